@@ -1,0 +1,103 @@
+"""The same quench on TeNPy and quimb, written as a careful user of each would write it.
+
+Both evolve the density matrix as an MPS over (1, z, +, -). They measure only the last two
+profiles, while floquet-py measures every step.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.generic]
+
+_BASIS = np.array(
+    [np.eye(2), np.diag([1.0, -1.0]), [[0, np.sqrt(2)], [0, 0]], [[0, 0], [np.sqrt(2), 0]]]
+)
+
+
+def _superoperator(gate: Array) -> Array:
+    strings = np.array([np.kron(a, b) for a in _BASIS for b in _BASIS])
+    action = np.einsum("aij,bij->ab", strings.conj(), gate @ strings @ gate.conj().T) / 4
+    return np.where(abs(action) > 1e-15, action, 0).reshape(4, 4, 4, 4)
+
+
+def _initial_sites(sites: int, mu: float) -> list[Array]:
+    m = np.tanh(mu / 2)
+    signs = np.repeat([1, -1], sites // 2)
+    return [np.array([1, sign * m, 0, 0]) / np.hypot(1, m) for sign in signs]
+
+
+def _profile(tensors: Sequence[Array], mu: float) -> Array:
+    """<z> / tanh(mu/2) from tensors indexed [left, operator, right]."""
+    rights = [np.ones(1)]
+    for tensor in tensors[:0:-1]:
+        vector = tensor[:, 0] @ rights[-1]
+        rights.append(vector / np.linalg.norm(vector))
+    left, values = np.ones(1), []
+    for tensor, right in zip(tensors, rights[::-1], strict=True):
+        local = np.tensordot(left, tensor, 1)
+        values.append((local[1] @ right) / (local[0] @ right))
+        left = local[0] / np.linalg.norm(local[0])
+    return np.real(values) / np.tanh(mu / 2)
+
+
+def tenpy_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
+    """The last two profiles from TeNPy's U(1) `TEBDEngine`."""
+    from tenpy.algorithms.tebd import TEBDEngine
+    from tenpy.linalg import np_conserved as npc
+    from tenpy.models.lattice import Chain
+    from tenpy.models.model import NearestNeighborModel
+    from tenpy.networks.mps import MPS
+    from tenpy.networks.site import Site
+
+    leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), [0, 0, 1, -1]).bunch()[1]
+    site = Site(leg, sort_charge=False)
+    lattice = Chain(sites, site, bc="open", bc_MPS="finite")
+    state = MPS.from_product_state(
+        [site] * sites, _initial_sites(sites, mu), dtype=complex, unit_cell_width=sites
+    )
+    bond_gate = npc.Array.from_ndarray(
+        _superoperator(gate), [leg, leg, leg.conj(), leg.conj()], labels=["p0", "p1", "p0*", "p1*"]
+    )
+    # The engine wants a Hamiltonian, which goes unused: the gate is handed to it directly.
+    model = NearestNeighborModel(lattice, [None] + [bond_gate] * (sites - 1))
+    options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-10}}
+    engine = TEBDEngine(state, model, options)
+    profiles = []
+    for step in range(steps):
+        for first in (1, 2):
+            for bond in range(first, sites, 2):
+                engine.update_bond(bond, bond_gate)
+        if step >= steps - 2:
+            tensors = [state.get_B(n).transpose(["vL", "p", "vR"]) for n in range(sites)]
+            profiles.append(_profile([tensor.to_ndarray() for tensor in tensors], mu))
+    return profiles
+
+
+def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
+    """The last two profiles from quimb's dense MPS, in the real Pauli basis, its fastest."""
+    import quimb.tensor as qtn
+
+    to_pauli = np.eye(4, dtype=complex)
+    to_pauli[2:, 2:] = np.array([[1, 1], [1j, -1j]]) / np.sqrt(2)
+    change = np.kron(to_pauli, to_pauli)
+    bond_gate = (change @ _superoperator(gate).reshape(16, 16) @ change.conj().T).real
+    state = qtn.MPS_product_state(_initial_sites(sites, mu))
+    centre, profiles = 0, []
+    for step in range(steps):
+        # Each layer sweeps from where the last one ended, carrying the canonical centre along.
+        for bonds, absorb in ((range(0, sites, 2), "right"), (range(sites - 3, 0, -2), "left")):
+            for n in bonds:
+                state.shift_orthogonality_center(centre, n if absorb == "right" else n + 1)
+                state.gate_split_(
+                    bond_gate, (n, n + 1), max_bond=chi, cutoff=1e-10, cutoff_mode="rel", absorb=absorb
+                )
+                centre = n + 1 if absorb == "right" else n
+        if step >= steps - 2:
+            state.permute_arrays("lpr")
+            arrays = list(state.arrays)
+            profiles.append(_profile([arrays[0][None], *arrays[1:-1], arrays[-1][..., None]], mu))
+    return profiles

@@ -1,0 +1,39 @@
+"""
+Spin transport in the integrable Floquet XXZ circuit, after Ljubotina, Zadnik and Prosen.
+
+A commensurate anisotropy is given as the rational `η/π`, such as `1//3`, and `lam` is `|λ|`.
+"""
+module FloquetXXZ
+
+using LinearAlgebra
+
+export xxz_gate, r_check
+export lax_operator, transfer_matrix, quasilocal_charge
+export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainder_norm_squared
+export conjecture_residual, fredholm_bound, fredholm_sweep
+export Quench, itensors_quench, advance!, tebd_quench
+
+include("threads.jl")
+include("gate.jl")
+include("transfer.jl")
+include("overlaps.jl")
+include("fredholm.jl")
+include("tebd/symmetry.jl")
+include("tebd/lapack.jl")
+include("tebd/blocks.jl")
+include("tebd/update.jl")
+include("tebd/quench.jl")
+include("tebd/state.jl")
+include("wire.jl")
+include("bridge.jl")
+
+# A small run while the package precompiles, so that later starts find its code in the cache.
+if ccall(:jl_generating_output, Cint, ()) == 1
+    let quench = Quench(r_check(1.0, 1.0im); sites=16, chi=4, threads=1)
+        foreach(_ -> advance!(quench), 1:3)
+        respond(encode(State("call" => text("close"), "handle" => [0])))
+        restore_state!(quench, decode(encode(export_state(quench))))
+    end
+end
+
+end

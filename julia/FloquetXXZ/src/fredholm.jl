@@ -1,0 +1,84 @@
+const MAX_FREDHOLM_M = 500
+const FREDHOLM_GRIDS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048)
+
+"""
+What the recurrence gives for `sinh_ratio`. With `S = sin φ sin φ′`, `S (1 - T)` depends on
+`φ + φ′` alone, so the recurrence factorizes and leaves one tridiagonal solve: this fraction.
+"""
+function recurrence_ratio(sines::Vector{Float64}, d::Float64)
+    c, tail = cosh(d), 0.0
+    for k in length(sines):-1:2
+        tail = (sines[k - 1] * sines[k])^2 / 4 / (sines[k]^2 * c - tail)
+    end
+    return sines[1]^2 / 2 / (sines[1]^2 * c - tail)
+end
+
+"`K′` between `u = a` and `u = b`, without the factors that belong to one of them alone."
+@noinline function gram_entry(sines::Vector{Float64}, recurrence::Bool, lam::Float64, a::Float64, b::Float64)
+    shape = recurrence ? recurrence_ratio(sines, b - a) : sinh_ratio(length(sines) + 1, b - a)
+    return (cosh(a + b) + cosh(b - a) / cosh(lam)) * shape
+end
+
+"The bound from `points` charges on the line `φ = π/2 + iu`, folded on `u > 0`."
+function discrete_bound(ratio::Rational, lam::Float64, recurrence::Bool, points::Int)
+    m = denominator(ratio)
+    sines = [sin(π * k * float(ratio)) for k in 1:(m - 1)]
+    half = points ÷ 2
+    reach = asinh(4 + log2(points) / 2)
+    u = [sinh(reach * (i - 0.5) / half) for i in 1:half]
+    folded(a, b) = gram_entry(sines, recurrence, lam, a, b) + gram_entry(sines, recurrence, lam, a, -b)
+    scale = [1 / sqrt(folded(a, a)) for a in u]
+    gram = [i <= j ? scale[i] * scale[j] * folded(u[i], u[j]) : 0.0 for i in 1:half, j in 1:half]
+    values, vectors = LAPACK.syev!('V', 'U', gram)::Tuple{Vector{Float64},Matrix{Float64}}
+    overlaps = vectors' * scale
+    kept = values .> 1e-14 * values[end]
+    form = sum(overlaps[kept] .^ 2 ./ values[kept])
+    # The kernel's rank-one term, by the Sherman-Morrison formula.
+    return 2 / (1 + 1 / (sinh(lam) * tanh(lam) * form))
+end
+
+"""
+    fredholm_bound(ratio, lam; kernel=:conjecture, tolerance)
+
+The Mazur bound at `η = ratio π`, refining the grid until two grids in a row change it by less
+than the relative `tolerance`. `kernel` is `:conjecture` or `:recurrence`.
+Returns `(value, error, points, converged)`.
+"""
+function fredholm_bound(
+    ratio::Rational,
+    lam::Real;
+    kernel::Symbol=:conjecture,
+    tolerance::Real=denominator(ratio) <= 30 ? 1e-11 : 1e-9,
+)
+    check_commensurate(ratio) <= MAX_FREDHOLM_M ||
+        throw(ArgumentError("η/π = $ratio is past the limit m ≤ $MAX_FREDHOLM_M"))
+    kernel in (:conjecture, :recurrence) ||
+        throw(ArgumentError("kernel must be :conjecture or :recurrence, not :$kernel"))
+    isnan(lam) && throw(ArgumentError("lam is NaN"))
+    older = old = change = Inf
+    for points in FREDHOLM_GRIDS
+        value = discrete_bound(ratio, Float64(abs(lam)), kernel == :recurrence, points)
+        change = max(abs(value - old), abs(old - older) / 10)
+        change <= tolerance * value &&
+            return (value=value, error=change, points=points, converged=true)
+        older, old = old, value
+    end
+    return (value=old, error=change, points=last(FREDHOLM_GRIDS), converged=false)
+end
+
+"""
+    fredholm_sweep(ratios, lams; threads=Threads.nthreads(), kernel=:conjecture)
+
+`fredholm_bound` at each pair of `ratios` and `lams`, spread over threads.
+"""
+function fredholm_sweep(ratios, lams; threads::Int=Threads.nthreads(), kernel::Symbol=:conjecture)
+    length(ratios) == length(lams) || throw(ArgumentError("ratios and lams differ in length"))
+    Result = NamedTuple{(:value, :error, :points, :converged),Tuple{Float64,Float64,Int,Bool}}
+    results = Vector{Result}(undef, length(ratios))
+    with_serial_blas() do
+        each_in_lanes(length(ratios), threads) do index, _
+            results[index] = fredholm_bound(ratios[index], lams[index]; kernel=kernel)
+        end
+    end
+    return results
+end

@@ -1,0 +1,132 @@
+# Direct calls, because the standard wrappers allocate a workspace for each tiny block.
+# Real and complex matrices both live in Float64 buffers, so the kernel is compiled once.
+
+using LinearAlgebra: BlasInt
+using LinearAlgebra.BLAS: @blasfunc
+
+const TRAMPOLINE = isdefined(LinearAlgebra, :libblastrampoline)
+const libblas = TRAMPOLINE ? LinearAlgebra.libblastrampoline : BLAS.libblas
+const liblapack = TRAMPOLINE ? LinearAlgebra.libblastrampoline : LAPACK.liblapack
+
+"A column-major matrix inside a buffer. `parts` is 2 if it is complex."
+struct Mat
+    data::Vector{Float64}
+    offset::Int
+    rows::Int
+    columns::Int
+    parts::Int
+end
+
+floats(A::Mat) = A.rows * A.columns * A.parts
+address(A::Mat) = pointer(A.data, A.offset + 1)
+
+"Where entry `(i, j)`, counted from 0, starts in `A.data`."
+position_of(A::Mat, i::Int, j::Int) = A.offset + 1 + (i + j * A.rows) * A.parts
+
+"The `count` columns that follow the first `skip`."
+columns_of(A::Mat, skip::Int, count::Int) =
+    Mat(A.data, A.offset + skip * A.rows * A.parts, A.rows, count, A.parts)
+
+"Matrices are cut from one growing buffer, which is reused for every bond."
+mutable struct Arena
+    data::Vector{Float64}
+    used::Int
+end
+
+function take_matrix!(arena::Arena, rows::Int, columns::Int, parts::Int)
+    A = Mat(arena.data, arena.used, rows, columns, parts)
+    arena.used += (floats(A) + 7) & ~7
+    arena.used >= length(arena.data) && resize!(arena.data, 2arena.used + 8)
+    return A
+end
+
+function clear!(A::Mat)
+    @inbounds for i in 1:floats(A)
+        A.data[A.offset + i] = 0.0
+    end
+    return A
+end
+
+const Int_ = Ref{BlasInt}
+const Data_ = Ptr{Float64}
+
+for (name, T, gemm, geqr2, org2r) in (
+    (:real, :Float64, :dgemm_, :dgeqr2_, :dorg2r_),
+    (:complex, :ComplexF64, :zgemm_, :zgeqr2_, :zung2r_),
+)
+    @eval function $(Symbol(name, :_gemm!))(C::Mat, a::Char, A::Mat, b::Char, B::Mat)
+        ccall((@blasfunc($gemm), libblas), Cvoid,
+            (Ref{UInt8}, Ref{UInt8}, Int_, Int_, Int_, Ref{$T}, Data_, Int_, Data_, Int_,
+                Ref{$T}, Data_, Int_, Clong, Clong),
+            a, b, C.rows, C.columns, a == 'N' ? A.columns : A.rows, one($T), address(A), A.rows,
+            address(B), B.rows, zero($T), address(C), C.rows, 1, 1)
+    end
+    @eval function $(Symbol(name, :_qr!))(A::Mat, tau::Mat, work::Mat)
+        ccall((@blasfunc($geqr2), liblapack), Cvoid, (Int_, Int_, Data_, Int_, Data_, Data_, Int_),
+            A.rows, A.columns, address(A), A.rows, address(tau), address(work), 0)
+        ccall((@blasfunc($org2r), liblapack), Cvoid,
+            (Int_, Int_, Int_, Data_, Int_, Data_, Data_, Int_),
+            A.rows, A.columns, A.columns, address(A), A.rows, address(tau), address(work), 0)
+    end
+end
+
+"`op(A) op(B)`, where `'N'` leaves a factor as it is and `'C'` takes its adjoint."
+function product!(arena::Arena, a::Char, A::Mat, b::Char, B::Mat)
+    C = take_matrix!(arena, a == 'N' ? A.rows : A.columns, b == 'N' ? B.columns : B.rows, A.parts)
+    (floats(A) == 0 || floats(B) == 0) && return clear!(C)
+    GC.@preserve arena A.parts == 1 ? real_gemm!(C, a, A, b, B) : complex_gemm!(C, a, A, b, B)
+    return C
+end
+
+"Overwrite a tall matrix with the Q of its QR factorization."
+function orthonormalize!(arena::Arena, A::Mat)
+    tau, work = take_matrix!(arena, A.columns, 1, 2), take_matrix!(arena, A.columns, 1, 2)
+    GC.@preserve arena A.parts == 1 ? real_qr!(A, tau, work) : complex_qr!(A, tau, work)
+    return A
+end
+
+"Overwrite `A` with its eigenvectors in rising order. Returns whether the solver converged."
+function eigenvectors!(arena::Arena, A::Mat, values::Mat)
+    n = A.rows
+    work, real_work = take_matrix!(arena, 3n, 1, 2), take_matrix!(arena, 3n, 1, 1)
+    info = Ref{BlasInt}(0)
+    GC.@preserve arena if A.parts == 1
+        ccall((@blasfunc(dsyev_), liblapack), Cvoid,
+            (Ref{UInt8}, Ref{UInt8}, Int_, Data_, Int_, Data_, Data_, Int_, Int_, Clong, Clong),
+            'V', 'U', n, address(A), n, address(values), address(work), 3n, info, 1, 1)
+    else
+        ccall((@blasfunc(zheev_), liblapack), Cvoid,
+            (Ref{UInt8}, Ref{UInt8}, Int_, Data_, Int_, Data_, Data_, Int_, Data_, Int_, Clong, Clong),
+            'V', 'U', n, address(A), n, address(values), address(work), 3n, address(real_work), info, 1, 1)
+    end
+    return info[] == 0
+end
+
+divide_and_conquer(A::Matrix) = LAPACK.gesdd!('S', A)
+
+"`U` and `S` of a thin SVD. Divide and conquer can fail where QR iteration goes through."
+function robust_svd(A::Matrix, driver=divide_and_conquer)
+    all(isfinite, A) || error("the state is no longer finite")
+    try
+        return driver(copy(A))
+    catch failure
+        failure isa LAPACKException || rethrow()
+        return LAPACK.gesvd!('S', 'S', copy(A))
+    end
+end
+
+function singular_vectors!(arena::Arena, A::Mat, ::Type{T}) where {T}
+    dense = Matrix{T}(undef, A.rows, A.columns)
+    GC.@preserve arena dense unsafe_copyto!(Data_(pointer(dense)), address(A), floats(A))
+    U, S, _ = robust_svd(dense)
+    vectors, values = take_matrix!(arena, A.rows, length(S), A.parts), take_matrix!(arena, length(S), 1, 1)
+    GC.@preserve arena U unsafe_copyto!(address(vectors), Data_(pointer(U)), floats(vectors))
+    for i in eachindex(S)
+        values.data[values.offset + i] = S[i]^2
+    end
+    return vectors, values
+end
+
+"Left singular vectors and squared singular values, in falling order."
+singular_vectors!(arena::Arena, A::Mat) =
+    A.parts == 1 ? singular_vectors!(arena, A, Float64) : singular_vectors!(arena, A, ComplexF64)

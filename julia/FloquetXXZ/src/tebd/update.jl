@@ -1,0 +1,256 @@
+# One gate and truncation on one bond: the Hastings update, in blocks.
+
+"A bond's dimensions, and the weight of each state in each sector."
+struct Bond
+    dims::Dims
+    weights::Vector{Vector{Float64}}
+end
+
+"A block's states `basis * rotation`, in falling order of weight, and `basis' * block`."
+struct Candidates
+    basis::Mat
+    image::Mat
+    rotation::Mat  # empty if the basis is already in order
+    weights::Mat  # squared singular values
+end
+
+"What one task needs to update a bond without allocating."
+struct Workspace
+    arena::Arena
+    first_starts::Vector{Int}
+    second_starts::Vector{Int}
+    row_offsets::Vector{Int}
+    column_offsets::Vector{Int}
+    ranks::Vector{Int}
+    kept::Vector{Int}
+    theta::Vector{Mat}
+    traces::Vector{Tuple{Mat,Mat}}
+    candidates::Vector{Candidates}
+    order::Vector{Int}
+    norms::Vector{Float64}
+end
+
+function Workspace(symmetry::Symmetry)
+    pieces, sectors = length(symmetry.pieces), length(symmetry.sectors)
+    return Workspace(
+        Arena(zeros(8), 0), zeros(Int, pieces), zeros(Int, pieces), zeros(Int, pieces),
+        zeros(Int, pieces), zeros(Int, sectors), zeros(Int, sectors), Vector{Mat}(undef, sectors),
+        Vector{Tuple{Mat,Mat}}(undef, sectors), Vector{Candidates}(undef, sectors), Int[], Float64[],
+    )
+end
+
+struct Truncation
+    total_weight::Float64
+    kept_weight::Float64
+    cut::Float64  # largest singular value that did not fit into chi
+end
+
+function contract!(work::Workspace, symmetry::Symmetry, first::SiteView, second::SiteView, left::Bond)
+    for block in eachindex(symmetry.sectors)
+        A = load_block!(work.arena, first, symmetry, block, true)
+        B = load_block!(work.arena, second, symmetry, block, false)
+        work.theta[block] = product!(work.arena, 'N', B, 'N', weigh_rows!(A, symmetry, block, left.weights, 1))
+        row = column = 0
+        for index in symmetry.rows[block]
+            work.row_offsets[index] = row
+            row += first.left[symmetry.pieces[index].left]
+        end
+        for index in symmetry.columns[block]
+            work.column_offsets[index] = column
+            column += second.right[symmetry.pieces[index].right]
+        end
+        work.ranks[block] = block == length(symmetry.sectors) ? 0 : min(row, column)
+    end
+end
+
+function apply_gate!(work::Workspace, gates::Vector{ChannelGate}, left::Dims, right::Dims)
+    arena = work.arena
+    mark = arena.used
+    cell(c::Channel) =
+        Cell(work.theta[c.block], work.row_offsets[c.first], work.column_offsets[c.second], c.part)
+    for gate in gates
+        rows, entries, count = left[gate.left], right[gate.right], length(gate.channels)
+        rows * entries == 0 && continue
+        before = take_matrix!(arena, rows * entries, count, 1)
+        for (k, channel) in enumerate(gate.channels)
+            copy_cell!(Cell(arena.data, position_of(before, 0, k - 1), entries, 1), cell(channel), rows, entries)
+        end
+        after = product!(arena, 'N', before, 'N', Mat(gate.matrix, 0, count, count, 1))
+        for (k, channel) in enumerate(gate.channels)
+            copy_cell!(cell(channel), Cell(arena.data, position_of(after, 0, k - 1), entries, 1), rows, entries)
+        end
+        arena.used = mark
+    end
+end
+
+"""
+Remove and return the rank-one part of a real block that holds both sides' reduced operators.
+What remains is traceless on either side, so truncating it changes no magnetization.
+"""
+function split_off_trace!(arena::Arena, theta::Mat)
+    first, second = take_matrix!(arena, 1, theta.columns, 1), take_matrix!(arena, theta.rows, 1, 1)
+    data = arena.data
+    trace = data[theta.offset + 1]
+    for i in 1:theta.rows
+        data[second.offset + i] = data[theta.offset + i] / trace
+    end
+    for j in 1:theta.columns
+        at = position_of(theta, 0, j - 1) - 1
+        factor = data[at + 1]
+        data[first.offset + j] = factor / trace
+        factor == 0 && continue
+        @inbounds for i in 1:theta.rows
+            data[at + i] -= factor * data[second.offset + i]
+        end
+    end
+    clear!(columns_of(theta, 0, 1))
+    return first, second
+end
+
+function all_states!(arena::Arena, theta::Mat)
+    basis, weights = singular_vectors!(arena, theta)
+    return Candidates(basis, product!(arena, 'C', basis, 'N', theta), take_matrix!(arena, 0, 0, 1), weights)
+end
+
+"Put the indices of the `count` largest `norms` first in `order`; ties keep their order."
+function order_heaviest!(order::Vector{Int}, norms::Vector{Float64}, count::Int)
+    resize!(order, count + 1)
+    @inbounds for index in eachindex(norms)
+        place = min(index, count + 1)
+        while place > 1 && norms[order[place - 1]] < norms[index]
+            order[place] = order[place - 1]
+            place -= 1
+        end
+        order[place] = index
+    end
+end
+
+"Nearly the leading singular vectors: one subspace iteration from the heaviest rows."
+function leading_states!(work::Workspace, theta::Mat, count::Int)
+    arena = work.arena
+    order_heaviest!(work.order, work.norms, count)
+    start = take_matrix!(arena, theta.rows, count, theta.parts)
+    for j in 1:count
+        copy_column!(start, j - 1, theta, work.order[j] - 1)
+    end
+    basis = orthonormalize!(arena, product!(arena, 'N', theta, 'N', product!(arena, 'C', theta, 'N', start)))
+    image = product!(arena, 'C', basis, 'N', theta)
+    # The negated Gram matrix has its eigenvalues in the order wanted.
+    rotation, weights = negate!(product!(arena, 'N', image, 'C', image)), take_matrix!(arena, count, 1, 1)
+    eigenvectors!(arena, rotation, weights) && return Candidates(basis, image, rotation, negate!(weights))
+    rotation, weights = singular_vectors!(arena, image)
+    return Candidates(basis, image, rotation, weights)
+end
+
+function negate!(A::Mat)
+    @inbounds for i in (A.offset + 1):(A.offset + floats(A))
+        A.data[i] = -A.data[i]
+    end
+    return A
+end
+
+"Find each block's candidates, and return the weight that straddles the bond."
+function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact::Bool)
+    sectors, total_rank, total_weight = symmetry.sectors, 0, 0.0
+    for block in eachindex(sectors)
+        total_rank += work.ranks[block] * multiplicity(sectors[block])
+    end
+    for block in eachindex(sectors)
+        theta, rank = work.theta[block], work.ranks[block]
+        floats(theta) == 0 && continue
+        pinned(sectors[block]) == 1 && (work.traces[block] = split_off_trace!(work.arena, theta))
+        resize!(work.norms, theta.columns)
+        for j in 1:theta.columns
+            total_weight += work.norms[j] = column_norm2(theta, j - 1)
+        end
+        rank == 0 && continue
+        # A sector proposes its share of chi, with room to gain on the others.
+        count = min(rank, 11chi * rank ÷ (10total_rank) + 2)
+        work.candidates[block] = exact ? all_states!(work.arena, theta) : leading_states!(work, theta, count)
+    end
+    return total_weight
+end
+
+"Merge the sectors' candidates by weight until chi is full. Returns the kept weight and the cut."
+function select!(work::Workspace, symmetry::Symmetry, chi::Int, floor::Float64)
+    fill!(work.kept, 0)
+    states, kept_weight = 0, 0.0
+    while true
+        best, heaviest = 0, 0.0
+        for block in eachindex(work.kept)
+            work.ranks[block] == 0 && continue
+            weights = work.candidates[block].weights
+            work.kept[block] < weights.rows || continue
+            weight = weights.data[weights.offset + work.kept[block] + 1] / multiplicity(symmetry.sectors[block])
+            weight > heaviest && ((best, heaviest) = (block, weight))
+        end
+        best == 0 && return kept_weight, 0.0
+        count = multiplicity(symmetry.sectors[best])
+        (states += count) >= chi && return kept_weight, sqrt(heaviest)
+        heaviest > floor^2 || return kept_weight, 0.0
+        work.kept[best] += 1
+        kept_weight += heaviest * count
+    end
+end
+
+"The two factors of a block, pinned state first."
+function factors!(work::Workspace, block::Int, slot::Int)
+    arena, states, kept, theta = work.arena, work.candidates[block], work.kept[block], work.theta[block]
+    image, basis = states.image, states.basis
+    if states.rotation.rows > 0
+        rotation = columns_of(states.rotation, 0, kept)
+        image, basis = product!(arena, 'C', rotation, 'N', image), product!(arena, 'N', basis, 'N', rotation)
+    end
+    slot == 0 && image.rows == kept && return image, basis
+    first = take_matrix!(arena, slot + kept, theta.columns, theta.parts)
+    second = take_matrix!(arena, theta.rows, slot + kept, theta.parts)
+    for part in 0:(theta.parts - 1)
+        copy_cell!(Cell(first, 0, slot, part), Cell(image, 0, 0, part), theta.columns, kept)
+    end
+    for j in 0:(kept - 1)
+        copy_column!(second, slot + j, basis, j)
+    end
+    if slot == 1
+        trace_first, trace_second = work.traces[block]
+        copy_cell!(Cell(first, 0, 0, 0), Cell(trace_first, 0, 0, 0), theta.columns, 1)
+        copy_column!(second, 0, trace_second, 0)
+        # Rounding in the basis would give the other states a trace, and so leak magnetization.
+        for j in 1:kept
+            second.data[position_of(second, 0, j)] = 0.0
+        end
+    end
+    return first, second
+end
+
+"Apply the gate to two sites in place, dropping singular values up to `floor`."
+function update_bond!(
+    work::Workspace, symmetry::Symmetry, gates::Vector{ChannelGate},
+    first_data::Vector{Float64}, second_data::Vector{Float64}, left::Bond, middle::Bond, right::Bond,
+    chi::Int, floor::Float64, exact::Bool,
+)
+    work.arena.used = 0
+    first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
+    second = site_view!(second_data, work.second_starts, symmetry, middle.dims, right.dims)
+    contract!(work, symmetry, first, second, left)
+    apply_gate!(work, gates, left.dims, right.dims)
+    total_weight = propose!(work, symmetry, chi, exact)
+    kept_weight, cut = select!(work, symmetry, chi, floor)
+    for (block, sector) in enumerate(symmetry.sectors)
+        middle.dims[block] = pinned(sector) + work.kept[block]
+        resize!(middle.weights[block], middle.dims[block])
+    end
+    first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
+    second = site_view!(second_data, work.second_starts, symmetry, middle.dims, right.dims)
+    for (block, sector) in enumerate(symmetry.sectors)
+        middle.dims[block] == 0 && continue
+        A, B = factors!(work, block, pinned(sector))
+        # Rows were only ever scaled by their weights, so dividing them out loses no precision.
+        transfer!(weigh_rows!(A, symmetry, block, left.weights, -1), first, symmetry, block, true, true)
+        transfer!(B, second, symmetry, block, false, true)
+        weights = work.candidates[block].weights
+        for k in 1:work.kept[block]
+            middle.weights[block][pinned(sector) + k] = sqrt(weights.data[weights.offset + k])
+        end
+    end
+    return Truncation(total_weight, kept_weight, cut)
+end

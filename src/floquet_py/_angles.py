@@ -1,0 +1,159 @@
+"""Angles as people type them, and the fractions of π that they stand for."""
+
+from __future__ import annotations
+
+import math
+import re
+from fractions import Fraction
+from numbers import Complex
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._checks import real_number, warn, whole_number
+from ._types import FloatArray, IntArray
+
+Angle = float | str
+
+_EPS = float(np.finfo(float).eps)
+_MAX_TEXT = 100
+_MAX_ANGLE = 1e6
+_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
+_PI_MULTIPLE = re.compile(
+    rf"(?P<sign>[+-]?)\s*(?:(?P<top>{_NUMBER})\s*(?:/\s*(?P<early>{_NUMBER})\s*(?=\*))?\*?\s*)?"
+    rf"(?:(?:np|numpy|math)\.)?pi(?:\s*\*\s*(?P<late>{_NUMBER}))?(?:\s*/\s*(?P<bottom>{_NUMBER}))?"
+)
+_PLAIN = re.compile(rf"[+-]?(?:{_NUMBER}|inf|infinity)")
+_IMAGINARY = re.compile(rf"([+-]?)({_NUMBER})?\*?[ij]")
+
+
+def parse_text(name: str, text: str) -> Fraction | float | complex:
+    """A number, or a `Fraction` if the text is that multiple of π."""
+    if len(text) > _MAX_TEXT:
+        raise ValueError(f"{name} is longer than {_MAX_TEXT} characters; write it like '2pi/5'")
+    clean = text.strip().lower().translate(str.maketrans({"π": "pi", "−": "-", "·": "*", "×": "*"}))
+    clean = clean.replace("∞", "inf")
+    if _PLAIN.fullmatch(clean):
+        return float(clean)
+    if match := _IMAGINARY.fullmatch(clean):
+        return complex(0, float(match[1] + (match[2] or "1")))
+    if match := _PI_MULTIPLE.fullmatch(clean):
+        top, late, early, bottom = (
+            Fraction(match[part] or 1) for part in ("top", "late", "early", "bottom")
+        )
+        if not early * bottom:
+            raise ValueError(f"{name} = {text!r} divides by zero")
+        ratio = top * late / (early * bottom)
+        if ratio > _MAX_ANGLE:
+            raise ValueError(f"{name} = {text!r} is too large; reduce it modulo 2pi")
+        return -ratio if match["sign"] == "-" else ratio
+    if re.search(r"\d,\d", clean):
+        raise ValueError(
+            f"{name} = {text!r} has a comma, which could be a decimal comma or a list; "
+            "write decimals with a point"
+        )
+    raise ValueError(f"{name} = {text!r} cannot be read; write it like 1.25, 'pi/3' or '0.4pi'")
+
+
+def number_of(name: str, value: object) -> complex:
+    """A real or complex number, from a number or from text."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, str):
+        value = parse_text(name, value)
+        if isinstance(value, Fraction):
+            value = _times_pi(value)
+    if not isinstance(value, Complex) or isinstance(value, bool):
+        raise ValueError(f"{name} must be a single number or text such as 'pi/3', not {value!r}")
+    number = complex(value)
+    if math.isnan(number.real) or math.isnan(number.imag):
+        raise ValueError(f"{name} is NaN; give a number")
+    return number
+
+
+def real_angle(name: str, value: object) -> float:
+    number = number_of(name, value)
+    angle = real_number(name, number if number.imag else number.real)
+    if abs(angle) > _MAX_ANGLE:
+        raise ValueError(f"{name} = {angle:g} is too large; reduce it modulo 2pi")
+    return angle
+
+
+def _times_pi(ratio: Fraction) -> float:
+    if ratio.denominator < 2**53:
+        return ratio.numerator * math.pi / ratio.denominator
+    return float(ratio) * math.pi
+
+
+def nearest_fractions(angles: ArrayLike, slack: ArrayLike = 1.0) -> tuple[IntArray, IntArray]:
+    """The l and m of each angle that is within rounding of lπ/m, and m = 0 for any other."""
+    ratios = np.asarray(angles, dtype=float) / np.pi
+    size = np.abs(ratios)
+    tolerance = 8 * _EPS * size * slack
+    tops, bottoms = np.zeros(size.shape), np.zeros(size.shape)
+    p, q, last_p, last_q = np.floor(size), np.ones(size.shape), 1.0, 0.0
+    rest, searching = size - p, np.ones(size.shape, dtype=bool)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        while searching.any():
+            # Every number is within 1/m² of some fraction, so a large m must match far better.
+            searching &= (q * q * tolerance < 1e-4) & (q < 2**53)
+            found = searching & (np.abs(size - p / q) <= tolerance)
+            tops, bottoms = np.where(found, p, tops), np.where(found, q, bottoms)
+            searching &= ~found
+            term = np.floor(1 / rest)
+            rest = 1 / rest - term
+            p, q, last_p, last_q = term * p + last_p, term * q + last_q, p, q
+    return (np.sign(ratios) * tops).astype(np.intp), bottoms.astype(np.intp)
+
+
+def fraction_of(value: object, angle: float, slack: float = 1.0) -> tuple[int, int] | None:
+    """The (l, m) of an angle. Text such as '1000pi/1000003' is taken exactly."""
+    exact = parse_text("eta", value) if isinstance(value, str) else None
+    if isinstance(exact, Fraction) and exact.denominator < 10**12:
+        return exact.numerator, exact.denominator
+    top, bottom = nearest_fractions(angle, slack)
+    return (int(top), int(bottom)) if bottom else None
+
+
+def format_fraction(top: int, bottom: int) -> str:
+    if top == 0:
+        return "0"
+    return {1: "pi", -1: "-pi"}.get(top, f"{top}pi") + (f"/{bottom}" if bottom > 1 else "")
+
+
+def warn_if_rounded(angle: float, fraction: tuple[int, int] | None) -> None:
+    """Warn about 1.0472 or 0.333pi: the bound there is not the bound at pi/3."""
+    if fraction is not None and fraction[1] <= 100:
+        return
+    simple = Fraction(angle / math.pi).limit_denominator(12)
+    if simple.denominator == 1:
+        return
+    miss = abs(angle - _times_pi(simple))
+    for value, unit in ((angle, 1.0), (angle / math.pi, math.pi)):
+        decimals = len(f"{value:.13f}".rstrip("0").partition(".")[2])
+        few_enough = decimals >= 3 or (decimals == 2 and simple.denominator <= 4)
+        if miss < 1e-6 or (few_enough and miss < unit * 10.0**-decimals):
+            label = format_fraction(simple.numerator, simple.denominator)
+            warn(
+                f"eta = {angle:.10g} looks like a rounded {label}, but is taken as it stands, and "
+                f"the Drude bound jumps at {label}. Write eta='{label}' if that is meant."
+            )
+            return
+
+
+def commensurate_angles(max_m: int) -> FloatArray:
+    """Every η = lπ/m in (0, π) with m ≤ `max_m`, in rising order.
+
+    The bound's peaks sit at these angles, and an even grid misses them.
+
+    >>> (commensurate_angles(4) / np.pi).round(3).tolist()
+    [0.25, 0.333, 0.5, 0.667, 0.75]
+    """
+    limit = whole_number("max_m", max_m, 2, 2000)
+    tops, bottoms = np.triu_indices(limit + 1, 1)
+    reduced = (np.gcd(tops, bottoms) == 1) & (tops > 0)
+    return np.sort(tops[reduced] * np.pi / bottoms[reduced])
+
+
+def is_multiple_of_pi(angle: FloatArray | float) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(np.sin(angle)) <= 4 * _EPS * np.abs(angle))

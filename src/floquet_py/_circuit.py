@@ -1,0 +1,240 @@
+"""The two-qubit gate in each of its parametrizations."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._angles import (
+    Angle,
+    format_fraction,
+    fraction_of,
+    is_multiple_of_pi,
+    number_of,
+    real_angle,
+    warn_if_rounded,
+)
+from ._checks import warn
+from ._types import ComplexArray
+
+Regime = Literal["ballistic", "superdiffusive", "diffusive", "frozen"]
+
+_ROUNDING = 8 * float(np.finfo(float).eps)
+
+
+def spectral_parameter(eta: ArrayLike, lam: ArrayLike) -> ComplexArray:
+    """λ as the paper has it, for parameters that give a unitary gate. Broadcasts."""
+    eta, lam = np.broadcast_arrays(np.asarray(eta, complex), np.asarray(lam, complex))
+    for name, values in (("eta", eta), ("lam", lam)):
+        if np.isnan(values).any():
+            raise ValueError(f"{name} is NaN; give a number")
+    if (np.abs(eta.real) > 1e6).any() or (np.abs(eta.imag) > 700).any():
+        raise ValueError("eta is too large: its real part may reach 1e6, its imaginary part 700")
+    easy_plane = eta.imag == 0
+    shorthand = easy_plane & (lam.imag == 0)
+    spectral = np.where(shorthand, 0, lam)
+    spectral.imag = np.where(shorthand, lam.real, lam.imag)
+    with np.errstate(invalid="ignore"):
+        unitary = np.where(
+            easy_plane,
+            is_multiple_of_pi(spectral.real),
+            is_multiple_of_pi(eta.real) & (lam.imag == 0) & np.isfinite(lam.real),
+        )
+    if not unitary.all():
+        raise ValueError(
+            f"eta = {eta[~unitary][0]:g} with lam = {lam[~unitary][0]:g} is not a unitary gate; "
+            "give real eta with imaginary lam (or its size), or imaginary eta with finite real lam"
+        )
+    return spectral
+
+
+def six_vertex(stay: complex, hop: complex) -> ComplexArray:
+    return np.array([[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, 1]], complex)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Circuit:
+    """The brickwork circuit of the gate U = exp[−iJ(XX + YY) − iJ'(ZZ − 1)] = Ř(λ).
+
+    Args:
+        eta: The anisotropy η, real or imaginary, as a number or as text such as `"pi/3"`.
+        lam: The spectral parameter λ. For real η, `1.0` and `1j` both mean λ = i.
+
+    Attributes:
+        j: The coupling J.
+        jz: The coupling J'.
+        eta: Real in the ballistic regime; iθ or π + iθ in the diffusive one.
+        lam: Imaginary in the ballistic regime, plus π where the gate needs it; real in the
+            diffusive one. On the isotropic line λ and sin η vanish together.
+        delta: The anisotropy Δ = cos η = sin 2J' / sin 2J.
+        regime: `"ballistic"`, `"superdiffusive"`, `"diffusive"`, or `"frozen"` if no spin moves.
+        commensurability: `(l, m)` if the circuit is ballistic with η = lπ/m, else `None`.
+
+    >>> circuit = Circuit("pi/3", 1.0)
+    >>> circuit.regime, circuit.commensurability, circuit.lam
+    ('ballistic', (1, 3), 1j)
+    """
+
+    j: float
+    jz: float
+    eta: float | complex
+    lam: float | complex
+    delta: float
+    regime: Regime
+    commensurability: tuple[int, int] | None
+
+    def __init__(self, eta: Angle | complex, lam: Angle | complex) -> None:
+        angle = number_of("eta", eta)
+        spectral = complex(spectral_parameter(angle, number_of("lam", lam)))
+        if angle.imag:
+            self._set_easy_axis(angle, spectral.real)
+        else:
+            self._set_easy_plane(angle.real, spectral, fraction_of(eta, angle.real))
+
+    def _set(self, **fields: object) -> Circuit:
+        vars(self).update(fields)
+        return self
+
+    def _set_easy_plane(self, eta: float, lam: complex, fraction: tuple[int, int] | None) -> None:
+        size = lam.imag
+        sine = 0.0 if fraction and fraction[1] == 1 else math.sin(eta)
+        if size and not sine:
+            warn(
+                "eta is a multiple of pi, which makes the gate a SWAP for any lam. The isotropic "
+                "line is the limit where both vanish: use Circuit.from_couplings(j, j) for it."
+            )
+        warn_if_rounded(eta, fraction)
+        # Past 700 the hyperbolic sine overflows, and the gate has long been a SWAP.
+        two_j = -math.atan2(math.sinh(max(-700, min(size, 700))), sine)
+        two_jz = -math.atan2(math.cos(eta) * math.tanh(size), sine)
+        if not size:
+            two_j = two_jz = 0.0
+        if math.cos(lam.real) < 0:
+            two_j = math.pi - two_j
+        self._set(j=two_j / 2, jz=two_jz / 2, eta=eta, lam=lam, delta=math.cos(eta))
+        self._set(regime="ballistic" if size else "frozen")
+        self._set(commensurability=fraction if size else None)
+
+    def _set_easy_axis(self, eta: complex, lam: float) -> None:
+        sign, theta = math.copysign(1, math.cos(eta.real)), eta.imag
+        two_j = math.atan2(sign * math.sin(lam), math.sinh(theta))
+        two_jz = math.atan2(math.sin(lam), math.cos(lam) * math.tanh(theta))
+        self._set(j=two_j / 2, jz=two_jz / 2, eta=eta, lam=lam, delta=sign * math.cosh(theta))
+        self._set(regime="frozen" if is_multiple_of_pi(lam) else "diffusive", commensurability=None)
+
+    @classmethod
+    def from_couplings(cls, j: Angle, jz: Angle) -> Circuit:
+        """The circuit with couplings J and J', anywhere in their plane."""
+        j, jz = real_angle("j", j), real_angle("jz", jz)
+        circuit = cls.__new__(cls)._set(j=j, jz=jz, commensurability=None)
+        sin_j, cos_j, sin_z, cos_z = (f(2 * x) for x in (j, jz) for f in (math.sin, math.cos))
+        noise = _ROUNDING * max(abs(j), abs(jz))
+        if is_multiple_of_pi(2 * j):
+            return circuit._set(regime="frozen", **_frozen_parameters(cos_j, sin_z, cos_z, noise))
+        delta = sin_z / sin_j
+        # 1 − Δ² as a product, which keeps its digits next to the isotropic line.
+        below, above = math.sin(2 * j - 2 * jz), math.sin(2 * j + 2 * jz)
+        isotropic = min(abs(below), abs(above)) <= noise
+        gap = 0.0 if isotropic else (below / sin_j) * (above / sin_j)
+        sine = math.sqrt(abs(gap))
+        if isotropic:
+            delta = math.copysign(1, delta)
+        circuit._set(delta=delta)
+        swap = abs(cos_j) <= _ROUNDING * abs(j)
+        if isotropic and not swap:
+            return circuit._set(regime="superdiffusive", eta=math.acos(delta), lam=0.0)
+        if gap < 0 and not swap:
+            flip = math.copysign(1, cos_j)
+            return circuit._set(
+                regime="diffusive",
+                eta=complex(math.pi if delta < 0 else 0, math.asinh(sine)),
+                lam=math.atan2(flip * sin_z * sine / abs(delta), flip * cos_z),
+            )
+        eta = math.atan2(sine, delta)
+        size = math.inf if swap else math.asinh(abs(sin_j / cos_j) * sine)
+        shift = math.pi if cos_j * cos_z < 0 and not swap else 0.0
+        # How far the rounding of J and J' can move η, in units of η's own rounding.
+        slack = 1 + (abs(j) + abs(jz)) / abs(sin_j) / (sine * eta) if sine else 1.0
+        return circuit._set(
+            regime="ballistic",
+            eta=eta,
+            lam=complex(shift, math.copysign(size, -sin_j * math.copysign(1, cos_z))),
+            commensurability=fraction_of(None, eta, 2 * slack),
+        )
+
+    @classmethod
+    def from_fsim(cls, theta: Angle, phi: Angle) -> Circuit:
+        """Cirq's fSim(θ, φ): J = θ/2, J' = φ/4, up to equal z rotations that move no spin."""
+        return cls.from_couplings(real_angle("theta", theta) / 2, real_angle("phi", phi) / 4)
+
+    @classmethod
+    def from_trotter(cls, delta: float, dt: Angle) -> Circuit:
+        """A Trotter step `dt` of H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ). The circuit's Δ differs from H's."""
+        j = real_angle("dt", dt) / 4
+        return cls.from_couplings(j, real_angle("delta", delta) * j)
+
+    @property
+    def gate(self) -> ComplexArray:
+        """The 4×4 matrix U in the basis ↑↑, ↑↓, ↓↑, ↓↓."""
+        phase = cmath.exp(2j * self.jz)
+        gate = six_vertex(phase * math.cos(2 * self.j), -1j * phase * math.sin(2 * self.j))
+        gate.flags.writeable = False
+        return gate
+
+    @property
+    def abs_lam(self) -> float:
+        """|λ|, without the shift by π that some ballistic gates need."""
+        return abs(self.lam.real if self.eta.imag else self.lam.imag)
+
+    def __repr__(self) -> str:
+        if self.regime != "ballistic":
+            return f"Circuit(j={self.j:.6g}, jz={self.jz:.6g}: {self.regime}, Δ={self.delta:.6g})"
+        eta = format_fraction(*self.commensurability) if self.commensurability else f"{self.eta:.6g}"
+        return f"Circuit(eta={eta}, |lam|={self.abs_lam:.6g}: ballistic, Δ={self.delta:.6g})"
+
+
+def _frozen_parameters(cos_j: float, sin_z: float, cos_z: float, noise: float) -> dict[str, Any]:
+    """A diagonal gate is the limit Δ → ∞, unless it is also free, when any η would do."""
+    if abs(sin_z) <= noise:
+        return {"eta": math.pi / 2, "lam": complex(math.pi * (cos_j * cos_z < 0)), "delta": 0.0}
+    phase = math.atan2(sin_z * cos_j, cos_z * cos_j)
+    return {"eta": complex(0, math.inf), "lam": phase, "delta": math.inf}
+
+
+# The pairs of names that describe a circuit, on the command line and in sweeps.
+CONSTRUCTORS: dict[tuple[str, str], Callable[[Any, Any], Circuit]] = {
+    ("eta", "lam"): Circuit,
+    ("j", "jz"): Circuit.from_couplings,
+    ("theta", "phi"): Circuit.from_fsim,
+    ("delta", "dt"): Circuit.from_trotter,
+}
+CIRCUIT_NAMES = ("circuit", *(name for pair in CONSTRUCTORS for name in pair))
+
+
+def as_circuit(eta: object, lam: object) -> Circuit:
+    """The circuit that a public function's first two arguments stand for."""
+    if isinstance(eta, Circuit):
+        if lam is not None:
+            raise ValueError("lam is already part of the Circuit; give one or the other")
+        return eta
+    if eta is None or lam is None:
+        raise ValueError("give a Circuit, or both eta and lam")
+    return Circuit(eta, lam)  # type: ignore[arg-type]
+
+
+def circuit_from(values: Mapping[str, object]) -> Circuit:
+    """The circuit named by one of the pairs in `CONSTRUCTORS`, or given whole."""
+    given = tuple(name for name in CIRCUIT_NAMES if values.get(name) is not None)
+    if len(given) == 1 and isinstance(whole := values[given[0]], Circuit):
+        return whole
+    for pair, constructor in CONSTRUCTORS.items():
+        if pair == given:
+            return constructor(*(values[name] for name in pair))
+    choices = ", ".join(" and ".join(pair) for pair in CONSTRUCTORS)
+    raise ValueError(f"give the circuit as one of: {choices} (got {', '.join(given) or 'none'})")

@@ -1,0 +1,71 @@
+"""How much a quench depends on its bond dimension."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ._angles import Angle
+from ._checks import whole_number
+from ._circuit import Circuit, as_circuit
+from ._quench import tebd_quench
+from ._result import QuenchResult
+from ._settings import MAX_CHI
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChiConvergence:
+    """The same quench at rising χ.
+
+    Attributes:
+        runs: The results, in rising order of χ.
+    """
+
+    runs: tuple[QuenchResult, ...]
+
+    @property
+    def value(self) -> float:
+        """The Drude weight at the largest χ."""
+        return self.runs[-1].drude_weight.value
+
+    @property
+    def truncation_error(self) -> float:
+        """The largest change of D(t) between the two largest χ, over the run's second half."""
+        coarse, fine = (run.drude_weight.series for run in self.runs[-2:])
+        return float(np.abs(fine - coarse)[len(fine) // 2 :].max())
+
+    @property
+    def error(self) -> float:
+        """The finite-time error at the largest χ, plus `truncation_error`."""
+        return self.runs[-1].drude_weight.error + self.truncation_error
+
+    def __repr__(self) -> str:
+        lines = [f"{'chi':>6}  {'Drude weight':>22}  {'transferred':>11}  profile change"]
+        for run in self.runs:
+            change = np.abs(run.profile[-1] - self.runs[-1].profile[-1]).max()
+            lines.append(f"{run.chi:>6}  {run.drude_weight!s:>22}  {run.transferred[-1]:>11.6g}  {change:.1e}")
+        lines.append(f"D = {self.value:.6g} ± {self.error:.2g}, of which {self.truncation_error:.2g} is truncation")
+        return "\n".join(lines)
+
+
+def chi_convergence(
+    eta: Circuit | Angle | complex | None = None,
+    lam: Angle | complex | None = None,
+    *,
+    chi: Iterable[int] = (32, 64, 128),
+    **options: Any,
+) -> ChiConvergence:
+    """Run `tebd_quench` with these `options` at each χ, and compare the results."""
+    circuit = as_circuit(eta, lam)
+    listed = chi if isinstance(chi, Iterable) else [chi]
+    sizes = sorted({whole_number("chi", size, 2, MAX_CHI) for size in listed})
+    if len(sizes) < 2:
+        raise ValueError("chi must list at least two different bond dimensions, like (32, 64)")
+    if options.get("checkpoint") is not None:
+        raise ValueError("one checkpoint cannot hold several runs; use sweep with store= instead")
+    # Largest first: if it cannot fit in memory, that is found before any work.
+    runs = [tebd_quench(circuit, chi=size, **options) for size in reversed(sizes)]
+    return ChiConvergence(tuple(reversed(runs)))

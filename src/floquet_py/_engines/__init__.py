@@ -1,0 +1,1 @@
+"""TEBD engines. An engine starts, advances, measures, exports and restores a state."""

@@ -1,0 +1,78 @@
+"""The basis that a bond is truncated to, for stacks of blocks."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._types import FloatArray, IntArray
+
+Stack = NDArray[Any]  # real or complex matrices, shaped (bonds, sectors, rows, columns)
+
+
+class Candidates(NamedTuple):
+    """Orthonormal states `basis @ rotation` in falling order of weight, and `block @ basis`."""
+
+    basis: Stack
+    image: Stack
+    rotation: Stack
+    weights: FloatArray  # squared singular values
+
+
+def adjoint(matrices: Stack) -> Stack:
+    return matrices.conj().mT
+
+
+def squared_row_norms(matrices: Stack) -> FloatArray:
+    floats = matrices.view(np.float64)
+    return np.asarray(np.einsum("...j,...j->...", floats, floats))
+
+
+def candidate_counts(ranks: IntArray, multiplicity: IntArray, chi: int) -> IntArray:
+    """How many states each sector proposes: its share of chi, with room to gain on the others."""
+    share = 11 * chi * ranks // (10 * (ranks @ multiplicity)[:, None])
+    return np.minimum(ranks, share + 2)
+
+
+def _right_singular_pairs(blocks: Stack) -> tuple[FloatArray, Stack]:
+    try:
+        _, values, rows = np.linalg.svd(blocks, full_matrices=False)
+    except np.linalg.LinAlgError:
+        if not np.isfinite(blocks).all():
+            raise
+        from scipy.linalg import svd
+
+        # Divide and conquer can fail to converge where QR iteration goes through.
+        flat = blocks.reshape(-1, *blocks.shape[2:])
+        results = [svd(block, full_matrices=False, lapack_driver="gesvd") for block in flat]
+        values = np.array([result[1] for result in results]).reshape(*blocks.shape[:2], -1)
+        rows = np.array([result[2] for result in results]).reshape(*values.shape, -1)
+    return values**2, adjoint(rows)
+
+
+def all_states(blocks: Stack, counts: IntArray) -> Candidates:
+    """The right singular vectors."""
+    weights, basis = _right_singular_pairs(blocks)
+    width = weights.shape[-1]
+    identity = np.broadcast_to(np.eye(width), (*weights.shape, width))
+    return Candidates(basis, blocks @ basis, identity, weights * (counts[..., None] > 0))
+
+
+def leading_states(blocks: Stack, row_norms: FloatArray, counts: IntArray) -> Candidates:
+    """Nearly the leading right singular vectors: one subspace iteration from the heaviest rows."""
+    width = max(int(counts.max()), 1)
+    heaviest = (-row_norms).argsort(kind="stable")[..., :width]
+    bonds, sectors = counts.shape
+    start = blocks[np.arange(bonds)[:, None, None], np.arange(sectors)[:, None], heaviest]
+    basis = np.linalg.qr(adjoint(start @ adjoint(blocks) @ blocks))[0]
+    # A block must not gain candidates from the company it keeps in a stack.
+    basis *= np.arange(width) < counts[..., None, None]
+    image = blocks @ basis
+    try:
+        weights, rotation = np.linalg.eigh(adjoint(image) @ image)
+        weights, rotation = weights[..., ::-1], rotation[..., ::-1]
+    except np.linalg.LinAlgError:
+        weights, rotation = _right_singular_pairs(image)
+    return Candidates(basis, image, rotation, weights)

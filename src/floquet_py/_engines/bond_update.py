@@ -1,0 +1,230 @@
+"""One gate and truncation on each of a batch of bonds (the Hastings update, in blocks)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._types import FloatArray, IntArray
+from .basis import (
+    Candidates,
+    Stack,
+    adjoint,
+    all_states,
+    candidate_counts,
+    leading_states,
+    squared_row_norms,
+)
+from .chain import HalfChain
+from .layout import Dims, PairForm, factor_form, factor_sources, pair_form, site_form
+from .symmetry import Symmetry
+
+_Pinned = list[tuple[int, Stack, Stack]]  # place in the stack, column and row
+
+
+@dataclass
+class Update:
+    """A batch's new factors, and what its truncation cost."""
+
+    sites: range
+    left: Dims
+    right: Dims
+    widths: tuple[int, ...]
+    dims: IntArray
+    factors: FloatArray | None
+    row_weights: FloatArray
+    total_weight: float
+    kept_weight: float
+    cut: float  # largest singular value that did not fit into chi
+
+    @property
+    def middle(self) -> Dims:
+        return tuple(self.dims.max(axis=0).tolist())
+
+    def finish(self, chain: HalfChain) -> None:
+        """Store the factors if that is still to do, widening the storage as needed."""
+        if self.factors is not None:
+            chain.reserve(self.middle)
+            self.row_weights = _row_weights(chain, self.sites)
+            self.store(chain, self.factors)
+
+    def store(self, chain: HalfChain, factors: FloatArray) -> None:
+        first, second, weights = factor_sources(chain.storage, self.left, self.right, self.widths)
+        # Rows were only ever scaled by their weights, so dividing them out loses no precision.
+        divisor = np.maximum(self.row_weights, 1e-150)
+        np.divide(_gather(factors, first), divisor, out=chain.tensors[_shift(self.sites, 0)])
+        second_sites = _shift(self.sites, 1)
+        chain.tensors[second_sites] = _gather(factors, second)
+        chain.weights[second_sites] = _gather(factors, weights)
+        chain.dims[second_sites] = self.dims
+        self.factors, self.row_weights = None, np.empty(0)
+
+
+class BondUpdater:
+    def __init__(self, symmetry: Symmetry, superoperator: FloatArray, chi: int) -> None:
+        self.symmetry, self.chi = symmetry, chi
+        self._gate = cache(lambda left, right: symmetry.channel_gate(superoperator, left, right))
+        # A bond's dims @ this = the rows, or the columns, that it brings to each block.
+        count = len(symmetry.sectors)
+        self._block_sizes = np.zeros((count, count), dtype=np.intp)
+        for block, pieces in enumerate(symmetry.rows[:-1]):
+            for index in pieces:
+                self._block_sizes[symmetry.pieces[index].left, block] += 1
+
+    def apply(self, chain: HalfChain, sites: range, floor: float, exact: bool) -> Update:
+        """Update the pairs that start on `sites`, dropping singular values up to `floor`.
+
+        `exact` takes a full SVD in place of the subspace iteration. Other batches of the layer
+        may run meanwhile; call `finish` on the result once they are all done.
+        """
+        left_dims, middle_dims, right_dims = (chain.dims[_shift(sites, k)] for k in range(3))
+        left, middle, right = (
+            tuple(dims.max(axis=0).tolist()) for dims in (left_dims, middle_dims, right_dims)
+        )
+        form = pair_form(self.symmetry, left, right)
+        row_weights = _row_weights(chain, sites)
+        theta = _contract(chain, sites, row_weights, form, left, middle, right)
+        theta = self._apply_gate(form, theta)
+        ranks = np.minimum(left_dims @ self._block_sizes, right_dims @ self._block_sizes)
+        counts = candidate_counts(ranks, self.symmetry.multiplicity, self.chi)
+        candidates, pinned, total_weight = [], [], 0.0
+        for sectors, block in form.stacks:
+            blocks = block.view(theta)
+            pinned.append(self._split_off_traces(blocks, sectors))
+            row_norms = squared_row_norms(blocks)
+            total_weight += float(row_norms.sum())
+            if exact:
+                candidates.append(all_states(blocks, counts[:, sectors]))
+            else:
+                candidates.append(leading_states(blocks, row_norms, counts[:, sectors]))
+        keep, kept_weight, cut = self._select(form, candidates, floor)
+        dims = np.repeat(self.symmetry.pinned[None], len(sites), axis=0)
+        widths = []
+        for stack, kept in zip(form.stacks, keep, strict=True):
+            kept_counts = kept.sum(axis=2)
+            dims[:, stack.sectors] += kept_counts
+            widths.append(int(kept_counts.max()))
+        factors = _factorize(form, tuple(widths), candidates, keep, pinned)
+        update = Update(
+            sites, left, right, tuple(widths), dims, factors, row_weights, total_weight, kept_weight, cut
+        )
+        if chain.fits(update.middle):
+            update.store(chain, factors)
+        return update
+
+    def _apply_gate(self, form: PairForm, theta: FloatArray) -> FloatArray:
+        channels = _gather(theta, form.to_channels)
+        for sectors, group in form.groups.items():
+            np.matmul(self._gate(*sectors), group.view(channels), out=group.view(theta))
+        theta[:, form.unmixed :] = channels[:, form.unmixed :]
+        theta[:, -1] = 0.0
+        return _gather(theta, form.to_stacks)
+
+    def _split_off_traces(self, blocks: Stack, sectors: tuple[int, ...]) -> _Pinned:
+        """Remove and return the rank-one parts that hold both sides' reduced operators.
+
+        What remains is traceless on either side, so truncating it changes no magnetization.
+        """
+        pinned = []
+        for place, sector in enumerate(sectors):
+            if self.symmetry.pinned[sector]:
+                block = blocks[:, place]
+                trace = block[:, :1, 0]
+                column, row = block[:, :, 0] / trace, block[:, 0] / trace
+                # In linear response one of the two is a unit vector, and zeroing does it all.
+                if not self.symmetry.linear:
+                    block -= column[:, :, None] * block[:, :1]
+                block[:, 0] = block[:, :, 0] = 0.0
+                pinned.append((place, column, row))
+        return pinned
+
+    def _select(
+        self, form: PairForm, candidates: list[Candidates], floor: float
+    ) -> tuple[list[Stack], float, float]:
+        """Mark each bond's heaviest states; also return their weight and the cut."""
+        bonds = len(candidates[0].weights)
+        weights = np.concatenate([c.weights.reshape(bonds, -1) for c in candidates], axis=1)
+        multiplicity = np.concatenate(
+            [
+                self.symmetry.multiplicity.take(stack.sectors).repeat(c.weights.shape[2])
+                for stack, c in zip(form.stacks, candidates, strict=True)
+            ]
+        )
+        per_state = weights / multiplicity
+        order = (-per_state).argsort(kind="stable")
+        excess = np.empty(per_state.shape, dtype=bool)
+        excess[np.arange(bonds)[:, None], order] = multiplicity[order].cumsum(axis=1) >= self.chi
+        keep = ~excess & (per_state > floor**2)
+        marks, start = [], 0
+        for c in candidates:
+            marks.append(keep[:, start : start + c.weights[0].size].reshape(c.weights.shape))
+            start += c.weights[0].size
+        return marks, float(np.vdot(weights, keep)), max((per_state * excess).max(), 0.0) ** 0.5
+
+
+def _shift(sites: range, offset: int) -> slice:
+    return slice(sites.start + offset, sites.stop + offset, sites.step)
+
+
+def _gather(buffer: FloatArray, entries: IntArray) -> FloatArray:
+    return buffer.take(entries, axis=1, mode="clip")
+
+
+def _row_weights(chain: HalfChain, sites: range) -> FloatArray:
+    return _gather(chain.weights[_shift(sites, 0)], chain.storage.left_weight)
+
+
+def _contract(
+    chain: HalfChain,
+    sites: range,
+    row_weights: FloatArray,
+    form: PairForm,
+    left: Dims,
+    middle: Dims,
+    right: Dims,
+) -> FloatArray:
+    """The two-site tensors, with the left bond's weights on their rows."""
+    first_form = site_form(chain.storage, left, middle, True)
+    second_form = site_form(chain.storage, right, middle, False)
+    first = _gather(chain.tensors[_shift(sites, 0)] * row_weights, first_form.entries)
+    second = _gather(chain.tensors[_shift(sites, 1)], second_form.entries)
+    theta = np.empty((len(sites), len(form.to_channels)))
+    for sector, block in form.blocks.items():
+        if middle[sector]:
+            np.matmul(
+                first_form.blocks[sector].view(first),
+                second_form.blocks[sector].view(second),
+                out=block.view(theta),
+            )
+        else:
+            theta[:, block.start : block.stop] = 0.0
+    return theta
+
+
+def _factorize(
+    form: PairForm,
+    widths: tuple[int, ...],
+    candidates: list[Candidates],
+    keep: list[Stack],
+    pinned: list[_Pinned],
+) -> FloatArray:
+    layout = factor_form(form.stacks, widths)
+    factors = np.empty((len(keep[0]), layout.size))
+    factors[:, -1] = 0.0
+    for index, (states, width) in enumerate(zip(candidates, widths, strict=True)):
+        first, second, weights = (
+            part[index].view(factors) for part in (layout.first, layout.second, layout.weights)
+        )
+        kept = keep[index][..., :width]
+        rotation = states.rotation[..., :width] * kept[..., None, :]
+        np.matmul(states.image, rotation, out=first[..., 1:])
+        np.matmul(adjoint(rotation), adjoint(states.basis), out=second[..., 1:, :])
+        weights[..., 0] = 1.0
+        np.sqrt(states.weights[..., :width] * kept, out=weights[..., 1:])
+        for place, column, row in pinned[index]:
+            first[:, place, :, 0], second[:, place, 0] = column, row
+            # Rounding in the basis would give the other states a trace, and so leak magnetization.
+            second[:, place, 1:, 0] = 0.0
+    return factors

@@ -1,0 +1,163 @@
+"""Symmetry sectors of an operator chain in the Pauli basis (1, x, y, z).
+
+Rotations about z give each bond state a charge q, and the pair +q, -q is stored once as a real
+doublet. Linear response is also odd under spin flip, which splits q = 0 into an even and an odd
+sector and makes every block real. At finite bias the doublets' blocks are complex.
+
+A site tensor is a sum of pieces: a free real matrix times a fixed coupling tensor. The order of
+the pieces is part of the checkpoint format, and `symmetry.jl` follows it.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from .._types import ComplexArray, FloatArray
+
+# No state is kept in the top sector, so what reaches it counts as discarded.
+MAX_CHARGE = 12
+
+_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_SPIN_FLIP = np.array([1.0, 1.0, -1.0, -1.0])
+_ONE = np.eye(2)
+_TURN = np.array([[0.0, -1.0], [1.0, 0.0]])  # multiplication by i on a doublet
+
+
+@dataclass(frozen=True)
+class Sector:
+    charge: int
+    components: tuple[int, ...]  # the real (0) and imaginary (1) part of a doublet
+    parts: int  # floats in one entry of this sector's block: 2 if it is complex
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    left: int
+    right: int
+    coupling: FloatArray  # [left component, Pauli, right component]
+    imaginary: bool  # i times the piece before it
+
+
+class Symmetry:
+    """The sectors and pieces for linear response, or for finite bias."""
+
+    def __init__(self, linear: bool) -> None:
+        self.linear = linear
+        neutral = [Sector(0, (0,), 1), Sector(0, (1,), 1)] if linear else [Sector(0, (0,), 1)]
+        parts = 1 if linear else 2
+        self.sectors = neutral + [Sector(q, (0, 1), parts) for q in range(1, MAX_CHARGE + 1)]
+        count = len(self.sectors)
+        # Slot 0 of a neutral sector is pinned: it carries the trace and is never truncated.
+        self.pinned = np.array([int(sector.charge == 0) for sector in self.sectors])
+        self.multiplicity = np.array([len(sector.components) for sector in self.sectors])
+        # Equal sectors first, which puts the identity in row 0 and column 0 of each block.
+        pairs = [(a, a) for a in range(count)]
+        pairs += [(a, b) for a in range(count) for b in range(count) if a != b]
+        self.pieces = [piece for a, b in pairs for piece in self._pieces_between(a, b)]
+        self.rows = [self._block_pieces(b, "right") for b in range(count)]
+        self.columns = [self._block_pieces(b, "left") for b in range(count)]
+        self.mirror_sector = [1, 0, *range(2, count)] if linear else list(range(count))
+        self.mirror_piece = [self._mirror_of(piece) for piece in self.pieces]
+        # The piece whose corner entry is the site's magnetization.
+        self.magnetization_piece = next(
+            index
+            for index, piece in enumerate(self.pieces)
+            if (piece.left, piece.right) == (int(linear), 0) and piece.coupling[0, 3, 0]
+        )
+
+    def _pieces_between(self, a: int, b: int) -> list[Piece]:
+        left, right = self.sectors[a], self.sectors[b]
+        change = left.charge - right.charge
+        if change == 0:
+            templates = [{0: _ONE}, {3: _TURN.T if self.linear else _ONE}]
+        elif abs(change) == 1:
+            templates = [{1: _ONE, 2: change * _TURN}]
+        else:
+            return []
+        pieces = []
+        for template in templates:
+            for imaginary in (False,) if self.linear else (False, True):
+                full = np.zeros((2, 4, 2))
+                for pauli, matrix in template.items():
+                    full[:, pauli] = matrix @ _TURN if imaginary else matrix
+                coupling = full[np.ix_(left.components, range(4), right.components)]
+                if coupling.any():
+                    pieces.append(Piece(a, b, coupling / np.linalg.norm(coupling[0]), imaginary))
+        return pieces
+
+    def _block_pieces(self, block: int, side: str) -> list[int]:
+        """Pieces that meet in a block. A complex block names only the real one of each pair."""
+        paired = self.sectors[block].parts == 2
+        return [
+            index
+            for index, piece in enumerate(self.pieces)
+            if getattr(piece, side) == block and not (paired and piece.imaginary)
+        ]
+
+    def _mirror_of(self, piece: Piece) -> tuple[int, float]:
+        """The piece and factor that reflection with spin flip turns a piece into."""
+        pairing = np.array([[0.0, 1.0], [1.0, 0.0]]) if self.linear else np.diag([1.0, -1.0])
+        left, right = self.mirror_sector[piece.right], self.mirror_sector[piece.left]
+
+        def pair(new: int, old: int) -> FloatArray:
+            return pairing[np.ix_(self.sectors[new].components, self.sectors[old].components)]
+
+        image = np.einsum(
+            "jb,asb,ia,s->jsi",
+            pair(left, piece.right),
+            piece.coupling,
+            pair(right, piece.left),
+            _SPIN_FLIP,
+        )
+        overlaps = [
+            (index, float(np.vdot(other.coupling, image)) / len(image))
+            for index, other in enumerate(self.pieces)
+            if (other.left, other.right) == (left, right)
+        ]
+        return max(overlaps, key=lambda overlap: abs(overlap[1]))
+
+    @cache  # noqa: B019 - only two instances ever exist
+    def channels(self, left: int, right: int) -> list[tuple[int, int, int, int]]:
+        """The (block, first piece, second piece, part) that a gate mixes between two sectors."""
+        return [
+            (block, first, second, part)
+            for block, sector in enumerate(self.sectors)
+            for first in self.rows[block]
+            if self.pieces[first].left == left
+            for second in self.columns[block]
+            if self.pieces[second].right == right
+            for part in range(sector.parts)
+        ]
+
+    def channel_gate(self, superoperator: FloatArray, left: int, right: int) -> FloatArray:
+        """The gate as a small real matrix on `channels(left, right)`."""
+        tensors = []
+        for _, first, second, part in self.channels(left, right):
+            coupling = self.pieces[first].coupling
+            product = np.tensordot(
+                coupling @ _TURN if part else coupling, self.pieces[second].coupling, 1
+            )
+            tensors.append(product.reshape(len(product), 16, -1))
+        basis = np.array(tensors)
+        overlap = np.tensordot(basis, superoperator @ basis, ([1, 2, 3], [1, 2, 3]))
+        return np.asarray(overlap / self.multiplicity[left])
+
+
+@cache
+def symmetry_of(linear: bool) -> Symmetry:
+    return Symmetry(linear)
+
+
+def pauli_superoperator(gate: ComplexArray, reweight: float) -> FloatArray:
+    """rho -> U rho U^dagger on two-site Pauli strings, each non-identity scaled by `reweight`."""
+    strings = np.einsum("aij,bkl->abikjl", _PAULI, _PAULI).reshape(16, 4, 4)
+    action = np.einsum("aij,bji->ab", strings, gate @ strings @ gate.conj().T).real / 4
+    # Rounding here would mix the trace into terms of order mu.
+    action[0, :] = action[:, 0] = 0.0
+    action[0, 0] = 1.0
+    site = np.array([1.0, reweight, reweight, reweight])
+    scale = np.kron(site, site)
+    return np.asarray(scale[:, None] * action / scale)

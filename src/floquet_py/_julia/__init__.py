@@ -1,0 +1,1 @@
+"""The bridge to FloquetXXZ.jl: one message format over two transports."""

@@ -1,0 +1,65 @@
+"""Setting Julia up, and saying what works."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import BackendUnavailableError, JuliaError
+from .locate import only_our_pins
+from .session import session
+
+
+class Finding(NamedTuple):
+    name: str
+    works: bool
+    detail: str
+
+
+def setup_julia() -> str:
+    """Download Julia and the pinned packages. Nothing else in the package uses the network."""
+    import juliapkg
+
+    try:
+        with only_our_pins():
+            juliapkg.resolve(force=True)
+            return str(juliapkg.executable())
+    except Exception as failure:
+        raise JuliaError(f"Julia could not be set up ({failure}); `floquet-py doctor` lists other ways") from failure
+
+
+def diagnose() -> list[Finding]:
+    """Try each transport, and check each back end against dense evolution."""
+    from .. import Circuit, dense_quench, tebd_quench
+    from .._checks import collected_warnings
+
+    def transport(name: str) -> str:
+        running = session(name)
+        return f"Julia {running.version}, {running.threads} threads"
+
+    def backend(name: str) -> str:
+        circuit = Circuit("pi/3", 1.0)
+        run = tebd_quench(circuit, steps=2, sites=6, backend=name, progress=False)
+        miss = np.abs(run.profile - dense_quench(circuit, steps=2, sites=6).profile).max()
+        if miss > 1e-9:
+            raise JuliaError(f"it runs, but is {miss:.0e} off dense evolution; please report this")
+        return f"matches dense evolution to {max(miss, 1e-16):.0e}"
+
+    probes: list[tuple[str, str, Callable[[str], str]]] = [
+        *(("transport", name, transport) for name in ("pipe", "juliacall")),
+        *(("backend", name, backend) for name in ("numpy", "julia", "itensors")),
+    ]
+    findings = []
+    # So short a chain feels its ends, which is no news here.
+    token = collected_warnings.set([])
+    try:
+        for kind, name, probe in probes:
+            try:
+                findings.append(Finding(f"{kind} {name}", True, probe(name)))
+            except (BackendUnavailableError, JuliaError) as failure:
+                findings.append(Finding(f"{kind} {name}", False, str(failure)))
+    finally:
+        collected_warnings.reset(token)
+    return findings

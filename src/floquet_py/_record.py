@@ -1,0 +1,109 @@
+"""The observables of a quench, gathered step by step."""
+
+from __future__ import annotations
+
+import platform
+import time
+from typing import Any
+
+import numpy as np
+
+from ._engines.interface import StepReport
+from ._errors import NumericalError
+from ._result import QuenchResult
+from ._settings import QuenchSettings
+from ._types import FloatArray
+from ._version import __version__
+
+# The change of an end site's profile at which the end counts as felt.
+_FELT = 1e-6
+
+
+def provenance(**more: Any) -> dict[str, Any]:
+    return {
+        "floquet_py": __version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "platform": f"{platform.system()} {platform.machine()}",
+        "created": time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime()),
+        **more,
+    }
+
+
+def _domain_wall(sites: int) -> FloatArray:
+    return np.repeat([1.0, -1.0], sites // 2)
+
+
+def _embed(target: FloatArray, window: FloatArray) -> None:
+    edge = (target.shape[-1] - window.shape[-1]) // 2
+    target[..., edge : edge + window.shape[-1]] = window
+
+
+class Record:
+    def __init__(self, settings: QuenchSettings, earlier: QuenchResult | None = None) -> None:
+        self._settings = settings
+        self._wall = _domain_wall(settings.sites)
+        self._positions = np.arange(settings.sites) - (settings.sites - 1) / 2
+        self._current = self._wall.copy()
+        self._profile = np.tile(self._wall, (settings.steps // settings.stride + 2, 1))
+        self._transferred = np.zeros(settings.steps + 1)
+        self._series: dict[str, Any] = {
+            name: np.zeros(settings.steps) for name in ("total_current", "discarded_weight", "drift")
+        }
+        self._series["bond_dimension"] = np.zeros(settings.steps, dtype=np.intp)
+        self._end_reached: int | None = None
+        self._started, self._earlier_seconds, self._earlier_backends = time.perf_counter(), 0.0, []
+        self.steps = 0
+        if earlier is not None:
+            self.steps, self._end_reached = earlier.steps, earlier.end_reached
+            rows = earlier.steps // settings.stride + 1
+            _embed(self._profile[:rows], earlier.profile[:rows])
+            _embed(self._current, earlier.profile[-1])
+            self._transferred[: earlier.steps + 1] = earlier.transferred
+            for name, values in self._series.items():
+                values[: earlier.steps] = getattr(earlier, name)
+            self._earlier_seconds = earlier.provenance["seconds"]
+            self._earlier_backends = list(earlier.provenance["backends"])
+
+    def add(self, report: StepReport) -> None:
+        window, step = report.window, self.steps
+        if not (np.isfinite(window).all() and np.isfinite(report.discarded_weight)):
+            raise NumericalError(f"the state is no longer finite at step {step + 1}; raise chi or lower reweight")
+        edge = (self._settings.sites - len(window)) // 2
+        touched = slice(edge, edge + len(window))
+        self._series["total_current"][step] = self._positions[touched] @ (window - self._current[touched])
+        self._series["discarded_weight"][step] = report.discarded_weight
+        self._series["bond_dimension"][step] = report.bond_dimension
+        self._series["drift"][step] = report.leak + (self._series["drift"][step - 1] if step else 0)
+        self._current[touched] = window
+        self.steps += 1
+        self._transferred[self.steps] = (window[len(window) // 2 :] + 1).sum()
+        if self.steps % self._settings.stride == 0:
+            self._profile[self.steps // self._settings.stride] = self._current
+        if self._end_reached is None and abs(self._current[-1] + 1) > _FELT:
+            self._end_reached = self.steps
+
+    def result(self, backend: str, **details: Any) -> QuenchResult:
+        """The run so far."""
+        settings = self._settings
+        times = np.unique([*range(0, self.steps, settings.stride), self.steps])
+        # A last row between strides borrows the next row's place, which is rewritten in time.
+        self._profile[len(times) - 1] = self._current
+        backends = list(dict.fromkeys([*self._earlier_backends, backend]))
+        seconds = self._earlier_seconds + time.perf_counter() - self._started
+        return QuenchResult(
+            circuit=settings.circuit,
+            steps=self.steps,
+            sites=settings.sites,
+            chi=settings.chi,
+            mu=settings.mu,
+            reweight=settings.reweight,
+            stride=settings.stride,
+            backend=backend,
+            times=times,
+            profile=self._profile[: len(times)],
+            transferred=self._transferred[: self.steps + 1],
+            end_reached=self._end_reached,
+            provenance=provenance(seconds=seconds, backends=backends, **details),
+            **{name: values[: self.steps] for name, values in self._series.items()},
+        )

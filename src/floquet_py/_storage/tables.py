@@ -1,0 +1,52 @@
+"""CSV export."""
+
+from __future__ import annotations
+
+import csv
+import json
+import os
+from collections.abc import Iterable, Iterator
+from io import StringIO
+
+import numpy as np
+import xarray as xr
+
+from .._result import QuenchResult
+from .atomic import write_atomically
+
+Row = Iterable[object]
+
+
+def run_rows(run: QuenchResult, table: str) -> Iterator[Row]:
+    if table == "profile":
+        yield ["t", *run.positions.tolist()]
+        yield from ([time, *row.tolist()] for time, row in zip(run.times.tolist(), run.profile, strict=True))
+        return
+    dataset = run.to_xarray()
+    columns = {str(name): data.values for name, data in dataset.data_vars.items() if data.dims == ("step",)}
+    columns = {"t": dataset["step"].values, "transferred": run.transferred[1:], **columns}
+    yield list(columns)
+    yield from zip(*(column.tolist() for column in columns.values()), strict=True)
+
+
+def sweep_rows(dataset: xr.Dataset) -> Iterator[Row]:
+    """The coordinates and variables that have one value at each point."""
+    axes = json.loads(dataset.attrs["axes"]) if "axes" in dataset.attrs else dataset.dims
+    sizes = {axis: dataset.sizes[axis] for axis in axes if axis in dataset.dims}
+    names = [name for name in (*dataset.coords, *dataset.data_vars) if set(dataset[name].dims) <= set(sizes)]
+    yield [str(name) for name in names]
+    columns = [np.ravel(dataset[name].variable.set_dims(sizes).transpose(*sizes).values).tolist() for name in names]
+    yield from zip(*columns, strict=True)
+
+
+def _cell(value: object) -> object:
+    # A spreadsheet would run such text as a formula.
+    if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")):
+        return "'" + value
+    return value
+
+
+def write_rows(rows: Iterable[Row], path: str | os.PathLike[str]) -> None:
+    text = StringIO()
+    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    write_atomically(text.getvalue().encode(), path)

@@ -1,0 +1,53 @@
+"""`sweep`. Its machinery is imported on first use."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def sweep(
+    function: Callable[..., Any],
+    /,
+    *,
+    points: Iterable[Mapping[str, Any]] | None = None,
+    fixed: Mapping[str, Any] | None = None,
+    executor: Any = None,
+    workers: int | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    dry_run: bool = False,
+    **parameters: Any,
+) -> xarray.Dataset:
+    """Run a function at every point of a grid, and gather the results along labelled axes.
+
+    A point that fails is NaN in the result, with its message in the variable `error`.
+
+    Args:
+        function: `tebd_quench`, `drude_bound`, or your own. Yours takes keywords and returns a
+            number, an array, text, a dict of these, an xarray object or a `QuenchResult`.
+        points: Parameter sets to run instead of, or crossed with, the axes.
+        fixed: Parameters passed as they are, even if they are lists.
+        executor: A `concurrent.futures.Executor` or a Dask `Client`. By default, local processes.
+        workers: How many local processes. By default, as many as cores and memory allow.
+        store: A folder that keeps each finished point, so that a rerun does only what is missing.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+        dry_run: Run nothing; return each point's estimated `seconds` and `memory` in bytes, and
+            whether it is `stored`.
+        **parameters: A list, range or array is an axis; anything else is fixed. For our own two
+            functions the circuit may also be `j, jz`, `theta, phi`, `delta, dt` or `circuit`.
+
+    >>> from floquet_py import drude_bound
+    >>> scan = sweep(drude_bound, eta=["pi/2", "pi/3"], lam=[0.1, 1.0])
+    >>> round(float(scan.drude_bound.sel(eta=np.pi / 3, lam=1.0)), 6)
+    0.594157
+    """
+    from .driver import run_sweep
+    from .grid import Grid
+
+    grid = Grid(function, parameters, points, fixed)
+    return run_sweep(function, grid, executor, workers, store, progress, dry_run)

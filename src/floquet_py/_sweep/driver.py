@@ -1,0 +1,143 @@
+"""A sweep from its grid to its dataset."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
+
+import xarray as xr
+
+from .._checks import collected_warnings, warn, whole_number
+from .._progress import progress_bar
+from .._quench import tebd_quench
+from .._record import provenance
+from .._resources import MAX_THREADS, available_memory, thread_count
+from .._storage import SWEEP_FILE, save
+from .assemble import assemble, per_point
+from .execution import Finished, as_executor, in_process, on_executor, on_local_cores
+from .grid import Grid, Point
+from .jobs import Job, prepare
+from .outcome import Outcome
+from .store import Store, function_name
+
+# Less work than this is done sooner than workers start.
+_WORTH_A_POOL_SECONDS = 1.0
+_WORTH_A_CHECKPOINT_SECONDS = 60.0
+
+
+def run_sweep(
+    function: Callable[..., Any],
+    grid: Grid,
+    executor: Any,
+    workers: int | None,
+    folder: str | os.PathLike[str] | None,
+    progress: bool | None,
+    dry_run: bool,
+) -> xr.Dataset:
+    if executor is not None and workers is not None:
+        raise ValueError("workers sets the number of local processes; leave it out with an executor")
+    executor = None if executor is None else as_executor(executor)
+    workers = None if workers is None else whole_number("workers", workers, 1, MAX_THREADS)
+    store = None if folder is None else Store(folder, function)
+    jobs, outcomes = _prepare_all(function, grid)
+    count = len(jobs) + len(outcomes)
+    stored = {index: found for index, job in jobs.items() if store and (found := store.finished(job.arguments))}
+    attributes = {
+        "function": function_name(function),
+        "axes": json.dumps(list(grid.sizes)),
+        "provenance": json.dumps(provenance()),
+    }
+    if dry_run:
+        known = [jobs.get(index, Job({})) for index in range(count)]
+        columns: dict[str, list[Any]] = {
+            "seconds": [job.seconds for job in known],
+            "memory": [job.memory for job in known],
+            "stored": [index in stored for index in range(count)],
+            "error": [outcomes[index].error if index in outcomes else "" for index in range(count)],
+        }
+        return per_point(grid, columns).assign_attrs(attributes)
+    if store:
+        store.create()
+    outcomes |= stored
+    # Longest first, so that no worker is left alone with a long point at the end.
+    missing = dict(sorted(((i, job) for i, job in jobs.items() if i not in stored), key=lambda item: -_work(item[1])))
+    with (
+        progress_bar(progress, sum(map(_work, missing.values()))) as report,
+        closing(_execute(function, missing, executor, workers, store)) as finished,
+    ):
+        for index, outcome in finished:
+            outcomes[index] = outcome
+            if store:
+                store.keep(jobs[index].arguments, outcome)
+            report(_work(jobs[index]), f"point {len(outcomes)}/{count}")
+    ordered = [outcomes[index] for index in range(count)]
+    dataset = assemble(grid, ordered).assign_attrs(attributes)
+    if store:
+        try:
+            save(dataset, store.folder / SWEEP_FILE)
+        except (OSError, ValueError) as failure:
+            warn(f"the sweep could not be saved in {store.folder}: {failure}")
+    _report(grid, ordered)
+    return dataset
+
+
+def _work(job: Job) -> float:
+    return 1.0 if math.isnan(job.seconds) else job.seconds
+
+
+def _prepare_all(function: Callable[..., Any], grid: Grid) -> tuple[dict[int, Job], dict[int, Outcome]]:
+    """The points that can run, and the failures of those that cannot. If none can, raise."""
+    jobs, refusals = {}, {}
+    messages: list[str] = []
+    token = collected_warnings.set(messages)
+    try:
+        for index, point in enumerate(grid):
+            try:
+                jobs[index] = prepare(function, point)
+            except ValueError as refusal:
+                refusals[index] = refusal
+    finally:
+        collected_warnings.reset(token)
+    if not jobs:
+        raise refusals[0]
+    # An axis is bound to pass near simple fractions; only a fixed angle is likely a slip.
+    if messages and "eta" in grid.fixed:
+        warn(messages[0])
+    return jobs, {index: Outcome.failure(refusal) for index, refusal in refusals.items()}
+
+
+def worker_count(workers: int | None, points: int, memory: float) -> int:
+    if workers is None:
+        fitting = int(available_memory() // memory) if memory > 0 else MAX_THREADS
+        workers = min(thread_count(None), fitting)
+    return max(1, min(workers, points))
+
+
+def _execute(
+    function: Callable[..., Any], jobs: dict[int, Job], executor: Any, workers: int | None, store: Store | None
+) -> Finished:
+    points: dict[int, Point] = {index: job.arguments for index, job in jobs.items()}
+    if executor is not None:
+        return on_executor(executor, function, points)
+    if store and function is tebd_quench:
+        for index, job in jobs.items():
+            if job.seconds > _WORTH_A_CHECKPOINT_SECONDS:
+                points[index] = {**job.arguments, "checkpoint": store.checkpoint(job.arguments)}
+    count = worker_count(workers, len(jobs), max((job.memory for job in jobs.values()), default=0))
+    threads = max(1, thread_count(None) // count)
+    if count == 1 or sum(job.seconds for job in jobs.values()) < _WORTH_A_POOL_SECONDS:
+        return in_process(function, points, threads)
+    return on_local_cores(function, points, count, threads)
+
+
+def _report(grid: Grid, outcomes: list[Outcome]) -> None:
+    for variable, verb in (("error", "failed"), ("warning", "gave warnings")):
+        hits = [(point, text) for point, o in zip(grid, outcomes, strict=True) if (text := getattr(o, variable))]
+        if hits:
+            point, text = hits[0]
+            where = ", ".join(f"{name}={value}" for name, value in point.items() if name not in grid.fixed)
+            warn(f"{len(hits)} of {len(outcomes)} points {verb}; see the variable `{variable}`. The first ({where}): {text}")

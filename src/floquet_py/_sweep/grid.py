@@ -1,0 +1,151 @@
+"""A sweep's points, and the coordinates that label them."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from itertools import islice, product
+from numbers import Number
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._angles import format_fraction, nearest_fractions, number_of
+from .._bound import drude_bound
+from .._checks import suggestion
+from .._circuit import CIRCUIT_NAMES, Circuit
+from .._quench import tebd_quench
+
+MAX_POINTS = 100_000
+_NOT_IN_SWEEPS = ("checkpoint", "checkpoint_every", "progress")
+
+Point = dict[str, Any]
+
+
+def is_ours(function: object) -> bool:
+    return function is tebd_quench or function is drude_bound
+
+
+def parameter_names(function: Callable[..., Any]) -> list[str]:
+    """What a sweep may pass to one of our own functions."""
+    names = dict.fromkeys([*CIRCUIT_NAMES, *inspect.signature(function).parameters])
+    return [name for name in names if name not in _NOT_IN_SWEEPS]
+
+
+def _listed(name: str, values: Iterable[Any]) -> list[Any]:
+    if getattr(values, "ndim", 1) != 1:
+        raise ValueError(f"{name} must be one-dimensional to be an axis; flatten it, or pass it in fixed=")
+    items = list(islice(values, MAX_POINTS + 1))
+    if not items:
+        raise ValueError(f"{name} is empty; give it at least one value")
+    if len(items) > MAX_POINTS:
+        raise ValueError(f"{name} has more than {MAX_POINTS} values, the limit of a sweep; split it")
+    return [item.item() if getattr(item, "ndim", None) == 0 else item for item in items]
+
+
+def _is_axis(value: object) -> bool:
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+
+
+class Grid:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        parameters: Mapping[str, Any],
+        points: Iterable[Mapping[str, Any]] | None,
+        fixed: Mapping[str, Any] | None,
+    ) -> None:
+        if not callable(function):
+            raise ValueError(f"function must be tebd_quench, drude_bound or your own, not {function!r}")
+        self._ours = is_ours(function)
+        self.axes = {name: _listed(name, value) for name, value in parameters.items() if _is_axis(value)}
+        self.fixed = {name: value for name, value in parameters.items() if name not in self.axes}
+        self._listed_points = [] if points is None else _listed("points", points)
+        if not all(isinstance(point, Mapping) for point in self._listed_points):
+            raise ValueError("points must be a list of dicts, like [{'eta': 'pi/3', 'chi': 32}]")
+        self._listed_names = list(dict.fromkeys(name for point in self._listed_points for name in point))
+        names = [*parameters, *(fixed or {}), *self._listed_names]
+        self.fixed.update(fixed or {})
+        self.sizes = {"point": len(self._listed_points)} if self._listed_points else {}
+        taken = [*self.sizes, *names]
+        if twice := [name for name in taken if taken.count(name) > 1]:
+            raise ValueError(f"{twice[0]} is given twice; keep one")
+        self.sizes |= {name: len(values) for name, values in self.axes.items()}
+        if (count := math.prod(self.sizes.values())) > MAX_POINTS:
+            raise ValueError(f"the grid has {count} points, past the limit of {MAX_POINTS}; split it")
+        _check_names(function, names)
+        self.coordinates = dict(self._coordinates())
+
+    def __iter__(self) -> Iterator[Point]:
+        for listed, *values in product(self._listed_points or [{}], *self.axes.values()):
+            yield {**self.fixed, **listed, **dict(zip(self.axes, values, strict=True))}
+
+    def _coordinates(self) -> Iterator[tuple[str, tuple[tuple[str, ...], NDArray[Any]]]]:
+        columns: list[tuple[str, tuple[str, ...], list[Any]]] = [
+            *((name, (name,), values) for name, values in self.axes.items()),
+            *((name, ("point",), [p.get(name) for p in self._listed_points]) for name in self._listed_names),
+            *((name, (), [v]) for name, v in self.fixed.items() if isinstance(v, Number | str | Circuit)),
+        ]
+        if self._listed_points:
+            yield "point", (("point",), np.arange(len(self._listed_points)))
+        for name, dims, values in columns:
+            for label, array in self._labels(name, values):
+                if label == name and dims == (name,) and len(np.unique(array)) < len(array):
+                    raise ValueError(f"{name} lists a value twice; remove the repeat")
+                yield label, (dims, array if dims else array.reshape(()))
+
+    def _labels(self, name: str, values: list[Any]) -> Iterator[tuple[str, NDArray[Any]]]:
+        if all(isinstance(value, Circuit) for value in values):
+            yield name, np.arange(len(values))
+            for field in ("j", "jz", "regime"):
+                yield f"{name}_{field}", np.array([getattr(value, field) for value in values])
+            return
+        if self._ours and name in CIRCUIT_NAMES:
+            # Text that cannot be read stays as it is, and fails at its own point.
+            with suppress(ValueError):
+                numbers = [number_of(name, value) for value in values]
+                values = [number if number.imag else number.real for number in numbers]
+        if all(isinstance(value, int | float | complex | np.number) for value in values):
+            array = np.array(values)
+            if array.dtype.kind != "O":
+                yield name, array
+                if self._ours and name == "eta" and array.dtype.kind == "f" and np.isfinite(array).all():
+                    tops, bottoms = nearest_fractions(array)
+                    yield "eta_label", np.array([
+                        format_fraction(top, bottom) if bottom else f"{angle:.10g}"
+                        for top, bottom, angle in zip(tops.tolist(), bottoms.tolist(), array, strict=True)
+                    ])
+                return
+        yield name, np.array([storable_text(str(value)) for value in values])
+
+
+def storable_text(text: str) -> str:
+    """HDF5 takes neither NUL nor a lone surrogate."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+def _check_names(function: Callable[..., Any], names: list[str]) -> None:
+    for name in names:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise ValueError(f"the parameter name {name!r} must be a Python identifier")
+    if is_ours(function):
+        known = parameter_names(function)
+        for name in names:
+            if name.startswith("checkpoint"):
+                raise ValueError(f"{name} cannot serve many points; use store=, which also checkpoints long ones")
+            if name not in known:
+                raise ValueError(f"{function.__name__} has no parameter {name!r}{suggestion(name, known)}")
+        if function is tebd_quench and "steps" not in names:
+            raise ValueError("steps is missing; give the number of steps to run")
+        return
+    try:
+        signature = inspect.signature(function)
+    except ValueError:
+        return  # a builtin that does not tell
+    try:
+        signature.bind(**dict.fromkeys(names))
+    except TypeError as failure:
+        raise ValueError(f"the parameters do not fit the function: {failure}") from None

@@ -1,0 +1,72 @@
+"""A TOML file as people save it, read into a table. Floats are kept as their text."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+MAX_FILE_BYTES = 1_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#[^\n]*""")
+_HINTS = (
+    (r"[“”‘’„]", "it has typographic quotes; use straight ones"),
+    (r"\d,\d", "it may have a decimal comma; write decimals with a point"),
+    (r"(?i)pi\b|π", 'put an angle in quotes, like "pi/3"'),
+    (r"\\", "put a path with backslashes in single quotes"),
+    (r"(?<!\d)\.\d|\d\.(?!\d)", "write a digit on each side of a decimal point"),
+    (r"=\s*[A-Za-z]", "put text in quotes"),
+)
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as failure:
+        line = data.count(b"\n", 0, failure.start) + 1
+        raise ValueError(f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8") from None
+    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
+
+
+def _refuse_decimal_commas(path: Path, text: str) -> None:
+    """[0,5, 1,5] is valid TOML, but hardly the four numbers that it says."""
+    bare = _STRING_OR_COMMENT.sub("", text)
+    for match in re.finditer(r"\[[^\[\]]*\]", bare):
+        if re.search(r"\d,\d", match[0]) and re.search(r",\s+[-+\d]", match[0]) and "." not in match[0]:
+            line = bare.count("\n", 0, match.start()) + 1
+            raise ValueError(
+                f"{path}, line {line}: {match[0][:60]} may hold decimal commas; write decimals "
+                "with a point, and a space after each comma of a list"
+            )
+
+
+def read_table(path: Path) -> dict[str, Any]:
+    with open(path, "rb") as file:
+        data = file.read(MAX_FILE_BYTES + 1)
+    if len(data) > MAX_FILE_BYTES:
+        raise ValueError(
+            f"{path} is larger than {MAX_FILE_BYTES} bytes, the limit; write long axes as {{start, stop, count}}"
+        )
+    text = _decode(path, data)
+    try:
+        table = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    except RecursionError:
+        raise ValueError(f"{path} nests lists too deeply; an axis is a flat list") from None
+    except ValueError as failure:
+        place = re.search(r"at line (\d+)", str(failure))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+        hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
+        raise ValueError(f"{path} is not valid TOML: {failure}, in {line.strip()[:80]!r}{hint}") from None
+    _refuse_decimal_commas(path, text)
+    return table

@@ -1,0 +1,82 @@
+"""Where the construction is defined."""
+
+from __future__ import annotations
+
+import cmath
+import math
+
+from .._angles import Angle, fraction_of, number_of
+from .._checks import even_sites
+from .._circuit import Circuit
+
+MAX_DENSE_SITES = 12
+MAX_M = 200
+_MAX_IMAGINARY = 100.0
+
+
+def ring_size(sites: object, high: int = MAX_DENSE_SITES) -> int:
+    return even_sites(sites, high, low=4)
+
+
+def check_circuit(circuit: object) -> Circuit:
+    if not isinstance(circuit, Circuit):
+        raise ValueError(f"circuit must be a Circuit, like Circuit('pi/3', 1.0), not {circuit!r}")
+    return circuit
+
+
+def argument(name: str, value: object) -> complex:
+    number = number_of(name, value)
+    if not cmath.isfinite(number) or abs(number.imag) > _MAX_IMAGINARY:
+        raise ValueError(f"{name} = {number} must be finite, with an imaginary part up to {_MAX_IMAGINARY:g}")
+    return number
+
+
+def nonzero_sine(name: str, value: complex) -> complex:
+    if abs(sine := cmath.sin(value)) < 1e-12:
+        raise ValueError(f"{name} = {value:.6g} is on a pole, a multiple of pi; move it off")
+    return sine
+
+
+def trigonometric(circuit: Circuit) -> tuple[complex, complex]:
+    """η and λ, where the R-matrix is neither 0/0 nor a limit."""
+    check_circuit(circuit)
+    if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
+        raise ValueError("the R-matrix is only a limit on the isotropic line and the edges; move circuit off them")
+    return argument("eta", circuit.eta), argument("lam", circuit.lam)
+
+
+def root_of_unity(eta: Circuit | Angle) -> tuple[float, int]:
+    """η = lπ/m, and m."""
+    angle = complex(eta.eta) if isinstance(eta, Circuit) else argument("eta", eta)
+    known = eta.commensurability if isinstance(eta, Circuit) else None
+    fraction = None if angle.imag else known or fraction_of(eta, angle.real)
+    if fraction is None or fraction[1] < 2:
+        raise ValueError(
+            f"eta = {angle if angle.imag else angle.real:.6g} is not l pi/m with m ≥ 2, and the "
+            "charges exist only there; write it like '2pi/5'"
+        )
+    if fraction[1] > MAX_M:
+        raise ValueError(f"eta has m = {fraction[1]}, past the limit of {MAX_M} for the auxiliary space")
+    return fraction[0] * math.pi / fraction[1], fraction[1]
+
+
+def commensurate(circuit: Circuit) -> tuple[float, int, complex]:
+    """η, m and λ."""
+    return *root_of_unity(check_circuit(circuit)), argument("lam", circuit.lam)
+
+
+def quasilocal(circuit: Circuit, **points: complex) -> tuple[float, int, complex]:
+    """η, m and λ, after checking that the charges at these points are quasi-local."""
+    eta, m, lam = commensurate(circuit)
+    if lam.real:
+        raise ValueError(
+            "lam has a real part pi, and overlaps need it imaginary; "
+            "Circuit(circuit.eta, circuit.abs_lam) has the same transport"
+        )
+    for name, phi in points.items():
+        if abs(argument(name, phi).real - math.pi / 2) >= math.pi / (2 * m):
+            raise ValueError(
+                f"{name} = {phi:.6g} is outside the strip |Re φ − pi/2| < pi/{2 * m}, "
+                "where the charges are quasi-local"
+            )
+    return eta, m, lam

@@ -1,0 +1,100 @@
+"""The Kubo side on small rings, by exact diagonalization."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import linalg, sparse
+
+from .._checks import real_number, whole_number
+from .._circuit import Circuit
+from .._types import FloatArray, IntArray
+from ._domain import check_circuit, ring_size
+from ._ring import layer, sparse_current, spins, total_current
+
+MAX_SECTOR_SITES = 16
+
+
+def _momentum_bases(states: IntArray, sites: int) -> Iterator[Any]:
+    """For each momentum of the shift by two sites, its basis within these states."""
+    cells = sites // 2
+    shifts = 2 * np.arange(cells)[:, None]
+    orbits = (states >> shifts) | ((states & (2**shifts - 1)) << (sites - shifts))
+    orbits = np.searchsorted(states, orbits[:, orbits.min(axis=0) == states])
+    columns = np.broadcast_to(np.arange(orbits.shape[1]), orbits.shape)
+    for momentum in range(cells):
+        phases = np.broadcast_to(np.exp(1j * np.pi * momentum * shifts / cells), orbits.shape)
+        basis = sparse.csc_array((phases.ravel(), (orbits.ravel(), columns.ravel())))
+        norms = np.sqrt(abs(basis).power(2).sum(axis=0))
+        # A short orbit cancels at the momenta that it cannot carry.
+        if (allowed := np.flatnonzero(norms > 0.5)).size:
+            yield basis[:, allowed] @ sparse.diags_array(1 / norms[allowed])
+
+
+def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """For each symmetry sector, its quasi-energies and its share of |J_ab|² / 2^N."""
+    gate = check_circuit(circuit).gate
+    operators = layer(gate, 1, sites), layer(gate, 2, sites), sparse_current(circuit, range(1, sites + 1), sites)
+    totals = spins(sites).sum(axis=1)
+    for total in range(0, sites + 1, 2):
+        states = np.flatnonzero(totals == total)
+        first, second, current = (operator[states][:, states] for operator in operators)
+        for basis in _momentum_bases(states, sites):
+            dense, dual = basis.toarray(), basis.conj().T
+            # Schur vectors stay orthonormal in degenerate spaces, where eigenvectors need not.
+            triangle, vectors = linalg.schur(dual @ (second @ (first @ dense)), output="complex")
+            elements = vectors.conj().T @ (dual @ (current @ dense)) @ vectors
+            # Spin flip gives the sector of opposite magnetization the same numbers.
+            yield np.angle(triangle.diagonal()), np.abs(elements) ** 2 * (2 if total else 1) / 2**sites
+
+
+def current_autocorrelation(circuit: Circuit, sites: int, steps: int) -> FloatArray:
+    """⟨J J(τ)⟩ for τ = 0 … `steps`, on a ring of up to 16 sites."""
+    times = np.arange(whole_number("steps", steps, 0, 10_000) + 1)
+    total = np.zeros(len(times))
+    for energies, weights in _spectra(circuit, ring_size(sites, MAX_SECTOR_SITES)):
+        phases = np.exp(1j * np.outer(times, energies))
+        total += (phases @ weights * phases.conj()).sum(axis=1).real
+    return total
+
+
+def finite_drude_weight(circuit: Circuit, sites: int, *, degeneracy: float = 1e-10) -> float:
+    """The long-time average of ⟨J J(τ)⟩ / 2N on a ring of up to 16 sites.
+
+    Quasi-energies closer than `degeneracy` count as equal.
+    """
+    sites, tolerance = ring_size(sites, MAX_SECTOR_SITES), real_number("degeneracy", degeneracy)
+    if tolerance <= 0:
+        raise ValueError(f"degeneracy must be positive, not {tolerance}")
+    total = 0.0
+    for energies, weights in _spectra(circuit, sites):
+        total += weights[2 * np.abs(np.sin((energies[:, None] - energies) / 2)) < tolerance].sum()
+    return float(total / (2 * sites))
+
+
+def finite_mazur_bound(circuit: Circuit, charges: Iterable[ArrayLike]) -> float:
+    """The Mazur bound from these conserved operators, which need not be orthogonal."""
+    operators = [np.asarray(charge, dtype=complex) for charge in charges]
+    sites = len(operators[0]).bit_length() - 1 if operators and operators[0].ndim else 0
+    if not sites or any(operator.shape != (2**sites, 2**sites) for operator in operators):
+        raise ValueError("charges must be a list of square matrices, all on the same number of sites")
+    current = total_current(circuit, sites).ravel()
+    step = layer(circuit.gate, 2, sites) @ layer(circuit.gate, 1, sites)
+    columns = []
+    for index, operator in enumerate(operators):
+        size = np.linalg.norm(operator)
+        if not np.linalg.norm(step @ operator - operator @ step) <= 1e-8 * size:
+            raise ValueError(f"charges[{index}] does not commute with the propagator, so it bounds nothing")
+        columns.append(operator.ravel() / (size or 1))
+    basis = linalg.orth(np.array(columns).T, rcond=1e-10)
+    return float(np.linalg.norm(basis.conj().T @ current) ** 2 / 2**sites / (2 * sites))
+
+
+def gradient_state(sites: int, mu: float) -> FloatArray:
+    """Appendix A's ρ = (1 − μ Σ (n − (N + 1)/2) σᶻₙ) / 2^N."""
+    sites = ring_size(sites)
+    gradient = spins(sites) @ (np.arange(sites) - (sites - 1) / 2)
+    return np.diag((1 - real_number("mu", mu) * gradient) / 2**sites)

@@ -1,0 +1,72 @@
+"""The R-matrix, the complex-spin representation and the Lax operator."""
+
+from __future__ import annotations
+
+import cmath
+
+import numpy as np
+
+from .._angles import Angle
+from .._circuit import six_vertex
+from .._types import ComplexArray
+from ._domain import argument, nonzero_sine, root_of_unity
+
+SWAP = [0, 2, 1, 3]
+PAULI_COMPONENTS = {
+    "0": np.eye(2),
+    "+": np.array([[0.0, 1.0], [0.0, 0.0]]),
+    "-": np.array([[0.0, 0.0], [1.0, 0.0]]),
+    "z": np.diag([1.0, -1.0]),
+}
+
+
+def r_check(eta: Angle | complex, u: complex) -> ComplexArray:
+    """The braid form Ř(u), with the spectral argument taken as it is: the gate is Ř(λ)."""
+    eta, u = argument("eta", eta), argument("u", u)
+    denominator = nonzero_sine("u + eta", u + eta)
+    return six_vertex(cmath.sin(eta) / denominator, cmath.sin(u) / denominator)
+
+
+def r_matrix(eta: Angle | complex, u: complex) -> ComplexArray:
+    """R(u) = P Ř(u)."""
+    return r_check(eta, u)[SWAP]
+
+
+def spin_generators(eta: Angle, s: complex) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
+    """Sᶻ, S⁺ and S⁻ of U_q(sl₂) at complex spin s, as m×m matrices, for η = lπ/m."""
+    (angle, m), s = root_of_unity(eta), argument("s", s)
+    k = np.arange(m - 1)
+    raising = np.diag(np.sin((k + 1) * angle) + 0j, 1)
+    lowering = np.diag(np.sin((2 * s - k) * angle), -1)
+    return np.diag(s - np.arange(m)), raising / np.sin(angle), lowering / np.sin(angle)
+
+
+def lax_operator(eta: Angle, phi: complex, s: complex, *, derivative: bool = False) -> ComplexArray:
+    """L(φ, s), or its exact derivative in s, indexed [spin, spin, auxiliary, auxiliary]."""
+    (angle, m), phi = root_of_unity(eta), argument("phi", phi)
+    sz, raising, lowering = spin_generators(eta, s)
+    z = angle * sz.diagonal()
+    if derivative:
+        corner = np.diag(2 * angle * np.cos((2 * s - np.arange(m - 1)) * angle), -1)
+        blocks = [[np.diag(angle * np.cos(phi + z)), corner], [0 * raising, np.diag(-angle * np.cos(phi - z))]]
+    else:
+        sine = np.sin(angle)
+        blocks = [[np.diag(np.sin(phi + z)), sine * lowering], [sine * raising, np.diag(np.sin(phi - z))]]
+    return np.array(blocks) / nonzero_sine("phi", phi)
+
+
+def lax_components(eta: Angle, phi: complex, *, derivative: bool = False) -> dict[str, ComplexArray]:
+    """The L^α of L(φ, 0) = Σ σ^α ⊗ L^α, or the L̃^α of its derivative, keyed "0", "+", "-", "z"."""
+    lax = lax_operator(eta, phi, 0, derivative=derivative)
+    return {name: np.tensordot(pauli, lax, 2) / np.vdot(pauli, pauli) for name, pauli in PAULI_COMPONENTS.items()}
+
+
+def with_derivative(value: ComplexArray, slope: ComplexArray) -> ComplexArray:
+    """[[L, ∂L], [0, L]]: a product of these holds its own exact derivative at the top right."""
+    return np.block([[value, slope], [np.zeros_like(value), value]])
+
+
+def dual_lax(eta: Angle, phi: complex, lowest: int) -> ComplexArray:
+    """L(φ, 0) with its derivative in s, on the auxiliary states from `lowest` up."""
+    value, slope = (lax_operator(eta, phi, 0, derivative=flag)[..., lowest:, lowest:] for flag in (False, True))
+    return with_derivative(value, slope)

@@ -1,0 +1,105 @@
+"""The propagator, the spins and the currents on a ring."""
+
+from __future__ import annotations
+
+import math
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from .._checks import whole_number
+from .._circuit import Circuit
+from .._types import ComplexArray, FloatArray
+from ._domain import check_circuit, ring_size
+
+
+def spins(sites: int) -> FloatArray:
+    """σᶻ of each site (columns) in each basis state (rows)."""
+    return np.asarray(1.0 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites)[::-1] & 1))
+
+
+def on_sites(operator: ComplexArray, first: int, sites: int) -> Any:
+    """A sparse operator on consecutive sites from `first` on, round the ring."""
+    full = sparse.kron(sparse.coo_array(operator), sparse.eye_array(2**sites // len(operator)), "coo")
+    shift = (first - 1) % sites
+
+    def moved(states: Any) -> Any:
+        return (states >> shift) | ((states & (2**shift - 1)) << (sites - shift))
+
+    return sparse.csr_array((full.data, (moved(full.row), moved(full.col))), shape=full.shape)
+
+
+def gate_of(circuit: Circuit | ArrayLike) -> ComplexArray:
+    if isinstance(circuit, Circuit):
+        return circuit.gate
+    gate = np.asarray(circuit, dtype=complex)
+    if gate.shape != (4, 4) or not np.allclose(gate @ gate.conj().T, np.eye(4), rtol=0, atol=1e-10):
+        raise ValueError("gate must be a Circuit or a unitary 4×4 matrix")
+    return gate
+
+
+def layer(gate: ComplexArray, first: int, sites: int) -> Any:
+    """Gates on the bonds that start on `first`, `first` + 2, …, as a sparse matrix."""
+    return reduce(lambda a, b: a @ b, (on_sites(gate, n, sites) for n in range(first, sites + 1, 2)))
+
+
+def propagator(circuit: Circuit | ArrayLike, sites: int) -> ComplexArray:
+    """U = U_odd U_even on a ring. The bonds (1, 2), (3, 4), … act first. Takes any 4×4 gate too."""
+    gate, sites = gate_of(circuit), ring_size(sites)
+    return np.asarray((layer(gate, 2, sites) @ layer(gate, 1, sites)).toarray())
+
+
+def spin_z(site: int, sites: int) -> FloatArray:
+    """σᶻ on one site."""
+    sites = ring_size(sites)
+    return np.diag(spins(sites)[:, whole_number("site", site, 1, sites) - 1])
+
+
+def magnetization(sites: int) -> FloatArray:
+    """M = Σ σᶻ."""
+    return np.diag(spins(ring_size(sites)).sum(axis=1))
+
+
+def spin_flip(sites: int) -> FloatArray:
+    """𝒫 = Π σˣ."""
+    return np.eye(2 ** ring_size(sites))[::-1].copy()
+
+
+def sparse_current(circuit: Circuit, targets: range, sites: int) -> Any:
+    """The currents into the sites in `targets`, summed."""
+    # The paper's coefficients in terms of J, a form that also holds on the isotropic line.
+    hop, bias = 1j * math.sin(4 * circuit.j), 2 * math.sin(2 * circuit.j) ** 2
+    density = np.zeros((4, 4), complex)
+    density[1:3, 1:3] = [[bias, hop], [-hop, -bias]]
+    total = 0
+    for site in targets:
+        current = on_sites(density, site - 1, sites)
+        if site % 2:
+            before = on_sites(circuit.gate, site - 2, sites) @ on_sites(circuit.gate, site, sites)
+            current = before.conj().T @ current @ before
+        total = total + current
+    return total
+
+
+def local_current(circuit: Circuit, site: int, sites: int) -> ComplexArray:
+    """The current from `site` − 1 into `site`: j if that is even, and j' if it is odd."""
+    sites = ring_size(sites)
+    site = whole_number("site", site, 1, sites)
+    return np.asarray(sparse_current(check_circuit(circuit), range(site, site + 1), sites).toarray())
+
+
+def total_current(circuit: Circuit, sites: int) -> ComplexArray:
+    """J = Σ (j + j')."""
+    sites = ring_size(sites)
+    return np.asarray(sparse_current(check_circuit(circuit), range(1, sites + 1), sites).toarray())
+
+
+def inner(first: ArrayLike, second: ArrayLike) -> complex:
+    """⟨A, B⟩ = tr(A†B) / 2^N."""
+    a, b = np.asarray(first), np.asarray(second)
+    if a.ndim != 2 or a.shape != b.shape:
+        raise ValueError(f"operators of shapes {a.shape} and {b.shape} have no inner product; use the same sites")
+    return complex(np.vdot(a, b) / len(a))

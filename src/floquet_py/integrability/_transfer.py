@@ -1,0 +1,89 @@
+"""Transfer matrices: traces of staggered strings of R or Lax operators."""
+
+from __future__ import annotations
+
+import cmath
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._circuit import Circuit, six_vertex
+from .._types import ComplexArray
+from ._domain import argument, commensurate, ring_size, trigonometric
+from ._lax import SWAP, lax_operator, r_matrix, with_derivative
+
+_MAX_ENTRIES = 2**26
+
+
+def _string(operators: Sequence[ComplexArray], start: ComplexArray) -> ComplexArray:
+    """The product over sites, indexed [row of `start`, spins, spins, auxiliary]."""
+    product = start[:, None, None, :]
+    for operator in operators:
+        ends, size, _, width = product.shape
+        product = np.tensordot(product, operator, (3, 2)).transpose(0, 1, 3, 2, 4, 5)
+        product = product.reshape(ends, 2 * size, 2 * size, width)
+    return product
+
+
+def closed_string(operators: Sequence[ComplexArray], left: ComplexArray, right: ComplexArray) -> ComplexArray:
+    """Σₖ ⟨leftₖ| L₁ … L_N |rightₖ⟩, joined from two halves to save memory."""
+    half = len(operators) // 2
+    if left.size * 4 ** (len(operators) - half) > _MAX_ENTRIES:
+        raise ValueError(f"{len(operators)} sites at so large an m need several GB; lower sites or m")
+    first = _string(operators[:half], left)
+    second = _string([operator.swapaxes(2, 3) for operator in operators[half:][::-1]], right)
+    count = len(operators) - half
+    # The second half was built from its far end, so its sites come out in reverse.
+    reverse = np.arange(2**count).reshape((2,) * count).T.ravel()
+    joined = np.tensordot(first, second[:, reverse][:, :, reverse], ([0, 3], [0, 3]))
+    return np.asarray(joined.transpose(0, 2, 1, 3).reshape(2 ** len(operators), -1))
+
+
+def staggered_trace(
+    operator: Callable[[complex], ComplexArray], phi: complex, lam: complex, sites: int, derivative: bool = False
+) -> ComplexArray:
+    """tr Π operator(φ − (−1)ⁿ λ/2), or its derivative if the operators carry theirs."""
+    phi = argument("phi", phi)
+    pair = [operator(phi + lam / 2), operator(phi - lam / 2)]
+    identity = np.eye(pair[0].shape[-1], dtype=complex)
+    left, right = np.split(identity, 2) if derivative else (identity, identity)
+    return closed_string(pair * (ring_size(sites) // 2), left, right)
+
+
+def _stagger_sign(stagger: int) -> int:
+    if stagger not in (1, -1):
+        raise ValueError(f"stagger must be 1, the paper's, or -1, not {stagger!r}")
+    return stagger
+
+
+def _as_lax(matrix: ComplexArray) -> ComplexArray:
+    return matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3)
+
+
+def transfer_matrix(circuit: Circuit, phi: complex, sites: int, *, stagger: int = 1) -> ComplexArray:
+    """T(φ), with a spin-½ auxiliary space. `stagger=-1` is the sign that does not commute with U."""
+    eta, lam = trigonometric(circuit)
+    return staggered_trace(lambda u: _as_lax(r_matrix(eta, u)), phi, _stagger_sign(stagger) * lam, sites)
+
+
+def spin_transfer_matrix(circuit: Circuit, phi: complex, s: complex, sites: int, *, stagger: int = 1) -> ComplexArray:
+    """T(φ, s), with the m-dimensional auxiliary space of complex spin s."""
+    eta, _, lam = commensurate(circuit)
+    return staggered_trace(lambda u: lax_operator(eta, u, s), phi, _stagger_sign(stagger) * lam, sites)
+
+
+def local_charges(circuit: Circuit, sites: int) -> tuple[ComplexArray, ComplexArray]:
+    """The first local charges, ∂ log T(φ) at φ = +λ/2 and −λ/2: sums of three-site terms."""
+    eta, lam = trigonometric(circuit)
+
+    def dual(u: complex) -> ComplexArray:
+        value = r_matrix(eta, u)
+        slope = six_vertex(-cmath.cos(u + eta), 1)[SWAP] * cmath.sin(eta) / cmath.sin(u + eta) ** 2
+        slope[0, 0] = slope[3, 3] = 0
+        return with_derivative(_as_lax(value), _as_lax(slope))
+
+    def charge(phi: complex) -> ComplexArray:
+        slope = staggered_trace(dual, phi, lam, sites, derivative=True)
+        return np.asarray(np.linalg.solve(transfer_matrix(circuit, phi, sites), slope), complex)
+
+    return charge(lam / 2), charge(-lam / 2)
