@@ -59,8 +59,11 @@ trivial_link(pinned::Int) = Link(zeros(Int, pinned), ones(pinned))
 site_tensor(entries::Array, left::Link, leg::Index, right::Link) =
     ITensor(entries, dag(left.index), leg, right.index; tol=0.0)
 
+"Copies block by block, where `Array` would go entry by entry."
+entries_of(tensor::ITensor, indices...) = array(dense(permute(tensor, indices...)))
+
 site_entries(quench::ITensorsQuench, n::Int) =
-    Array(quench.tensors[n], dag(quench.links[n].index), quench.legs[n], quench.links[n + 1].index)
+    entries_of(quench.tensors[n], dag(quench.links[n].index), quench.legs[n], quench.links[n + 1].index)
 
 "Add one site of the initial state at each end."
 function widen!(quench::ITensorsQuench)
@@ -76,15 +79,28 @@ function widen!(quench::ITensorsQuench)
     end
 end
 
-"Right singular vectors as `[state, Pauli, right]`, and singular values. Nothing is truncated."
-function singular_states(weighted::ITensor, rows, leg::Index, right::Index)
-    # Its own truncation drops degenerate values together, so the caller chooses instead.
-    result = svd(weighted, rows...; lefttags="Link")
-    result === nothing && (result = svd(weighted, rows...; lefttags="Link", alg="qr_iteration"))
+"The new middle link, and the heaviest right singular vectors on its states past the pinned ones."
+function heaviest_states(quench::ITensorsQuench, weighted::ITensor, rows, leg::Index, right::Link)
+    # The SVD's own truncation drops degenerate values together, so it is left off.
+    result = svd(weighted, rows...)
+    result === nothing && (result = svd(weighted, rows...; alg="qr_iteration"))
     result === nothing && error("no SVD driver converged")
     U, S, V = result
     link = commonind(V, S)
-    return Array(V, link, leg, right), real(diag(Array(denseblocks(S), commonind(S, U), dag(link))))
+    values = real(diag(entries_of(denseblocks(S), commonind(S, U), dag(link))))
+    kept = sortperm(values; rev=true)[1:min(count(>(ROUNDING_FLOOR * quench.amplitude), values), quench.chi - 1)]
+    isempty(kept) && return trivial_link(quench.pinned), nothing
+    # Versions label the SVD's link differently, so read each state's charge from its entries.
+    vectors = entries_of(V, leg, right.index, link)
+    peaks = [argmax(abs2.(vectors[:, :, k])) for k in kept]
+    charges = Int[SITE_CHARGES[peak[1]] + right.charges[peak[2]] for peak in peaks]
+    by_charge = sortperm(charges)
+    middle = Link([zeros(Int, quench.pinned); charges[by_charge]], [ones(quench.pinned); values[kept[by_charge]]])
+    selection = zeros(length(middle.charges), length(values))
+    for (slot, k) in enumerate(kept[by_charge])
+        selection[quench.pinned + slot, k] = 1
+    end
+    return middle, ITensor(selection, dag(middle.index), dag(link); tol=0.0) * V
 end
 
 "Apply the gate to sites `n` and `n + 1`. Returns the straddling weight before and after."
@@ -101,36 +117,26 @@ function update_bond!(quench::ITensorsQuench, n::Int)
     end
     weights = ITensor(Matrix{ComplexF64}(Diagonal(left.weights)), prime(l), dag(l); tol=0.0)
     weighted = noprime(weights * theta)
-    total, floor = norm(weighted)^2, ROUNDING_FLOOR * quench.amplitude
+    total = norm(weighted)^2
     isfinite(total) || error("the state is no longer finite")
-    vectors, values = zeros(ComplexF64, 0, 4, length(right.charges)), Float64[]
-    total > floor^2 && ((vectors, values) = singular_states(weighted, (l, s), t, r))
-    kept = sortperm(values; rev=true)[1:min(count(>(floor), values), quench.chi - 1)]
-    # Versions label the SVD's link differently, so read each state's charge from its entries.
-    charge(k) = (at = argmax(abs.(vectors[k, :, :])); SITE_CHARGES[at[1]] + right.charges[at[2]])
-    charges = Int[charge(k) for k in kept]
-    order = sortperm(charges)
-    middle = Link([zeros(Int, pinned); charges[order]], [ones(pinned); values[kept[order]]])
-    second = zeros(ComplexF64, length(middle.charges), 4, length(right.charges))
-    first = zeros(ComplexF64, length(left.charges), 4, length(middle.charges))
-    if !isempty(kept)
-        second[(pinned + 1):end, :, :] = vectors[kept[order], :, :]
-        first = Array(theta * dag(site_tensor(second, middle, t, right)), l, s, middle.index)
+    middle, states = trivial_link(pinned), nothing
+    if total > (ROUNDING_FLOOR * quench.amplitude)^2
+        middle, states = heaviest_states(quench, weighted, (l, s), t, right)
     end
-    for slot in 1:pinned
-        first[:, :, slot] = Array(columns[slot], l, s)
-        second[slot, :, :] = Array(rows[slot], t, r)
-        # Rounding must not wear the trace down.
-        first[slot, 1, slot] = second[slot, 1, slot] = 1
-    end
+    first = sum(columns[slot] * onehot(middle.index => slot) for slot in 1:pinned)
+    second = sum(rows[slot] * onehot(dag(middle.index) => slot) for slot in 1:pinned)
     quench.links[n + 1] = middle
-    quench.tensors[n] = site_tensor(first, left, s, middle)
-    quench.tensors[n + 1] = site_tensor(second, middle, t, right)
-    return total, sum(abs2, values[kept])
+    quench.tensors[n] = states === nothing ? first : first + theta * dag(states)
+    quench.tensors[n + 1] = states === nothing ? second : second + states
+    return total, sum(abs2, middle.weights[(pinned + 1):end])
 end
 
-window(quench::ITensorsQuench) =
-    [real(site_entries(quench, n)[1, 2, quench.pinned]) / quench.amplitude for n in eachindex(quench.legs)]
+function window(quench::ITensorsQuench)
+    return map(eachindex(quench.legs)) do n
+        corner = (quench.links[n].index => 1, quench.legs[n] => 2, quench.links[n + 1].index => quench.pinned)
+        real(quench.tensors[n][corner...]) / quench.amplitude
+    end
+end
 
 function FloquetXXZ.advance!(quench::ITensorsQuench)
     before, total, kept = sum(window(quench)), 0.0, 0.0

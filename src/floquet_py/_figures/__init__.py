@@ -1,0 +1,78 @@
+"""`floquet-py reproduce`: which figure needs what, and where it all goes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from .. import NumericalError, save, sweep, tebd_quench, to_csv
+from .._checks import one_of
+from .._storage.atomic import check_writable
+from . import beyond, paper, supplement
+from .presets import PRESETS, REGIME_CIRCUITS, runs, sweeps
+
+FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
+    "1": (paper.circuit, ()),
+    "2": (paper.plane, ()),
+    "3": (paper.phase_diagram, ("phases", *REGIME_CIRCUITS)),
+    "4": (paper.fractal_bound, ("fractal", "convergence")),
+    "5": (paper.against_lam, ("lams",)),
+    "s-1": (supplement.quasilocality, ()),
+    "s-2": (supplement.unscaled, ("fractal", "peak", "chi")),
+    "light-cone": (beyond.light_cone, ("cone",)),
+    "collapse": (beyond.collapse, tuple(REGIME_CIRCUITS)),
+    "fsim-map": (beyond.fsim_map, ()),
+    "coverage": (beyond.coverage, ("lams",)),
+}
+_ALIASES = {"s1": "s-1", "6": "s-1", "s2": "s-2", "7": "s-2"}
+
+
+class Reproduction:
+    def __init__(self, figures: Sequence[str], preset: str, folder: Path, workers: int | None, progress: bool | None) -> None:
+        names = [_ALIASES.get(name.lower(), name.lower()) for name in figures or FIGURES]
+        self._figures = list(dict.fromkeys(one_of("FIGURE", name, FIGURES) for name in names))
+        sizes = PRESETS[one_of("preset", preset, PRESETS)]
+        self._sweeps, self._runs, self._preset = sweeps(sizes), runs(sizes), preset
+        self._folder, self._workers, self._progress = folder, workers, progress
+        self._store = folder / "store"
+
+    def _checkpoint(self, name: str) -> Path:
+        return self._store / f"{self._preset}-{name}.h5"
+
+    def plans(self) -> list[xr.Dataset]:
+        """A dry run of everything that the figures need."""
+        needed = dict.fromkeys(name for figure in self._figures for name in FIGURES[figure][1])
+        plans = []
+        for name in needed:
+            plan = sweep(tebd_quench, store=self._store, dry_run=True, **(self._sweeps | self._runs)[name])
+            plans.append(plan.assign(stored=True) if self._checkpoint(name).exists() else plan)
+        return plans
+
+    def _compute(self, name: str) -> Any:
+        if name in self._runs:
+            return tebd_quench(checkpoint=self._checkpoint(name), progress=self._progress, **self._runs[name])
+        scan = sweep(tebd_quench, store=self._store, workers=self._workers, progress=self._progress, **self._sweeps[name])
+        if failures := [error for error in scan["error"].values.ravel() if error]:
+            raise NumericalError(f"{len(failures)} points failed, so run this again. The first: {failures[0]}")
+        return scan
+
+    def run(self) -> Iterator[Path]:
+        """Draw each figure, and yield the files written."""
+        self._store.mkdir(parents=True, exist_ok=True)
+        check_writable("out", self._folder / "figure-1.png")
+        computed: dict[str, Any] = {}
+        for name in self._figures:
+            draw, needs = FIGURES[name]
+            computed |= {need: self._compute(need) for need in needs if need not in computed}
+            inputs = {need: computed[need] for need in needs}
+            figure, own_data = draw(**inputs)
+            for suffix in ("png", "pdf"):
+                figure.savefig(path := self._folder / f"figure-{name}.{suffix}", dpi=150)
+                yield path
+            for label, data in (inputs | own_data).items():
+                save(data, path := self._folder / f"figure-{name}-{label}.h5")
+                to_csv(data, path.with_suffix(".csv"))
+                yield from (path, path.with_suffix(".csv"))

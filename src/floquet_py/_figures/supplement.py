@@ -1,0 +1,72 @@
+"""Figures S-1 and S-2."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from .. import Circuit, envelope_bound
+from ..integrability import kprime_conjecture, kprime_partial_sums, remainder_norm_squared
+from ..plotting._runs import TIME_LABEL
+from ..plotting._style import CYCLE, MARKERS, new_figure
+from .paper import Drawn, draw_series_by_chi, draw_tebd_over_bound, sweep_sizes
+
+
+def quasilocality() -> Drawn:
+    figure, (left, right) = new_figure(2)
+    phi, orders, sites = np.pi / 2 + 0.6j, [3, 4, 5, 6, 7], np.arange(4, 401, 4)
+    norms, misses = [], []
+    for m, colour in zip(orders, CYCLE, strict=False):
+        circuit = Circuit(np.pi / m, 0.75)
+        norms.append([remainder_norm_squared(circuit, phi, n) for n in sites])
+        limit = kprime_conjecture(circuit, phi.conjugate(), phi)
+        misses.append(np.abs(kprime_partial_sums(circuit, phi.conjugate(), phi, 200) - limit)[sites // 2 - 1])
+        left.semilogy(sites, norms[-1], color=colour, label=f"η = π/{m}")
+        right.semilogy(sites, np.maximum(misses[-1], 1e-17), color=colour, label=f"η = π/{m}")
+    left.set(xlabel="sites $N$", ylabel=r"$\langle p_N, p_N\rangle$", ylim=(1e-20, 1e3), title="the remainder")
+    right.set(xlabel="sites $N$", ylabel=r"$|K'_N-K'|$", ylim=(1e-13, 1e2), title="partial sums against the conjecture")
+    for ax in (left, right):
+        ax.legend(loc="upper right", ncols=2)
+    figure.suptitle("Quasi-locality at λ = 0.75i, φ = π/2 + 0.6i, up to N = 400")
+    values = {"remainder_norm_squared": (("m", "sites"), norms), "kprime_error": (("m", "sites"), misses)}
+    return figure, {"decay": xr.Dataset(values, {"m": orders, "sites": sites})}
+
+
+def _peak_widths(peak: xr.Dataset) -> xr.DataArray:
+    """The full width in Δ at which D(t) is halfway down to the envelope; NaN if off the grid."""
+    heights = peak.drude_series - envelope_bound(1.0)
+    heights = (heights / heights.isel(eta=0)).transpose("chi", "t", "eta")
+    deltas = np.cos(peak.eta.values)
+
+    def width(row: np.ndarray) -> float:
+        below = np.flatnonzero(row < 0.5)
+        if not len(below) or below[0] == 0:
+            return np.nan
+        pair = [below[0], below[0] - 1]
+        return float(2 * np.interp(0.5, row[pair], deltas[pair]))
+
+    widths = np.apply_along_axis(width, 2, heights.values)
+    return xr.DataArray(widths, {"chi": peak.chi.values, "t": peak.t.values}, ("chi", "t"))
+
+
+def unscaled(fractal: xr.Dataset, peak: xr.Dataset, chi: xr.Dataset) -> Drawn:
+    figure, (main, width_ax, *chi_axes) = new_figure(2, 2)
+    draw_tebd_over_bound(main, fractal, scaled=False)
+    main.set(ylim=(0.5, 0.78), title="TEBD (mirrored in Δ) and the bound")
+    widths = _peak_widths(peak)
+    times = np.unique(np.geomspace(int(peak.steps) / 8, int(peak.steps), 12).round().astype(int))
+    for size, colour, marker in zip(widths.chi.values, CYCLE, MARKERS, strict=False):
+        known = widths.sel(chi=size, t=times).dropna("t")
+        if known.size > 1:
+            slope = np.polyfit(np.log(known.t), np.log(known), 1)[0]
+            width_ax.loglog(known.t, known, marker, color=colour, fillstyle="none", label=f"χ = {size}: slope {slope:.2f}")
+    anchor = float(widths.isel(chi=-1).sel(t=times).fillna(1.0)[0])
+    width_ax.loglog(times, anchor * (times / times[0]) ** -0.5, "k--", linewidth=1, label="$t^{-1/2}$")
+    width_ax.set(xlabel=TIME_LABEL, ylabel="full width at half maximum, in Δ", title="the peak at η = π/2")
+    width_ax.legend()
+    for index, ax in enumerate(chi_axes):
+        part = chi.isel(eta=index)
+        draw_series_by_chi(ax, part)
+        ax.set_title(f"the effect of χ at η = {part.eta_label.item().replace('pi', 'π')}")
+    figure.suptitle(f"The unscaled Drude weight at |λ| = 1.  {sweep_sizes(fractal)} unless marked")
+    return figure, {"widths": xr.Dataset({"width": widths})}

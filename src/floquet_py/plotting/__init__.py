@@ -1,0 +1,39 @@
+"""Plots of runs, sweeps and the bound.
+
+Each function draws on `ax`, or on a new figure, and returns the axes; `ax.figure.savefig(path)`
+saves it. None needs a display or changes matplotlib's settings.
+"""
+
+from ._model import (
+    plot_bound_against_lam,
+    plot_circuit,
+    plot_fractal_bound,
+    plot_fsim_map,
+    plot_parameter_plane,
+    plot_phase_diagram,
+)
+from ._runs import (
+    plot_collapse,
+    plot_drude_series,
+    plot_exponent,
+    plot_light_cone,
+    plot_profile,
+    plot_run,
+)
+from ._sweeps import plot_sweep
+
+__all__ = [
+    "plot_bound_against_lam",
+    "plot_circuit",
+    "plot_collapse",
+    "plot_drude_series",
+    "plot_exponent",
+    "plot_fractal_bound",
+    "plot_fsim_map",
+    "plot_light_cone",
+    "plot_parameter_plane",
+    "plot_phase_diagram",
+    "plot_profile",
+    "plot_run",
+    "plot_sweep",
+]
