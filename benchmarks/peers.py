@@ -93,7 +93,12 @@ def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> li
             for n in bonds:
                 state.shift_orthogonality_center(centre, n if absorb == "right" else n + 1)
                 state.gate_split_(
-                    bond_gate, (n, n + 1), max_bond=chi, cutoff=1e-10, cutoff_mode="rel", absorb=absorb
+                    bond_gate,
+                    (n, n + 1),
+                    max_bond=chi,
+                    cutoff=1e-10,
+                    cutoff_mode="rel",
+                    absorb=absorb,
                 )
                 centre = n + 1 if absorb == "right" else n
         if step >= steps - 2:

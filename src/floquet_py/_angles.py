@@ -6,9 +6,10 @@ import math
 import re
 from fractions import Fraction
 from numbers import Complex
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._checks import real_number, warn, whole_number
 from ._types import FloatArray, IntArray
@@ -16,6 +17,9 @@ from ._types import FloatArray, IntArray
 Angle = float | str
 
 _EPS = float(np.finfo(float).eps)
+_RELATIVE_ROUNDING = 8 * _EPS
+# Every number is within 1/m² of some fraction, so a match must be this much closer than that.
+_CHANCE_MATCH = 1e-4
 _MAX_TEXT = 100
 _MAX_ANGLE = 1e6
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?"
@@ -85,18 +89,17 @@ def _times_pi(ratio: Fraction) -> float:
     return float(ratio) * math.pi
 
 
-def nearest_fractions(angles: ArrayLike, slack: ArrayLike = 1.0) -> tuple[IntArray, IntArray]:
+def nearest_fractions(angles: ArrayLike) -> tuple[IntArray, IntArray]:
     """The l and m of each angle that is within rounding of lπ/m, and m = 0 for any other."""
     ratios = np.asarray(angles, dtype=float) / np.pi
     size = np.abs(ratios)
-    tolerance = 8 * _EPS * size * slack
+    tolerance = _RELATIVE_ROUNDING * size
     tops, bottoms = np.zeros(size.shape), np.zeros(size.shape)
     p, q, last_p, last_q = np.floor(size), np.ones(size.shape), 1.0, 0.0
     rest, searching = size - p, np.ones(size.shape, dtype=bool)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         while searching.any():
-            # Every number is within 1/m² of some fraction, so a large m must match far better.
-            searching &= (q * q * tolerance < 1e-4) & (q < 2**53)
+            searching &= (q * q * tolerance < _CHANCE_MATCH) & (q < 2**53)
             found = searching & (np.abs(size - p / q) <= tolerance)
             tops, bottoms = np.where(found, p, tops), np.where(found, q, bottoms)
             searching &= ~found
@@ -111,8 +114,14 @@ def fraction_of(value: object, angle: float, slack: float = 1.0) -> tuple[int, i
     exact = parse_text("eta", value) if isinstance(value, str) else None
     if isinstance(exact, Fraction) and exact.denominator < 10**12:
         return exact.numerator, exact.denominator
-    top, bottom = nearest_fractions(angle, slack)
-    return (int(top), int(bottom)) if bottom else None
+    # The same rule as `nearest_fractions`, without its cost for a single number.
+    ratio = angle / math.pi
+    tolerance = _RELATIVE_ROUNDING * abs(ratio) * slack
+    largest = min(math.sqrt(_CHANCE_MATCH / tolerance), 2**53) if tolerance else 1
+    nearest = Fraction(ratio).limit_denominator(max(int(largest), 1))
+    if largest >= 1 and abs(ratio - nearest.numerator / nearest.denominator) <= tolerance:
+        return nearest.numerator, nearest.denominator
+    return None
 
 
 def format_fraction(top: int, bottom: int) -> str:
@@ -155,5 +164,5 @@ def commensurate_angles(max_m: int) -> FloatArray:
     return np.sort(tops[reduced] * np.pi / bottoms[reduced])
 
 
-def is_multiple_of_pi(angle: FloatArray | float) -> NDArray[np.bool_]:
-    return np.asarray(np.abs(np.sin(angle)) <= 4 * _EPS * np.abs(angle))
+def is_multiple_of_pi(angle: FloatArray | float) -> Any:
+    return abs(np.sin(angle)) <= 4 * _EPS * abs(angle)

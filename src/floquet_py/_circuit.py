@@ -195,7 +195,9 @@ class Circuit:
     def __repr__(self) -> str:
         if self.regime != "ballistic":
             return f"Circuit(j={self.j:.6g}, jz={self.jz:.6g}: {self.regime}, Δ={self.delta:.6g})"
-        eta = format_fraction(*self.commensurability) if self.commensurability else f"{self.eta:.6g}"
+        eta = (
+            format_fraction(*self.commensurability) if self.commensurability else f"{self.eta:.6g}"
+        )
         return f"Circuit(eta={eta}, |lam|={self.abs_lam:.6g}: ballistic, Δ={self.delta:.6g})"
 
 

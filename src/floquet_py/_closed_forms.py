@@ -35,7 +35,9 @@ def _numbers(name: str, values: object) -> ComplexArray:
 
 
 def _points_of(circuits: NDArray[Any]) -> BoundPoints:
-    rows = [(*(c.commensurability or (0, 0)), c.abs_lam, c.regime == "ballistic") for c in circuits.flat]
+    rows = [
+        (*(c.commensurability or (0, 0)), c.abs_lam, c.regime == "ballistic") for c in circuits.flat
+    ]
     return BoundPoints(*(np.reshape(column, circuits.shape) for column in zip(*rows, strict=True)))
 
 
@@ -90,7 +92,9 @@ def _one_minus_sinc(x: FloatArray) -> FloatArray:
 
 
 def _one_minus_atanc(x: FloatArray) -> FloatArray:
-    return _series_near_zero(x, lambda y: 1 - np.arctan(y) / y, lambda k: -((-1) ** k) / (2 * k + 1))
+    return _series_near_zero(
+        x, lambda y: 1 - np.arctan(y) / y, lambda k: -((-1) ** k) / (2 * k + 1)
+    )
 
 
 def _gamma(m: IntArray) -> FloatArray:
@@ -158,7 +162,9 @@ def ballistic_profile(
     scaled = speeds / (2 * math.tanh(size))
     inside = np.abs(scaled) < 1
     u = np.where(inside, scaled, 0.0)
-    rapidity = (np.arctanh(u) + np.arcsinh(u * math.cos(gamma) / math.cosh(size) / np.sqrt(1 - u * u))) / 2
+    rapidity = (
+        np.arctanh(u) + np.arcsinh(u * math.cos(gamma) / math.cosh(size) / np.sqrt(1 - u * u))
+    ) / 2
 
     def filled(theta: FloatArray) -> FloatArray:
         if not gamma:

@@ -46,8 +46,12 @@ class ChiConvergence:
         lines = [f"{'chi':>6}  {'Drude weight':>22}  {'transferred':>11}  profile change"]
         for run in self.runs:
             change = np.abs(run.profile[-1] - self.runs[-1].profile[-1]).max()
-            lines.append(f"{run.chi:>6}  {run.drude_weight!s:>22}  {run.transferred[-1]:>11.6g}  {change:.1e}")
-        lines.append(f"D = {self.value:.6g} ± {self.error:.2g}, of which {self.truncation_error:.2g} is truncation")
+            lines.append(
+                f"{run.chi:>6}  {run.drude_weight!s:>22}  {run.transferred[-1]:>11.6g}  {change:.1e}"
+            )
+        lines.append(
+            f"D = {self.value:.6g} ± {self.error:.2g}, of which {self.truncation_error:.2g} is truncation"
+        )
         return "\n".join(lines)
 
 

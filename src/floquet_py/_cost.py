@@ -25,13 +25,15 @@ def _effective_chi(settings: QuenchSettings) -> int:
 
 def quench_seconds(settings: QuenchSettings, backend: str = "numpy", threads: int = 1) -> float:
     size = _effective_chi(settings) / 64
-    per_bond = (0.6e-4 + 2.0e-4 * size**2 + 0.2e-4 * size**3) * (2.2 if settings.polarization else 1)
+    per_bond = (0.6e-4 + 2.0e-4 * size**2 + 0.2e-4 * size**3) * (
+        2.2 if settings.polarization else 1
+    )
     seconds = work_until(settings, settings.steps) * per_bond
     if backend == "itensors":
         return 60 + 100 * seconds
     if backend == "julia":
-        return 0.85 * seconds / (1 + 0.75 * (threads - 1))
-    return seconds / min(1 + 0.4 * (threads - 1), 2.5 * size + 1)
+        return 0.8 * seconds / (1 + 0.8 * (threads - 1))
+    return seconds / min(1 + 0.35 * (threads - 1), 2.5 * size + 1)
 
 
 def quench_bytes(settings: QuenchSettings, threads: int = 1) -> tuple[int, int]:
@@ -40,7 +42,7 @@ def quench_bytes(settings: QuenchSettings, threads: int = 1) -> tuple[int, int]:
     record = 8 * (3 * rows * settings.sites + 16 * settings.steps)
     site = 8 * _effective_chi(settings) ** 2 * (2 if settings.polarization else 1)
     touched = min(settings.sites // 2, 2 * settings.steps) + 64
-    return record, 2 * site * touched + threads * max(30 * site, 30_000_000)
+    return record, 2 * site * touched + threads * max(30 * site, 40_000_000)
 
 
 def format_bytes(count: float) -> str:

@@ -93,7 +93,9 @@ def _solve_on_grid(
     def gram_against(other: NDArray[Any]) -> NDArray[Any]:
         # K' without the factors that belong to one of its two points alone.
         d = other - z.conj()[:, None]
-        ratio = conjectured_ratio(m, d) if kernel == "conjecture" else recurrence_ratio(numerator, m, d)
+        ratio = (
+            conjectured_ratio(m, d) if kernel == "conjecture" else recurrence_ratio(numerator, m, d)
+        )
         return np.asarray((np.cosh(other + z.conj()[:, None]) + sech * np.cosh(d)) * ratio)
 
     gram = gram_against(z) + gram_against(-z)
@@ -110,7 +112,9 @@ def _solve_on_grid(
     # The rest of K has rank one, and is put back by the Sherman-Morrison formula.
     form = float(np.sum(np.abs(overlaps) ** 2 / values[kept]))
     strength = math.sinh(abs_lam) * math.tanh(abs_lam) * form
-    return 2 * strength / (1 + strength), scale * (vectors[:, kept] @ (overlaps / values[kept])) / (1 + strength)
+    return 2 * strength / (1 + strength), scale * (vectors[:, kept] @ (overlaps / values[kept])) / (
+        1 + strength
+    )
 
 
 def solve(
@@ -136,7 +140,11 @@ def solve(
             f = factor * (np.cosh(2 * z) + math.cosh(size)) * solution / weights
             phi = np.pi / 2 + 1j * np.concatenate([-z[::-1], z])
             return FredholmSolution(
-                value, change, phi, np.concatenate([weights[::-1], weights]), np.concatenate([f[::-1], f])
+                value,
+                change,
+                phi,
+                np.concatenate([weights[::-1], weights]),
+                np.concatenate([f[::-1], f]),
             )
         older, old = old, value
     raise not_converged(numerator, m, abs_lam, change)

@@ -64,7 +64,13 @@ def tebd_quench(
     ((21, 84), 0.6)
     """
     settings = checked_settings(
-        as_circuit(eta, lam), steps=steps, sites=sites, chi=chi, mu=mu, reweight=reweight, stride=stride
+        as_circuit(eta, lam),
+        steps=steps,
+        sites=sites,
+        chi=chi,
+        mu=mu,
+        reweight=reweight,
+        stride=stride,
     )
     backend, threads = requested_backend(backend), thread_count(threads)
     if real_number("checkpoint_every", checkpoint_every, infinite=True) < 0:
@@ -101,7 +107,12 @@ def _start_engine(
     settings: QuenchSettings, backend: str, threads: int, done: int, state: State | None
 ) -> tuple[Engine, str, dict[str, Any]]:
     spec = EngineSpec(
-        settings.circuit.gate, settings.sites, settings.chi, settings.polarization, settings.reweight, threads
+        settings.circuit.gate,
+        settings.sites,
+        settings.chi,
+        settings.polarization,
+        settings.reweight,
+        threads,
     )
     share_left = 1 - work_until(settings, done) / work_until(settings, settings.steps)
     saving = quench_seconds(settings, "numpy", threads) - quench_seconds(settings, "julia", threads)
@@ -117,7 +128,11 @@ def _start_engine(
 
 
 def _run(
-    settings: QuenchSettings, backend: str, threads: int, saved: Checkpoint | None, progress: bool | None
+    settings: QuenchSettings,
+    backend: str,
+    threads: int,
+    saved: Checkpoint | None,
+    progress: bool | None,
 ) -> QuenchResult:
     record = Record(settings, saved.earlier if saved else None)
     backend, state = (saved.backend, saved.state) if saved else (backend, None)
@@ -133,8 +148,13 @@ def _run(
             try:
                 record.add(engine.advance())
             except np.linalg.LinAlgError as failure:
-                raise NumericalError(f"no LAPACK driver converged at step {step}; try another chi") from failure
-            report_progress(work_until(settings, step) - work_until(settings, step - 1), f"step {step}/{settings.steps}")
+                raise NumericalError(
+                    f"no LAPACK driver converged at step {step}; try another chi"
+                ) from failure
+            report_progress(
+                work_until(settings, step) - work_until(settings, step - 1),
+                f"step {step}/{settings.steps}",
+            )
             if saved and (step == settings.steps or saved.due()):
                 saved.write(record.result(backend, threads=threads, **details), engine.export())
     return record.result(backend, threads=threads, **details)

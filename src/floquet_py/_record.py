@@ -48,7 +48,8 @@ class Record:
         self._profile = np.tile(self._wall, (settings.steps // settings.stride + 2, 1))
         self._transferred = np.zeros(settings.steps + 1)
         self._series: dict[str, Any] = {
-            name: np.zeros(settings.steps) for name in ("total_current", "discarded_weight", "drift")
+            name: np.zeros(settings.steps)
+            for name in ("total_current", "discarded_weight", "drift")
         }
         self._series["bond_dimension"] = np.zeros(settings.steps, dtype=np.intp)
         self._end_reached: int | None = None
@@ -68,10 +69,14 @@ class Record:
     def add(self, report: StepReport) -> None:
         window, step = report.window, self.steps
         if not (np.isfinite(window).all() and np.isfinite(report.discarded_weight)):
-            raise NumericalError(f"the state is no longer finite at step {step + 1}; raise chi or lower reweight")
+            raise NumericalError(
+                f"the state is no longer finite at step {step + 1}; raise chi or lower reweight"
+            )
         edge = (self._settings.sites - len(window)) // 2
         touched = slice(edge, edge + len(window))
-        self._series["total_current"][step] = self._positions[touched] @ (window - self._current[touched])
+        self._series["total_current"][step] = self._positions[touched] @ (
+            window - self._current[touched]
+        )
         self._series["discarded_weight"][step] = report.discarded_weight
         self._series["bond_dimension"][step] = report.bond_dimension
         self._series["drift"][step] = report.leak + (self._series["drift"][step - 1] if step else 0)

@@ -34,7 +34,9 @@ def _cgroup_numbers(*names: str) -> list[int]:
 
 
 def allowed_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
     if quota := _cgroup_numbers("cpu.max"):
         cores = min(cores, math.ceil(quota[0] / quota[1]))
     return cores

@@ -124,7 +124,9 @@ class QuenchResult:
             return f"|profile| reaches {peak:.3g}"
         if self.steps >= 8 and estimate.value - estimate.error > 2.05:
             return f"the Drude weight {estimate} is above that of a SWAP circuit"
-        if abs(self.mu) < 0.1 and estimate.value + estimate.error < 0.98 * (bound := drude_bound(self.circuit)):
+        if abs(self.mu) < 0.1 and estimate.value + estimate.error < 0.98 * (
+            bound := drude_bound(self.circuit)
+        ):
             return f"the Drude weight {estimate} is below the Mazur bound {bound:.6g}"
         return None
 
@@ -135,7 +137,9 @@ class QuenchResult:
             f"  Drude weight  {self.drude_weight}",
         ]
         if bound := drude_bound(self.circuit):
-            lines.append(f"  Mazur bound   {bound:.6g}  (TEBD is {self.drude_weight.value / bound - 1:+.2%} off)")
+            lines.append(
+                f"  Mazur bound   {bound:.6g}  (TEBD is {self.drude_weight.value / bound - 1:+.2%} off)"
+            )
         lines += [
             f"  exponent      {self.exponent[-1]:.3f}",
             f"  truncation    {self.discarded_weight.max():.1e} of the weight in a step at most, "

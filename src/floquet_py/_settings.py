@@ -55,9 +55,13 @@ def checked_settings(
     step_count = whole_number("steps", steps, 1, MAX_STEPS)
     bias = real_number("mu", mu, infinite=True)
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
-    weight = 0.9 - 0.45 * _polarization(bias) if reweight is None else real_number("reweight", reweight)
+    weight = (
+        0.9 - 0.45 * _polarization(bias) if reweight is None else real_number("reweight", reweight)
+    )
     if not 0.1 <= weight <= 1:
-        raise ValueError(f"reweight must lie between 0.1 and 1, not {weight}; leave it out to have it chosen")
+        raise ValueError(
+            f"reweight must lie between 0.1 and 1, not {weight}; leave it out to have it chosen"
+        )
     return QuenchSettings(
         circuit=circuit,
         steps=step_count,

@@ -33,7 +33,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", FloquetWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"floquet-py: warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: print(
+            f"floquet-py: warning: {message}", file=sys.stderr
+        )
         try:
             answer = options.run(options)
         except (ValueError, OSError, JuliaError, NumericalError) as failure:

@@ -29,7 +29,11 @@ class Answer(NamedTuple):
 
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:
-    return {name: read_value(name, text) for name in names if (text := getattr(options, name)) is not None}
+    return {
+        name: read_value(name, text)
+        for name in names
+        if (text := getattr(options, name)) is not None
+    }
 
 
 def _describe(circuit: Circuit) -> dict[str, Any]:
@@ -59,14 +63,40 @@ def quench(options: Namespace) -> Answer:
             check_writable(name, path)
     if options.plot:
         _check_picture("plot", options.plot)
-    names = ("steps", "sites", "chi", "mu", "backend", "threads", "stride", "reweight", "checkpoint_every")
-    run = floquet_py.tebd_quench(circuit, checkpoint=options.checkpoint, progress=options.progress, **_given(options, *names))
+    names = (
+        "steps",
+        "sites",
+        "chi",
+        "mu",
+        "backend",
+        "threads",
+        "stride",
+        "reweight",
+        "checkpoint_every",
+    )
+    run = floquet_py.tebd_quench(
+        circuit, checkpoint=options.checkpoint, progress=options.progress, **_given(options, *names)
+    )
     lines = [str(run)]
-    for path, write in ((options.out, run.save), (options.csv, run.to_csv), (options.plot, run.plot)):
+    for path, write in (
+        (options.out, run.save),
+        (options.csv, run.to_csv),
+        (options.plot, run.plot),
+    ):
         if path:
             write(path)
             lines.append(f"wrote {path}")
-    fields = ("steps", "sites", "chi", "mu", "backend", "transferred", "total_current", "exponent", "warnings")
+    fields = (
+        "steps",
+        "sites",
+        "chi",
+        "mu",
+        "backend",
+        "transferred",
+        "total_current",
+        "exponent",
+        "warnings",
+    )
     data = {
         "circuit": _describe(circuit),
         "drude_weight": {"value": run.drude_weight.value, "error": run.drude_weight.error},
@@ -84,11 +114,17 @@ def _table(dataset: xarray.Dataset) -> tuple[str, list[dict[str, Any]]]:
     records = [dict(zip(map(str, header), row, strict=True)) for row in rows]
     shown = [name for name in map(str, header) if any(record[name] != "" for record in records)]
     cells = [shown] + [
-        [f"{record[name]:.6g}" if isinstance(record[name], float) else str(record[name])[:60] for name in shown]
+        [
+            f"{record[name]:.6g}" if isinstance(record[name], float) else str(record[name])[:60]
+            for name in shown
+        ]
         for record in records[:_ROWS_SHOWN]
     ]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in cells]
+    lines = [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+        for row in cells
+    ]
     if len(records) > _ROWS_SHOWN:
         lines.append(f"and {len(records) - _ROWS_SHOWN} more points, which --json lists")
     return "\n".join(lines), records
@@ -98,16 +134,24 @@ def _cost(plans: list[xarray.Dataset], workers: int | None) -> Answer:
     from .._sweep.driver import worker_count
 
     todo = [plan.where(~plan["stored"] & (plan["error"] == "")) for plan in plans]
-    points, left = sum(plan["stored"].size for plan in plans), sum(int(part["seconds"].count()) for part in todo)
+    points, left = (
+        sum(plan["stored"].size for plan in plans),
+        sum(int(part["seconds"].count()) for part in todo),
+    )
     core_seconds = sum(float(part["seconds"].sum()) for part in todo)
-    longest, memory = (max((float(part[name].fillna(0).max()) for part in todo), default=0.0) for name in ("seconds", "memory"))
+    longest, memory = (
+        max((float(part[name].fillna(0).max()) for part in todo), default=0.0)
+        for name in ("seconds", "memory")
+    )
     count = worker_count(workers, left, memory)
     seconds = max(core_seconds / count, longest)
     text = (
         f"{points} points, {left} to run: about {format_seconds(seconds)} on {count} workers "
         f"({format_seconds(core_seconds)} of one core), and {format_bytes(memory * count)} of memory"
     )
-    return Answer(text, {"to_run": left, "workers": count, "seconds": seconds, "memory": memory * count})
+    return Answer(
+        text, {"to_run": left, "workers": count, "seconds": seconds, "memory": memory * count}
+    )
 
 
 def sweep(options: Namespace) -> Answer:
@@ -117,7 +161,9 @@ def sweep(options: Namespace) -> Answer:
     outputs = {"output": described.output, **({"csv": described.csv} if described.csv else {})}
     for name, path in outputs.items():
         check_writable(name, path)
-    dataset = floquet_py.sweep(described.function, dry_run=options.dry_run, progress=options.progress, **arguments)
+    dataset = floquet_py.sweep(
+        described.function, dry_run=options.dry_run, progress=options.progress, **arguments
+    )
     table, records = _table(dataset)
     if options.dry_run:
         cost = _cost([dataset], arguments.get("workers"))
@@ -148,7 +194,9 @@ def reproduce(options: Namespace) -> Answer:
     from .._figures import Reproduction
 
     workers = _given(options, "workers").get("workers")
-    reproduction = Reproduction(options.figures, options.preset, options.out, workers, options.progress)
+    reproduction = Reproduction(
+        options.figures, options.preset, options.out, workers, options.progress
+    )
     cost = _cost(reproduction.plans(), workers)
     if options.dry_run:
         return cost
@@ -159,8 +207,14 @@ def reproduce(options: Namespace) -> Answer:
 
 def verify(options: Namespace) -> Answer:
     """check the paper's identities at your parameters"""
-    report = floquet_py.integrability.verify(circuit_from(vars(options)), **_given(options, "sites", "seed"))
-    data = {"residuals": dict(report.residuals), "skipped": dict(report.skipped), "passed": report.passed}
+    report = floquet_py.integrability.verify(
+        circuit_from(vars(options)), **_given(options, "sites", "seed")
+    )
+    data = {
+        "residuals": dict(report.residuals),
+        "skipped": dict(report.skipped),
+        "passed": report.passed,
+    }
     return Answer(str(report), data, failed=not report.passed)
 
 
@@ -178,4 +232,6 @@ def doctor(options: Namespace) -> Answer:
 
     findings = diagnose()
     lines = [f"{'ok' if f.works else 'missing':8}{f.name:21}{f.detail}" for f in findings]
-    return Answer("\n".join(lines), {f.name: {"works": f.works, "detail": f.detail} for f in findings})
+    return Answer(
+        "\n".join(lines), {f.name: {"works": f.works, "detail": f.detail} for f in findings}
+    )

@@ -12,20 +12,37 @@ from . import commands
 
 
 def _add_circuit(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("the circuit, by one pair of these (angles like pi/3; a negative one as --eta=-pi/3)")
-    meanings = ("anisotropy η", "spectral parameter λ", "coupling J", "coupling J'", "fSim θ", "fSim φ", "Δ of H", "Trotter step")
-    for name, meaning in zip((name for pair in CONSTRUCTORS for name in pair), meanings, strict=True):
+    group = parser.add_argument_group(
+        "the circuit, by one pair of these (angles like pi/3; a negative one as --eta=-pi/3)"
+    )
+    meanings = (
+        "anisotropy η",
+        "spectral parameter λ",
+        "coupling J",
+        "coupling J'",
+        "fSim θ",
+        "fSim φ",
+        "Δ of H",
+        "Trotter step",
+    )
+    for name, meaning in zip(
+        (name for pair in CONSTRUCTORS for name in pair), meanings, strict=True
+    ):
         group.add_argument(f"--{name}", help=meaning)
 
 
 def build_parser() -> ArgumentParser:
-    parser = ArgumentParser(prog="floquet-py", description="Spin transport in the integrable Floquet XXZ circuit.")
+    parser = ArgumentParser(
+        prog="floquet-py", description="Spin transport in the integrable Floquet XXZ circuit."
+    )
     parser.add_argument("--version", action="version", version=f"floquet-py {__version__}")
     subparsers = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(run: Callable[[Namespace], commands.Answer]) -> ArgumentParser:
         name = run.__name__.replace("_", "-")
-        sub = subparsers.add_parser(name, help=run.__doc__, description=run.__doc__, allow_abbrev=False)
+        sub = subparsers.add_parser(
+            name, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
         sub.add_argument("--json", action="store_true", help="print the result as JSON")
         sub.set_defaults(run=run)
         return sub
@@ -63,7 +80,12 @@ def build_parser() -> ArgumentParser:
     plot.add_argument("--variable", help="what to draw of a sweep")
 
     reproduce = command(commands.reproduce)
-    reproduce.add_argument("figures", nargs="*", metavar="FIGURE", help="1 to 5, S-1, S-2, light-cone, collapse, fsim-map, coverage; by default all")
+    reproduce.add_argument(
+        "figures",
+        nargs="*",
+        metavar="FIGURE",
+        help="1 to 5, S-1, S-2, light-cone, collapse, fsim-map, coverage; by default all",
+    )
     reproduce.add_argument("--out", type=Path, default=Path("figures"), metavar="DIR")
     reproduce.add_argument("--preset", default="default", help="quick, default or paper")
     reproduce.add_argument("--dry-run", action="store_true", help="print the cost and stop")
@@ -78,5 +100,11 @@ def build_parser() -> ArgumentParser:
     command(commands.doctor)
     for sub in (quench, sweep, reproduce):
         sub.add_argument("--progress", action="store_true", default=None, help="always show a bar")
-        sub.add_argument("--no-progress", dest="progress", action="store_false", default=None, help="never show one")
+        sub.add_argument(
+            "--no-progress",
+            dest="progress",
+            action="store_false",
+            default=None,
+            help="never show one",
+        )
     return parser

@@ -108,7 +108,16 @@ class BondUpdater:
             widths.append(int(kept_counts.max()))
         factors = _factorize(form, tuple(widths), candidates, keep, pinned)
         update = Update(
-            sites, left, right, tuple(widths), dims, factors, row_weights, total_weight, kept_weight, cut
+            sites,
+            left,
+            right,
+            tuple(widths),
+            dims,
+            factors,
+            row_weights,
+            total_weight,
+            kept_weight,
+            cut,
         )
         if chain.fits(update.middle):
             update.store(chain, factors)

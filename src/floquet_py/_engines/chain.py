@@ -127,7 +127,9 @@ class HalfChain:
         """Sites 1 to `reach` and their bonds, without padding."""
         sites = range(1, self.reach + 1)
         storage = self.storage
-        tensors = [self.tensors[n, storage.site_entries(self.bond(n), self.bond(n + 1))] for n in sites]
+        tensors = [
+            self.tensors[n, storage.site_entries(self.bond(n), self.bond(n + 1))] for n in sites
+        ]
         weights = [self.weights[n, storage.weight_entries(self.bond(n))] for n in sites]
         centre = [self.centre[sector].ravel().view(np.float64) for sector in sorted(self.centre)]
         return {

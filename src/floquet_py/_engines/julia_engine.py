@@ -24,7 +24,9 @@ class JuliaEngine:
 
     def advance(self) -> StepReport:
         reply = self._call("advance")
-        return StepReport(reply.pop("window"), **{key: value.item() for key, value in reply.items()})
+        return StepReport(
+            reply.pop("window"), **{key: value.item() for key, value in reply.items()}
+        )
 
     def export(self) -> State:
         return self._call("export")

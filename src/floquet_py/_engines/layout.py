@@ -102,7 +102,9 @@ def _site_positions(storage: Storage, block: int, outer: Dims, dim: int, first: 
     for index, size in strips:
         for part in range(parts):
             stored = storage.pieces[index + part]
-            positions[offset : offset + size, :, part] = (stored if first else stored.T)[:size, :dim]
+            positions[offset : offset + size, :, part] = (stored if first else stored.T)[
+                :size, :dim
+            ]
         offset += size
     return positions if first else positions.transpose(1, 0, 2)
 
@@ -142,8 +144,10 @@ def _stack_alike(blocks: dict[int, Block]) -> tuple[Stacked, ...]:
     for sector in sorted(blocks, key=lambda s: (blocks[s].parts, -max(blocks[s].shape))):
         block = blocks[sector]
         leader = blocks[families[-1][0]] if families else None
-        if leader and leader.parts == block.parts and (
-            max(leader.shape) <= 12 or 4 * max(block.shape) >= 3 * max(leader.shape)
+        if (
+            leader
+            and leader.parts == block.parts
+            and (max(leader.shape) <= 12 or 4 * max(block.shape) >= 3 * max(leader.shape))
         ):
             families[-1].append(sector)
         else:

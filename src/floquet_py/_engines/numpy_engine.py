@@ -19,12 +19,15 @@ _ROUNDING_FLOOR = 1e-13
 _FLOOR_PER_CUT = 0.1
 # Until chi cuts this high, the subspace iteration's own error could be the larger one.
 _EXACT_BELOW_CUT = 1e-6
-# Bonds in a batch at chi = 64: enough to hide Python's overhead, few enough to stay in cache.
-_BATCH = 48
+# Bonds in a batch at chi = 64. Fewer would leave threads waiting for the GIL.
+_BATCH = 96
 
 
 class NumpyEngine:
     def __init__(self, spec: EngineSpec, state: State | None = None) -> None:
+        # Once it has freed a block this large, glibc keeps our temporaries instead of handing them
+        # back to the kernel after every batch, which costs a fifth of the run in page faults.
+        np.empty(31 * 2**20, dtype=np.uint8)
         symmetry = symmetry_of(spec.polarization == 0)
         self._half = spec.sites // 2
         self._chi = spec.chi
@@ -53,7 +56,9 @@ class NumpyEngine:
             kept += sum(update.kept_weight for update in updates)
             self._cut = max((update.cut for update in updates), default=self._cut)
         right = chain.profile()
-        states = (chain.dims[1 : chain.reach + 1] - chain.symmetry.pinned) @ chain.symmetry.multiplicity
+        states = (
+            chain.dims[1 : chain.reach + 1] - chain.symmetry.pinned
+        ) @ chain.symmetry.multiplicity
         return StepReport(
             window=np.concatenate([-right[::-1], right]),
             discarded_weight=max(total - kept, 0.0) / max(total, chain.amplitude**2),

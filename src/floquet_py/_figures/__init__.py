@@ -31,7 +31,14 @@ _ALIASES = {"s1": "s-1", "6": "s-1", "s2": "s-2", "7": "s-2"}
 
 
 class Reproduction:
-    def __init__(self, figures: Sequence[str], preset: str, folder: Path, workers: int | None, progress: bool | None) -> None:
+    def __init__(
+        self,
+        figures: Sequence[str],
+        preset: str,
+        folder: Path,
+        workers: int | None,
+        progress: bool | None,
+    ) -> None:
         names = [_ALIASES.get(name.lower(), name.lower()) for name in figures or FIGURES]
         self._figures = list(dict.fromkeys(one_of("FIGURE", name, FIGURES) for name in names))
         sizes = PRESETS[one_of("preset", preset, PRESETS)]
@@ -47,16 +54,28 @@ class Reproduction:
         needed = dict.fromkeys(name for figure in self._figures for name in FIGURES[figure][1])
         plans = []
         for name in needed:
-            plan = sweep(tebd_quench, store=self._store, dry_run=True, **(self._sweeps | self._runs)[name])
+            plan = sweep(
+                tebd_quench, store=self._store, dry_run=True, **(self._sweeps | self._runs)[name]
+            )
             plans.append(plan.assign(stored=True) if self._checkpoint(name).exists() else plan)
         return plans
 
     def _compute(self, name: str) -> Any:
         if name in self._runs:
-            return tebd_quench(checkpoint=self._checkpoint(name), progress=self._progress, **self._runs[name])
-        scan = sweep(tebd_quench, store=self._store, workers=self._workers, progress=self._progress, **self._sweeps[name])
+            return tebd_quench(
+                checkpoint=self._checkpoint(name), progress=self._progress, **self._runs[name]
+            )
+        scan = sweep(
+            tebd_quench,
+            store=self._store,
+            workers=self._workers,
+            progress=self._progress,
+            **self._sweeps[name],
+        )
         if failures := [error for error in scan["error"].values.ravel() if error]:
-            raise NumericalError(f"{len(failures)} points failed, so run this again. The first: {failures[0]}")
+            raise NumericalError(
+                f"{len(failures)} points failed, so run this again. The first: {failures[0]}"
+            )
         return scan
 
     def run(self) -> Iterator[Path]:

@@ -47,10 +47,21 @@ def phase_diagram(phases: xr.Dataset, **regimes: QuenchResult) -> Drawn:
     figure, (left, right) = new_figure(2)
     plotting.plot_phase_diagram(left)
     jz, j = np.meshgrid(phases.jz, phases.j)
-    dots = left.scatter(j, jz, 60, phases.final_exponent.values, cmap="viridis", vmin=0.5, vmax=1, edgecolors="white")
+    dots = left.scatter(
+        j,
+        jz,
+        60,
+        phases.final_exponent.values,
+        cmap="viridis",
+        vmin=0.5,
+        vmax=1,
+        edgecolors="white",
+    )
     colour_bar(left, dots, f"TEBD exponent α at t = {int(phases.steps)}")
     for run, colour in zip(regimes.values(), (VERMILION, ORANGE, BLUE), strict=True):
-        left.plot(run.circuit.j, run.circuit.jz, "*", color=colour, markersize=15, markeredgecolor="black")
+        left.plot(
+            run.circuit.j, run.circuit.jz, "*", color=colour, markersize=15, markeredgecolor="black"
+        )
         plotting.plot_exponent(run, right, color=colour)
     right.set(xlim=(4, run.steps), title="at the three stars")
     figure.suptitle(f"Transport regimes.  Grid: {sweep_sizes(phases)}.  Stars: {sizes_of(run)}")
@@ -72,7 +83,14 @@ def draw_series_by_chi(ax: Axes, scan: xr.Dataset, **style: Any) -> None:
     late = scan.sel(t=slice(int(scan.steps) // 8, None))
     for chi, colour in zip(scan.chi.values, CYCLE, strict=False):
         part = late.sel(chi=chi)
-        ax.plot(part.t, 100 * (part.drude_series / part.drude_bound - 1), color=colour, linewidth=1, label=f"χ = {chi}", **style)
+        ax.plot(
+            part.t,
+            100 * (part.drude_series / part.drude_bound - 1),
+            color=colour,
+            linewidth=1,
+            label=f"χ = {chi}",
+            **style,
+        )
     ax.axhline(0, color="black", linestyle="--", linewidth=1)
     ax.set(xlabel=TIME_LABEL, ylabel="$D(t)$ above the bound (%)")
     ax.legend(ncols=2)
@@ -97,9 +115,23 @@ def against_lam(lams: xr.Dataset) -> Drawn:
     longest = lams.isel(steps=-1)
     for ax in axes:
         plotting.plot_bound_against_lam(ax)
-        for eta, name, colour, marker in zip((np.pi / 2, np.pi / 3, IRRATIONAL), ("π/2", "π/3", "0.38197…π"), CYCLE, MARKERS, strict=False):
+        for eta, name, colour, marker in zip(
+            (np.pi / 2, np.pi / 3, IRRATIONAL),
+            ("π/2", "π/3", "0.38197…π"),
+            CYCLE,
+            MARKERS,
+            strict=False,
+        ):
             part = longest.sel(eta=eta)
-            ax.errorbar(part.lam, part.drude_weight, part.drude_weight_error, fmt=marker, color=colour, fillstyle="none", label=f"TEBD, η = {name}")
+            ax.errorbar(
+                part.lam,
+                part.drude_weight,
+                part.drude_weight_error,
+                fmt=marker,
+                color=colour,
+                fillstyle="none",
+                label=f"TEBD, η = {name}",
+            )
         ax.legend(loc="lower right")
     axes[1].set(xscale="log", yscale="log", xlim=(0.08, 6), ylim=(3e-3, 2.5))
     figure.suptitle(f"The bound against |λ|.  TEBD: {sweep_sizes(longest)}")

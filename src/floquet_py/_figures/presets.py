@@ -47,12 +47,22 @@ def sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
     couplings = (np.arange(2 * preset.grid) + 0.5) * np.pi / 4 / preset.grid
     long_run = {"lam": 1.0, "steps": preset.steps, "sites": preset.sites}
     return {
-        "phases": {"j": couplings[: preset.grid], "jz": couplings, "steps": preset.grid_steps, "chi": preset.chi},
-        "fractal": {"eta": np.union1d(fractions[fractions < 1.58], even), "chi": preset.chi, **long_run},
+        "phases": {
+            "j": couplings[: preset.grid],
+            "jz": couplings,
+            "steps": preset.grid_steps,
+            "chi": preset.chi,
+        },
+        "fractal": {
+            "eta": np.union1d(fractions[fractions < 1.58], even),
+            "chi": preset.chi,
+            **long_run,
+        },
         "convergence": {"eta": "3pi/4", "chi": preset.chis, **long_run},
         "chi": {"eta": ["pi/3", "2pi/5"], "chi": preset.chis, **long_run},
         "peak": {
-            "eta": np.pi / 2 - np.append(0, np.geomspace(0.2, 3, preset.offsets) / preset.steps**0.5),
+            "eta": np.pi / 2
+            - np.append(0, np.geomspace(0.2, 3, preset.offsets) / preset.steps**0.5),
             "chi": (3 * preset.chi // 4, preset.chi),
             **long_run,
         },

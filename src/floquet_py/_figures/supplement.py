@@ -20,15 +20,30 @@ def quasilocality() -> Drawn:
         circuit = Circuit(np.pi / m, 0.75)
         norms.append([remainder_norm_squared(circuit, phi, n) for n in sites])
         limit = kprime_conjecture(circuit, phi.conjugate(), phi)
-        misses.append(np.abs(kprime_partial_sums(circuit, phi.conjugate(), phi, 200) - limit)[sites // 2 - 1])
+        misses.append(
+            np.abs(kprime_partial_sums(circuit, phi.conjugate(), phi, 200) - limit)[sites // 2 - 1]
+        )
         left.semilogy(sites, norms[-1], color=colour, label=f"η = π/{m}")
         right.semilogy(sites, np.maximum(misses[-1], 1e-17), color=colour, label=f"η = π/{m}")
-    left.set(xlabel="sites $N$", ylabel=r"$\langle p_N, p_N\rangle$", ylim=(1e-20, 1e3), title="the remainder")
-    right.set(xlabel="sites $N$", ylabel=r"$|K'_N-K'|$", ylim=(1e-13, 1e2), title="partial sums against the conjecture")
+    left.set(
+        xlabel="sites $N$",
+        ylabel=r"$\langle p_N, p_N\rangle$",
+        ylim=(1e-20, 1e3),
+        title="the remainder",
+    )
+    right.set(
+        xlabel="sites $N$",
+        ylabel=r"$|K'_N-K'|$",
+        ylim=(1e-13, 1e2),
+        title="partial sums against the conjecture",
+    )
     for ax in (left, right):
         ax.legend(loc="upper right", ncols=2)
     figure.suptitle("Quasi-locality at λ = 0.75i, φ = π/2 + 0.6i, up to N = 400")
-    values = {"remainder_norm_squared": (("m", "sites"), norms), "kprime_error": (("m", "sites"), misses)}
+    values = {
+        "remainder_norm_squared": (("m", "sites"), norms),
+        "kprime_error": (("m", "sites"), misses),
+    }
     return figure, {"decay": xr.Dataset(values, {"m": orders, "sites": sites})}
 
 
@@ -59,10 +74,21 @@ def unscaled(fractal: xr.Dataset, peak: xr.Dataset, chi: xr.Dataset) -> Drawn:
         known = widths.sel(chi=size, t=times).dropna("t")
         if known.size > 1:
             slope = np.polyfit(np.log(known.t), np.log(known), 1)[0]
-            width_ax.loglog(known.t, known, marker, color=colour, fillstyle="none", label=f"χ = {size}: slope {slope:.2f}")
+            width_ax.loglog(
+                known.t,
+                known,
+                marker,
+                color=colour,
+                fillstyle="none",
+                label=f"χ = {size}: slope {slope:.2f}",
+            )
     anchor = float(widths.isel(chi=-1).sel(t=times).fillna(1.0)[0])
-    width_ax.loglog(times, anchor * (times / times[0]) ** -0.5, "k--", linewidth=1, label="$t^{-1/2}$")
-    width_ax.set(xlabel=TIME_LABEL, ylabel="full width at half maximum, in Δ", title="the peak at η = π/2")
+    width_ax.loglog(
+        times, anchor * (times / times[0]) ** -0.5, "k--", linewidth=1, label="$t^{-1/2}$"
+    )
+    width_ax.set(
+        xlabel=TIME_LABEL, ylabel="full width at half maximum, in Δ", title="the peak at η = π/2"
+    )
     width_ax.legend()
     for index, ax in enumerate(chi_axes):
         part = chi.isel(eta=index)

@@ -16,7 +16,9 @@ def fredholm(points: Sequence[tuple[int, int, float]], kernel: str, threads: int
     for start in range(0, len(points), size):
         batch = points[start : start + size]
         numerators, ms, lams = zip(*batch, strict=True)
-        reply = session().call("fredholm", l=numerators, m=ms, lam=lams, kernel=kernel, threads=threads)
+        reply = session().call(
+            "fredholm", l=numerators, m=ms, lam=lams, kernel=kernel, threads=threads
+        )
         for point, converged, error in zip(batch, reply["converged"], reply["error"], strict=True):
             if not converged:
                 raise not_converged(*point, error)

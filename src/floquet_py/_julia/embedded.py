@@ -34,11 +34,17 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 def juliacall_environment() -> dict[str, str] | None:
     """Settings with which juliacall starts without downloading, or `None` if there are none."""
-    if "juliacall" in sys.modules or {"PYTHON_JULIACALL_EXE", "PYTHON_JULIACALL_PROJECT"} <= os.environ.keys():
+    if (
+        "juliacall" in sys.modules
+        or {"PYTHON_JULIACALL_EXE", "PYTHON_JULIACALL_PROJECT"} <= os.environ.keys()
+    ):
         return {}
     if os.environ.get("FLOQUET_PY_JULIA") or (managed := managed_installation()) is None:
         return None
-    return {"PYTHON_JULIACALL_EXE": managed.executable, "PYTHON_JULIACALL_PROJECT": str(managed.project)}
+    return {
+        "PYTHON_JULIACALL_EXE": managed.executable,
+        "PYTHON_JULIACALL_PROJECT": str(managed.project),
+    }
 
 
 class EmbeddedTransport:
@@ -47,8 +53,13 @@ class EmbeddedTransport:
 
     def __init__(self, environment: dict[str, str]) -> None:
         # Julia's threads need its own signal handlers, which also take over Ctrl-C.
-        defaults = {"PYTHON_JULIACALL_HANDLE_SIGNALS": "yes", "PYTHON_JULIACALL_THREADS": str(allowed_cores())}
-        added = {key: value for key, value in (defaults | environment).items() if key not in os.environ}
+        defaults = {
+            "PYTHON_JULIACALL_HANDLE_SIGNALS": "yes",
+            "PYTHON_JULIACALL_THREADS": str(allowed_cores()),
+        }
+        added = {
+            key: value for key, value in (defaults | environment).items() if key not in os.environ
+        }
         handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
         os.environ.update(added)
         try:

@@ -43,7 +43,8 @@ def only_our_pins() -> Iterator[None]:
         folder = Path(entry or ".").resolve()
         pins = [folder / "juliapkg.json", *folder.glob("*/juliapkg.json")]
         return any(
-            pin.parent != ROOT and os.path.isdir(pin.parent / "julia" / "FloquetXXZ") for pin in pins
+            pin.parent != ROOT and os.path.isdir(pin.parent / "julia" / "FloquetXXZ")
+            for pin in pins
         )
 
     original = sys.path[:]
@@ -70,10 +71,14 @@ def managed_installation() -> Installation | None:
 def find_installation() -> Installation:
     if named := os.environ.get("FLOQUET_PY_JULIA"):
         if (found := shutil.which(named)) is None:
-            raise BackendUnavailableError(f"FLOQUET_PY_JULIA = {named!r} is not a program; correct or unset it")
+            raise BackendUnavailableError(
+                f"FLOQUET_PY_JULIA = {named!r} is not a program; correct or unset it"
+            )
         return Installation(found, None)
     if managed := managed_installation():
         return managed
     if found := shutil.which("julia") or shutil.which(DEBIAN_FOLDER / "julia"):
         return Installation(found, None)
-    raise BackendUnavailableError(f"this backend needs Julia, and none was found; use backend='numpy', or {how_to_get_julia()}")
+    raise BackendUnavailableError(
+        f"this backend needs Julia, and none was found; use backend='numpy', or {how_to_get_julia()}"
+    )

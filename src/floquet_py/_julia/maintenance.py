@@ -27,7 +27,9 @@ def setup_julia() -> str:
             juliapkg.resolve(force=True)
             return str(juliapkg.executable())
     except Exception as failure:
-        raise JuliaError(f"Julia could not be set up ({failure}); `floquet-py doctor` lists other ways") from failure
+        raise JuliaError(
+            f"Julia could not be set up ({failure}); `floquet-py doctor` lists other ways"
+        ) from failure
 
 
 def diagnose() -> list[Finding]:

@@ -58,9 +58,13 @@ def _start(transport: str) -> Session:
     if transport == "pipe":
         return Session(PipeTransport(find_installation()))
     if _forked or threading.current_thread() is not threading.main_thread():
-        raise BackendUnavailableError("juliacall runs only on the main thread of a process that was not forked; use the pipe transport")
+        raise BackendUnavailableError(
+            "juliacall runs only on the main thread of a process that was not forked; use the pipe transport"
+        )
     if (environment := juliacall_environment()) is None:
-        raise BackendUnavailableError("juliacall has no Julia 1.10.3 or later set up; run `floquet-py setup-julia`")
+        raise BackendUnavailableError(
+            "juliacall has no Julia 1.10.3 or later set up; run `floquet-py setup-julia`"
+        )
     return Session(EmbeddedTransport(environment))
 
 

@@ -46,7 +46,9 @@ def decode(data: bytes) -> Message:
         name = stream.read(*integers(1)).decode()
         code, dimensions = integers(2)
         shape, dtype = integers(dimensions), np.dtype(_TYPES[code - 1])
-        message[name] = np.frombuffer(stream.read(math.prod(shape) * dtype.itemsize), dtype).reshape(shape)
+        message[name] = np.frombuffer(
+            stream.read(math.prod(shape) * dtype.itemsize), dtype
+        ).reshape(shape)
     return message
 
 

@@ -21,7 +21,9 @@ def _as_dataset(result: object) -> xarray.Dataset:
     if isinstance(result, QuenchResult):
         return result.to_xarray()
     if not isinstance(result, xarray.Dataset):
-        raise ValueError(f"result must come from tebd_quench or sweep, not be a {type(result).__name__}")
+        raise ValueError(
+            f"result must come from tebd_quench or sweep, not be a {type(result).__name__}"
+        )
     return result
 
 
@@ -29,7 +31,9 @@ def save(result: QuenchResult | xarray.Dataset, path: str | os.PathLike[str]) ->
     """Write a run or a sweep as HDF5. The file is replaced whole or not at all."""
     from .hdf5 import write_dataset
 
-    write_dataset(_as_dataset(result), path, "quench" if isinstance(result, QuenchResult) else "sweep")
+    write_dataset(
+        _as_dataset(result), path, "quench" if isinstance(result, QuenchResult) else "sweep"
+    )
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -46,7 +50,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     if Path(path).is_dir():
         path = Path(path) / SWEEP_FILE
         if not path.exists():
-            raise FileNotFoundError(f"{path.parent} holds no finished sweep; run the sweep again to finish it")
+            raise FileNotFoundError(
+                f"{path.parent} holds no finished sweep; run the sweep again to finish it"
+            )
     kind, dataset = read_dataset(path)
     return run_from_dataset(dataset, path) if kind in ("quench", "checkpoint") else dataset
 
@@ -58,5 +64,9 @@ def to_csv(
     from .tables import run_rows, sweep_rows, write_rows
 
     one_of("table", table, ("series", "profile"))
-    rows = run_rows(result, table) if isinstance(result, QuenchResult) else sweep_rows(_as_dataset(result))
+    rows = (
+        run_rows(result, table)
+        if isinstance(result, QuenchResult)
+        else sweep_rows(_as_dataset(result))
+    )
     write_rows(rows, path)

@@ -8,7 +8,9 @@ import tempfile
 from pathlib import Path
 
 
-def check_writable(name: str, path: str | os.PathLike[str], error: type[ValueError] = ValueError) -> None:
+def check_writable(
+    name: str, path: str | os.PathLike[str], error: type[ValueError] = ValueError
+) -> None:
     """Find out before the work, not after it, that its result has nowhere to go."""
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
@@ -23,11 +25,15 @@ def check_writable(name: str, path: str | os.PathLike[str], error: type[ValueErr
         ) from None
 
 
-def write_atomically(data: bytes | memoryview, path: str | os.PathLike[str], locked: bool = False) -> None:
+def write_atomically(
+    data: bytes | memoryview, path: str | os.PathLike[str], locked: bool = False
+) -> None:
     """A caller that holds a lock reuses one temporary name, so that kills leave no litter."""
     target = Path(os.path.realpath(path))
     check_writable("path", path)
-    partial = target.with_name(f".{target.name[:200]}.{'' if locked else secrets.token_hex(4) + '.'}partial")
+    partial = target.with_name(
+        f".{target.name[:200]}.{'' if locked else secrets.token_hex(4) + '.'}partial"
+    )
     try:
         with open(partial, "wb") as file:
             file.write(data)

@@ -28,7 +28,9 @@ _STATE = "state_"
 class Checkpoint:
     """Holds the file for one run, and what an earlier run left in it."""
 
-    def __init__(self, path: str | os.PathLike[str], settings: QuenchSettings, backend: str, interval: float) -> None:
+    def __init__(
+        self, path: str | os.PathLike[str], settings: QuenchSettings, backend: str, interval: float
+    ) -> None:
         if not isinstance(path, str | os.PathLike):
             raise CheckpointError(f"checkpoint must be a file's path, not {path!r}")
         self._path, self._settings, self._interval = Path(path), settings, interval
@@ -61,7 +63,9 @@ class Checkpoint:
     def _read(self) -> None:
         kind, dataset = read_dataset(self._path)
         if kind != "checkpoint":
-            raise CheckpointError(f"checkpoint {self._path} is a saved {kind} with no state to resume; name another file")
+            raise CheckpointError(
+                f"checkpoint {self._path} is a saved {kind} with no state to resume; name another file"
+            )
         earlier = run_from_dataset(dataset, self._path)
         if differences := list(self._differences(earlier, bool(dataset.attrs["sites_given"]))):
             raise CheckpointError(
@@ -76,22 +80,33 @@ class Checkpoint:
             for name, data in dataset.data_vars.items()
             if str(name).startswith(_STATE)
         }
-        if "tensors" not in self.state or not all(np.isfinite(array).all() for array in self.state.values()):
+        if "tensors" not in self.state or not all(
+            np.isfinite(array).all() for array in self.state.values()
+        ):
             raise damaged(self._path, "its state is missing or not finite")
 
     def _differences(self, earlier: QuenchResult, sites_given: bool) -> Iterator[str]:
         now = self._settings
         if np.abs(earlier.circuit.gate - now.circuit.gate).max() > 1e-14:
             yield f"it has {earlier.circuit}, not {now.circuit}"
-        pairs = {name: (getattr(earlier, name), getattr(now, name)) for name in ("chi", "mu", "stride")}
-        pairs["sites"] = (earlier.sites if sites_given else None, now.sites if now.sites_given else None)
+        pairs = {
+            name: (getattr(earlier, name), getattr(now, name)) for name in ("chi", "mu", "stride")
+        }
+        pairs["sites"] = (
+            earlier.sites if sites_given else None,
+            now.sites if now.sites_given else None,
+        )
         if earlier.mu == now.mu and abs(earlier.reweight - now.reweight) > 1e-14:
             pairs["reweight"] = (earlier.reweight, now.reweight)
-        yield from (f"it has {name} = {old}, not {new}" for name, (old, new) in pairs.items() if old != new)
+        yield from (
+            f"it has {name} = {old}, not {new}" for name, (old, new) in pairs.items() if old != new
+        )
         if earlier.steps > now.steps:
             yield f"it has already run to steps = {earlier.steps}, past {now.steps}"
         # ITensors keeps another form of state than the two block engines.
-        if (earlier.backend == "itensors") != (self.backend == "itensors") and self.backend != "auto":
+        if (earlier.backend == "itensors") != (
+            self.backend == "itensors"
+        ) and self.backend != "auto":
             yield f"it has backend = {earlier.backend!r}, which {self.backend!r} cannot resume"
 
     def due(self) -> bool:
@@ -101,7 +116,10 @@ class Checkpoint:
         """Save, then let a deferred signal take its course. A failed save does not end the run."""
         dataset = run_to_dataset(run).assign_attrs(sites_given=int(self._settings.sites_given))
         for name, array in state.items():
-            dataset[_STATE + name] = ([f"{_STATE}{name}_{axis}" for axis in range(array.ndim)], array)
+            dataset[_STATE + name] = (
+                [f"{_STATE}{name}_{axis}" for axis in range(array.ndim)],
+                array,
+            )
         try:
             write_dataset(dataset, self._path, "checkpoint")
         except (OSError, ValueError) as failure:

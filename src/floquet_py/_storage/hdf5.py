@@ -28,12 +28,16 @@ def write_dataset(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) 
     # Built in memory, because HDF5 itself does not fail cleanly on a full disk.
     buffer = BytesIO()
     has_complex = any(variable.dtype.kind == "c" for variable in numeric.values())
-    marked.drop_encoding().to_netcdf(buffer, engine="h5netcdf", encoding=encoding, invalid_netcdf=has_complex)  # type: ignore[call-overload]
+    marked.drop_encoding().to_netcdf(
+        buffer, engine="h5netcdf", encoding=encoding, invalid_netcdf=has_complex
+    )  # type: ignore[call-overload]
     write_atomically(buffer.getbuffer(), path, locked=kind == "checkpoint")
 
 
 def damaged(path: str | os.PathLike[str], cause: object) -> FileFormatError:
-    return FileFormatError(f"{path} is damaged ({cause}); restore it from a copy, or compute it again")
+    return FileFormatError(
+        f"{path} is damaged ({cause}); restore it from a copy, or compute it again"
+    )
 
 
 def _check_marks(path: str | os.PathLike[str]) -> str:
@@ -43,10 +47,14 @@ def _check_marks(path: str | os.PathLike[str]) -> str:
         raise FileFormatError(f"{path} is not a floquet-py file: it is not HDF5")
     try:
         with h5py.File(path, "r", locking=False) as file:
-            name, version, kind = (file.attrs.get(key) for key in ("format", "format_version", "kind"))
+            name, version, kind = (
+                file.attrs.get(key) for key in ("format", "format_version", "kind")
+            )
     except (OSError, KeyError, RuntimeError) as failure:
         if len(head) < 96 or "truncated" in str(failure):
-            raise FileFormatError(f"{path} is truncated: a copy or a download of it was cut short") from None
+            raise FileFormatError(
+                f"{path} is truncated: a copy or a download of it was cut short"
+            ) from None
         raise damaged(path, failure) from None
     if not isinstance(name, str) or name != FORMAT:
         raise FileFormatError(f"{path} is not a floquet-py file: it is HDF5 from another program")
@@ -68,7 +76,9 @@ def read_dataset(path: str | os.PathLike[str]) -> tuple[str, xr.Dataset]:
     kind = _check_marks(path)
     try:
         with open(path, "rb") as file:
-            dataset = xr.load_dataset(file, engine="h5netcdf", decode_times=False, decode_timedelta=False)
+            dataset = xr.load_dataset(
+                file, engine="h5netcdf", decode_times=False, decode_timedelta=False
+            )
     except (OSError, KeyError, ValueError, RuntimeError) as failure:
         raise damaged(path, failure) from None
     for mark in ("format", "format_version", "kind"):

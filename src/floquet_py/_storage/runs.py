@@ -15,7 +15,15 @@ from .._result import QuenchResult
 from .hdf5 import damaged
 
 _STEP_SERIES = ("total_current", "discarded_weight", "bond_dimension", "drift")
-_PARAMETERS = {"steps": int, "sites": int, "chi": int, "mu": float, "reweight": float, "stride": int, "backend": str}
+_PARAMETERS = {
+    "steps": int,
+    "sites": int,
+    "chi": int,
+    "mu": float,
+    "reweight": float,
+    "stride": int,
+    "backend": str,
+}
 
 
 def _circuit_attributes(circuit: Circuit) -> dict[str, Any]:
@@ -35,7 +43,9 @@ def _circuit_attributes(circuit: Circuit) -> dict[str, Any]:
 
 
 def _circuit_of(attributes: Mapping[str, Any]) -> Circuit:
-    eta, lam = (complex(attributes[f"{name}_real"], attributes[f"{name}_imag"]) for name in ("eta", "lam"))
+    eta, lam = (
+        complex(attributes[f"{name}_real"], attributes[f"{name}_imag"]) for name in ("eta", "lam")
+    )
     regime = str(attributes["regime"])
     return Circuit.__new__(Circuit)._set(
         **{name: float(attributes[name]) for name in ("j", "jz", "delta")},

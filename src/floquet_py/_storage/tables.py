@@ -20,10 +20,14 @@ Row = Iterable[object]
 def run_rows(run: QuenchResult, table: str) -> Iterator[Row]:
     if table == "profile":
         yield ["t", *run.positions.tolist()]
-        yield from ([time, *row.tolist()] for time, row in zip(run.times.tolist(), run.profile, strict=True))
+        yield from (
+            [time, *row.tolist()] for time, row in zip(run.times.tolist(), run.profile, strict=True)
+        )
         return
     dataset = run.to_xarray()
-    columns = {str(name): data.values for name, data in dataset.data_vars.items() if data.dims == ("step",)}
+    columns = {
+        str(name): data.values for name, data in dataset.data_vars.items() if data.dims == ("step",)
+    }
     columns = {"t": dataset["step"].values, "transferred": run.transferred[1:], **columns}
     yield list(columns)
     yield from zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -33,15 +37,24 @@ def sweep_rows(dataset: xr.Dataset) -> Iterator[Row]:
     """The coordinates and variables that have one value at each point."""
     axes = json.loads(dataset.attrs["axes"]) if "axes" in dataset.attrs else dataset.dims
     sizes = {axis: dataset.sizes[axis] for axis in axes if axis in dataset.dims}
-    names = [name for name in (*dataset.coords, *dataset.data_vars) if set(dataset[name].dims) <= set(sizes)]
+    names = [
+        name
+        for name in (*dataset.coords, *dataset.data_vars)
+        if set(dataset[name].dims) <= set(sizes)
+    ]
     yield [str(name) for name in names]
-    columns = [np.ravel(dataset[name].variable.set_dims(sizes).transpose(*sizes).values).tolist() for name in names]
+    columns = [
+        np.ravel(dataset[name].variable.set_dims(sizes).transpose(*sizes).values).tolist()
+        for name in names
+    ]
     yield from zip(*columns, strict=True)
 
 
 def _cell(value: object) -> object:
     # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and (value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")):
+    if isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
+    ):
         return "'" + value
     return value
 

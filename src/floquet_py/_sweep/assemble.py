@@ -32,12 +32,17 @@ def _joined(labels: list[NDArray[Any]]) -> NDArray[Any]:
 
 
 def _places(labels: NDArray[Any], among: NDArray[Any]) -> NDArray[Any]:
-    return np.arange(len(labels)) if np.array_equal(labels, among) else np.searchsorted(among, labels)
+    return (
+        np.arange(len(labels)) if np.array_equal(labels, among) else np.searchsorted(among, labels)
+    )
 
 
 def assemble(grid: Grid, outcomes: list[Outcome]) -> xr.Dataset:
     """Arrays of different lengths are padded with NaN, as are points that failed."""
-    status = per_point(grid, {name: [getattr(o, name) for o in outcomes] for name in ("error", "warning", "seconds")})
+    status = per_point(
+        grid,
+        {name: [getattr(o, name) for o in outcomes] for name in ("error", "warning", "seconds")},
+    )
     labels: dict[str, list[NDArray[Any]]] = defaultdict(list)
     # A name that comes back in two shapes makes two variables, so that neither is lost.
     entries: dict[tuple[str, tuple[str, ...], bool], dict[int, NDArray[Any]]] = defaultdict(dict)
@@ -70,5 +75,7 @@ def assemble(grid: Grid, outcomes: list[Outcome]) -> xr.Dataset:
             data[(index, *np.ix_(*places))] = array
         all_dims = (*grid.sizes, *(renamed[dim] for dim in dims))
         variables[free(name)] = (all_dims, data.reshape((*grid.sizes.values(), *shape)))
-    results = xr.Dataset(variables, grid.coordinates | {renamed[dim]: values for dim, values in joined.items()})
+    results = xr.Dataset(
+        variables, grid.coordinates | {renamed[dim]: values for dim, values in joined.items()}
+    )
     return results.assign(status.data_vars)

@@ -39,13 +39,19 @@ def run_sweep(
     dry_run: bool,
 ) -> xr.Dataset:
     if executor is not None and workers is not None:
-        raise ValueError("workers sets the number of local processes; leave it out with an executor")
+        raise ValueError(
+            "workers sets the number of local processes; leave it out with an executor"
+        )
     executor = None if executor is None else as_executor(executor)
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_THREADS)
     store = None if folder is None else Store(folder, function)
     jobs, outcomes = _prepare_all(function, grid)
     count = len(jobs) + len(outcomes)
-    stored = {index: found for index, job in jobs.items() if store and (found := store.finished(job.arguments))}
+    stored = {
+        index: found
+        for index, job in jobs.items()
+        if store and (found := store.finished(job.arguments))
+    }
     attributes = {
         "function": function_name(function),
         "axes": json.dumps(list(grid.sizes)),
@@ -64,7 +70,12 @@ def run_sweep(
         store.create()
     outcomes |= stored
     # Longest first, so that no worker is left alone with a long point at the end.
-    missing = dict(sorted(((i, job) for i, job in jobs.items() if i not in stored), key=lambda item: -_work(item[1])))
+    missing = dict(
+        sorted(
+            ((i, job) for i, job in jobs.items() if i not in stored),
+            key=lambda item: -_work(item[1]),
+        )
+    )
     with (
         progress_bar(progress, sum(map(_work, missing.values()))) as report,
         closing(_execute(function, missing, executor, workers, store)) as finished,
@@ -89,7 +100,9 @@ def _work(job: Job) -> float:
     return 1.0 if math.isnan(job.seconds) else job.seconds
 
 
-def _prepare_all(function: Callable[..., Any], grid: Grid) -> tuple[dict[int, Job], dict[int, Outcome]]:
+def _prepare_all(
+    function: Callable[..., Any], grid: Grid
+) -> tuple[dict[int, Job], dict[int, Outcome]]:
     """The points that can run, and the failures of those that cannot. If none can, raise."""
     jobs, refusals = {}, {}
     messages: list[str] = []
@@ -118,7 +131,11 @@ def worker_count(workers: int | None, points: int, memory: float) -> int:
 
 
 def _execute(
-    function: Callable[..., Any], jobs: dict[int, Job], executor: Any, workers: int | None, store: Store | None
+    function: Callable[..., Any],
+    jobs: dict[int, Job],
+    executor: Any,
+    workers: int | None,
+    store: Store | None,
 ) -> Finished:
     points: dict[int, Point] = {index: job.arguments for index, job in jobs.items()}
     if executor is not None:
@@ -136,8 +153,16 @@ def _execute(
 
 def _report(grid: Grid, outcomes: list[Outcome]) -> None:
     for variable, verb in (("error", "failed"), ("warning", "gave warnings")):
-        hits = [(point, text) for point, o in zip(grid, outcomes, strict=True) if (text := getattr(o, variable))]
+        hits = [
+            (point, text)
+            for point, o in zip(grid, outcomes, strict=True)
+            if (text := getattr(o, variable))
+        ]
         if hits:
             point, text = hits[0]
-            where = ", ".join(f"{name}={value}" for name, value in point.items() if name not in grid.fixed)
-            warn(f"{len(hits)} of {len(outcomes)} points {verb}; see the variable `{variable}`. The first ({where}): {text}")
+            where = ", ".join(
+                f"{name}={value}" for name, value in point.items() if name not in grid.fixed
+            )
+            warn(
+                f"{len(hits)} of {len(outcomes)} points {verb}; see the variable `{variable}`. The first ({where}): {text}"
+            )

@@ -7,7 +7,14 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, as_completed, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    as_completed,
+    wait,
+)
 from typing import Any
 
 from .grid import Point
@@ -15,7 +22,12 @@ from .outcome import Outcome, evaluate
 
 Finished = Generator[tuple[int, Outcome], None, None]
 
-_BLAS_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_BLAS_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 def in_process(function: Callable[..., Any], points: dict[int, Point], threads: int) -> Finished:
@@ -27,7 +39,9 @@ def as_executor(executor: Any) -> Any:
     if hasattr(executor, "get_executor"):
         return executor.get_executor(pure=False)  # a Dask client
     if not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}")
+        raise ValueError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, not {executor!r}"
+        )
     return executor
 
 
@@ -62,13 +76,17 @@ def _end_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_local_cores(function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int) -> Finished:
+def on_local_cores(
+    function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int
+) -> Finished:
     # loky sends functions by value, so a notebook's work, and a script needs no main guard.
     from loky import ProcessPoolExecutor
 
     def new_pool() -> Any:
         limits = dict.fromkeys(_BLAS_VARIABLES, str(threads))
-        return ProcessPoolExecutor(1, env=limits, initializer=_end_with_parent, initargs=(os.getpid(),))
+        return ProcessPoolExecutor(
+            1, env=limits, initializer=_end_with_parent, initargs=(os.getpid(),)
+        )
 
     # A pool for each worker: one that crashes then takes only its own point with it.
     pools, waiting = [new_pool() for _ in range(workers)], deque(points)

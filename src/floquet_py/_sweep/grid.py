@@ -37,17 +37,25 @@ def parameter_names(function: Callable[..., Any]) -> list[str]:
 
 def _listed(name: str, values: Iterable[Any]) -> list[Any]:
     if getattr(values, "ndim", 1) != 1:
-        raise ValueError(f"{name} must be one-dimensional to be an axis; flatten it, or pass it in fixed=")
+        raise ValueError(
+            f"{name} must be one-dimensional to be an axis; flatten it, or pass it in fixed="
+        )
     items = list(islice(values, MAX_POINTS + 1))
     if not items:
         raise ValueError(f"{name} is empty; give it at least one value")
     if len(items) > MAX_POINTS:
-        raise ValueError(f"{name} has more than {MAX_POINTS} values, the limit of a sweep; split it")
+        raise ValueError(
+            f"{name} has more than {MAX_POINTS} values, the limit of a sweep; split it"
+        )
     return [item.item() if getattr(item, "ndim", None) == 0 else item for item in items]
 
 
 def _is_axis(value: object) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+    return (
+        isinstance(value, Iterable)
+        and not isinstance(value, str | bytes | Mapping)
+        and getattr(value, "ndim", 1) > 0
+    )
 
 
 class Grid:
@@ -59,14 +67,20 @@ class Grid:
         fixed: Mapping[str, Any] | None,
     ) -> None:
         if not callable(function):
-            raise ValueError(f"function must be tebd_quench, drude_bound or your own, not {function!r}")
+            raise ValueError(
+                f"function must be tebd_quench, drude_bound or your own, not {function!r}"
+            )
         self._ours = is_ours(function)
-        self.axes = {name: _listed(name, value) for name, value in parameters.items() if _is_axis(value)}
+        self.axes = {
+            name: _listed(name, value) for name, value in parameters.items() if _is_axis(value)
+        }
         self.fixed = {name: value for name, value in parameters.items() if name not in self.axes}
         self._listed_points = [] if points is None else _listed("points", points)
         if not all(isinstance(point, Mapping) for point in self._listed_points):
             raise ValueError("points must be a list of dicts, like [{'eta': 'pi/3', 'chi': 32}]")
-        self._listed_names = list(dict.fromkeys(name for point in self._listed_points for name in point))
+        self._listed_names = list(
+            dict.fromkeys(name for point in self._listed_points for name in point)
+        )
         names = [*parameters, *(fixed or {}), *self._listed_names]
         self.fixed.update(fixed or {})
         self.sizes = {"point": len(self._listed_points)} if self._listed_points else {}
@@ -75,7 +89,9 @@ class Grid:
             raise ValueError(f"{twice[0]} is given twice; keep one")
         self.sizes |= {name: len(values) for name, values in self.axes.items()}
         if (count := math.prod(self.sizes.values())) > MAX_POINTS:
-            raise ValueError(f"the grid has {count} points, past the limit of {MAX_POINTS}; split it")
+            raise ValueError(
+                f"the grid has {count} points, past the limit of {MAX_POINTS}; split it"
+            )
         _check_names(function, names)
         self.coordinates = dict(self._coordinates())
 
@@ -86,8 +102,15 @@ class Grid:
     def _coordinates(self) -> Iterator[tuple[str, tuple[tuple[str, ...], NDArray[Any]]]]:
         columns: list[tuple[str, tuple[str, ...], list[Any]]] = [
             *((name, (name,), values) for name, values in self.axes.items()),
-            *((name, ("point",), [p.get(name) for p in self._listed_points]) for name in self._listed_names),
-            *((name, (), [v]) for name, v in self.fixed.items() if isinstance(v, Number | str | Circuit)),
+            *(
+                (name, ("point",), [p.get(name) for p in self._listed_points])
+                for name in self._listed_names
+            ),
+            *(
+                (name, (), [v])
+                for name, v in self.fixed.items()
+                if isinstance(v, Number | str | Circuit)
+            ),
         ]
         if self._listed_points:
             yield "point", (("point",), np.arange(len(self._listed_points)))
@@ -112,12 +135,24 @@ class Grid:
             array = np.array(values)
             if array.dtype.kind != "O":
                 yield name, array
-                if self._ours and name == "eta" and array.dtype.kind == "f" and np.isfinite(array).all():
+                if (
+                    self._ours
+                    and name == "eta"
+                    and array.dtype.kind == "f"
+                    and np.isfinite(array).all()
+                ):
                     tops, bottoms = nearest_fractions(array)
-                    yield "eta_label", np.array([
-                        format_fraction(top, bottom) if bottom else f"{angle:.10g}"
-                        for top, bottom, angle in zip(tops.tolist(), bottoms.tolist(), array, strict=True)
-                    ])
+                    yield (
+                        "eta_label",
+                        np.array(
+                            [
+                                format_fraction(top, bottom) if bottom else f"{angle:.10g}"
+                                for top, bottom, angle in zip(
+                                    tops.tolist(), bottoms.tolist(), array, strict=True
+                                )
+                            ]
+                        ),
+                    )
                 return
         yield name, np.array([storable_text(str(value)) for value in values])
 
@@ -135,9 +170,13 @@ def _check_names(function: Callable[..., Any], names: list[str]) -> None:
         known = parameter_names(function)
         for name in names:
             if name.startswith("checkpoint"):
-                raise ValueError(f"{name} cannot serve many points; use store=, which also checkpoints long ones")
+                raise ValueError(
+                    f"{name} cannot serve many points; use store=, which also checkpoints long ones"
+                )
             if name not in known:
-                raise ValueError(f"{function.__name__} has no parameter {name!r}{suggestion(name, known)}")
+                raise ValueError(
+                    f"{function.__name__} has no parameter {name!r}{suggestion(name, known)}"
+                )
         if function is tebd_quench and "steps" not in names:
             raise ValueError("steps is missing; give the number of steps to run")
         return

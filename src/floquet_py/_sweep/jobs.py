@@ -34,10 +34,17 @@ def prepare(function: Callable[..., Any], point: Point) -> Job:
     options = {name: value for name, value in point.items() if name not in CIRCUIT_NAMES}
     arguments, backend = {"eta": circuit, **options}, options.get("backend", "auto")
     if function is tebd_quench:
-        physical = {name: value for name, value in options.items() if name not in ("backend", "threads")}
+        physical = {
+            name: value for name, value in options.items() if name not in ("backend", "threads")
+        }
         settings = checked_settings(circuit, **physical)
         seconds = quench_seconds(settings, requested_backend(backend))
         return Job(arguments, seconds, _PROCESS_BYTES + sum(quench_bytes(settings)))
-    if resolve_method(options.get("method"), backend, options.get("kernel", "conjecture")) == "closed_form":
+    if (
+        resolve_method(options.get("method"), backend, options.get("kernel", "conjecture"))
+        == "closed_form"
+    ):
         return Job(arguments, 2e-4, _PROCESS_BYTES)
-    return Job(arguments, fredholm_seconds((circuit.commensurability or (0, 0))[1]), 2 * _PROCESS_BYTES)
+    return Job(
+        arguments, fredholm_seconds((circuit.commensurability or (0, 0))[1]), 2 * _PROCESS_BYTES
+    )

@@ -34,9 +34,15 @@ class Outcome:
             raise ValueError(f"the result's name {name!r} must be a Python identifier")
         array = np.asarray(storable_text(value) if isinstance(value, str) else value)
         if array.dtype.kind not in "biufcU":
-            raise ValueError(f"the result {name!r} is a {type(value).__name__}; return numbers, arrays or text")
+            raise ValueError(
+                f"the result {name!r} is a {type(value).__name__}; return numbers, arrays or text"
+            )
         labelled = hasattr(value, "dims")
-        dims = tuple(map(str, value.dims)) if labelled else tuple(f"{name}_{k}" for k in range(array.ndim))
+        dims = (
+            tuple(map(str, value.dims))
+            if labelled
+            else tuple(f"{name}_{k}" for k in range(array.ndim))
+        )
         for dim, size in zip(dims, array.shape, strict=True):
             self.coordinates[dim] = np.asarray(value[dim]) if labelled else np.arange(size)
         self.variables[name] = (dims, array)

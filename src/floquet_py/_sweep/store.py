@@ -42,7 +42,10 @@ def _canonical(name: str, value: object) -> object:
         return {"complex": _canonical(name, [value.real, value.imag])}
     if isinstance(value, Circuit):
         # Twelve digits, since the couplings come from a platform's own sine and arctangent.
-        couplings = [f"{coupling + 0.0:.12g}" for coupling in (value.j, value.jz if abs(value.jz) > 1e-14 * abs(value.j) else 0)]
+        couplings = [
+            f"{coupling + 0.0:.12g}"
+            for coupling in (value.j, value.jz if abs(value.jz) > 1e-14 * abs(value.j) else 0)
+        ]
         return {"circuit": [*couplings, value.regime, value.commensurability]}
     if isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -72,7 +75,9 @@ def _describe(function: Callable[..., Any], arguments: Point) -> str:
     if is_ours(function):
         # Defaults are left out, so that a parameter added in a later release changes no name.
         defaults = {name: p.default for name, p in inspect.signature(function).parameters.items()}
-        arguments = {name: v for name, v in arguments.items() if name != "threads" and v != defaults[name]}
+        arguments = {
+            name: v for name, v in arguments.items() if name != "threads" and v != defaults[name]
+        }
     canonical = {name: _canonical(name, value) for name, value in arguments.items()}
     return json.dumps([function_name(function), canonical], sort_keys=True)
 
@@ -85,7 +90,9 @@ class Store:
         try:
             (self.folder / "points").mkdir(parents=True, exist_ok=True)
         except OSError as failure:
-            raise ValueError(f"store = {str(self.folder)!r} cannot be made ({failure.strerror}); choose another folder") from None
+            raise ValueError(
+                f"store = {str(self.folder)!r} cannot be made ({failure.strerror}); choose another folder"
+            ) from None
         check_writable("store", self.folder / SWEEP_FILE)
 
     def path(self, arguments: Point, suffix: str = ".h5") -> Path:
@@ -109,7 +116,10 @@ class Store:
         if dataset.attrs["error"]:
             return None
         return Outcome(
-            {str(name): (tuple(map(str, data.dims)), _plain(data)) for name, data in dataset.data_vars.items()},
+            {
+                str(name): (tuple(map(str, data.dims)), _plain(data))
+                for name, data in dataset.data_vars.items()
+            },
             {str(name): _plain(data) for name, data in dataset.coords.items()},
             warning=dataset.attrs["warning"],
             seconds=float(dataset.attrs["seconds"]),
@@ -122,9 +132,15 @@ class Store:
             **{name: getattr(outcome, name) for name in ("error", "warning", "seconds")},
         }
         try:
-            write_dataset(xr.Dataset(outcome.variables, outcome.coordinates, attributes), self.path(arguments), "point")
+            write_dataset(
+                xr.Dataset(outcome.variables, outcome.coordinates, attributes),
+                self.path(arguments),
+                "point",
+            )
         except (OSError, ValueError) as failure:
-            warn(f"a point could not be kept in {self.folder}, and is only in the result: {failure}")
+            warn(
+                f"a point could not be kept in {self.folder}, and is only in the result: {failure}"
+            )
             return
         if not outcome.error:
             for suffix in (".checkpoint", ".checkpoint.lock"):

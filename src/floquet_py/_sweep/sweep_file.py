@@ -37,7 +37,9 @@ def _fold_keys(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")
         if name not in known:
-            raise ValueError(f"unknown key {key!r}{suggestion(name, known) or '; the keys are ' + ', '.join(known)}")
+            raise ValueError(
+                f"unknown key {key!r}{suggestion(name, known) or '; the keys are ' + ', '.join(known)}"
+            )
         if name in folded:
             raise ValueError(f"{name} is given twice, in different spellings; keep one")
         folded[name] = value
@@ -55,7 +57,9 @@ def read_value(name: str, value: object) -> Any:
             raise ValueError(f"{name} is too large")
         return value if name in _WHOLE else float(value)
     if name in _WHOLE and re.fullmatch(r"\d{1,3}([.,]\d{3})+", value.strip()):
-        raise ValueError(f"{name} = {value} could have a thousands or a decimal separator; write digits only")
+        raise ValueError(
+            f"{name} = {value} could have a thousands or a decimal separator; write digits only"
+        )
     if name == "eta" and isinstance(parse_text(name, value), Fraction):
         return value  # as text it stays an exact fraction
     number = number_of(name, value)
@@ -69,7 +73,10 @@ def _read_axis(name: str, value: object) -> Any:
         return [read_value(name, item) for item in value]
     if not isinstance(value, dict):
         return read_value(name, value)
-    table = {key: read_value(key, item) for key, item in _fold_keys(value, ("start", "stop", "count", "max_m")).items()}
+    table = {
+        key: read_value(key, item)
+        for key, item in _fold_keys(value, ("start", "stop", "count", "max_m")).items()
+    }
     if table.keys() == {"max_m"} and name == "eta":
         return commensurate_angles(table["max_m"])
     if table.keys() != {"start", "stop", "count"}:
@@ -86,12 +93,18 @@ def _read_path(folder: Path, name: str, value: object) -> Path:
 
 def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     named = [value for key, value in table.items() if key.strip().lower() == "function"]
-    function = _FUNCTIONS[one_of("function", read_value("function", named[0] if named else "tebd_quench"), _FUNCTIONS)]
+    function = _FUNCTIONS[
+        one_of("function", read_value("function", named[0] if named else "tebd_quench"), _FUNCTIONS)
+    ]
     parameters = [name for name in parameter_names(function) if name != "circuit"]
     table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS])
-    arguments = {name: _read_axis(name, value) for name, value in table.items() if name in parameters}
+    arguments = {
+        name: _read_axis(name, value) for name, value in table.items() if name in parameters
+    }
     if "points" in table:
-        if not isinstance(table["points"], list) or not all(isinstance(p, dict) for p in table["points"]):
+        if not isinstance(table["points"], list) or not all(
+            isinstance(p, dict) for p in table["points"]
+        ):
             raise ValueError("points must be a list of tables, each headed [[points]]")
         arguments["points"] = [
             {name: read_value(name, value) for name, value in _fold_keys(point, parameters).items()}
@@ -103,7 +116,9 @@ def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     paths.setdefault("output", path.with_suffix(".h5"))
     if len({target.resolve() for target in (path, *paths.values())}) <= len(paths):
         raise ValueError("store, output, csv and the sweep file itself must all be different paths")
-    return SweepFile(function, arguments | {"store": paths.get("store")}, paths["output"], paths.get("csv"))
+    return SweepFile(
+        function, arguments | {"store": paths.get("store")}, paths["output"], paths.get("csv")
+    )
 
 
 def read_sweep_file(path: Path) -> SweepFile:

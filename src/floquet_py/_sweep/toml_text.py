@@ -35,7 +35,9 @@ def _decode(path: Path, data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError as failure:
         line = data.count(b"\n", 0, failure.start) + 1
-        raise ValueError(f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8") from None
+        raise ValueError(
+            f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
 
 
@@ -43,7 +45,11 @@ def _refuse_decimal_commas(path: Path, text: str) -> None:
     """[0,5, 1,5] is valid TOML, but hardly the four numbers that it says."""
     bare = _STRING_OR_COMMENT.sub("", text)
     for match in re.finditer(r"\[[^\[\]]*\]", bare):
-        if re.search(r"\d,\d", match[0]) and re.search(r",\s+[-+\d]", match[0]) and "." not in match[0]:
+        if (
+            re.search(r"\d,\d", match[0])
+            and re.search(r",\s+[-+\d]", match[0])
+            and "." not in match[0]
+        ):
             line = bare.count("\n", 0, match.start()) + 1
             raise ValueError(
                 f"{path}, line {line}: {match[0][:60]} may hold decimal commas; write decimals "
@@ -67,6 +73,8 @@ def read_table(path: Path) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(failure))
         line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
         hint = next((f"; {hint}" for pattern, hint in _HINTS if re.search(pattern, line)), "")
-        raise ValueError(f"{path} is not valid TOML: {failure}, in {line.strip()[:80]!r}{hint}") from None
+        raise ValueError(
+            f"{path} is not valid TOML: {failure}, in {line.strip()[:80]!r}{hint}"
+        ) from None
     _refuse_decimal_commas(path, text)
     return table

@@ -52,7 +52,9 @@ def charge_density(circuit: Circuit, phi: complex, length: int, sign: int) -> Co
 def magnetization_terms(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
     """The one-site part of Z(φ): Σ cot(φ ± λ/2) σᶻ / (2 sin η), with + on odd sites."""
     (eta, _, lam), phi, sites = commensurate(circuit), argument("phi", phi), ring_size(sites)
-    cotangents = [cmath.cos(u) / nonzero_sine("phi ± lam/2", u) for u in (phi + lam / 2, phi - lam / 2)]
+    cotangents = [
+        cmath.cos(u) / nonzero_sine("phi ± lam/2", u) for u in (phi + lam / 2, phi - lam / 2)
+    ]
     return np.diag(spins(sites) @ np.tile(cotangents, sites // 2) / (2 * cmath.sin(eta)))
 
 

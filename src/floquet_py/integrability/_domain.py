@@ -27,7 +27,9 @@ def check_circuit(circuit: object) -> Circuit:
 def argument(name: str, value: object) -> complex:
     number = number_of(name, value)
     if not cmath.isfinite(number) or abs(number.imag) > _MAX_IMAGINARY:
-        raise ValueError(f"{name} = {number} must be finite, with an imaginary part up to {_MAX_IMAGINARY:g}")
+        raise ValueError(
+            f"{name} = {number} must be finite, with an imaginary part up to {_MAX_IMAGINARY:g}"
+        )
     return number
 
 
@@ -41,7 +43,9 @@ def trigonometric(circuit: Circuit) -> tuple[complex, complex]:
     """η and λ, where the R-matrix is neither 0/0 nor a limit."""
     check_circuit(circuit)
     if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
-        raise ValueError("the R-matrix is only a limit on the isotropic line and the edges; move circuit off them")
+        raise ValueError(
+            "the R-matrix is only a limit on the isotropic line and the edges; move circuit off them"
+        )
     return argument("eta", circuit.eta), argument("lam", circuit.lam)
 
 
@@ -56,7 +60,9 @@ def root_of_unity(eta: Circuit | Angle) -> tuple[float, int]:
             "charges exist only there; write it like '2pi/5'"
         )
     if fraction[1] > MAX_M:
-        raise ValueError(f"eta has m = {fraction[1]}, past the limit of {MAX_M} for the auxiliary space")
+        raise ValueError(
+            f"eta has m = {fraction[1]}, past the limit of {MAX_M} for the auxiliary space"
+        )
     return fraction[0] * math.pi / fraction[1], fraction[1]
 
 

@@ -37,7 +37,9 @@ def transformed_kernel(x: ArrayLike, x2: ArrayLike, lam: complex, m: int | None 
     big, a, b = _big_lambda(lam), _positive("x", x), _positive("x2", x2)
     # The paper's fraction is 0/0 at x x' = 1; split off this way it is not.
     d = np.log(a * b)
-    ratio = np.exp(-np.abs(d)) if m is None else conjectured_ratio(whole_number("m", m, 2, 10**12), d)
+    ratio = (
+        np.exp(-np.abs(d)) if m is None else conjectured_ratio(whole_number("m", m, 2, 10**12), d)
+    )
     shape = (big + 1 / big) * (a / b + b / a) / 2 + a * b + 1 / (a * b)
     top = shape * ratio + (big - 1 / big) ** 2 / 4
     return as_result(top * big * b**2 / (2 * (big + b**2) * (1 + big * b**2)))

@@ -37,7 +37,11 @@ def _momentum_bases(states: IntArray, sites: int) -> Iterator[Any]:
 def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatArray]]:
     """For each symmetry sector, its quasi-energies and its share of |J_ab|² / 2^N."""
     gate = check_circuit(circuit).gate
-    operators = layer(gate, 1, sites), layer(gate, 2, sites), sparse_current(circuit, range(1, sites + 1), sites)
+    operators = (
+        layer(gate, 1, sites),
+        layer(gate, 2, sites),
+        sparse_current(circuit, range(1, sites + 1), sites),
+    )
     totals = spins(sites).sum(axis=1)
     for total in range(0, sites + 1, 2):
         states = np.flatnonzero(totals == total)
@@ -48,7 +52,10 @@ def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatAr
             triangle, vectors = linalg.schur(dual @ (second @ (first @ dense)), output="complex")
             elements = vectors.conj().T @ (dual @ (current @ dense)) @ vectors
             # Spin flip gives the sector of opposite magnetization the same numbers.
-            yield np.angle(triangle.diagonal()), np.abs(elements) ** 2 * (2 if total else 1) / 2**sites
+            yield (
+                np.angle(triangle.diagonal()),
+                np.abs(elements) ** 2 * (2 if total else 1) / 2**sites,
+            )
 
 
 def current_autocorrelation(circuit: Circuit, sites: int, steps: int) -> FloatArray:
@@ -80,14 +87,18 @@ def finite_mazur_bound(circuit: Circuit, charges: Iterable[ArrayLike]) -> float:
     operators = [np.asarray(charge, dtype=complex) for charge in charges]
     sites = len(operators[0]).bit_length() - 1 if operators and operators[0].ndim else 0
     if not sites or any(operator.shape != (2**sites, 2**sites) for operator in operators):
-        raise ValueError("charges must be a list of square matrices, all on the same number of sites")
+        raise ValueError(
+            "charges must be a list of square matrices, all on the same number of sites"
+        )
     current = total_current(circuit, sites).ravel()
     step = layer(circuit.gate, 2, sites) @ layer(circuit.gate, 1, sites)
     columns = []
     for index, operator in enumerate(operators):
         size = np.linalg.norm(operator)
         if not np.linalg.norm(step @ operator - operator @ step) <= 1e-8 * size:
-            raise ValueError(f"charges[{index}] does not commute with the propagator, so it bounds nothing")
+            raise ValueError(
+                f"charges[{index}] does not commute with the propagator, so it bounds nothing"
+            )
         columns.append(operator.ravel() / (size or 1))
     basis = linalg.orth(np.array(columns).T, rcond=1e-10)
     return float(np.linalg.norm(basis.conj().T @ current) ** 2 / 2**sites / (2 * sites))

@@ -48,17 +48,28 @@ def lax_operator(eta: Angle, phi: complex, s: complex, *, derivative: bool = Fal
     z = angle * sz.diagonal()
     if derivative:
         corner = np.diag(2 * angle * np.cos((2 * s - np.arange(m - 1)) * angle), -1)
-        blocks = [[np.diag(angle * np.cos(phi + z)), corner], [0 * raising, np.diag(-angle * np.cos(phi - z))]]
+        blocks = [
+            [np.diag(angle * np.cos(phi + z)), corner],
+            [0 * raising, np.diag(-angle * np.cos(phi - z))],
+        ]
     else:
         sine = np.sin(angle)
-        blocks = [[np.diag(np.sin(phi + z)), sine * lowering], [sine * raising, np.diag(np.sin(phi - z))]]
+        blocks = [
+            [np.diag(np.sin(phi + z)), sine * lowering],
+            [sine * raising, np.diag(np.sin(phi - z))],
+        ]
     return np.array(blocks) / nonzero_sine("phi", phi)
 
 
-def lax_components(eta: Angle, phi: complex, *, derivative: bool = False) -> dict[str, ComplexArray]:
+def lax_components(
+    eta: Angle, phi: complex, *, derivative: bool = False
+) -> dict[str, ComplexArray]:
     """The L^α of L(φ, 0) = Σ σ^α ⊗ L^α, or the L̃^α of its derivative, keyed "0", "+", "-", "z"."""
     lax = lax_operator(eta, phi, 0, derivative=derivative)
-    return {name: np.tensordot(pauli, lax, 2) / np.vdot(pauli, pauli) for name, pauli in PAULI_COMPONENTS.items()}
+    return {
+        name: np.tensordot(pauli, lax, 2) / np.vdot(pauli, pauli)
+        for name, pauli in PAULI_COMPONENTS.items()
+    }
 
 
 def with_derivative(value: ComplexArray, slope: ComplexArray) -> ComplexArray:
@@ -68,5 +79,7 @@ def with_derivative(value: ComplexArray, slope: ComplexArray) -> ComplexArray:
 
 def dual_lax(eta: Angle, phi: complex, lowest: int) -> ComplexArray:
     """L(φ, 0) with its derivative in s, on the auxiliary states from `lowest` up."""
-    value, slope = (lax_operator(eta, phi, 0, derivative=flag)[..., lowest:, lowest:] for flag in (False, True))
+    value, slope = (
+        lax_operator(eta, phi, 0, derivative=flag)[..., lowest:, lowest:] for flag in (False, True)
+    )
     return with_derivative(value, slope)

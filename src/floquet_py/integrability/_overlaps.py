@@ -88,10 +88,19 @@ def magnetization_overlap(circuit: Circuit, phi: complex) -> complex:
     return sin(2 * phi) / (2 * _charge_scale(eta, lam, phi))
 
 
-def mazur_kernel(circuit: Circuit, phi: complex, phi2: complex, *, kernel: str = "conjecture") -> complex:
+def mazur_kernel(
+    circuit: Circuit, phi: complex, phi2: complex, *, kernel: str = "conjecture"
+) -> complex:
     """K(φ, φ') = lim ⟨Z⁻_⊥(φ̄), Z⁻_⊥(φ')⟩ / N, with K' from the conjecture or the recurrence."""
-    kprime = kprime_conjecture if one_of("kernel", kernel, KERNELS) == "conjecture" else kprime_recurrence
-    return kprime(circuit, phi, phi2) / 2 - current_overlap(circuit, phi) * current_overlap(circuit, phi2) / 4
+    kprime = (
+        kprime_conjecture
+        if one_of("kernel", kernel, KERNELS) == "conjecture"
+        else kprime_recurrence
+    )
+    return (
+        kprime(circuit, phi, phi2) / 2
+        - current_overlap(circuit, phi) * current_overlap(circuit, phi2) / 4
+    )
 
 
 def remainder_norm_squared(circuit: Circuit, phi: complex, sites: int) -> float:
@@ -105,6 +114,9 @@ def remainder_norm_squared(circuit: Circuit, phi: complex, sites: int) -> float:
         labels = np.arange(max(0, -shift), min(size, size - shift))
         bra = np.add.outer([0, 0, size, size], labels).ravel()
         ket = np.add.outer([0, size, 0, size], labels).ravel() + shift
-        odd, even = ((lax[..., bra[:, None], bra].conj() * lax[..., ket[:, None], ket]).sum((0, 1)) / 2 for lax in pair)
+        odd, even = (
+            (lax[..., bra[:, None], bra].conj() * lax[..., ket[:, None], ket]).sum((0, 1)) / 2
+            for lax in pair
+        )
         total += np.trace(np.linalg.matrix_power(odd @ even, cells), offset=3 * len(labels)).real
     return float(total / (2 * eta * np.sin(eta)) ** 2)

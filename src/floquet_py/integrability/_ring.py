@@ -23,7 +23,9 @@ def spins(sites: int) -> FloatArray:
 
 def on_sites(operator: ComplexArray, first: int, sites: int) -> Any:
     """A sparse operator on consecutive sites from `first` on, round the ring."""
-    full = sparse.kron(sparse.coo_array(operator), sparse.eye_array(2**sites // len(operator)), "coo")
+    full = sparse.kron(
+        sparse.coo_array(operator), sparse.eye_array(2**sites // len(operator)), "coo"
+    )
     shift = (first - 1) % sites
 
     def moved(states: Any) -> Any:
@@ -43,7 +45,9 @@ def gate_of(circuit: Circuit | ArrayLike) -> ComplexArray:
 
 def layer(gate: ComplexArray, first: int, sites: int) -> Any:
     """Gates on the bonds that start on `first`, `first` + 2, …, as a sparse matrix."""
-    return reduce(lambda a, b: a @ b, (on_sites(gate, n, sites) for n in range(first, sites + 1, 2)))
+    return reduce(
+        lambda a, b: a @ b, (on_sites(gate, n, sites) for n in range(first, sites + 1, 2))
+    )
 
 
 def propagator(circuit: Circuit | ArrayLike, sites: int) -> ComplexArray:
@@ -88,7 +92,9 @@ def local_current(circuit: Circuit, site: int, sites: int) -> ComplexArray:
     """The current from `site` − 1 into `site`: j if that is even, and j' if it is odd."""
     sites = ring_size(sites)
     site = whole_number("site", site, 1, sites)
-    return np.asarray(sparse_current(check_circuit(circuit), range(site, site + 1), sites).toarray())
+    return np.asarray(
+        sparse_current(check_circuit(circuit), range(site, site + 1), sites).toarray()
+    )
 
 
 def total_current(circuit: Circuit, sites: int) -> ComplexArray:
@@ -101,5 +107,7 @@ def inner(first: ArrayLike, second: ArrayLike) -> complex:
     """⟨A, B⟩ = tr(A†B) / 2^N."""
     a, b = np.asarray(first), np.asarray(second)
     if a.ndim != 2 or a.shape != b.shape:
-        raise ValueError(f"operators of shapes {a.shape} and {b.shape} have no inner product; use the same sites")
+        raise ValueError(
+            f"operators of shapes {a.shape} and {b.shape} have no inner product; use the same sites"
+        )
     return complex(np.vdot(a, b) / len(a))

@@ -25,11 +25,15 @@ def _string(operators: Sequence[ComplexArray], start: ComplexArray) -> ComplexAr
     return product
 
 
-def closed_string(operators: Sequence[ComplexArray], left: ComplexArray, right: ComplexArray) -> ComplexArray:
+def closed_string(
+    operators: Sequence[ComplexArray], left: ComplexArray, right: ComplexArray
+) -> ComplexArray:
     """Σₖ ⟨leftₖ| L₁ … L_N |rightₖ⟩, joined from two halves to save memory."""
     half = len(operators) // 2
     if left.size * 4 ** (len(operators) - half) > _MAX_ENTRIES:
-        raise ValueError(f"{len(operators)} sites at so large an m need several GB; lower sites or m")
+        raise ValueError(
+            f"{len(operators)} sites at so large an m need several GB; lower sites or m"
+        )
     first = _string(operators[:half], left)
     second = _string([operator.swapaxes(2, 3) for operator in operators[half:][::-1]], right)
     count = len(operators) - half
@@ -40,7 +44,11 @@ def closed_string(operators: Sequence[ComplexArray], left: ComplexArray, right: 
 
 
 def staggered_trace(
-    operator: Callable[[complex], ComplexArray], phi: complex, lam: complex, sites: int, derivative: bool = False
+    operator: Callable[[complex], ComplexArray],
+    phi: complex,
+    lam: complex,
+    sites: int,
+    derivative: bool = False,
 ) -> ComplexArray:
     """tr Π operator(φ − (−1)ⁿ λ/2), or its derivative if the operators carry theirs."""
     phi = argument("phi", phi)
@@ -60,16 +68,24 @@ def _as_lax(matrix: ComplexArray) -> ComplexArray:
     return matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3)
 
 
-def transfer_matrix(circuit: Circuit, phi: complex, sites: int, *, stagger: int = 1) -> ComplexArray:
+def transfer_matrix(
+    circuit: Circuit, phi: complex, sites: int, *, stagger: int = 1
+) -> ComplexArray:
     """T(φ), with a spin-½ auxiliary space. `stagger=-1` is the sign that does not commute with U."""
     eta, lam = trigonometric(circuit)
-    return staggered_trace(lambda u: _as_lax(r_matrix(eta, u)), phi, _stagger_sign(stagger) * lam, sites)
+    return staggered_trace(
+        lambda u: _as_lax(r_matrix(eta, u)), phi, _stagger_sign(stagger) * lam, sites
+    )
 
 
-def spin_transfer_matrix(circuit: Circuit, phi: complex, s: complex, sites: int, *, stagger: int = 1) -> ComplexArray:
+def spin_transfer_matrix(
+    circuit: Circuit, phi: complex, s: complex, sites: int, *, stagger: int = 1
+) -> ComplexArray:
     """T(φ, s), with the m-dimensional auxiliary space of complex spin s."""
     eta, _, lam = commensurate(circuit)
-    return staggered_trace(lambda u: lax_operator(eta, u, s), phi, _stagger_sign(stagger) * lam, sites)
+    return staggered_trace(
+        lambda u: lax_operator(eta, u, s), phi, _stagger_sign(stagger) * lam, sites
+    )
 
 
 def local_charges(circuit: Circuit, sites: int) -> tuple[ComplexArray, ComplexArray]:

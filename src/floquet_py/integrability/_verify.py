@@ -52,7 +52,9 @@ class Verification:
             f"{name:44}{residual:8.1e}  {'FAILED' if name in self.failures else 'ok'}"
             for name, residual in self.residuals.items()
         ]
-        return "\n".join(lines + [f"{name:44} skipped  {reason}" for name, reason in self.skipped.items()])
+        return "\n".join(
+            lines + [f"{name:44} skipped  {reason}" for name, reason in self.skipped.items()]
+        )
 
 
 def _residual(left: Any, right: Any, floor: float = 1e-300) -> float:
@@ -73,7 +75,9 @@ def _yang_baxter(r: Any, first: Any, second: Any) -> float:
 
 
 class _Identities:
-    def __init__(self, circuit: Circuit, sites: int, seed: int, gate: ArrayLike | None, stagger: int) -> None:
+    def __init__(
+        self, circuit: Circuit, sites: int, seed: int, gate: ArrayLike | None, stagger: int
+    ) -> None:
         self.circuit, self.sites, self.stagger = circuit, sites, stagger
         self.gate = gate_of(circuit if gate is None else gate)
         self.step = propagator(self.gate, sites)
@@ -90,7 +94,10 @@ class _Identities:
         for site, name in ((3, "odd"), (2, "even")):
             spin = spin_z(site, self.sites)
             inflow, outflow = (local_current(self.circuit, n, self.sites) for n in (site, site + 1))
-            yield f"continuity on {name} sites", _residual(self.step.conj().T @ spin @ self.step, spin + inflow - outflow)
+            yield (
+                f"continuity on {name} sites",
+                _residual(self.step.conj().T @ spin @ self.step, spin + inflow - outflow),
+            )
 
     def six_vertex(self) -> Residuals:
         (eta, lam), (u, v) = trigonometric(self.circuit), self.points(2)
@@ -98,12 +105,16 @@ class _Identities:
         legs = (r_matrix(eta, x).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) for x in (u, v))
         yield "Yang–Baxter, RRR", _yang_baxter(r_matrix(eta, u - v), *legs)
         t_u, t_v, before, after = (
-            transfer_matrix(self.circuit, phi, self.sites, stagger=self.stagger) for phi in (u, v, -lam / 2, lam / 2)
+            transfer_matrix(self.circuit, phi, self.sites, stagger=self.stagger)
+            for phi in (u, v, -lam / 2, lam / 2)
         )
         yield "T(−λ/2)⁻¹ T(λ/2) = U", _residual(np.linalg.solve(before, after), self.step)
         yield "[T(φ), T(φ')] = 0", _commutator(t_u, t_v)
         yield "[T(φ), U] = 0", _commutator(t_u, self.step)
-        yield "[Q±, U] = 0", max(_commutator(q, self.step) for q in local_charges(self.circuit, self.sites))
+        yield (
+            "[Q±, U] = 0",
+            max(_commutator(q, self.step) for q in local_charges(self.circuit, self.sites)),
+        )
 
     def complex_spin(self) -> Residuals:
         circuit, sites, s = self.circuit, self.sites, self.s
@@ -112,9 +123,17 @@ class _Identities:
         sz, up, down = spin_generators(eta, s)
         bracket = np.diag(np.sin(2 * eta * sz.diagonal())) / np.sin(eta)
         yield "[S⁺, S⁻] = sin 2ηSᶻ / sin η", _residual(up @ down - down @ up, bracket)
-        yield "[Sᶻ, S±] = ±S±", max(_residual(sz @ up - up @ sz, up), _residual(down @ sz - sz @ down, down))
-        yield "Yang–Baxter, RLL", _yang_baxter(r_matrix(eta, u - v), lax_operator(eta, u, s), lax_operator(eta, v, s))
-        t_u, t_v = (spin_transfer_matrix(circuit, phi, s, sites, stagger=self.stagger) for phi in (u, v))
+        yield (
+            "[Sᶻ, S±] = ±S±",
+            max(_residual(sz @ up - up @ sz, up), _residual(down @ sz - sz @ down, down)),
+        )
+        yield (
+            "Yang–Baxter, RLL",
+            _yang_baxter(r_matrix(eta, u - v), lax_operator(eta, u, s), lax_operator(eta, v, s)),
+        )
+        t_u, t_v = (
+            spin_transfer_matrix(circuit, phi, s, sites, stagger=self.stagger) for phi in (u, v)
+        )
         yield "[T(φ, s), T(φ', s)] = 0", _commutator(t_u, t_v)
         yield "[T(φ, s), T(φ')] = 0", _commutator(t_u, transfer_matrix(circuit, v, sites))
         yield "[T(φ, s), U] = 0", _commutator(t_u, self.step)
@@ -122,11 +141,17 @@ class _Identities:
         yield "[Z(φ), U] = 0", _commutator(charge, self.step)
         reflected = quasilocal_charge(Circuit(eta, -lam), np.pi - u, sites)
         yield "𝒫 Z(φ) 𝒫 = Z(π − φ)ᵀ at −λ", _residual(charge[::-1, ::-1], reflected.T)
-        yield "Z = Z_∞ + p_N", _residual(charge, explicit_charge(circuit, u, sites) + remainder(circuit, u, sites))
+        yield (
+            "Z = Z_∞ + p_N",
+            _residual(charge, explicit_charge(circuit, u, sites) + remainder(circuit, u, sites)),
+        )
 
     def conjecture(self) -> Residuals:
         u, v = self.points(quasilocal(self.circuit)[1])
-        yield "K' by recurrence = conjecture", _residual(kprime_recurrence(self.circuit, u, v), kprime_conjecture(self.circuit, u, v))
+        yield (
+            "K' by recurrence = conjecture",
+            _residual(kprime_recurrence(self.circuit, u, v), kprime_conjecture(self.circuit, u, v)),
+        )
 
 
 def verify(
@@ -152,7 +177,9 @@ def verify(
     (True, False)
     """
     circuit = as_circuit(eta, lam)
-    identities = _Identities(circuit, ring_size(sites, _MAX_SITES), whole_number("seed", seed, 0, 2**62), gate, stagger)
+    identities = _Identities(
+        circuit, ring_size(sites, _MAX_SITES), whole_number("seed", seed, 0, 2**62), gate, stagger
+    )
     groups: list[tuple[str, Callable[[Circuit], object], Callable[[], Residuals]]] = [
         ("the six-vertex identities", trigonometric, identities.six_vertex),
         ("the complex-spin identities", commensurate, identities.complex_spin),

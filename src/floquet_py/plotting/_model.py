@@ -14,21 +14,46 @@ from .._checks import even_sites, whole_number
 from .._circuit import Circuit
 from .._closed_forms import envelope_bound
 from .._types import FloatArray
-from ._style import BLUE, CYCLE, GREY, ORANGE, SKY, VERMILION, axes_or_new, colour_bar, quarter_pi_ticks
+from ._style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    ORANGE,
+    SKY,
+    VERMILION,
+    axes_or_new,
+    colour_bar,
+    quarter_pi_ticks,
+)
 
 
 def plot_circuit(ax: Axes | None = None, *, sites: int = 10, steps: int = 2) -> Axes:
     """The brickwork of gates, with time running upward."""
     ax, sites, steps = axes_or_new(ax), even_sites(sites, 200), whole_number("steps", steps, 1, 100)
     ax.vlines(range(1, sites + 1), 0, steps, color="black", linewidth=1, zorder=0)
-    layers = ((VERMILION, r"$\mathcal{U}_\mathrm{even}$, first"), (BLUE, r"$\mathcal{U}_\mathrm{odd}$, second"))
+    layers = (
+        (VERMILION, r"$\mathcal{U}_\mathrm{even}$, first"),
+        (BLUE, r"$\mathcal{U}_\mathrm{odd}$, second"),
+    )
     for layer in range(2 * steps):
         for site in range(1 + layer % 2, sites, 2):
             corner = (site - 0.25, layer / 2 + 0.12)
-            ax.add_patch(FancyBboxPatch(corner, 1.5, 0.26, "round,pad=0.02", facecolor=layers[layer % 2][0]))
+            ax.add_patch(
+                FancyBboxPatch(corner, 1.5, 0.26, "round,pad=0.02", facecolor=layers[layer % 2][0])
+            )
             ax.text(site + 0.5, layer / 2 + 0.25, "$U$", color="white", ha="center", va="center")
-    ax.set(xlabel="site", ylabel="time (steps)", xticks=range(1, sites + 1), yticks=range(steps + 1), ylim=(0, 1.17 * steps))
-    ax.legend(handles=[Patch(color=colour, label=label) for colour, label in layers], ncols=2, loc="upper center")
+    ax.set(
+        xlabel="site",
+        ylabel="time (steps)",
+        xticks=range(1, sites + 1),
+        yticks=range(steps + 1),
+        ylim=(0, 1.17 * steps),
+    )
+    ax.legend(
+        handles=[Patch(color=colour, label=label) for colour, label in layers],
+        ncols=2,
+        loc="upper center",
+    )
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -43,7 +68,9 @@ def coupling_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Couplings in (0, π/2), and η and |λ| as [J', J] wherever the circuit is ballistic."""
     couplings = (np.arange(count) + 0.5) * np.pi / 2 / count
     circuits = [Circuit.from_couplings(j, jz) for jz in couplings for j in couplings]
-    values = [(c.eta.real, c.abs_lam) if c.regime == "ballistic" else (np.nan, np.nan) for c in circuits]
+    values = [
+        (c.eta.real, c.abs_lam) if c.regime == "ballistic" else (np.nan, np.nan) for c in circuits
+    ]
     eta, abs_lam = np.array(values).T.reshape(2, count, count)
     return couplings, eta, abs_lam
 
@@ -53,10 +80,18 @@ def plot_parameter_plane(ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     couplings, eta, abs_lam = coupling_plane(240)
     for edge in (0, np.pi / 2):
-        ax.fill([0, np.pi / 4, np.pi / 2], [edge, np.pi / 4, edge], color=SKY, alpha=0.2, linewidth=0)
+        ax.fill(
+            [0, np.pi / 4, np.pi / 2], [edge, np.pi / 4, edge], color=SKY, alpha=0.2, linewidth=0
+        )
     angles = {np.pi / 6: "π/6", np.pi / 4: "π/4", np.pi / 3: "π/3", 5 * np.pi / 12: "5π/12"}
-    ax.clabel(ax.contour(couplings, couplings, eta, list(angles), colors=VERMILION), fmt=angles, fontsize=8)
-    contours = ax.contour(couplings, couplings, abs_lam, [0.5, 1, 2, 3], colors=BLUE, linestyles="--")
+    ax.clabel(
+        ax.contour(couplings, couplings, eta, list(angles), colors=VERMILION),
+        fmt=angles,
+        fontsize=8,
+    )
+    contours = ax.contour(
+        couplings, couplings, abs_lam, [0.5, 1, 2, 3], colors=BLUE, linestyles="--"
+    )
     ax.clabel(contours, fmt="%g", fontsize=8)
     ax.plot([], [], color=VERMILION, label="constant η")
     ax.plot([], [], "--", color=BLUE, label="constant |λ|")
@@ -69,36 +104,62 @@ def plot_parameter_plane(ax: Axes | None = None) -> Axes:
 def plot_phase_diagram(ax: Axes | None = None) -> Axes:
     """The three regimes for J up to π/4; the plane mirrors about that line."""
     ax, peak = axes_or_new(ax), np.pi / 4
-    ax.fill([0, peak, peak], [0, peak, 0], color=VERMILION, alpha=0.15, linewidth=0, label="ballistic")
+    ax.fill(
+        [0, peak, peak], [0, peak, 0], color=VERMILION, alpha=0.15, linewidth=0, label="ballistic"
+    )
     ax.fill([0, peak, peak], [2 * peak, peak, 2 * peak], color=VERMILION, alpha=0.15, linewidth=0)
     ax.plot([0, peak, 0], [0, peak, 2 * peak], color=ORANGE, zorder=1, label="superdiffusive")
-    ax.fill([0, peak, 0], [0, peak, 2 * peak], color=BLUE, alpha=0.15, linewidth=0, label="diffusive")
+    ax.fill(
+        [0, peak, 0], [0, peak, 2 * peak], color=BLUE, alpha=0.15, linewidth=0, label="diffusive"
+    )
     _coupling_axes(ax, peak)
     ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
     return ax
 
 
-def plot_fractal_bound(ax: Axes | None = None, *, lam: float = 1.0, max_m: int = 40, scaled: bool = False) -> Axes:
+def plot_fractal_bound(
+    ax: Axes | None = None, *, lam: float = 1.0, max_m: int = 40, scaled: bool = False
+) -> Axes:
     """The bound against cos η as spikes over its envelope. `scaled` multiplies it by sin²η."""
     ax = axes_or_new(ax)
     angles, smooth = commensurate_angles(max_m), np.linspace(0, np.pi, 401)
     scale, smooth_scale = (np.sin(eta) ** (2 * scaled) for eta in (angles, smooth))
     envelope, peaks = envelope_bound(lam), scale * drude_bound(angles, lam)
     ax.vlines(np.cos(angles), scale * envelope, peaks, color=BLUE, linewidth=1)
-    ax.plot(np.cos(angles), peaks, ".", color=BLUE, markersize=4, zorder=4, label=f"Mazur bound, m ≤ {max_m}")
+    ax.plot(
+        np.cos(angles),
+        peaks,
+        ".",
+        color=BLUE,
+        markersize=4,
+        zorder=4,
+        label=f"Mazur bound, m ≤ {max_m}",
+    )
     ax.plot(np.cos(smooth), smooth_scale * envelope, "--", color=GREY, label="envelope, m → ∞")
-    ax.set(xlabel=r"$\Delta=\cos\eta$", ylabel=r"$D\,\sin^2\eta$" if scaled else "Drude weight $D$", xlim=(-1, 1))
+    ax.set(
+        xlabel=r"$\Delta=\cos\eta$",
+        ylabel=r"$D\,\sin^2\eta$" if scaled else "Drude weight $D$",
+        xlim=(-1, 1),
+    )
     ax.legend()
     return ax
 
 
-def plot_bound_against_lam(ax: Axes | None = None, *, m: Sequence[int | None] = (2, 3, None), lam_max: float = 6.0) -> Axes:
+def plot_bound_against_lam(
+    ax: Axes | None = None, *, m: Sequence[int | None] = (2, 3, None), lam_max: float = 6.0
+) -> Axes:
     """The bound against |λ| for each m, where `None` is the envelope."""
     ax, lams = axes_or_new(ax), np.linspace(0, lam_max, 301)
     for index, order in enumerate(m):
-        bound = envelope_bound(lams) if order is None else drude_bound(np.pi / whole_number("m", order, 2, 10**9), lams)
+        bound = (
+            envelope_bound(lams)
+            if order is None
+            else drude_bound(np.pi / whole_number("m", order, 2, 10**9), lams)
+        )
         style = ("-", "--", "-.", ":")[index % 4]
-        ax.plot(lams, bound, style, color=CYCLE[index % len(CYCLE)], label=f"bound, m = {order or '∞'}")
+        ax.plot(
+            lams, bound, style, color=CYCLE[index % len(CYCLE)], label=f"bound, m = {order or '∞'}"
+        )
     ax.set(xlabel=r"$|\lambda|$", ylabel="Drude weight $D$", xlim=(0, lam_max), ylim=(0, 2.05))
     ax.legend()
     return ax
@@ -106,8 +167,15 @@ def plot_bound_against_lam(ax: Axes | None = None, *, m: Sequence[int | None] = 
 
 def fsim_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Angles θ and φ, and the bound as [φ, θ]. The grid misses the peaks, which have no width."""
-    theta, phi = (np.arange(count) + 0.5) * np.pi / 2 / count, (np.arange(count) + 0.5) * 2 * np.pi / count
-    return theta, phi, drude_bound(np.array([[Circuit.from_fsim(t, p) for t in theta] for p in phi]))
+    theta, phi = (
+        (np.arange(count) + 0.5) * np.pi / 2 / count,
+        (np.arange(count) + 0.5) * 2 * np.pi / count,
+    )
+    return (
+        theta,
+        phi,
+        drude_bound(np.array([[Circuit.from_fsim(t, p) for t in theta] for p in phi])),
+    )
 
 
 def plot_fsim_map(ax: Axes | None = None, *, count: int = 200) -> Axes:
@@ -116,11 +184,20 @@ def plot_fsim_map(ax: Axes | None = None, *, count: int = 200) -> Axes:
     theta, phi, bound = fsim_plane(whole_number("count", count, 2, 1000))
     image = ax.pcolormesh(theta, phi, bound, cmap="cividis", vmin=0, vmax=2, rasterized=True)
     colour_bar(ax, image, "Drude weight $D$ (Mazur bound)")
-    for delta, style, label in ((1, "-", "Δ = 1"), (0.5**0.5, ":", "peak, m = 4"), (0.5, "--", "peak, m = 3")):
+    for delta, style, label in (
+        (1, "-", "Δ = 1"),
+        (0.5**0.5, ":", "peak, m = 4"),
+        (0.5, "--", "peak, m = 3"),
+    ):
         lower = 2 * np.arcsin(delta * np.sin(theta))
         ax.plot(theta, lower, style, color="white", linewidth=1, label=label)
         ax.plot(theta, 2 * np.pi - lower, style, color="white", linewidth=1)
-    ax.set(xlabel="swap angle θ", ylabel="conditional phase φ", xlim=(0, np.pi / 2), ylim=(0, 2 * np.pi))
+    ax.set(
+        xlabel="swap angle θ",
+        ylabel="conditional phase φ",
+        xlim=(0, np.pi / 2),
+        ylim=(0, 2 * np.pi),
+    )
     quarter_pi_ticks(ax.xaxis, np.pi / 2)
     quarter_pi_ticks(ax.yaxis, 2 * np.pi)
     ax.legend(loc="center left", facecolor=GREY, labelcolor="white")

@@ -30,7 +30,9 @@ def _snapshots(run: QuenchResult) -> Iterator[tuple[int, FloatArray, FloatArray,
     """Up to four times, with the profile averaged over pairs of sites to remove its stagger."""
     rows = np.unique(np.searchsorted(run.times, run.steps / np.array([8, 4, 2, 1])))
     for row, colour in zip(rows, ramp(len(rows)), strict=True):
-        positions, profile = (values.reshape(-1, 2).mean(axis=1) for values in (run.positions, run.profile[row]))
+        positions, profile = (
+            values.reshape(-1, 2).mean(axis=1) for values in (run.positions, run.profile[row])
+        )
         yield int(run.times[row]), positions, profile, colour
 
 
@@ -56,7 +58,11 @@ def plot_collapse(run: QuenchResult, ax: Axes | None = None) -> Axes:
     if run.circuit.regime == "ballistic" and abs(run.mu) < 0.1:
         speeds = np.linspace(-reach, reach, 601)
         ax.plot(speeds, ballistic_profile(speeds, run.circuit), "k--", label="hydrodynamics")
-    ax.set(xlabel="$x/t$" if power == 1 else f"$x/t^{{{name}}}$", ylabel=PROFILE_LABEL, xlim=(-reach, reach))
+    ax.set(
+        xlabel="$x/t$" if power == 1 else f"$x/t^{{{name}}}$",
+        ylabel=PROFILE_LABEL,
+        xlim=(-reach, reach),
+    )
     ax.legend()
     return ax
 
@@ -66,14 +72,27 @@ def plot_light_cone(run: QuenchResult, ax: Axes | None = None) -> Axes:
     ax = axes_or_new(ax)
     pairs = run.profile.reshape(len(run.times), -1, 2).mean(axis=2)
     positions = run.positions.reshape(-1, 2).mean(axis=1)
-    image = ax.pcolormesh(positions, run.times, pairs, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True)
+    image = ax.pcolormesh(
+        positions, run.times, pairs, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
+    )
     colour_bar(ax, image, PROFILE_LABEL)
     cones = [(2.0, ":", "light cone, $2t$")]
     if run.circuit.regime == "ballistic":
         cones.append((2 * math.tanh(run.circuit.abs_lam), "--", r"front, $2t\,\tanh|\lambda|$"))
     for speed, style, label in cones:
-        ax.plot(speed * run.steps * np.array([-1, 0, 1]), [run.steps, 0, run.steps], style, color="white", label=label)
-    ax.set(xlabel=POSITION_LABEL, ylabel=TIME_LABEL, xlim=(-run.sites / 2, run.sites / 2), ylim=(0, run.steps))
+        ax.plot(
+            speed * run.steps * np.array([-1, 0, 1]),
+            [run.steps, 0, run.steps],
+            style,
+            color="white",
+            label=label,
+        )
+    ax.set(
+        xlabel=POSITION_LABEL,
+        ylabel=TIME_LABEL,
+        xlim=(-run.sites / 2, run.sites / 2),
+        ylim=(0, run.steps),
+    )
     ax.legend(loc="lower right", facecolor=GREY, labelcolor="white", framealpha=0.9)
     return ax
 
@@ -88,7 +107,11 @@ def plot_drude_series(run: QuenchResult, ax: Axes | None = None) -> Axes:
     # The first steps swing widely, and would hide the approach to the bound.
     late = np.append(estimate.series[run.steps // 10 :], bound)
     margin = 0.3 * np.ptp(late) + estimate.error + 1e-6
-    ax.set(xlabel=TIME_LABEL, ylabel="Drude weight $D(t)$", ylim=(late.min() - margin, late.max() + margin))
+    ax.set(
+        xlabel=TIME_LABEL,
+        ylabel="Drude weight $D(t)$",
+        ylim=(late.min() - margin, late.max() + margin),
+    )
     ax.legend()
     return ax
 
@@ -97,9 +120,19 @@ def plot_exponent(run: QuenchResult, ax: Axes | None = None, *, color: str = BLU
     """The running exponent α(t), against the regime's own."""
     ax = axes_or_new(ax)
     power, name = EXPONENTS.get(run.circuit.regime, (0.0, "0"))
-    ax.plot(np.arange(1, run.steps + 1), run.exponent, color=color, label=f"{run.circuit.regime} (α → {name})")
+    ax.plot(
+        np.arange(1, run.steps + 1),
+        run.exponent,
+        color=color,
+        label=f"{run.circuit.regime} (α → {name})",
+    )
     ax.axhline(power, color=color, linestyle=":")
-    ax.set(xlabel=TIME_LABEL, ylabel=r"exponent $\alpha(t)$", xscale="log", ylim=(min(0.3, power - 0.1), 1.3))
+    ax.set(
+        xlabel=TIME_LABEL,
+        ylabel=r"exponent $\alpha(t)$",
+        xscale="log",
+        ylim=(min(0.3, power - 0.1), 1.3),
+    )
     ax.legend(loc="upper right")
     return ax
 

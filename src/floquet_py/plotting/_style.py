@@ -30,7 +30,10 @@ class _NotebookFigure(Figure):
 
 
 def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    options: dict[str, Any] = {"figsize": (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows), "layout": "constrained"}
+    options: dict[str, Any] = {
+        "figsize": (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows),
+        "layout": "constrained",
+    }
     # A script that has imported pyplot expects `show` to find the figure.
     pyplot = None if "ipykernel" in sys.modules else sys.modules.get("matplotlib.pyplot")
     figure = pyplot.figure(**options) if pyplot else _NotebookFigure(**options)
@@ -47,7 +50,9 @@ def ramp(count: int) -> list[Any]:
 
 
 def quarter_pi_ticks(axis: Axis, stop: float) -> None:
-    labels = ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"][: round(4 * stop / np.pi) + 1]
+    labels = ["0", "π/4", "π/2", "3π/4", "π", "5π/4", "3π/2", "7π/4", "2π"][
+        : round(4 * stop / np.pi) + 1
+    ]
     axis.set_ticks(np.arange(len(labels)) * np.pi / 4, labels)
 
 

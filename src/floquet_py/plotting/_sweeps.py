@@ -54,7 +54,12 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     if len(others) == 1 and curves > len(CYCLE):
         data = data.sortby([dim for dim in dims if dataset[dim].dtype.kind in "iuf"])
         grid = data.to_dataset(name="values")
-        image = ax.pcolormesh(_along(grid, first), _along(grid, others[0]), data.transpose(others[0], first).values, cmap="cividis")
+        image = ax.pcolormesh(
+            _along(grid, first),
+            _along(grid, others[0]),
+            data.transpose(others[0], first).values,
+            cmap="cividis",
+        )
         colour_bar(ax, image, label)
         ax.set_ylabel(_literal(others[0]))
         return ax
@@ -66,14 +71,23 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
             positions,
             data.isel(selection).values,
             part[f"{name}_error"].values if f"{name}_error" in part else None,
-            fmt=MARKERS[index // len(CYCLE) % len(MARKERS)] if first in swept or len(positions) < 30 else "-",
+            fmt=MARKERS[index // len(CYCLE) % len(MARKERS)]
+            if first in swept or len(positions) < 30
+            else "-",
             color=CYCLE[index % len(CYCLE)],
             markersize=4,
             label=legend if index < _MAX_CURVES else None,
         )
         if name == "drude_weight" and "drude_bound" in part:
             bound_label = None if index else "Mazur bound"
-            ax.plot(positions, part["drude_bound"], "_", color="black" if others else VERMILION, markersize=12, label=bound_label)
+            ax.plot(
+                positions,
+                part["drude_bound"],
+                "_",
+                color="black" if others else VERMILION,
+                markersize=12,
+                label=bound_label,
+            )
     ax.set_ylabel(label)
     ax.legend(title=f"first {_MAX_CURVES} of {curves}" if curves > _MAX_CURVES else None)
     return ax
