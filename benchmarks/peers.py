@@ -7,11 +7,12 @@ profiles, while floquet-py measures every step.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.generic]
+Array = NDArray[Any]
 
 _BASIS = np.array(
     [np.eye(2), np.diag([1.0, -1.0]), [[0, np.sqrt(2)], [0, 0]], [[0, 0], [np.sqrt(2), 0]]]
@@ -41,7 +42,7 @@ def _profile(tensors: Sequence[Array], mu: float) -> Array:
         local = np.tensordot(left, tensor, 1)
         values.append((local[1] @ right) / (local[0] @ right))
         left = local[0] / np.linalg.norm(local[0])
-    return np.real(values) / np.tanh(mu / 2)
+    return np.asarray(np.real(values) / np.tanh(mu / 2))
 
 
 def tenpy_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:

@@ -165,4 +165,4 @@ def commensurate_angles(max_m: int) -> FloatArray:
 
 
 def is_multiple_of_pi(angle: FloatArray | float) -> Any:
-    return abs(np.sin(angle)) <= 4 * _EPS * abs(angle)
+    return abs(np.sin(angle)) <= 4 * _EPS * np.abs(angle)

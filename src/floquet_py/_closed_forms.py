@@ -67,7 +67,7 @@ def _fractions(eta: object, angles: ComplexArray) -> tuple[IntArray, IntArray]:
     numerator, m = (np.array(part) for part in nearest_fractions(angles.real))
     if np.asarray(eta).dtype.kind not in "iufc":
         for index, item in np.ndenumerate(np.asarray(eta, dtype=object)):
-            numerator[index], m[index] = fraction_of(item, angles[index].real) or (0, 0)
+            numerator[index], m[index] = fraction_of(item, float(angles[index].real)) or (0, 0)
     return numerator, m
 
 

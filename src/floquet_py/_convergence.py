@@ -47,10 +47,12 @@ class ChiConvergence:
         for run in self.runs:
             change = np.abs(run.profile[-1] - self.runs[-1].profile[-1]).max()
             lines.append(
-                f"{run.chi:>6}  {run.drude_weight!s:>22}  {run.transferred[-1]:>11.6g}  {change:.1e}"
+                f"{run.chi:>6}  {run.drude_weight!s:>22}  {run.transferred[-1]:>11.6g}  "
+                f"{change:.1e}"
             )
         lines.append(
-            f"D = {self.value:.6g} ± {self.error:.2g}, of which {self.truncation_error:.2g} is truncation"
+            f"D = {self.value:.6g} ± {self.error:.2g}, "
+            f"of which {self.truncation_error:.2g} is truncation"
         )
         return "\n".join(lines)
 

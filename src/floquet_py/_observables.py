@@ -34,7 +34,7 @@ class DrudeEstimate:
 
 
 def drude_estimate(total_current: FloatArray, ballistic: bool) -> DrudeEstimate:
-    times = np.arange(len(total_current)) + 0.5
+    times = np.arange(0.5, len(total_current), dtype=np.float64)
     series = total_current / (4 * times)
     value = float(series[-1])
     # If D(t) − D falls as 1/t^p, what is left is the change since t/2 over 2^p − 1.

@@ -72,7 +72,7 @@ class QuenchResult:
     @property
     def positions(self) -> FloatArray:
         """Each site's distance from the domain wall: …, −½, ½, …"""
-        return np.arange(self.sites) - (self.sites - 1) / 2
+        return np.arange(self.sites, dtype=np.float64) - (self.sites - 1) / 2
 
     @property
     def magnetization(self) -> FloatArray:
@@ -133,12 +133,14 @@ class QuenchResult:
     def __repr__(self) -> str:
         lines = [
             f"Quench of {self.circuit}",
-            f"  {self.steps} steps, {self.sites} sites, chi = {self.chi}, mu = {self.mu:g}, on {self.backend}",
+            f"  {self.steps} steps, {self.sites} sites, chi = {self.chi}, mu = {self.mu:g}, "
+            f"on {self.backend}",
             f"  Drude weight  {self.drude_weight}",
         ]
         if bound := drude_bound(self.circuit):
             lines.append(
-                f"  Mazur bound   {bound:.6g}  (TEBD is {self.drude_weight.value / bound - 1:+.2%} off)"
+                f"  Mazur bound   {bound:.6g}  (TEBD is "
+                f"{self.drude_weight.value / bound - 1:+.2%} off)"
             )
         lines += [
             f"  exponent      {self.exponent[-1]:.3f}",

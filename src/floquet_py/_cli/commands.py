@@ -147,7 +147,8 @@ def _cost(plans: list[xarray.Dataset], workers: int | None) -> Answer:
     seconds = max(core_seconds / count, longest)
     text = (
         f"{points} points, {left} to run: about {format_seconds(seconds)} on {count} workers "
-        f"({format_seconds(core_seconds)} of one core), and {format_bytes(memory * count)} of memory"
+        f"({format_seconds(core_seconds)} of one core), "
+        f"and {format_bytes(memory * count)} of memory"
     )
     return Answer(
         text, {"to_run": left, "workers": count, "seconds": seconds, "memory": memory * count}

@@ -24,7 +24,8 @@ def collapse(**regimes: QuenchResult) -> Drawn:
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_collapse(run, ax)
         ax.set_title(
-            f"{run.circuit.regime}: fSim({2 * run.circuit.j / np.pi:.2g}π, {4 * run.circuit.jz / np.pi:.2g}π)"
+            f"{run.circuit.regime}: fSim({2 * run.circuit.j / np.pi:.2g}π, "
+            f"{4 * run.circuit.jz / np.pi:.2g}π)"
         )
     figure.suptitle(f"Scaling of the profile, averaged over pairs of sites.  {sizes_of(run)}")
     return figure, {}

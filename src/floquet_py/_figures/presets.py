@@ -41,7 +41,7 @@ PRESETS = {
 
 
 def sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
-    """Arguments of `sweep(tebd_quench, …)` by name. Transport is even in Δ, so η stays below π/2."""
+    """Arguments of `sweep(tebd_quench, …)` by name. Transport is even in Δ, so η ≤ π/2."""
     fractions = commensurate_angles(preset.max_m)
     even = np.arccos((np.arange(preset.angles) + 0.5) / preset.angles)
     couplings = (np.arange(2 * preset.grid) + 0.5) * np.pi / 4 / preset.grid

@@ -18,7 +18,7 @@ def quasilocality() -> Drawn:
     norms, misses = [], []
     for m, colour in zip(orders, CYCLE, strict=False):
         circuit = Circuit(np.pi / m, 0.75)
-        norms.append([remainder_norm_squared(circuit, phi, n) for n in sites])
+        norms.append([remainder_norm_squared(circuit, phi, n) for n in sites.tolist()])
         limit = kprime_conjecture(circuit, phi.conjugate(), phi)
         misses.append(
             np.abs(kprime_partial_sums(circuit, phi.conjugate(), phi, 200) - limit)[sites // 2 - 1]

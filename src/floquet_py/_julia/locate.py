@@ -80,5 +80,6 @@ def find_installation() -> Installation:
     if found := shutil.which("julia") or shutil.which(DEBIAN_FOLDER / "julia"):
         return Installation(found, None)
     raise BackendUnavailableError(
-        f"this backend needs Julia, and none was found; use backend='numpy', or {how_to_get_julia()}"
+        "this backend needs Julia, and none was found; use backend='numpy', "
+        f"or {how_to_get_julia()}"
     )

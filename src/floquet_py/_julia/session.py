@@ -59,7 +59,8 @@ def _start(transport: str) -> Session:
         return Session(PipeTransport(find_installation()))
     if _forked or threading.current_thread() is not threading.main_thread():
         raise BackendUnavailableError(
-            "juliacall runs only on the main thread of a process that was not forked; use the pipe transport"
+            "juliacall runs only on the main thread of a process that was not forked; "
+            "use the pipe transport"
         )
     if (environment := juliacall_environment()) is None:
         raise BackendUnavailableError(

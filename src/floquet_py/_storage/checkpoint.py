@@ -47,7 +47,8 @@ class Checkpoint:
             self._lock.acquire()
         except Timeout:
             raise CheckpointError(
-                f"checkpoint {self._path} is in use by another run; wait for it, or name another file"
+                f"checkpoint {self._path} is in use by another run; wait for it, "
+                "or name another file"
             ) from None
         try:
             if self._path.exists():
@@ -64,7 +65,8 @@ class Checkpoint:
         kind, dataset = read_dataset(self._path)
         if kind != "checkpoint":
             raise CheckpointError(
-                f"checkpoint {self._path} is a saved {kind} with no state to resume; name another file"
+                f"checkpoint {self._path} is a saved {kind} with no state to resume; "
+                "name another file"
             )
         earlier = run_from_dataset(dataset, self._path)
         if differences := list(self._differences(earlier, bool(dataset.attrs["sites_given"]))):
@@ -144,7 +146,7 @@ class Checkpoint:
 
     @contextmanager
     def deferring_signals(self) -> Iterator[None]:
-        """Hold SIGINT and SIGTERM until the step is done and saved. A second Ctrl-C acts at once."""
+        """Hold SIGINT and SIGTERM until the step is saved. A second Ctrl-C acts at once."""
         on_main_thread = threading.current_thread() is threading.main_thread()
         self._handlers = {
             int(number): signal.signal(number, self._defer)

@@ -30,7 +30,7 @@ def write_dataset(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) 
     has_complex = any(variable.dtype.kind == "c" for variable in numeric.values())
     marked.drop_encoding().to_netcdf(
         buffer, engine="h5netcdf", encoding=encoding, invalid_netcdf=has_complex
-    )  # type: ignore[call-overload]
+    )
     write_atomically(buffer.getbuffer(), path, locked=kind == "checkpoint")
 
 

@@ -85,12 +85,15 @@ def run_to_dataset(run: QuenchResult) -> xr.Dataset:
 def run_from_dataset(dataset: xr.Dataset, path: str | os.PathLike[str]) -> QuenchResult:
     attributes = dataset.attrs
     try:
+        arrays: dict[str, Any] = {
+            name: dataset[name].values for name in ("profile", "transferred", *_STEP_SERIES)
+        }
         return QuenchResult(
             circuit=_circuit_of(attributes),
             times=dataset["recorded_t"].values,
             end_reached=int(attributes["end_reached"]) or None,
             provenance=json.loads(attributes["provenance"]),
-            **{name: dataset[name].values for name in ("profile", "transferred", *_STEP_SERIES)},
+            **arrays,
             **{name: kind(attributes[name]) for name, kind in _PARAMETERS.items()},
         )
     except (KeyError, TypeError, ValueError) as failure:

@@ -72,7 +72,7 @@ def assemble(grid: Grid, outcomes: list[Outcome]) -> xr.Dataset:
             data = np.full((len(outcomes), *shape), np.nan, np.result_type(dtype, float))
         for index, array in arrays.items():
             places = (_places(outcomes[index].coordinates[dim], joined[dim]) for dim in dims)
-            data[(index, *np.ix_(*places))] = array
+            data[index, ...][np.ix_(*places)] = array
         all_dims = (*grid.sizes, *(renamed[dim] for dim in dims))
         variables[free(name)] = (all_dims, data.reshape((*grid.sizes.values(), *shape)))
     results = xr.Dataset(

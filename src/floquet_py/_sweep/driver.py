@@ -164,5 +164,6 @@ def _report(grid: Grid, outcomes: list[Outcome]) -> None:
                 f"{name}={value}" for name, value in point.items() if name not in grid.fixed
             )
             warn(
-                f"{len(hits)} of {len(outcomes)} points {verb}; see the variable `{variable}`. The first ({where}): {text}"
+                f"{len(hits)} of {len(outcomes)} points {verb}; see the variable `{variable}`. "
+                f"The first ({where}): {text}"
             )

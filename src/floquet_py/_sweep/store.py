@@ -91,7 +91,8 @@ class Store:
             (self.folder / "points").mkdir(parents=True, exist_ok=True)
         except OSError as failure:
             raise ValueError(
-                f"store = {str(self.folder)!r} cannot be made ({failure.strerror}); choose another folder"
+                f"store = {str(self.folder)!r} cannot be made ({failure.strerror}); "
+                "choose another folder"
             ) from None
         check_writable("store", self.folder / SWEEP_FILE)
 

@@ -37,9 +37,8 @@ def _fold_keys(table: dict[str, Any], known: Collection[str]) -> dict[str, Any]:
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")
         if name not in known:
-            raise ValueError(
-                f"unknown key {key!r}{suggestion(name, known) or '; the keys are ' + ', '.join(known)}"
-            )
+            hint = suggestion(name, known) or f"; the keys are {', '.join(known)}"
+            raise ValueError(f"unknown key {key!r}{hint}")
         if name in folded:
             raise ValueError(f"{name} is given twice, in different spellings; keep one")
         folded[name] = value

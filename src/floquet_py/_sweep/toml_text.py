@@ -62,7 +62,8 @@ def read_table(path: Path) -> dict[str, Any]:
         data = file.read(MAX_FILE_BYTES + 1)
     if len(data) > MAX_FILE_BYTES:
         raise ValueError(
-            f"{path} is larger than {MAX_FILE_BYTES} bytes, the limit; write long axes as {{start, stop, count}}"
+            f"{path} is larger than {MAX_FILE_BYTES} bytes, the limit; "
+            f"write long axes as {{start, stop, count}}"
         )
     text = _decode(path, data)
     try:

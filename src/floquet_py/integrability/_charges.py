@@ -65,7 +65,7 @@ def explicit_charge(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
         for start, sign in ((1, -1), (2, 1)):
             density = charge_density(circuit, phi, length, sign)
             charge += sum(on_sites(density, first, sites) for first in range(start, sites + 1, 2))
-    return charge
+    return np.asarray(charge)
 
 
 def parity_component(operator: ArrayLike, sign: int) -> ComplexArray:

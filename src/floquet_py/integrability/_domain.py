@@ -44,7 +44,8 @@ def trigonometric(circuit: Circuit) -> tuple[complex, complex]:
     check_circuit(circuit)
     if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
         raise ValueError(
-            "the R-matrix is only a limit on the isotropic line and the edges; move circuit off them"
+            "the R-matrix is only a limit on the isotropic line and the edges; "
+            "move circuit off them"
         )
     return argument("eta", circuit.eta), argument("lam", circuit.lam)
 

@@ -58,7 +58,7 @@ def lax_operator(eta: Angle, phi: complex, s: complex, *, derivative: bool = Fal
             [np.diag(np.sin(phi + z)), sine * lowering],
             [sine * raising, np.diag(np.sin(phi - z))],
         ]
-    return np.array(blocks) / nonzero_sine("phi", phi)
+    return np.array(blocks, np.complex128) / nonzero_sine("phi", phi)
 
 
 def lax_components(

@@ -71,7 +71,7 @@ def _as_lax(matrix: ComplexArray) -> ComplexArray:
 def transfer_matrix(
     circuit: Circuit, phi: complex, sites: int, *, stagger: int = 1
 ) -> ComplexArray:
-    """T(φ), with a spin-½ auxiliary space. `stagger=-1` is the sign that does not commute with U."""
+    """T(φ), with a spin-½ auxiliary space. `stagger=-1` does not commute with U."""
     eta, lam = trigonometric(circuit)
     return staggered_trace(
         lambda u: _as_lax(r_matrix(eta, u)), phi, _stagger_sign(stagger) * lam, sites

@@ -1,0 +1,42 @@
+# Current Julia, juliacall and ITensors.jl, which `.ci/run` cannot have on an offline machine.
+name: tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  current-julia:
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.11", julia: "1.10" }
+          - { python: "3.13", julia: "1" }
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - uses: julia-actions/setup-julia@v2
+        with:
+          version: ${{ matrix.julia }}
+      - run: make lint
+      - run: .venv/bin/floquet-py setup-julia
+      - run: .venv/bin/floquet-py doctor
+      - name: Tests through juliacall
+        # Without xdist, whose workers need not run tests on their main thread.
+        run: .venv/bin/pytest -q
+        env:
+          FLOQUET_PY_TEST_REQUIRE: julia,juliacall,itensors
+      - name: Tests through the pipe
+        run: .venv/bin/pytest -q tests/test_julia.py
+        env:
+          FLOQUET_PY_JULIA_TRANSPORT: pipe
+          FLOQUET_PY_TEST_REQUIRE: julia,itensors

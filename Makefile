@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo test lint docs benchmarks julia
+
+demo: .venv/.package
+	$(BIN)/floquet-py quench --eta pi/3 --lam 1 --steps 150 --plot quench.png
+
+test: .venv/.dev julia
+	$(BIN)/pytest -q -n 2 --dist loadgroup
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build --strict
+
+benchmarks: .venv/.benchmarks
+	$(BIN)/python benchmarks/equal_chi.py
+
+# Use the Julia that the package finds. Failing that, try Debian's; failing that, its tests skip.
+julia: .venv/.dev
+	@$(BIN)/python -c 'from floquet_py._julia.locate import find_installation as f; f()' 2>/dev/null \
+	  || bash src/floquet_py/_julia/unpack_debian_julia.sh .julia-debian \
+	  || echo "No Julia: its tests will be skipped."
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.package: pyproject.toml | $(BIN)/python
+	$(PIP) -e .
+	touch $@
+
+.venv/.dev .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
+	$(PIP) -e '.[$*]'
+	touch $@ .venv/.package

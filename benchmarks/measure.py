@@ -1,0 +1,82 @@
+"""Timing one quench on any tool."""
+
+from __future__ import annotations
+
+import os
+import platform
+import time
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import peers
+import psutil
+from threadpoolctl import threadpool_limits
+
+from floquet_py import BackendUnavailableError, Circuit, tebd_quench
+
+PEERS = {"tenpy": peers.tenpy_quench, "quimb": peers.quimb_quench}
+# The peers have no linear response, so they take the paper's small bias in its place.
+PEER_MU = 0.01
+
+
+@dataclass(frozen=True)
+class Measurement:
+    wall: float
+    cpu: float
+    drude_weight: float
+    transferred: float
+
+
+def _cpu_seconds() -> float:
+    children = (child.cpu_times() for child in psutil.Process().children(recursive=True))
+    return time.process_time() + sum(float(times.user + times.system) for times in children)
+
+
+def measure(
+    tool: str, circuit: Circuit, steps: int, chi: int, mu: float, threads: int, repeats: int = 1
+) -> Measurement:
+    """The run of median wall time, on 4 steps + 4 sites."""
+    sites, results = 4 * steps + 4, []
+    for _ in range(repeats):
+        wall, cpu = time.perf_counter(), _cpu_seconds()
+        if tool in PEERS:
+            with threadpool_limits(threads):
+                before, after = PEERS[tool](circuit.gate, steps, sites, chi, mu or PEER_MU)
+        else:
+            run = tebd_quench(
+                circuit, steps=steps, chi=chi, mu=mu, backend=tool, threads=threads, progress=False
+            )
+            before, after = run.profile[-2:]
+        wall, cpu = time.perf_counter() - wall, _cpu_seconds() - cpu
+        current = float((after - before) @ np.arange(sites))
+        moved = float((after[sites // 2 :] + 1).sum())
+        results.append(Measurement(wall, cpu, current / (4 * (steps - 0.5)), moved))
+    return sorted(results, key=lambda result: result.wall)[repeats // 2]
+
+
+def warm_up(tools: list[str]) -> list[str]:
+    """Import and compile each tool, print what that took, and return those that run here."""
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    model = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.machine()
+    )
+    print(
+        f"{model}, {os.cpu_count()} cores, Python {platform.python_version()}, "
+        f"NumPy {np.__version__}"
+    )
+    working = []
+    for tool in tools:
+        started = time.perf_counter()
+        try:
+            for mu in (0.0, PEER_MU):
+                measure(tool, Circuit("pi/3", 1.0), 6, 16, mu, threads=2)
+        except BackendUnavailableError as reason:
+            print(f"{tool}: left out, because {reason}")
+            continue
+        release = version("physics-tenpy" if tool == "tenpy" else tool) if tool in PEERS else ""
+        print(f"{tool} {release}: start-up {time.perf_counter() - started:.1f} s", flush=True)
+        working.append(tool)
+    return working

@@ -1,0 +1,43 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from floquet_py import BackendUnavailableError
+from floquet_py._julia.session import session
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    # Julia takes seconds to compile, so one worker starts it for all of these.
+    for item in items:
+        if {"julia", "itensors"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("julia"))
+
+
+def require(name, reason):
+    if name in os.environ.get("FLOQUET_PY_TEST_REQUIRE", "").split(","):
+        pytest.fail(f"{name} is required here: {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture
+def julia():
+    try:
+        return session()
+    except BackendUnavailableError as reason:
+        require("julia", str(reason))
+
+
+@pytest.fixture
+def itensors(julia):
+    if not julia.has_itensors:
+        require("itensors", f"Julia {julia.version} here has no ITensors.jl")
+
+
+@pytest.fixture
+def juliacall(julia):
+    if julia.transport.name != "juliacall":
+        require("juliacall", f"juliacall is not set up; Julia {julia.version} runs as a child")

@@ -1,0 +1,85 @@
+"""The manual builds, and everything that it and `examples/` show runs."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import floquet_py
+from floquet_py._cli import main
+from floquet_py._cli.parser import build_parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def run(*command, folder):
+    result = subprocess.run(
+        [sys.executable, *map(str, command)], cwd=folder, capture_output=True, text=True
+    )
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples(page, tmp_path):
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
+    run("page.py", folder=tmp_path)
+
+
+def test_julia_examples(julia, tmp_path):
+    from floquet_py._julia.locate import JULIA_PACKAGE, find_installation
+
+    (tmp_path / "page.jl").write_text("\n".join(blocks(ROOT / "docs" / "julia.md", "julia")))
+    command = [find_installation().executable, f"--project={JULIA_PACKAGE}", tmp_path / "page.jl"]
+    assert "0.594157" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+
+def test_commands_and_sweep_files(tmp_path):
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [
+        shlex.split(line, comments=True)[1:] for line in lines if line.startswith("floquet-py ")
+    ]
+    assert len(commands) > 5
+    for command in commands:
+        build_parser().parse_args(command)
+    for text in (text for page in PAGES for text in blocks(page, "toml")):
+        (tmp_path / "scan.toml").write_text(text)
+        assert main(["sweep", str(tmp_path / "scan.toml"), "--dry-run"]) == 0
+
+
+def test_example_script_and_its_sweep_file_share_a_store(tmp_path):
+    assert "2pi/3" in run(ROOT / "examples" / "fractal_sweep.py", folder=tmp_path)
+    shutil.copy(ROOT / "examples" / "fractal_sweep.toml", tmp_path)
+    assert "10 points, 0 to run" in run(
+        "-m", "floquet_py", "sweep", "fractal_sweep.toml", "--dry-run", folder=tmp_path
+    )
+
+
+def test_example_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "fsim.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 2
+
+
+def test_the_manual_builds_and_covers_the_interface(tmp_path):
+    run("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, folder=ROOT)
+    reference = (tmp_path / "api" / "index.html").read_text()
+    for module in (floquet_py, floquet_py.integrability, floquet_py.plotting):
+        names = [name for name in module.__all__ if not name.startswith("_")]
+        assert [name for name in names if f'id="{module.__name__}.{name}"' not in reference] == []
+    equations = (ROOT / "docs" / "equations.md").read_text()
+    assert [name for name in floquet_py.integrability.__all__ if f"`{name}`" not in equations] == []

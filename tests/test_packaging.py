@@ -1,0 +1,51 @@
+import json
+import os
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+from processes import output_of
+
+ROOT = Path(__file__).parents[1]
+FIND_PINS = """
+import juliapkg.deps, floquet_py
+from floquet_py._julia import locate
+with locate.only_our_pins():
+    packages = {package.name: package for package in juliapkg.deps.find_requirements()[1]}
+assert packages["ITensors"].version and packages["FloquetXXZ"].path == str(locate.JULIA_PACKAGE)
+assert locate.DEBIAN_SCRIPT.is_file() and (locate.JULIA_PACKAGE / "bin" / "serve.jl").is_file()
+print(locate.JULIA_PACKAGE)
+"""
+
+
+@pytest.fixture(scope="module")
+def unpacked_wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder],
+        cwd=ROOT,
+        check=True,
+    )
+    zipfile.ZipFile(next(folder.glob("*.whl"))).extractall(folder / "site")
+    return folder / "site"
+
+
+@pytest.mark.parametrize("beside_checkout", [False, True])
+def test_juliapkg_finds_the_wheels_sources(unpacked_wheel, tmp_path, beside_checkout):
+    environment = os.environ | {"PYTHONPATH": str(unpacked_wheel)}
+    found = output_of(FIND_PINS, env=environment, cwd=ROOT if beside_checkout else tmp_path)
+    assert Path(found.strip()) == unpacked_wheel / "floquet_py" / "julia" / "FloquetXXZ"
+
+
+def test_juliapkg_finds_an_editable_installs_sources(tmp_path):
+    assert Path(output_of(FIND_PINS, cwd=tmp_path).strip()) == ROOT / "julia" / "FloquetXXZ"
+
+
+def test_the_pins_name_the_julia_project():
+    pins = json.loads((ROOT / "juliapkg.json").read_text())["packages"]
+    project = tomllib.loads((ROOT / "julia" / "FloquetXXZ" / "Project.toml").read_text())
+    assert pins["FloquetXXZ"]["uuid"] == project["uuid"]
+    assert pins["ITensors"]["uuid"] == project["weakdeps"]["ITensors"]
