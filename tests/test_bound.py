@@ -106,6 +106,12 @@ def test_the_solution_solves_the_papers_equation(domain, kernel):
     assert (overlaps @ weighted).real / 2 == pytest.approx(solution.value, rel=1e-8)
 
 
+def test_without_charges_the_bound_is_zero_and_there_is_no_equation():
+    assert drude_bound(1j, 1.0, "fredholm") == drude_bound([1j], 1.0, "fredholm")[0] == 0
+    with pytest.raises(ValueError, match="needs a ballistic circuit"):
+        solve_fredholm(1j, 1.0)
+
+
 def test_fredholm_says_when_it_cannot_converge():
     with pytest.raises(ConvergenceError, match="finest grid"):
         solve_fredholm("pi/400", 1.0, tolerance=1e-13)
@@ -116,8 +122,6 @@ def test_fredholm_says_when_it_cannot_converge():
     [
         ({"eta": 1.0, "lam": 1.0, "method": "fredholm"}, "irrational"),
         ({"eta": "pi/501", "lam": 1.0, "method": "fredholm"}, "2 to 500"),
-        ({"eta": 1j, "lam": 1.0, "method": "fredholm"}, "ballistic"),
-        ({"eta": [1j], "lam": 1.0, "method": "fredholm"}, "ballistic"),
         ({"eta": 1.0, "lam": 1.0, "method": "fredhom"}, "did you mean 'fredholm'"),
         ({"eta": 1.0, "lam": 1.0, "backend": "gpu"}, "backend must be one of"),
         (

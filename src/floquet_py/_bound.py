@@ -65,11 +65,10 @@ def drude_bound(
 
 
 def _by_fredholm(points: BoundPoints, backend: str, kernel: str) -> FloatArray:
-    # At λ = 0 the current vanishes, and so does the solution.
-    moving = points.ballistic | (points.abs_lam > 0)
+    moving = points.ballistic
     jobs = list(zip(*(column[moving].tolist() for column in points), strict=True))
-    for _, m, _, ballistic in jobs:
-        _fredholm.check_solvable(m, ballistic)
+    for _, m, _, _ in jobs:
+        _fredholm.check_solvable(m)
     # The conjectured kernel does not depend on l, so a fractal's points share their solves.
     keys = [(top if kernel == "recurrence" else 1, m, size) for top, m, size, _ in jobs]
     distinct = list(dict.fromkeys(keys))

@@ -46,12 +46,7 @@ class FredholmSolution:
     f: ComplexArray = field(repr=False)
 
 
-def check_solvable(m: int, ballistic: bool) -> None:
-    if not ballistic:
-        raise ValueError(
-            "the Fredholm equation needs a ballistic circuit (real eta, lam ≠ 0); elsewhere the "
-            "Drude weight is 0, which method='closed_form' returns"
-        )
+def check_solvable(m: int) -> None:
     if m == 0:
         raise ValueError(
             "eta/pi is irrational, and the Fredholm equation needs eta = l pi/m; write it like "
@@ -176,6 +171,11 @@ def solve_fredholm(
     if tolerance is not None and real_number("tolerance", tolerance) <= 0:
         raise ValueError(f"tolerance must be positive, not {tolerance!r}")
     numerator, m = circuit.commensurability or (0, 0)
-    check_solvable(m, circuit.regime == "ballistic")
+    if circuit.regime != "ballistic":
+        raise ValueError(
+            "the Fredholm equation needs a ballistic circuit (real eta, lam ≠ 0); elsewhere the "
+            "Drude weight is 0, which drude_bound returns"
+        )
+    check_solvable(m)
     with serial_blas():
         return solve(numerator, m, circuit.abs_lam, kernel, domain == "strip", tolerance)
