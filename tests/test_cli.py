@@ -108,7 +108,7 @@ def test_a_sweep_file_as_people_save_it(cli, tmp_path, content):
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("sties = 8", "unknown key 'sties'; did you mean 'sites'"),
+        ("sitse = 8", "unknown key 'sitse'; did you mean 'sites'"),
         ("mu = 0,5", "decimal comma"),
         ('mu = "0,5"', "decimal comma"),
         ("mu = [0,5, 1,5]", "line 6: [0,5, 1,5] may hold decimal commas"),

@@ -37,11 +37,13 @@ def unpacked_wheel(tmp_path_factory):
 def test_juliapkg_finds_the_wheels_sources(unpacked_wheel, tmp_path, beside_checkout):
     environment = os.environ | {"PYTHONPATH": str(unpacked_wheel)}
     found = output_of(FIND_PINS, env=environment, cwd=ROOT if beside_checkout else tmp_path)
-    assert Path(found.strip()) == unpacked_wheel / "floquet_py" / "julia" / "FloquetXXZ"
+    assert Path(found.splitlines()[-1]) == unpacked_wheel / "floquet_py" / "julia" / "FloquetXXZ"
 
 
 def test_juliapkg_finds_an_editable_installs_sources(tmp_path):
-    assert Path(output_of(FIND_PINS, cwd=tmp_path).strip()) == ROOT / "julia" / "FloquetXXZ"
+    assert (
+        Path(output_of(FIND_PINS, cwd=tmp_path).splitlines()[-1]) == ROOT / "julia" / "FloquetXXZ"
+    )
 
 
 def test_the_pins_name_the_julia_project():

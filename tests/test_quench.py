@@ -90,6 +90,13 @@ def test_strong_bias():
     assert run.transferred[-1] * np.tanh(1) == pytest.approx(12.31, rel=5e-3)
 
 
+@pytest.mark.parametrize("mu", [2, 6, np.inf])
+def test_strong_bias_stays_ballistic(mu):
+    # Runs at chi = 256 give the same D(t) at every bias, which a decaying current would miss.
+    run = tebd_quench("pi/3", 1.0, steps=70, mu=mu)
+    assert run.drude_weight.value == pytest.approx(drude_bound("pi/3", 1.0), rel=1e-2)
+
+
 @pytest.mark.parametrize("mu", [0, 1e-7, 0.01, 2, -np.inf])
 def test_truncation_conserves_magnetization(mu):
     run = tebd_quench("2pi/5", 1.0, steps=40, chi=16, mu=mu)
@@ -131,7 +138,7 @@ def test_warnings():
     with pytest.warns(FloquetWarning, match="reached the ends of the chain at step 3"):
         tebd_quench("pi/3", 1.0, steps=6, sites=8)
     with pytest.warns(FloquetWarning, match="unphysical.*raise chi"):
-        tebd_quench("pi/3", 1.0, steps=60, chi=16, mu=6, reweight=1.0)
+        tebd_quench("pi/3", 1.0, steps=60, chi=8)
 
 
 @pytest.mark.parametrize("steps", [1, 2, 9])

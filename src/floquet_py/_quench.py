@@ -82,8 +82,9 @@ def tebd_quench(
             from ._storage.checkpoint import Checkpoint
 
             saved = stack.enter_context(Checkpoint(checkpoint, settings, backend, checkpoint_every))
-        if saved and saved.earlier and saved.earlier.steps == settings.steps:
-            result = saved.earlier
+        earlier = saved.earlier if saved else None
+        if earlier and (earlier.steps, earlier.sites) == (settings.steps, settings.sites):
+            result = earlier
         else:
             result = _run(settings, backend, threads, saved, progress)
     for message in result.warnings:

@@ -35,8 +35,10 @@ def _domain_wall(sites: int) -> FloatArray:
 
 
 def _embed(target: FloatArray, window: FloatArray) -> None:
-    edge = (target.shape[-1] - window.shape[-1]) // 2
-    target[..., edge : edge + window.shape[-1]] = window
+    """Copy the central sites that both chains have."""
+    width = min(target.shape[-1], window.shape[-1])
+    to, source = ((array.shape[-1] - width) // 2 for array in (target, window))
+    target[..., to : to + width] = window[..., source : source + width]
 
 
 class Record:

@@ -56,7 +56,7 @@ def checked_settings(
     bias = real_number("mu", mu, infinite=True)
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
     weight = (
-        0.9 - 0.45 * _polarization(bias) if reweight is None else real_number("reweight", reweight)
+        0.9 - 0.3 * _polarization(bias) if reweight is None else real_number("reweight", reweight)
     )
     if not 0.1 <= weight <= 1:
         raise ValueError(

@@ -37,6 +37,7 @@ mutable struct ITensorsQuench
     chi::Int
     pinned::Int
     amplitude::Float64
+    damping::Float64
     legs::Vector{Index}
     tensors::Vector{ITensor}
     links::Vector{Link}
@@ -49,7 +50,8 @@ function FloquetXXZ.itensors_quench(
     FloquetXXZ.check_quench(gate, sites, chi, polarization, reweight)
     action = reshape(FloquetXXZ.superoperator(Matrix{ComplexF64}(gate), BASIS, Float64(reweight)), 4, 4, 4, 4)
     pinned, amplitude = polarization == 0 ? (2, reweight) : (1, reweight * polarization)
-    quench = ITensorsQuench(action, sites ÷ 2, chi, pinned, amplitude, Index[], ITensor[], [trivial_link(pinned)])
+    damping = FloquetXXZ.string_damping(polarization)
+    quench = ITensorsQuench(action, sites ÷ 2, chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)])
     widen!(quench)
     return quench
 end
@@ -125,10 +127,14 @@ function update_bond!(quench::ITensorsQuench, n::Int)
     end
     first = sum(columns[slot] * onehot(middle.index => slot) for slot in 1:pinned)
     second = sum(rows[slot] * onehot(dag(middle.index) => slot) for slot in 1:pinned)
+    kept = sum(abs2, middle.weights[(pinned + 1):end])
+    # At finite bias, states are measured against the reduced operators, as in `trace_norms`.
+    left_scale, right_scale = pinned == 2 ? (1.0, 1.0) : (norm(weights * columns[1]), norm(rows[1])) ./ quench.damping
+    middle.weights[(pinned + 1):end] ./= left_scale * right_scale
     quench.links[n + 1] = middle
-    quench.tensors[n] = states === nothing ? first : first + theta * dag(states)
-    quench.tensors[n + 1] = states === nothing ? second : second + states
-    return total, sum(abs2, middle.weights[(pinned + 1):end])
+    quench.tensors[n] = states === nothing ? first : first + (theta * dag(states)) / right_scale
+    quench.tensors[n + 1] = states === nothing ? second : second + right_scale * states
+    return total, kept
 end
 
 function window(quench::ITensorsQuench)

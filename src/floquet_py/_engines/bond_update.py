@@ -18,7 +18,7 @@ from .basis import (
     squared_row_norms,
 )
 from .chain import HalfChain
-from .layout import Dims, PairForm, factor_form, factor_sources, pair_form, site_form
+from .layout import Dims, FactorForm, PairForm, factor_form, factor_sources, pair_form, site_form
 from .symmetry import Symmetry
 
 _Pinned = list[tuple[int, Stack, Stack]]  # place in the stack, column and row
@@ -63,8 +63,10 @@ class Update:
 
 
 class BondUpdater:
-    def __init__(self, symmetry: Symmetry, superoperator: FloatArray, chi: int) -> None:
-        self.symmetry, self.chi = symmetry, chi
+    def __init__(
+        self, symmetry: Symmetry, superoperator: FloatArray, chi: int, damping: float
+    ) -> None:
+        self.symmetry, self.chi, self._damping = symmetry, chi, damping
         self._gate = cache(lambda left, right: symmetry.channel_gate(superoperator, left, right))
         # A bond's dims @ this = the rows, or the columns, that it brings to each block.
         count = len(symmetry.sectors)
@@ -107,6 +109,8 @@ class BondUpdater:
             dims[:, stack.sectors] += kept_counts
             widths.append(int(kept_counts.max()))
         factors = _factorize(form, tuple(widths), candidates, keep, pinned)
+        if not self.symmetry.linear:
+            _rescale(factor_form(form.stacks, tuple(widths)), factors, pinned, self._damping)
         update = Update(
             sites,
             left,
@@ -237,3 +241,18 @@ def _factorize(
             # Rounding in the basis would give the other states a trace, and so leak magnetization.
             second[:, place, 1:, 0] = 0.0
     return factors
+
+
+def _rescale(
+    layout: FactorForm, factors: FloatArray, pinned: list[_Pinned], damping: float
+) -> None:
+    """Measure the new states against the reduced operators, whose norm grows with each site.
+
+    Otherwise long strings would gain that norm and crowd out the short ones, which carry the spin.
+    """
+    ((_, column, row),) = (trace for stack in pinned for trace in stack)
+    left, right = (np.linalg.norm(part, axis=1)[:, None, None] / damping for part in (column, row))
+    for first, second, weights in zip(layout.first, layout.second, layout.weights, strict=True):
+        first.view(factors)[..., 1:] /= right[..., None]
+        second.view(factors)[..., 1:, :] *= right[..., None]
+        weights.view(factors)[..., 1:] /= left * right

@@ -107,20 +107,22 @@ class HalfChain:
         image_form, image = self._mirror_image()
         form = site_form(self.storage, self.bond(0), self.bond(1), True)
         metric = self.weights[0, self.storage.left_weight] ** 2
-        ghost = (metric * self.tensors[0])[None, form.entries]
+        ghost, weighted = self.tensors[0][None, form.entries], image * metric[image_form.entries]
         self.centre = {}
         for sector, block in form.blocks.items():
             if sector not in image_form.blocks:
                 continue
-            multiplicity = self.symmetry.multiplicity[sector]
-            dual = adjoint(image_form.blocks[sector].view(image))[0]
-            centre = dual @ block.view(ghost)[0] / multiplicity
+            states = image_form.blocks[sector]
+            dual = adjoint(states.view(weighted))[0]
+            centre = (
+                dual @ block.view(ghost)[0] / (dual @ states.view(image)[0]).diagonal()[:, None]
+            )
             if self.symmetry.pinned[sector]:
                 centre[0, :] = centre[:, 0] = 0.0
                 centre[0, 0] = 1.0
             self.centre[sector] = centre
             start = self.storage.weight_start[sector]
-            norms = np.linalg.norm(centre, axis=0) * np.sqrt(multiplicity)
+            norms = np.linalg.norm(centre, axis=0) * np.sqrt(self.symmetry.multiplicity[sector])
             self.weights[1, start : start + len(norms)] = norms
 
     def export(self) -> State:

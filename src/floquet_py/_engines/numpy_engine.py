@@ -32,8 +32,10 @@ class NumpyEngine:
         self._half = spec.sites // 2
         self._chi = spec.chi
         self._chain = HalfChain(symmetry, spec.reweight * (spec.polarization or 1.0))
+        # At strong bias each site that a string spans costs it this much more of its weight.
+        damping = 1 - 0.15 * spec.polarization**6
         superoperator = pauli_superoperator(spec.gate, spec.reweight)
-        self._updater = BondUpdater(symmetry, superoperator, spec.chi)
+        self._updater = BondUpdater(symmetry, superoperator, spec.chi, damping)
         self._threads = spec.threads
         self._pool = ThreadPoolExecutor(spec.threads)
         self._cut = 0.0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextlib import closing
 from io import BytesIO
 
 import h5py
@@ -28,9 +29,12 @@ def write_dataset(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) 
     # Built in memory, because HDF5 itself does not fail cleanly on a full disk.
     buffer = BytesIO()
     has_complex = any(variable.dtype.kind == "c" for variable in numeric.values())
-    marked.drop_encoding().to_netcdf(
-        buffer, engine="h5netcdf", encoding=encoding, invalid_netcdf=has_complex
+    # `to_netcdf` would ask a running Dask cluster for a lock on this private buffer.
+    store = xr.backends.H5NetCDFStore.open(  # type: ignore[no-untyped-call]
+        buffer, mode="w", lock=False, invalid_netcdf=has_complex
     )
+    with closing(store):
+        marked.drop_encoding().dump_to_store(store, encoding=encoding)
     write_atomically(buffer.getbuffer(), path, locked=kind == "checkpoint")
 
 

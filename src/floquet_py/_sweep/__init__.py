@@ -43,7 +43,7 @@ def sweep(
 
     >>> from floquet_py import drude_bound
     >>> scan = sweep(drude_bound, eta=["pi/2", "pi/3"], lam=[0.1, 1.0])
-    >>> round(float(scan.drude_bound.sel(eta=np.pi / 3, lam=1.0)), 6)
+    >>> round(float(scan.drude_bound.isel(eta=1).sel(lam=1.0)), 6)
     0.594157
     """
     from .driver import run_sweep

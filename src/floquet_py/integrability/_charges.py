@@ -65,13 +65,13 @@ def explicit_charge(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
         for start, sign in ((1, -1), (2, 1)):
             density = charge_density(circuit, phi, length, sign)
             charge += sum(on_sites(density, first, sites) for first in range(start, sites + 1, 2))
-    return np.asarray(charge)
+    return charge
 
 
 def parity_component(operator: ArrayLike, sign: int) -> ComplexArray:
     """(A ± 𝒫A𝒫) / 2, which gives Z^± from Z."""
     matrix = np.asarray(operator, dtype=complex)
-    return (matrix + _sign(sign) * matrix[::-1, ::-1]) / 2
+    return np.asarray((matrix + _sign(sign) * matrix[::-1, ::-1]) / 2)
 
 
 def orthogonal_charge(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:

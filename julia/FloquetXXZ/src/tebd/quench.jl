@@ -3,7 +3,10 @@ const ROUNDING_FLOOR = 1e-13
 const FLOOR_PER_CUT = 0.1
 const EXACT_BELOW_CUT = 1e-6
 
-default_reweight(polarization::Real) = 0.9 - 0.45 * polarization
+default_reweight(polarization::Real) = 0.9 - 0.3 * polarization
+
+"At strong bias each site that a string spans costs it this much more of its weight."
+string_damping(polarization::Real) = 1 - 0.15 * polarization^6
 
 function check_quench(gate::AbstractMatrix, sites::Integer, chi::Integer, polarization::Real, reweight::Real)
     check_ring(sites)
@@ -32,6 +35,7 @@ mutable struct Quench
     half::Int
     chi::Int
     amplitude::Float64  # of a fully polarized site's z component
+    damping::Float64
     workspaces::Vector{Workspace}
     tensors::Vector{Vector{Float64}}  # the ghost and the sites that gates have touched
     bonds::Vector{Bond}
@@ -48,7 +52,7 @@ function Quench(
     action = real(superoperator(Matrix{ComplexF64}(gate), PAULI, Float64(reweight)))
     quench = Quench(
         symmetry, channel_gates(symmetry, action), sites ÷ 2, chi,
-        reweight * (symmetry.linear ? 1.0 : polarization),
+        reweight * (symmetry.linear ? 1.0 : polarization), string_damping(polarization),
         [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())], [Float64[]],
         [trivial_bond(symmetry), trivial_bond(symmetry)], trivial_bond(symmetry).weights, 0.0,
     )
@@ -132,13 +136,14 @@ function absorb_ghost!(quench::Quench)
     ghost = site_view!(quench, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
-        A = weigh_rows!(load_block!(arena, ghost, symmetry, block, true), symmetry, block, quench.bonds[1].weights, 2)
-        C = product!(arena, 'N', A, 'C', load_block!(arena, image, symmetry, block, true))
+        dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, quench.bonds[1].weights, 2)
+        C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, true), 'C', dual)
+        gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, true), 'C', dual)
         centre, weights = resize!(quench.centre[block], floats(C)), quench.bonds[2].weights[block]
         fill!(weights, 0.0)
         for j in 0:(C.columns - 1), i in 0:(C.rows - 1), part in 0:(C.parts - 1)
             at = position_of(C, i, j) + part
-            value = pinned(sector) == 1 && i * j == 0 ? Float64(i == j) : C.data[at] / multiplicity(sector)
+            value = pinned(sector) == 1 && i * j == 0 ? Float64(i == j) : C.data[at] / gram.data[position_of(gram, j, j)]
             centre[at - C.offset] = value
             weights[i + 1] += value^2 * multiplicity(sector)
         end
@@ -164,7 +169,7 @@ function apply_layer!(quench::Quench, start::Int, floor::Float64)
         n = firsts[index]
         truncations[index] = update_bond!(
             quench.workspaces[lane], quench.symmetry, quench.gates, quench.tensors[n], quench.tensors[n + 1],
-            quench.bonds[n], quench.bonds[n + 1], quench.bonds[n + 2], quench.chi, floor, exact,
+            quench.bonds[n], quench.bonds[n + 1], quench.bonds[n + 2], quench.chi, floor, exact, quench.damping,
         )
     end
     start == 0 && absorb_ghost!(quench)

@@ -136,15 +136,15 @@ function leading_states!(work::Workspace, theta::Mat, count::Int)
     basis = orthonormalize!(arena, product!(arena, 'N', theta, 'N', product!(arena, 'C', theta, 'N', start)))
     image = product!(arena, 'C', basis, 'N', theta)
     # The negated Gram matrix has its eigenvalues in the order wanted.
-    rotation, weights = negate!(product!(arena, 'N', image, 'C', image)), take_matrix!(arena, count, 1, 1)
-    eigenvectors!(arena, rotation, weights) && return Candidates(basis, image, rotation, negate!(weights))
+    rotation, weights = rescale!(product!(arena, 'N', image, 'C', image), -1.0), take_matrix!(arena, count, 1, 1)
+    eigenvectors!(arena, rotation, weights) && return Candidates(basis, image, rotation, rescale!(weights, -1.0))
     rotation, weights = singular_vectors!(arena, image)
     return Candidates(basis, image, rotation, weights)
 end
 
-function negate!(A::Mat)
+function rescale!(A::Mat, factor::Float64)
     @inbounds for i in (A.offset + 1):(A.offset + floats(A))
-        A.data[i] = -A.data[i]
+        A.data[i] *= factor
     end
     return A
 end
@@ -193,13 +193,26 @@ function select!(work::Workspace, symmetry::Symmetry, chi::Int, floor::Float64)
     end
 end
 
-"The two factors of a block, pinned state first."
-function factors!(work::Workspace, block::Int, slot::Int)
+"""
+The norms of both sides' reduced operators at finite bias. States are measured against them;
+otherwise long strings would gain these norms and crowd out the short ones, which carry the spin.
+"""
+function trace_norms(work::Workspace)
+    first, second = work.traces[1]
+    return sqrt(column_norm2(Mat(first.data, first.offset, first.columns, 1, 1), 0)), sqrt(column_norm2(second, 0))
+end
+
+"The two factors of a block, pinned state first, with the other states of norm `scale`."
+function factors!(work::Workspace, block::Int, slot::Int, scale::Float64)
     arena, states, kept, theta = work.arena, work.candidates[block], work.kept[block], work.theta[block]
     image, basis = states.image, states.basis
     if states.rotation.rows > 0
         rotation = columns_of(states.rotation, 0, kept)
         image, basis = product!(arena, 'C', rotation, 'N', image), product!(arena, 'N', basis, 'N', rotation)
+    end
+    if scale != 1
+        rescale!(image, 1 / scale)
+        rescale!(basis, scale)
     end
     slot == 0 && image.rows == kept && return image, basis
     first = take_matrix!(arena, slot + kept, theta.columns, theta.parts)
@@ -226,7 +239,7 @@ end
 function update_bond!(
     work::Workspace, symmetry::Symmetry, gates::Vector{ChannelGate},
     first_data::Vector{Float64}, second_data::Vector{Float64}, left::Bond, middle::Bond, right::Bond,
-    chi::Int, floor::Float64, exact::Bool,
+    chi::Int, floor::Float64, exact::Bool, damping::Float64,
 )
     work.arena.used = 0
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
@@ -241,15 +254,16 @@ function update_bond!(
     end
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
     second = site_view!(second_data, work.second_starts, symmetry, middle.dims, right.dims)
+    left_scale, right_scale = symmetry.linear ? (1.0, 1.0) : trace_norms(work) ./ damping
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] == 0 && continue
-        A, B = factors!(work, block, pinned(sector))
+        A, B = factors!(work, block, pinned(sector), right_scale)
         # Rows were only ever scaled by their weights, so dividing them out loses no precision.
         transfer!(weigh_rows!(A, symmetry, block, left.weights, -1), first, symmetry, block, true, true)
         transfer!(B, second, symmetry, block, false, true)
         weights = work.candidates[block].weights
         for k in 1:work.kept[block]
-            middle.weights[block][pinned(sector) + k] = sqrt(weights.data[weights.offset + k])
+            middle.weights[block][pinned(sector) + k] = sqrt(weights.data[weights.offset + k]) / (left_scale * right_scale)
         end
     end
     return Truncation(total_weight, kept_weight, cut)
