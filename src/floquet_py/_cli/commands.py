@@ -221,15 +221,15 @@ def verify(options: Namespace) -> Answer:
 
 def setup_julia(options: Namespace) -> Answer:
     """download Julia and ITensors.jl (the only command that uses the network)"""
-    from .._julia import maintenance
+    from .._julia import locate
 
-    executable = maintenance.setup_julia()
+    executable = locate.setup_julia()
     return Answer(f"Julia is at {executable}; `floquet-py doctor` checks it", {"julia": executable})
 
 
 def doctor(options: Namespace) -> Answer:
     """say which back ends and transports work, and how to get the rest"""
-    from .._julia.maintenance import diagnose
+    from .diagnosis import diagnose
 
     findings = diagnose()
     lines = [f"{'ok' if f.works else 'missing':8}{f.name:21}{f.detail}" for f in findings]

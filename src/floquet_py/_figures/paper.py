@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from .. import QuenchResult, commensurate_angles, drude_bound, envelope_bound, plotting
 from ..plotting._model import coupling_plane
 from ..plotting._runs import TIME_LABEL, sizes_of
-from ..plotting._style import BLUE, CYCLE, MARKERS, ORANGE, VERMILION, colour_bar, new_figure, ramp
+from ..plotting._style import BLUE, CYCLE, GREEN, MARKERS, VERMILION, colour_bar, new_figure, ramp
 from .presets import IRRATIONAL
 
 Drawn = tuple[Figure, dict[str, xr.Dataset]]
@@ -58,7 +58,7 @@ def phase_diagram(phases: xr.Dataset, **regimes: QuenchResult) -> Drawn:
         edgecolors="white",
     )
     colour_bar(left, dots, f"TEBD exponent α at t = {int(phases.steps)}")
-    for run, colour in zip(regimes.values(), (VERMILION, ORANGE, BLUE), strict=True):
+    for run, colour in zip(regimes.values(), (VERMILION, GREEN, BLUE), strict=True):
         left.plot(
             run.circuit.j, run.circuit.jz, "*", color=colour, markersize=15, markeredgecolor="black"
         )

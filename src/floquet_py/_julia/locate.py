@@ -1,4 +1,4 @@
-"""Finding our Julia sources and a Julia to run them, without downloading anything."""
+"""Finding our Julia sources and a Julia to run them. Only `setup_julia` downloads."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import os
 import shlex
 import shutil
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from .._errors import BackendUnavailableError
+from .._errors import BackendUnavailableError, JuliaError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IN_WHEEL = (_PACKAGE / "juliapkg.json").is_file()
@@ -20,6 +21,7 @@ ROOT = _PACKAGE if _IN_WHEEL else _PACKAGE.parents[1]
 JULIA_PACKAGE = ROOT / "julia" / "FloquetXXZ"
 DEBIAN_SCRIPT = Path(__file__).resolve().with_name("unpack_debian_julia.sh")
 DEBIAN_FOLDER = (Path(sys.prefix) if _IN_WHEEL else ROOT) / ".julia-debian"
+_path_lock = threading.Lock()
 
 
 class Installation(NamedTuple):
@@ -47,12 +49,13 @@ def only_our_pins() -> Iterator[None]:
             for pin in pins
         )
 
-    original = sys.path[:]
-    sys.path[:] = [entry for entry in original if not shows_another_copy(entry)] + [str(ROOT)]
-    try:
-        yield
-    finally:
-        sys.path[:] = original
+    with _path_lock:
+        original = sys.path[:]
+        sys.path[:] = [entry for entry in original if not shows_another_copy(entry)] + [str(ROOT)]
+        try:
+            yield
+        finally:
+            sys.path[:] = original
 
 
 def managed_installation() -> Installation | None:
@@ -83,3 +86,17 @@ def find_installation() -> Installation:
         "this backend needs Julia, and none was found; use backend='numpy', "
         f"or {how_to_get_julia()}"
     )
+
+
+def setup_julia() -> str:
+    """Download Julia and the pinned packages. Nothing else in the package uses the network."""
+    import juliapkg
+
+    try:
+        with only_our_pins():
+            juliapkg.resolve(force=True)
+            return str(juliapkg.executable())
+    except Exception as failure:
+        raise JuliaError(
+            f"Julia could not be set up ({failure}); `floquet-py doctor` lists other ways"
+        ) from failure

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 
-from .._checks import one_of
+from .._checks import one_of, warn
 from .._errors import BackendUnavailableError, JuliaError
 from .embedded import EmbeddedTransport, juliacall_environment
 from .locate import find_installation
@@ -80,6 +80,8 @@ def session(transport: str | None = None) -> Session:
         else:
             try:
                 sessions[wanted] = session("juliacall")
-            except BackendUnavailableError:
+            except (BackendUnavailableError, JuliaError) as failure:
+                if isinstance(failure, JuliaError):
+                    warn(f"Julia runs as a child process, because {failure}")
                 sessions[wanted] = session("pipe")
     return sessions[wanted]

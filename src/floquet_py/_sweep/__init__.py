@@ -46,8 +46,10 @@ def sweep(
     >>> round(float(scan.drude_bound.isel(eta=1).sel(lam=1.0)), 6)
     0.594157
     """
-    from .driver import run_sweep
     from .grid import Grid
 
+    # A bad grid is refused before the wait for xarray.
     grid = Grid(function, parameters, points, fixed)
+    from .driver import run_sweep
+
     return run_sweep(function, grid, executor, workers, store, progress, dry_run)

@@ -17,8 +17,8 @@ from .._types import FloatArray
 from ._style import (
     BLUE,
     CYCLE,
+    GREEN,
     GREY,
-    ORANGE,
     SKY,
     VERMILION,
     axes_or_new,
@@ -84,15 +84,16 @@ def plot_parameter_plane(ax: Axes | None = None) -> Axes:
             [0, np.pi / 4, np.pi / 2], [edge, np.pi / 4, edge], color=SKY, alpha=0.2, linewidth=0
         )
     angles = {np.pi / 6: "π/6", np.pi / 4: "π/4", np.pi / 3: "π/3", 5 * np.pi / 12: "5π/12"}
-    ax.clabel(
-        ax.contour(couplings, couplings, eta, list(angles), colors=VERMILION),
-        fmt=angles,
-        fontsize=8,
-    )
+    ax.contour(couplings, couplings, eta, list(angles), colors=VERMILION)
+    for angle, name in angles.items():
+        place = (np.pi / 4, np.arcsin(np.cos(angle)) / 2)
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        ax.text(*place, name, color=VERMILION, fontsize=8, ha="center", va="center", bbox=box)
     contours = ax.contour(
         couplings, couplings, abs_lam, [0.5, 1, 2, 3], colors=BLUE, linestyles="--"
     )
-    ax.clabel(contours, fmt="%g", fontsize=8)
+    heights = np.arctan(np.sinh(contours.levels)) / 2
+    ax.clabel(contours, fmt="%g", fontsize=8, manual=[(j, 1.5) for j in heights])
     ax.plot([], [], color=VERMILION, label="constant η")
     ax.plot([], [], "--", color=BLUE, label="constant |λ|")
     ax.fill([], [], color=SKY, alpha=0.2, label="ballistic")
@@ -108,7 +109,7 @@ def plot_phase_diagram(ax: Axes | None = None) -> Axes:
         [0, peak, peak], [0, peak, 0], color=VERMILION, alpha=0.15, linewidth=0, label="ballistic"
     )
     ax.fill([0, peak, peak], [2 * peak, peak, 2 * peak], color=VERMILION, alpha=0.15, linewidth=0)
-    ax.plot([0, peak, 0], [0, peak, 2 * peak], color=ORANGE, zorder=1, label="superdiffusive")
+    ax.plot([0, peak, 0], [0, peak, 2 * peak], color=GREEN, zorder=1, label="superdiffusive")
     ax.fill(
         [0, peak, 0], [0, peak, 2 * peak], color=BLUE, alpha=0.15, linewidth=0, label="diffusive"
     )

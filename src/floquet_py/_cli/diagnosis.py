@@ -1,4 +1,4 @@
-"""Setting Julia up, and saying what works."""
+"""Saying which transports and back ends work."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import BackendUnavailableError, JuliaError
-from .locate import only_our_pins
-from .session import session
+from .. import BackendUnavailableError, Circuit, JuliaError, dense_quench, tebd_quench
+from .._checks import collected_warnings
+from .._julia.session import session
 
 
 class Finding(NamedTuple):
@@ -18,24 +18,8 @@ class Finding(NamedTuple):
     detail: str
 
 
-def setup_julia() -> str:
-    """Download Julia and the pinned packages. Nothing else in the package uses the network."""
-    import juliapkg
-
-    try:
-        with only_our_pins():
-            juliapkg.resolve(force=True)
-            return str(juliapkg.executable())
-    except Exception as failure:
-        raise JuliaError(
-            f"Julia could not be set up ({failure}); `floquet-py doctor` lists other ways"
-        ) from failure
-
-
 def diagnose() -> list[Finding]:
     """Try each transport, and check each back end against dense evolution."""
-    from .. import Circuit, dense_quench, tebd_quench
-    from .._checks import collected_warnings
 
     def transport(name: str) -> str:
         running = session(name)
