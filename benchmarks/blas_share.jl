@@ -8,30 +8,20 @@ function evolve(steps, chi)
     foreach(_ -> advance!(quench), 1:steps)
 end
 
-const WRAPPERS = Set([:real_gemm!, :real_qr!, :eigenvectors!, :gesdd!])
-
-"Samples, and those whose innermost Julia frame is a wrapper that is waiting on foreign code."
-function count_samples(data, frames)
-    total, inside, depth, decided = 0, 0, 0, false
-    for pointer in data
-        if pointer == 0
-            depth, decided = 0, false
-        elseif !decided
-            (depth += 1) == 1 && (total += 1)
-            frame = last(frames[pointer])
-            decided = !frame.from_c
-            inside += decided && depth > 1 && frame.func in WRAPPERS
-        end
-    end
-    return total, inside
+"By address, because stacks do not unwind through OpenBLAS's assembly kernels."
+function is_in_blas(address)
+    info = zeros(UInt, 4)
+    found = ccall(:dladdr, Cint, (UInt, Ptr{UInt}), address, info) != 0
+    return found && occursin(r"blas|lapack|gfortran", basename(unsafe_string(Ptr{UInt8}(info[1]))))
 end
 
 evolve(10, 64)
-Profile.init(; n=10^8, delay=0.001)
+Profile.init(; n=10^7, delay=0.001)
 for (steps, chi) in ((100, 64), (60, 128))
     Profile.clear()
     @profile evolve(steps, chi)
     data = Profile.fetch(; (VERSION >= v"1.8" ? (include_meta=false,) : NamedTuple())...)
-    total, inside = count_samples(data, Profile.getdict(data))
-    println("χ = $chi: $(round(100inside / total; digits=1))% of $total samples")
+    leaves = [data[i] for i in eachindex(data) if data[i] != 0 && (i == 1 || data[i - 1] == 0)]
+    share = count(is_in_blas, leaves) / length(leaves)
+    println("χ = $chi: $(round(100share; digits=1))% of $(length(leaves)) samples")
 end

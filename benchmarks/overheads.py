@@ -1,4 +1,4 @@
-"""The import beside NumPy's, and a sweep, a long run and a Fredholm solve on one and two cores."""
+"""The import beside NumPy's, and what a second core gives a run, a sweep and a Fredholm solve."""
 
 from __future__ import annotations
 
@@ -14,45 +14,42 @@ from measure import warm_up
 
 from floquet_py import commensurate_angles, drude_bound, sweep, tebd_quench
 
-
-def seconds(work: Callable[[], object], repeats: int = 1) -> float:
-    return float(np.median(timeit.repeat(work, number=1, repeat=repeats)))
+Work = Callable[[], object]
 
 
-def on_cores(count: int, work: Callable[[], object]) -> float:
+def alternate(first: Work, second: Work, repeats: int) -> tuple[float, float]:
+    """Median times, taken in turns so that a drifting machine slows both alike."""
+    times = [[timeit.timeit(work, number=1) for work in (first, second)] for _ in range(repeats)]
+    one, two = np.median(times, axis=0)
+    return float(one), float(two)
+
+
+def on_cores(count: int, work: Work) -> None:
     os.environ["FLOQUET_PY_THREADS"] = str(count)
-    return seconds(work)
+    work()
+
+
+def python(source: str) -> Work:
+    return partial(subprocess.run, [sys.executable, "-c", source], check=True)
 
 
 def main() -> None:
     backends = warm_up(["numpy", "julia"])
-    ours, numpy = (
-        seconds(partial(subprocess.run, [sys.executable, "-c", source], check=True), 11)
-        for source in ("import floquet_py", "import numpy")
-    )
+    ours, numpy = alternate(python("import floquet_py"), python("import numpy"), 11)
     print(f"import: {ours:.3f} s, against {numpy:.3f} s for NumPy alone")
     sweep(drude_bound, eta=[1.0, 2.0], lam=1.0)  # imports xarray
-    tasks: dict[str, Callable[[], object]] = {
-        "sweep of 8 equal points": partial(
-            sweep,
-            tebd_quench,
-            eta=np.linspace(1.0, 1.1, 8),
-            lam=1.0,
-            steps=100,
-            backend="numpy",
-            progress=False,
-        )
-    }
+    angles = np.linspace(1.0, 1.1, 8)
+    points = partial(
+        sweep, tebd_quench, eta=angles, lam=1.0, steps=130, backend="numpy", progress=False
+    )
+    tasks: dict[str, tuple[Work, int]] = {"sweep of 8 equal points": (points, 2)}
     for backend in backends:
         drude_bound("pi/3", 1.0, "fredholm", backend)
-        tasks[f"{backend}, 250 steps"] = partial(
-            tebd_quench, "pi/3", 1.0, steps=250, backend=backend, progress=False
-        )
-        tasks[f"{backend}, Fredholm for m ≤ 50"] = partial(
-            drude_bound, commensurate_angles(50), 1.0, "fredholm", backend
-        )
-    for name, work in tasks.items():
-        one, two = on_cores(1, work), on_cores(2, work)
+        run = partial(tebd_quench, "pi/3", 1.0, steps=130, backend=backend, progress=False)
+        solve = partial(drude_bound, commensurate_angles(50), 1.0, "fredholm", backend)
+        tasks |= {f"{backend}, 130 steps": (run, 5), f"{backend}, Fredholm for m ≤ 50": (solve, 3)}
+    for name, (work, repeats) in tasks.items():
+        one, two = alternate(partial(on_cores, 1, work), partial(on_cores, 2, work), repeats)
         print(f"{name}: {one:.3g} s on one core, {two:.3g} s on two: {one / two:.2f}×", flush=True)
 
 

@@ -89,6 +89,7 @@ def test_python_dash_m():
         CLEAN.replace("\n", "\r\n").encode(),
         CLEAN.replace("\n", "\r").encode(),
         CLEAN.upper().encode(),
+        (CLEAN + "# µ = 0\n").encode("cp1252"),
         'Eta = ["π / 3", "1.25"]\nlam = " 0.5 "\nsteps = "3"\nchi = ["8", 16.0]'.encode("utf-16"),
         b"eta = [1.0471975511965976,1.25]\nlam = 5e-1\nsteps = 3\nchi = [8,16]",
     ],
@@ -133,7 +134,7 @@ def test_bad_sweep_files(cli, tmp_path, line, cause):
 
 
 def test_a_legacy_encoding_is_named(cli, tmp_path):
-    (tmp_path / "scan.toml").write_bytes((CLEAN + "# µ\n").encode("cp1252"))
+    (tmp_path / "scan.toml").write_bytes((CLEAN + 'store = "µ"\n').encode("cp1252"))
     assert "line 6: this is not UTF-8" in cli("sweep scan.toml", 2)
 
 

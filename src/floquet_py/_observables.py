@@ -16,7 +16,8 @@ class DrudeEstimate:
     Attributes:
         value: D(t) at the last step.
         error: How far D(t) may still move as t → ∞, judged by the second half of the run. It does
-            not cover the bias from truncation: `chi_convergence` measures that.
+            not cover the bias from truncation: `chi_convergence` measures that. Next to a
+            peak of the fractal D(t) lingers at the peak's height, and `error` is too small.
         times: t + ½ for each step.
         series: D(t) = J(t) / (4 (t + ½)).
     """
@@ -41,8 +42,8 @@ def drude_estimate(total_current: FloatArray, ballistic: bool) -> DrudeEstimate:
     # These are the slowest powers that each regime shows.
     power = 1 / 2 if ballistic else 1 / 3
     error = float(np.abs(series[(len(series) - 1) // 2 :] - value).max()) / (2**power - 1)
-    if len(series) < 8:
-        error = max(error, abs(value))
+    # Half a step's shift of the time origin is never resolved, and a few steps resolve nothing.
+    error = max(error, abs(value) / (2 * len(series) if len(series) >= 8 else 1))
     return DrudeEstimate(value, error, times, series)
 
 

@@ -142,6 +142,10 @@ class QuenchResult:
                 f"  Mazur bound   {bound:.6g}  (TEBD is "
                 f"{self.drude_weight.value / bound - 1:+.2%} off)"
             )
+            if self.drude_weight.value - self.drude_weight.error > bound:
+                lines.append(
+                    "                above it by more than the error: usually a nearby peak, not yet resolved"
+                )
         lines += [
             f"  exponent      {self.exponent[-1]:.3f}",
             f"  truncation    {self.discarded_weight.max():.1e} of the weight in a step at most, "

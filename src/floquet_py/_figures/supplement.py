@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import LogLocator
 
 from .. import Circuit, envelope_bound
 from ..integrability import kprime_conjecture, kprime_partial_sums, remainder_norm_squared
@@ -28,7 +29,7 @@ def quasilocality() -> Drawn:
     left.set(
         xlabel="sites $N$",
         ylabel=r"$\langle p_N, p_N\rangle$",
-        ylim=(1e-20, 1e3),
+        ylim=(1e-20, 1e7),
         title="the remainder",
     )
     right.set(
@@ -89,6 +90,10 @@ def unscaled(fractal: xr.Dataset, peak: xr.Dataset, chi: xr.Dataset) -> Drawn:
     width_ax.set(
         xlabel=TIME_LABEL, ylabel="full width at half maximum, in Δ", title="the peak at η = π/2"
     )
+    for axis in (width_ax.xaxis, width_ax.yaxis):
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter("{x:g}")
+        axis.set_minor_locator(LogLocator(subs=(1.5, 2, 3, 5)))
     width_ax.legend()
     for index, ax in enumerate(chi_axes):
         part = chi.isel(eta=index)

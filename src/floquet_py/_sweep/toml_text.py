@@ -31,14 +31,15 @@ def _decode(path: Path, data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as failure:
-        line = data.count(b"\n", 0, failure.start) + 1
+    text = re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace").lstrip("\ufeff"))
+    # An unknown code page does no harm in a comment, and cannot be guessed anywhere else.
+    uncommented = _STRING_OR_COMMENT.sub(lambda found: "" if found[0][0] == "#" else found[0], text)
+    if (place := uncommented.find("\ufffd")) >= 0:
+        line = uncommented.count("\n", 0, place) + 1
         raise ValueError(
             f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
-        ) from None
-    return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff")).replace("\xa0", " ")
+        )
+    return text.replace("\xa0", " ")
 
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
