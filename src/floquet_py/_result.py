@@ -144,7 +144,7 @@ class QuenchResult:
             )
             if self.drude_weight.value - self.drude_weight.error > bound:
                 lines.append(
-                    "                above it by more than the error: usually a nearby peak, not yet resolved"
+                    "                above it by more than the error: usually an unresolved peak"
                 )
         lines += [
             f"  exponent      {self.exponent[-1]:.3f}",

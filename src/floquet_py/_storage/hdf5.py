@@ -30,7 +30,7 @@ def write_dataset(dataset: xr.Dataset, path: str | os.PathLike[str], kind: str) 
     buffer = BytesIO()
     has_complex = any(variable.dtype.kind == "c" for variable in numeric.values())
     # `to_netcdf` would ask a running Dask cluster for a lock on this private buffer.
-    store = xr.backends.H5NetCDFStore.open(  # type: ignore[no-untyped-call]
+    store = xr.backends.H5NetCDFStore.open(  # type: ignore[no-untyped-call, unused-ignore]
         buffer, mode="w", lock=False, invalid_netcdf=has_complex
     )
     with closing(store):

@@ -89,10 +89,9 @@ def plot_parameter_plane(ax: Axes | None = None) -> Axes:
         place = (np.pi / 4, np.arcsin(np.cos(angle)) / 2)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         ax.text(*place, name, color=VERMILION, fontsize=8, ha="center", va="center", bbox=box)
-    contours = ax.contour(
-        couplings, couplings, abs_lam, [0.5, 1, 2, 3], colors=BLUE, linestyles="--"
-    )
-    heights = np.arctan(np.sinh(contours.levels)) / 2
+    levels = [0.5, 1, 2, 3]
+    contours = ax.contour(couplings, couplings, abs_lam, levels, colors=BLUE, linestyles="--")
+    heights = np.arctan(np.sinh(levels)) / 2
     ax.clabel(contours, fmt="%g", fontsize=8, manual=[(j, 1.5) for j in heights])
     ax.plot([], [], color=VERMILION, label="constant η")
     ax.plot([], [], "--", color=BLUE, label="constant |λ|")
