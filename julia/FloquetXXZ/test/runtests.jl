@@ -71,6 +71,13 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
         @test result.drude_weight[end] ≈ closed_form(3, 1.0) rtol = 4e-3
     end
 
+    @testset "a step allocates for its layers, not for its bonds" begin
+        quench = Quench(r_check(π / 3, 1.0im); sites=400, chi=32, threads=1)
+        foreach(_ -> advance!(quench), 1:60)
+        bonds = FloquetXXZ.reach(quench)
+        @test (@allocated advance!(quench)) < 2000bonds
+    end
+
     @testset "a failed SVD falls back" begin
         A = rand(MersenneTwister(2), 5, 3)
         @test FloquetXXZ.robust_svd(A, _ -> throw(LAPACKException(1)))[2] ≈ svdvals(A)
