@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import argparse
 import json
+from functools import cache
 from pathlib import Path
 
-from measure import measure, warm_up
+from measure import Measurement, measure, warm_up
 
 from floquet_py import Circuit
 
@@ -25,31 +26,32 @@ CASES = {
 }
 
 
+@cache
+def timed(tool: str, case: str, chi: int) -> Measurement:
+    circuit, mu, _ = CASES[case]
+    # As `equal_chi.py` finds, a second BLAS thread does not help TeNPy.
+    threads = 1 if tool == "tenpy" else 2
+    repeats = 3 if tool != "tenpy" and chi <= 96 else 1
+    return measure(tool, circuit, STEPS, chi, mu, threads, repeats)
+
+
 def value(tool: str, case: str, chi: int) -> float:
     known = json.loads(CACHE.read_text()) if CACHE.exists() else {}
     if (key := f"{tool} {case} {chi}") not in known:
-        circuit, mu, quantity = CASES[case]
-        known[key] = getattr(measure(tool, circuit, STEPS, chi, mu, best_threads(tool)), quantity)
+        known[key] = getattr(timed(tool, case, chi), CASES[case][2])
         CACHE.parent.mkdir(exist_ok=True)
         CACHE.write_text(json.dumps(known, indent=1))
     return float(known[key])
-
-
-def best_threads(tool: str) -> int:
-    """As `equal_chi.py` finds: a second BLAS thread does not help TeNPy."""
-    return 1 if tool == "tenpy" else 2
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cases", nargs="+", default=list(CASES), choices=CASES)
     parser.add_argument("--peer-chi", type=int, default=128, help="the largest χ tried on TeNPy")
-    parser.add_argument("--search-only", action="store_true", help="fill the cache, time nothing")
     options = parser.parse_args()
     tools = warm_up(["tenpy", "numpy", "julia"])
     for case in options.cases:
-        circuit, mu, quantity = CASES[case]
-        converged = value(tools[-1], case, CONVERGED_CHI)
+        quantity, converged = CASES[case][2], value(tools[-1], case, CONVERGED_CHI)
         print(f"\n{case}: {quantity} = {converged:.6f} at χ = {CONVERGED_CHI}")
         for tool in tools:
             errors, sufficient = {}, None
@@ -64,9 +66,8 @@ def main() -> None:
                     break
                 sufficient = chi
             outcome = "not reached" if sufficient is None else f"χ = {sufficient}"
-            if sufficient and not options.search_only:
-                repeats = 3 if tool != "tenpy" and sufficient <= 96 else 1
-                run = measure(tool, circuit, STEPS, sufficient, mu, best_threads(tool), repeats)
+            if sufficient:
+                run = timed(tool, case, sufficient)
                 outcome += (
                     f", {run.wall:.3g} s, error {getattr(run, quantity) / converged - 1:+.3%}"
                 )

@@ -6,9 +6,12 @@ import time
 
 import psutil
 
+# A test run started in the background ignores SIGINT, and its children would inherit that.
+HEED_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+
 
 def python(source, *arguments, **options):
-    command = [sys.executable, "-c", source, *map(str, arguments)]
+    command = [sys.executable, "-c", HEED_CTRL_C + source, *map(str, arguments)]
     return subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     )
