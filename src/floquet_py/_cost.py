@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ._settings import QuenchSettings
 
-JULIA_STARTUP_SECONDS = 8.0
+JULIA_STARTUP_SECONDS = 9.0
 # A step's fixed cost, in units of one bond update.
 _STEP_OVERHEAD = 8
 
@@ -32,8 +32,8 @@ def quench_seconds(settings: QuenchSettings, backend: str = "numpy", threads: in
     if backend == "itensors":
         return 60 + 100 * seconds
     if backend == "julia":
-        # NumPy's batches are level with Julia on long runs until they outgrow the cache.
-        return (0.9 if size <= 1 else 0.55) * seconds / (1 + 0.55 * (threads - 1))
+        # NumPy's batches come close to Julia on long runs until they outgrow the cache.
+        return (0.8 if size <= 1 else 0.55) * seconds / (1 + 0.55 * (threads - 1))
     return seconds / min(1 + 0.35 * (threads - 1), 2.5 * size + 1)
 
 
