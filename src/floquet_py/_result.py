@@ -140,7 +140,7 @@ class QuenchResult:
         if bound := drude_bound(self.circuit):
             lines.append(
                 f"  Mazur bound   {bound:.6g}  (TEBD is "
-                f"{self.drude_weight.value / bound - 1:+.2%} off)"
+                f"{self.drude_weight.value / bound - 1:+z.2%} off)"
             )
             if self.drude_weight.value - self.drude_weight.error > bound:
                 lines.append(
