@@ -29,7 +29,7 @@ CASES = {
 @cache
 def timed(tool: str, case: str, chi: int) -> Measurement:
     circuit, mu, _ = CASES[case]
-    # As `equal_chi.py` finds, a second BLAS thread does not help TeNPy.
+    # As `equal_chi.py` finds, a second BLAS thread hardly helps TeNPy.
     threads = 1 if tool == "tenpy" else 2
     repeats = 3 if tool != "tenpy" and chi <= 96 else 1
     return measure(tool, circuit, STEPS, chi, mu, threads, repeats)
