@@ -17,7 +17,6 @@ from ._base.errors import (
 )
 from ._model.angles import commensurate_angles
 from ._model.circuit import Circuit
-from ._runs.estimates import DiffusionEstimate, DrudeEstimate
 from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
@@ -35,6 +34,7 @@ from ._theory.closed_forms import (
 )
 from ._theory.diffusion import diffusion_constant
 from ._theory.fredholm import FredholmSolution, solve_fredholm
+from ._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ._version import __version__
 
 if _TYPE_CHECKING:

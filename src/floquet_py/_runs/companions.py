@@ -9,8 +9,8 @@ import numpy as np
 
 from .._base.types import FloatArray
 from .._engines.interface import State, StepReport, Team
+from .._uncertainty.truncation import departure
 from .kind import R, RunKind, S, Traces
-from .truncation import departure
 
 IDEAL = "ideal"
 

@@ -17,9 +17,9 @@ from .._model.circuit import Circuit, has_z_phases
 from .._model.dynamics import Dynamics
 from .._theory.bound import drude_bound
 from .._theory.diffusion import diffusion_constant
-from .estimates import DiffusionEstimate, DrudeEstimate
+from .._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
+from .._uncertainty.truncation import Currents, departure, truncation_error
 from .stored_circuit import circuit_attributes, circuit_of
-from .truncation import Currents, departure, truncation_error
 
 if TYPE_CHECKING:
     import xarray

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from .._model.angles import format_fraction
-from .coefficients import unresolved_peak
+from .._uncertainty.coefficients import unresolved_peak
 from .result import Run
 
 _EXPECTED = {"ballistic": "1", "superdiffusive": "2/3", "diffusive": "1/2", "frozen": "0"}

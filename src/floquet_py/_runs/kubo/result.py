@@ -13,12 +13,12 @@ from ..._base.labelled import as_result
 from ..._base.types import FloatArray
 from ..._model.circuit import Circuit
 from ..._theory.points import numbers
-from ..coefficients import kubo_drude_weight, measured_diffusion
-from ..estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
+from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.truncation import Currents, late_share, trusted_steps
 from ..result import Run, Variables
 from ..stored_circuit import circuit_attributes, circuit_of
 from ..summary import summary
-from ..truncation import Currents, late_share, trusted_steps
 
 if TYPE_CHECKING:
     import xarray

@@ -13,11 +13,11 @@ import numpy as np
 from ..._base.checks import one_of, whole_number
 from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
-from ..coefficients import measured_diffusion, wall_drude_weight
-from ..estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
+from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.truncation import Currents, late_share
 from ..result import Run, Variables
 from ..summary import summary
-from ..truncation import Currents, late_share
 
 if TYPE_CHECKING:
     import xarray

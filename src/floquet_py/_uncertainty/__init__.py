@@ -1,0 +1,1 @@
+"""Estimates and their errors, from arrays. This layer knows nothing of runs."""
