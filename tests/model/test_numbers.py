@@ -8,8 +8,10 @@ import numpy as np
 import pytest
 import sympy
 import xarray as xr
+from dense import fsim
 
 from floquet_py import (
+    Circuit,
     FloquetWarning,
     diffusion_constant,
     drude_bound,
@@ -95,3 +97,49 @@ def test_long_text_is_refused_cheaply_and_briefly():
         with pytest.raises(ValueError) as refusal:
             tebd_quench(1.0, 1.0, **{"steps": 1, **options})
         assert len(str(refusal.value)) < 300
+
+
+PEAK = Circuit("pi/3", 1.0)
+ROUNDED = {
+    "four digits": (lambda: Circuit.from_fsim(1.2566, 2.5133), "the isotropic line"),
+    "three digits": (lambda: Circuit.from_fsim("1.26", "2.51"), "the isotropic line"),
+    "multiples of pi": (lambda: Circuit.from_fsim("0.333pi", "0.667pi"), "the isotropic line"),
+    "single precision": (lambda: Circuit.from_fsim(np.float32(1.1), 2.2), "the isotropic line"),
+    "phi alone": (lambda: Circuit.from_fsim(2 * PEAK.j, round(4 * PEAK.jz, 4)), "eta = pi/3"),
+    "couplings": (
+        lambda: Circuit.from_couplings(round(PEAK.j, 3), round(PEAK.jz, 3)),
+        "eta = pi/3",
+    ),
+    "a full turn": (lambda: Circuit.from_fsim(0.7, 6.2832), "eta = pi/2"),
+    "a Trotter step": (lambda: Circuit.from_trotter(0.7071, 0.01), "eta = pi/4"),
+    "an exact matrix": (lambda: Circuit.from_gate(fsim(1.2566, 2.5133)), "the isotropic line"),
+    "a sweep": (
+        lambda: sweep(diffusion_constant, theta=[1.2566, 0.3], phi=2.5133),
+        "the isotropic line",
+    ),
+    "a field": (lambda: tebd_kubo(PEAK, steps=1, staggered_field=3.1416), "rounded pi"),
+    "eta at pi": (lambda: drude_bound(3.1416, 1.0), "rounded pi"),
+    "degrees": (lambda: drude_bound(60, 1.0), "eta='pi/3' if degrees"),
+    "degrees in an array": (lambda: drude_bound(np.arange(0, 91), 1.0), "eta='pi/2' if degrees"),
+    "fSim degrees": (lambda: Circuit.from_fsim(72, 144), "theta='2pi/5' if degrees"),
+    "degrees in a grid": (lambda: sweep(drude_bound, theta=[0.1, 0.2, 0.3], phi=22.5), "degrees"),
+}
+
+
+@pytest.mark.parametrize("way", ROUNDED)
+def test_every_way_in_warns_of_rounding(way):
+    work, named = ROUNDED[way]
+    assert any(named in message for message in warnings_of(work))
+
+
+def test_exact_and_ordinary_gates_stay_quiet():
+    def work():
+        for theta, phi in [("0.4pi", "0.8pi"), (1.2566, 2.5132), (1.25, 0.31), (1.1, 0.7)]:
+            Circuit.from_gate(Circuit.from_fsim(theta, phi).gate)
+        Circuit.from_couplings(PEAK.j, PEAK.jz), Circuit.from_trotter(1, 0.01)
+        Circuit("7pi/3", 1.0), Circuit.from_trotter(0.5, 0.3), Circuit.from_trotter(0.999, 0.3)
+        sweep(drude_bound, theta=np.arange(0.1, 1.5, 0.05), phi=np.arange(0, 3, 0.05), dry_run=True)
+
+    assert warnings_of(work) == []
+    typed = np.random.default_rng(0).uniform(0.1, 1.5, (400, 2)).round(4)
+    assert len(warnings_of(lambda: [Circuit.from_fsim(*pair) for pair in typed])) < 10

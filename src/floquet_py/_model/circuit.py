@@ -6,6 +6,7 @@ import cmath
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Literal
 
 import numpy as np
@@ -22,7 +23,7 @@ from .angles import (
     real_angle,
 )
 from .gates import fsim_angles, read_gate, six_vertex_couplings
-from .rounded import warn_if_rounded
+from .rounded import delta_blur, last_digit, warn_if_borderline, warn_if_degrees, warn_if_rounded
 
 Regime = Literal["ballistic", "superdiffusive", "diffusive", "frozen"]
 
@@ -133,7 +134,22 @@ class Circuit:
     @classmethod
     def from_couplings(cls, j: Angle, jz: Angle) -> Circuit:
         """The circuit with couplings J and J', anywhere in their plane."""
-        return cls._from_couplings(real_angle("j", j), real_angle("jz", jz))
+        return cls._from_angles({"j": j, "jz": jz}, 1, 1)
+
+    @classmethod
+    def _from_angles(cls, named: dict[str, Angle], per_j: int, per_jz: int) -> Circuit:
+        """From multiples of J and J' as a user gave them, with any warning that they deserve."""
+        first, second = angles = [real_angle(name, value) for name, value in named.items()]
+        circuit = cls._from_couplings(first / per_j, second / per_jz)
+        if not any(warn_if_degrees(name, [x]) for name, x in zip(named, angles, strict=True)):
+            blur = delta_blur(lambda x, y: _delta(x / per_j, y / per_jz), first, second)
+            circuit._warn_if_borderline(blur)
+        return circuit
+
+    def _warn_if_borderline(self, blur: float) -> None:
+        exact = self.commensurability and self.commensurability[1] <= 100
+        if not exact and self.regime != "frozen" and self.abs_lam != math.inf:
+            warn_if_borderline(self.delta, blur)
 
     @classmethod
     def _from_couplings(cls, j: float, jz: float, scale: float = 0.0) -> Circuit:
@@ -177,13 +193,17 @@ class Circuit:
     @classmethod
     def from_fsim(cls, theta: Angle, phi: Angle) -> Circuit:
         """Cirq's fSim(θ, φ): J = θ/2, J' = φ/4, up to equal z rotations that move no spin."""
-        return cls.from_couplings(real_angle("theta", theta) / 2, real_angle("phi", phi) / 4)
+        return cls._from_angles({"theta": theta, "phi": phi}, 2, 4)
 
     @classmethod
     def from_trotter(cls, delta: float, dt: Angle) -> Circuit:
         """A Trotter step `dt` of H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ). The circuit's Δ differs from H's."""
-        j = real_angle("dt", dt) / 4
-        return cls.from_couplings(j, real_angle("delta", delta) * j)
+        j, anisotropy = real_angle("dt", dt) / 4, real_angle("delta", delta)
+        circuit = cls._from_couplings(j, anisotropy * j)
+        # A short step moves Δ = 0.5 off its peak by less than anyone would print.
+        unseen = 5e-5 * (abs(anisotropy) < 0.99)
+        circuit._warn_if_borderline(max(last_digit(anisotropy) / 2, unseen))
+        return circuit
 
     @classmethod
     def from_gate(cls, gate: Any) -> Circuit:
@@ -194,8 +214,9 @@ class Circuit:
         a global phase.
 
         Args:
-            gate: A 4×4 matrix in the basis 00, 01, 10, 11, or a gate of Cirq or Qiskit, whose first
-                qubit is the left site. Defects up to 5e-3, as from typed digits, are mended.
+            gate: A 4×4 matrix in the basis 00, 01, 10, 11, or a gate or a two-qubit circuit of Cirq
+                or Qiskit, whose first qubit is the left site. Defects up to 5e-3, as from typed
+                digits, are mended.
 
         >>> Circuit.from_gate([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]).abs_lam
         inf
@@ -203,11 +224,22 @@ class Circuit:
         if isinstance(gate, Circuit):
             return gate
         matrix, mended = read_gate(gate)
+        circuit = cls._from_matrix(matrix)
+        if circuit.regime != "frozen":
+            theta, phi = fsim_angles(matrix)
+            # Rounding along the unitary gates goes unseen, so allow for more than was mended.
+            blur = 10 * mended / math.sin(theta)
+            # The matrix may be exact, and made from rounded angles that differ from ours by turns.
+            for pair in product((theta, math.pi - theta), (abs(phi), 2 * math.pi - abs(phi))):
+                blur = max(blur, 2 * delta_blur(lambda x, y: _delta(x / 2, y / 4), *pair))
+            circuit._warn_if_borderline(blur)
+        return circuit
+
+    @classmethod
+    def _from_matrix(cls, matrix: ComplexArray) -> Circuit:
         theta, phi = fsim_angles(matrix)
         couplings = six_vertex_couplings(matrix)
         circuit = cls._from_couplings(*(couplings or (theta / 2, phi / 4)), scale=1.0)
-        if mended > 1e-13:
-            _warn_if_borderline(circuit, mended)
         return circuit if couplings else circuit._set(_entries=tuple(matrix.ravel().tolist()))
 
     @property
@@ -247,21 +279,8 @@ def same_gate(first: Circuit, second: Circuit) -> bool:
     return bool(np.abs(first.gate - second.gate).max() <= 1e-14)
 
 
-def _warn_if_borderline(circuit: Circuit, mended: float) -> None:
-    """The exact coefficients jump at these Δ, and the digits given cannot tell the side."""
-    if circuit.regime == "frozen" or circuit.abs_lam == math.inf:
-        return
-    # Rounding along the unitary gates goes unseen, so allow for more than was mended.
-    blur = 10 * mended / abs(math.sin(2 * circuit.j))
-    for top, m in ((0, 1), (1, 2), (1, 3), (1, 4), (1, 5), (2, 5)):
-        if 1e-14 < abs(abs(circuit.delta) - math.cos(math.pi * top / m)) < blur:
-            place = f"eta = {format_fraction(top, m)}" if top else "the isotropic line"
-            warn(
-                f"gate has |Δ| = {abs(circuit.delta):.7g}, which its digits cannot tell from "
-                f"{place}, where the exact coefficients jump. It is taken as it stands; give it in "
-                "full precision if that is meant."
-            )
-            return
+def _delta(j: float, jz: float) -> float:
+    return math.sin(2 * jz) / (math.sin(2 * j) or 1e-300)
 
 
 def _frozen_parameters(cos_j: float, sin_z: float, cos_z: float, noise: float) -> dict[str, Any]:

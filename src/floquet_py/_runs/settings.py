@@ -9,6 +9,7 @@ from .._base.checks import flag, real_number, whole_number
 from .._model.angles import real_angle
 from .._model.circuit import Circuit
 from .._model.dynamics import Dynamics
+from .._model.rounded import warn_if_rounded_field
 
 MAX_STEPS = 1_000_000
 MAX_CHI = 1_000_000
@@ -57,11 +58,12 @@ def checked_common(
         raise ValueError(f"tolerance is a relative error and must be positive, not {wanted:g}")
     if wanted is not None and not estimate:
         raise ValueError("tolerance needs the error estimate; leave estimate_error out")
+    warn_if_rounded_field(field := real_angle("staggered_field", staggered_field))
     return {
         "steps": whole_number("steps", steps, 1, MAX_STEPS),
         "chi": whole_number("chi", chi, 2, MAX_CHI),
         "dephasing": noise,
-        "staggered_field": real_angle("staggered_field", staggered_field),
+        "staggered_field": field,
         "estimate_error": estimate,
         "tolerance": wanted,
     }

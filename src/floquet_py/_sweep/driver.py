@@ -18,7 +18,8 @@ from .._base.progress import progress_bar
 from .._base.provenance import provenance
 from .._base.resources import MAX_THREADS, available_memory, thread_count
 from .._base.text import shorten
-from .._model.rounded import warn_if_any_rounded
+from .._model.circuit import CIRCUIT_NAMES
+from .._model.rounded import is_even_grid, warn_if_any_rounded
 from .._runs.files import SWEEP_FILE, load, save
 from .assemble import assemble, per_point
 from .cluster import as_executor, on_executor
@@ -126,13 +127,26 @@ def _prepare_all(
                 refusals[index] = refusal
     if not jobs:
         raise refusals[0]
-    if messages and "eta" in grid.fixed:
-        warn(messages[0])
-    elif is_ours(function) and "eta" in grid.coordinates:
-        # Judged as a whole, since a grid is bound to pass near simple fractions.
-        angles = [job.arguments["eta"].eta for job in jobs.values()]
-        warn_if_any_rounded(np.array([angle.real for angle in angles if not angle.imag]))
+    if is_ours(function):
+        _warn_of_angles(grid, list(jobs.values()), messages)
     return jobs, {index: Outcome.failure(refusal) for index, refusal in refusals.items()}
+
+
+def _warn_of_angles(grid: Grid, jobs: list[Job], messages: list[str]) -> None:
+    """They are judged as a whole, since a grid is bound to pass near simple fractions."""
+    if "eta" in grid.coordinates and "eta" not in grid.fixed:
+        angles = [job.arguments["eta"].eta for job in jobs]
+        warn_if_any_rounded(np.array([angle.real for angle in angles if not angle.imag]))
+        return
+    axes = [grid.coordinates[name][1] for name in CIRCUIT_NAMES[3:] if name in grid.axes]
+    distinct = list(dict.fromkeys(messages))
+    # A few points of a grid come close by chance. Most of them do only if it was typed.
+    scan = any(axis.dtype.kind in "iuf" and is_even_grid(axis) for axis in axes) or len(jobs) > 100
+    if scan and len(messages) < 0.7 * len(jobs):
+        distinct = [message for message in distinct if "degrees" in message]
+    if distinct:
+        more = f" The same goes for {len(distinct) - 1} more." if len(distinct) > 1 else ""
+        warn(distinct[0] + more)
 
 
 def worker_count(workers: int | None, points: int, memory: float) -> int:

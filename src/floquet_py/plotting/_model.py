@@ -69,7 +69,7 @@ def _coupling_axes(ax: Axes, j_stop: float) -> None:
 def coupling_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Couplings in (0, π/2), and η and |λ| as [J', J] wherever the circuit is ballistic."""
     couplings = (np.arange(count) + 0.5) * np.pi / 2 / count
-    circuits = [Circuit.from_couplings(j, jz) for jz in couplings for j in couplings]
+    circuits = [Circuit._from_couplings(j, jz) for jz in couplings for j in couplings]
     values = [
         (c.eta.real, c.abs_lam) if c.regime == "ballistic" else (np.nan, np.nan) for c in circuits
     ]
@@ -170,7 +170,7 @@ def plot_bound_against_lam(
 def fsim_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     """θ, φ, and the bound and the diffusion constant as [φ, θ]. The grid misses the peaks."""
     theta, phi = ((np.arange(count) + 0.5) * span / count for span in (np.pi / 2, 2 * np.pi))
-    circuits = np.array([[Circuit.from_fsim(t, p) for t in theta] for p in phi])
+    circuits = np.array([[Circuit._from_couplings(t / 2, p / 4) for t in theta] for p in phi])
     return theta, phi, drude_bound(circuits), diffusion_constant(circuits)
 
 
