@@ -1,11 +1,14 @@
 import warnings
 
 import cirq
+import mpmath
 import numpy as np
 import pytest
+import scipy.sparse
+import sympy
 from dense import fsim, with_z_phases
 from qiskit.circuit import Parameter, QuantumCircuit
-from qiskit.circuit.library import XXPlusYYGate
+from qiskit.circuit.library import XXPlusYYGate, iSwapGate
 from qiskit.quantum_info import Operator
 
 from floquet_py import Circuit, FloquetWarning, diffusion_constant, drude_bound, integrability
@@ -54,6 +57,33 @@ def test_cirq_and_qiskit_agree_on_which_qubit_is_first():
     assert Circuit.from_gate(XXPlusYYGate(2.2, 0.3)).commensurability == (1, 2)
 
 
+def trotter_step(angle):
+    step = QuantumCircuit(2)
+    step.rxx(angle, 0, 1), step.ryy(angle, 0, 1), step.rzz(0.3, 0, 1)
+    return step
+
+
+def test_composite_and_inverse_gates():
+    gate = cirq.PhasedFSimGate(theta=1.25, phi=0.31, zeta=0.05)
+    assert drude_bound(Circuit.from_gate(gate**-1)) == pytest.approx(1.160819, abs=1e-6)
+    assert_same_gate(Circuit.from_gate(gate**-1).gate, cirq.unitary(gate).conj().T)
+    pieces = cirq.FrozenCircuit(cirq.decompose(gate(*cirq.LineQubit.range(2))))
+    for form in (pieces, cirq.CircuitOperation(pieces)):
+        assert_same_gate(Circuit.from_gate(form).gate, cirq.unitary(gate), 1e-12)
+    step = trotter_step(0.8)
+    for form in (step, step.to_gate(), step.to_instruction(), step.decompose()):
+        assert_same_gate(Circuit.from_gate(form).gate, Circuit.from_couplings(0.4, 0.15).gate)
+    assert_same_gate(Circuit.from_gate(iSwapGate().inverse()).gate, fsim(np.pi / 2, 0))
+
+
+@pytest.mark.parametrize(
+    "wrap", [scipy.sparse.csr_array, sympy.Matrix, mpmath.matrix, lambda m: m.reshape(2, 2, 2, 2)]
+)
+def test_other_libraries_matrices(wrap):
+    matrix = with_z_phases(fsim(1.1, 0.7), 0)
+    assert_same_gate(Circuit.from_gate(wrap(matrix)).gate, matrix)
+
+
 def test_typed_digits_are_mended():
     matrix = with_z_phases(fsim(1.1, 0.7), 0)
     with warnings.catch_warnings(action="error"):
@@ -71,7 +101,14 @@ def test_typed_digits_are_mended():
         (cirq.CNOT, "does not conserve spin.*size 1"),
         (cirq.X, r"shape \(2, 2\)"),
         (np.full((4, 4), np.nan), "not finite"),
-        (XXPlusYYGate(Parameter("t")), "no matrix of numbers"),
+        (XXPlusYYGate(Parameter("t")), "free symbol"),
+        (cirq.FSimGate(sympy.Symbol("t"), 0.1) ** -1, "free symbol"),
+        (sympy.eye(4) * sympy.Symbol("t"), "free symbol"),
+        ([[sympy.Symbol("t")] * 4] * 4, "free symbol"),
+        (trotter_step(Parameter("t")), "free symbol"),
+        (trotter_step(Parameter("t")).to_gate(), "free symbol"),
+        (cirq.depolarize(0.1, 2), "no matrix of numbers"),
+        (QuantumCircuit(40), "not on 40"),
         ("fsim", "no matrix of numbers"),
     ],
 )
