@@ -92,11 +92,23 @@ def test_a_helper_that_cannot_be_used_is_left_out(idle, outcomes, monkeypatch, f
     if fault == "no Python":
         monkeypatch.setattr(sys, "executable", os.devnull)
     else:
-        monkeypatch.setattr(helper, "_GREETING", b"0.0.1")
+        monkeypatch.setattr(helper, "_RELEASE", b"0.0.1")
         idle.append(Helper())
-        wait_until(idle[0]._has_spoken)
+        wait_until(idle[0].child.greeted.is_set)
     assert_as_on_one_core(tebd_kubo(CIRCUIT, threads=2, **OPTIONS))
     assert not outcomes and not idle
+
+
+@pytest.mark.parametrize(
+    ("script", "serves"), [("print('ok', flush=True)", True), ("print('ok'); input()", False)]
+)
+def test_a_start_up_script_that_talks(idle, outcomes, monkeypatch, tmp_path, script, serves):
+    (tmp_path / "sitecustomize.py").write_text(script)
+    monkeypatch.syspath_prepend(tmp_path)
+    if serves:
+        started(idle)
+    assert_as_on_one_core(tebd_kubo(CIRCUIT, threads=2, **OPTIONS))
+    assert bool(outcomes) == serves
 
 
 def test_an_interrupted_run_leaves_no_reply_for_the_next(idle, monkeypatch):

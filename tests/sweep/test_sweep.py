@@ -241,3 +241,26 @@ def test_a_store_refuses_what_it_cannot_name(tmp_path):
         sweep(lambda x: x, x=[1], store=tmp_path)
     with pytest.raises(ValueError, match="cannot tell"):
         sweep(assert_is_the_grid, scan=object(), store=tmp_path)
+
+
+OWN_SWEEP = """
+import os, sys, warnings
+from floquet_py import sweep
+def work(_=None):
+    scan = sweep(lambda k: {"square": k * k, "pid": os.getpid()}, k=[1, 2, 3], workers=2)
+    return scan.square.values.tolist(), bool((scan.pid == os.getpid()).all())
+"""
+
+
+@pytest.mark.parametrize(
+    ("ending", "here"),
+    [
+        ("import multiprocessing as m; print(m.get_context('fork').Pool(1).apply(work))", True),
+        ("sys.frozen = True; print(work())", True),
+        ("sys.executable = os.devnull; print(work())", True),
+        ("os.environ['PYTHONHOME'] = os.devnull; print(work())", True),
+        ("sys.path.remove(''); open('random.py', 'w').write('1 / 0'); print(work())", False),
+    ],
+)
+def test_a_sweep_goes_on_however_its_workers_fail_to_start(tmp_path, ending, here):
+    assert output_of(OWN_SWEEP + ending, cwd=tmp_path) == f"([1, 4, 9], {here})\n"

@@ -1,13 +1,15 @@
 # The child process of the Python package: answers requests on stdin until it closes.
 
 if Sys.islinux()
-    let PR_SET_PDEATHSIG = 1, SIGKILL = 9, SIGTERM = 15, SIG_IGN = 1, SIG_UNBLOCK = 1
+    let PR_SET_PDEATHSIG = 1, SIGKILL = 9, SIGUSR1 = 10, SIGTERM = 15, SIG_IGN = 1, SIG_UNBLOCK = 1
         # Die with the parent even in the middle of a long call.
         ccall(:prctl, Cint, (Cint, Culong, Culong, Culong, Culong), PR_SET_PDEATHSIG, SIGKILL, 0, 0, 0)
-        # A scheduler sends SIGTERM to the whole job, and the parent still needs our state to save it.
+        # A scheduler sends these to the whole job, and the parent still needs our state to save it.
         signals = zeros(UInt8, 128)
-        ccall(:sigaddset, Cint, (Ptr{UInt8}, Cint), signals, SIGTERM)
-        ccall(:signal, Ptr{Cvoid}, (Cint, Ptr{Cvoid}), SIGTERM, Ptr{Cvoid}(SIG_IGN))
+        for number in (SIGTERM, SIGUSR1)
+            ccall(:sigaddset, Cint, (Ptr{UInt8}, Cint), signals, number)
+            ccall(:signal, Ptr{Cvoid}, (Cint, Ptr{Cvoid}), number, Ptr{Cvoid}(SIG_IGN))
+        end
         ccall(:pthread_sigmask, Cint, (Cint, Ptr{UInt8}, Ptr{Cvoid}), SIG_UNBLOCK, signals, C_NULL)
     end
 end
@@ -19,4 +21,6 @@ redirect_stdout(stderr)
 pushfirst!(LOAD_PATH, dirname(dirname(@__DIR__)))
 using FloquetXXZ
 
+write(replies, "\0floquet-py is listening\0")
+flush(replies)
 FloquetXXZ.serve(stdin, replies)

@@ -5,11 +5,27 @@ from __future__ import annotations
 import os
 import struct
 import subprocess
+import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, cast
+
+# Wrappers and start-up scripts may print first, so a child's own words begin after this.
+GREETING = b"\0floquet-py is listening\0"
+
+
+def blas_limits(threads: int) -> dict[str, str]:
+    """The settings that limit a child's BLAS, whichever it has."""
+    names = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
+    return {f"{name}_THREADS": str(threads) for name in names}
+
+
+def can_start_python() -> bool:
+    """In a frozen program, `sys.executable` would start the program itself again."""
+    return bool(sys.executable) and not getattr(sys, "frozen", False)
 
 
 def write_message(stream: IO[bytes], message: bytes) -> None:
@@ -36,6 +52,15 @@ def _stop(process: subprocess.Popen[bytes], log: IO[bytes], owner: int) -> None:
             cast(IO[bytes], stream).close()
 
 
+def _listen(output: int, greeted: threading.Event) -> None:
+    heard = b""
+    while not heard.endswith(GREETING) and (byte := os.read(output, 1)):
+        heard = heard[-len(GREETING) :] + byte
+    os.close(output)
+    if heard.endswith(GREETING):
+        greeted.set()
+
+
 class Child:
     """It is killed by `close`, and at the latest when this object or this process ends."""
 
@@ -50,17 +75,27 @@ class Child:
                 env={**os.environ, **settings},
                 # Ctrl-C is for the parent, which may still want the child's state.
                 start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
         except OSError:
             self._log.close()
             raise
         self.close = weakref.finalize(self, _stop, self.process, self._log, os.getpid())
+        self.greeted = threading.Event()
+        # On a descriptor of its own, so that closing never waits for this thread.
+        output = os.dup(cast(IO[bytes], self.process.stdout).fileno())
+        self._listener = threading.Thread(target=_listen, args=(output, self.greeted), daemon=True)
+        self._listener.start()
 
     @property
     def alive(self) -> bool:
         return self.close.alive and self.process.poll() is None
 
     def send(self, message: bytes) -> None:
+        """Waits for the child to have started."""
+        self._listener.join()
+        if not self.greeted.is_set():
+            raise BrokenPipeError
         write_message(cast(IO[bytes], self.process.stdin), message)
 
     def receive(self) -> bytes:

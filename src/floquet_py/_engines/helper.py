@@ -8,16 +8,21 @@ from __future__ import annotations
 
 import os
 import pickle
-import selectors
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import IO, cast
 
 import numpy as np
 
 from .._base.blas import serial_blas
-from .._base.child import Child, read_message, write_message
+from .._base.child import (
+    GREETING,
+    Child,
+    blas_limits,
+    can_start_python,
+    read_message,
+    write_message,
+)
 from .._version import __version__
 from .interface import State, StepReport, UniformSpec
 from .numpy_team import advance_engine, keep_freed_memory
@@ -28,35 +33,29 @@ Job = Mapping[int, tuple[UniformSpec, State] | None]
 Outcome = dict[int, tuple[list[StepReport], State]]
 
 # The package may have been upgraded since this process imported it.
-_GREETING = f"{__version__} {np.__version__} {os.path.abspath(__file__)}".encode(errors="replace")
+_RELEASE = f"{__version__} {np.__version__} {os.path.abspath(__file__)}".encode(errors="replace")
 _SERVE = f"from {__name__} import serve; serve()"
 
 
 class Helper:
     def __init__(self) -> None:
-        if getattr(sys, "frozen", False) or not sys.executable:
+        if not can_start_python():
             raise OSError("this program has no Python to start")
         path = os.pathsep.join(map(os.path.abspath, sys.path))
-        settings = {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
-        self.child = Child([sys.executable, "-P", "-c", _SERVE], settings)
-        self.greeted = self.busy = False
+        self.child = Child(
+            [sys.executable, "-P", "-c", _SERVE], {"PYTHONPATH": path} | blas_limits(1)
+        )
+        self.checked = self.busy = False
         self.holds: set[int] = set()
 
     def ready(self) -> bool:
         """Whether it has started, without waiting for that."""
-        if not self.greeted and self.child.close.alive and self._has_spoken():
+        if not self.checked and self.child.close.alive and self.child.greeted.is_set():
             with suppress(EOFError):
-                self.greeted = self.child.receive() == _GREETING
-            if not self.greeted:
+                self.checked = self.child.receive() == _RELEASE
+            if not self.checked:
                 self.child.close()
-        return self.greeted and self.child.alive
-
-    def _has_spoken(self) -> bool:
-        if os.name != "posix":  # where pipes cannot be polled
-            return True
-        with selectors.DefaultSelector() as selector:
-            selector.register(cast(IO[bytes], self.child.process.stdout), selectors.EVENT_READ)
-            return bool(selector.select(0))
+        return self.checked and self.child.alive
 
     def begin(self, job: Job, steps: int) -> None:
         self.busy, self.holds = True, set(job)
@@ -85,7 +84,7 @@ def borrow(start: bool) -> Helper | None:
         while not (helper := _idle.pop()).child.alive:
             helper.child.close()
         return helper
-    with suppress(OSError):
+    with suppress(OSError, RuntimeError):
         return Helper() if start else None
     return None
 
@@ -103,11 +102,13 @@ def give_back(helper: Helper) -> None:
 
 def serve() -> None:
     """The helper's own side. It ends when its parent does."""
-    requests, replies = sys.stdin.buffer, sys.stdout.buffer
+    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that nothing printed lands among the replies
     engines: dict[int, UniformChain] = {}
     keep_freed_memory()
     with serial_blas(), suppress(EOFError, BrokenPipeError):
-        write_message(replies, _GREETING)
+        replies.write(GREETING)
+        write_message(replies, _RELEASE)
         while True:
             job, steps = pickle.loads(read_message(requests))
             engines = {key: UniformChain(*new) if new else engines[key] for key, new in job.items()}

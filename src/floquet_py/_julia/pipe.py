@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._base.child import Child
+from .._base.child import Child, blas_limits
 from .._base.errors import JuliaError
 from .locate import JULIA_PACKAGE, Installation, writable_depot
 
@@ -14,7 +14,7 @@ class PipeTransport:
         project = [f"--project={installation.project}"] if installation.project else []
         script = JULIA_PACKAGE / "bin" / "serve.jl"
         settings = dict.fromkeys(("JULIA_NUM_THREADS", "JULIA_NUM_GC_THREADS"), str(threads))
-        settings |= {"OPENBLAS_NUM_THREADS": "1", **writable_depot()}
+        settings |= blas_limits(1) | writable_depot()
         command = [installation.executable, "--startup-file=no", *project, str(script)]
         try:
             self._child = Child(command, settings)

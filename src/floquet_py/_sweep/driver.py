@@ -23,7 +23,7 @@ from .._model.rounded import is_even_grid, warn_if_any_rounded
 from .._runs.files import SWEEP_FILE, load, save
 from .assemble import assemble, per_point
 from .cluster import as_executor, on_executor
-from .execution import Finished, in_process, on_local_cores
+from .execution import Finished, can_have_workers, in_process, on_local_cores
 from .grid import Grid
 from .jobs import Job, Point, is_ours, is_run, prepare
 from .outcome import Outcome
@@ -171,6 +171,7 @@ def _execute(
             if job.seconds > _WORTH_A_CHECKPOINT_SECONDS:
                 points[index] = {**job.arguments, "checkpoint": store.checkpoint(job.arguments)}
     count = worker_count(workers, len(jobs), max((job.memory for job in jobs.values()), default=0))
+    count = count if can_have_workers() else 1
     threads = max(1, thread_count(None) // count)
     if count == 1 or sum(job.seconds for job in jobs.values()) < _WORTH_A_POOL_SECONDS:
         return in_process(function, points, threads)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -14,19 +15,20 @@ from concurrent.futures import (
     Future,
     wait,
 )
+from contextlib import contextmanager
 from typing import Any
 
+from .._base.checks import warn
+from .._base.child import blas_limits, can_start_python
+from .._base.text import shorten
 from .jobs import Point
 from .outcome import Outcome, evaluate
 
 Finished = Generator[tuple[int, Outcome], None, None]
 
-_BLAS_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
+# A worker that has not answered by then is stuck in its start-up.
+_START_SECONDS = 120.0
+_SAFE_PATH = "PYTHONSAFEPATH"
 
 
 def in_process(function: Callable[..., Any], points: dict[int, Point], threads: int) -> Finished:
@@ -41,7 +43,9 @@ def outcome_of(future: Future[Outcome]) -> Outcome:
         return Outcome.failure(cause)
 
 
-def _end_with_parent(parent: int) -> None:
+def _begin_work(parent: int, safe_path: str) -> None:
+    os.environ[_SAFE_PATH] = safe_path
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
@@ -50,37 +54,78 @@ def _end_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def on_local_cores(
-    function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int
-) -> Finished:
+@contextmanager
+def _ignoring_this_folder() -> Iterator[str]:
+    """A `random.py` here must not shadow Python's own in a child. Yields the old setting."""
+    before = os.environ.get(_SAFE_PATH, "")
+    os.environ[_SAFE_PATH] = "1"
+    try:
+        yield before
+    finally:
+        if before:
+            os.environ[_SAFE_PATH] = before
+        else:
+            os.environ.pop(_SAFE_PATH, None)
+
+
+def _started_pools(count: int, threads: int) -> list[Any]:
+    """Those that answer. A pool for each worker, so that a crash takes only its own point."""
     # loky sends functions by value, so a notebook's work, and a script needs no main guard.
     from loky import ProcessPoolExecutor
 
-    def new_pool() -> Any:
-        limits = dict.fromkeys(_BLAS_VARIABLES, str(threads))
-        return ProcessPoolExecutor(
-            1, env=limits, initializer=_end_with_parent, initargs=(os.getpid(),)
-        )
+    pools: list[Any] = []
+    answers, working, cause = [], [], None
+    try:
+        with _ignoring_this_folder() as before:
+            for _ in range(count):
+                start = {"initializer": _begin_work, "initargs": (os.getpid(), before)}
+                pools.append(ProcessPoolExecutor(1, env=blas_limits(threads), **start))
+                answers.append(pools[-1].submit(os.getpid))
+    except Exception as failure:
+        cause = failure
+    try:
+        wait(answers, _START_SECONDS)
+        for pool, answer in zip(pools, answers, strict=False):
+            if not answer.done() or answer.exception():
+                cause = answer.exception() if answer.done() else TimeoutError("it hangs")
+            else:
+                working.append(pool)
+    finally:
+        for pool in pools:
+            if pool not in working:
+                pool.shutdown(wait=False, kill_workers=True)
+    if cause:
+        warn(f"a worker did not start, so the sweep goes on without it: {shorten(str(cause), 200)}")
+    return working
 
-    # A pool for each worker: one that crashes then takes only its own point with it.
-    pools, waiting = [new_pool() for _ in range(workers)], deque(points)
+
+def can_have_workers() -> bool:
+    """A worker of `multiprocessing.Pool` may have no children."""
+    return can_start_python() and not multiprocessing.current_process().daemon
+
+
+def on_local_cores(
+    function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int
+) -> Finished:
+    pools, waiting = _started_pools(workers, threads), deque(points)
     running: dict[Future[Outcome], tuple[int, int]] = {}
 
     def start_next(slot: int) -> None:
         if not waiting:
             return
-        index = waiting.popleft()
-        task = (evaluate, function, points[index], threads, len(points) // workers)
+        task = (evaluate, function, points[waiting[0]], threads, len(points) // workers)
         try:
             future = pools[slot].submit(*task)
         except BrokenExecutor:
             pools[slot].shutdown()
-            pools[slot] = new_pool()
+            if not (replacement := _started_pools(1, threads)):
+                return
+            pools[slot] = replacement[0]
             future = pools[slot].submit(*task)
-        running[future] = (slot, index)
+        running[future] = (slot, waiting.popleft())
 
     try:
-        for slot in range(workers):
+        for slot in range(len(pools)):
             start_next(slot)
         while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
@@ -90,3 +135,4 @@ def on_local_cores(
     finally:
         for pool in pools:
             pool.shutdown(wait=bool(running), kill_workers=bool(running))
+    yield from in_process(function, {index: points[index] for index in waiting}, threads * workers)
