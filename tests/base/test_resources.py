@@ -1,4 +1,5 @@
 import threading
+from types import SimpleNamespace
 
 import pytest
 from processes import output_of
@@ -88,3 +89,20 @@ def test_overlapping_runs_on_two_threads_hold_blas_and_give_it_back():
             seen.append(counts())
         seen.append(counts())
     assert seen == [{1}, {1}, {2}]
+
+
+def test_a_stand_in_for_accelerate_is_held_and_given_back(monkeypatch):
+    modes = [0]
+    library = SimpleNamespace(BLASGetThreading=lambda: modes[-1], BLASSetThreading=modes.append)
+    monkeypatch.setattr(blas, "_libraries", lambda: ([], [blas._Accelerate(library)]))
+    with blas.serial_blas():
+        assert modes == [0, 1]
+    assert modes == [0, 1, 0]
+
+
+@pytest.mark.parametrize(("version", "per_thread"), [("3.6.0", 0), ("3.7.0", 1), ("3.10.0", 1)])
+def test_which_threadpoolctl_limits_one_thread_only(monkeypatch, version, per_thread):
+    found = SimpleNamespace(lib_controllers=[SimpleNamespace(internal_api="mkl")])
+    monkeypatch.setattr("threadpoolctl.ThreadpoolController.select", lambda *_, **__: found)
+    monkeypatch.setattr("threadpoolctl.__version__", version)
+    assert len(blas._libraries.__wrapped__()[1]) == per_thread

@@ -74,14 +74,15 @@ def test_no_child_outlives_a_killed_parent(julia):
     wait_until(lambda: is_gone(child), 20)
 
 
-def test_sigterm_to_the_whole_job_still_saves(julia, tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])
+def test_a_signal_to_the_whole_job_still_saves(julia, tmp_path, ending):
     process = long_run(tmp_path / "c.h5")
     wait_until((tmp_path / "c.h5").exists)
     saved = load(tmp_path / "c.h5").steps
     for member in (*psutil.Process(process.pid).children(), process):
-        member.terminate()
+        member.send_signal(ending)
     errors = process.communicate(timeout=60)[1]
-    assert process.returncode == -signal.SIGTERM, errors
+    assert process.returncode == -ending, errors
     assert load(tmp_path / "c.h5").steps >= saved
 
 

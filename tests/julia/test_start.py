@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -89,6 +90,19 @@ print(os.access(depots[0], os.W_OK), depots[1] == os.path.expanduser("~/.julia")
         output_of(source, env=environment | {"HOME": str(folder / "home")})
         == expected + "True True\n"
     )
+
+
+def test_an_upgraded_juliacall_asks_for_the_set_up_again(machine):
+    folder, environment = machine
+    set_up(machine)
+    source = "from floquet_py._julia.embedded import *\nprint(len(juliacall_environment()))"
+    assert output_of(source, env=environment) == "2\n"
+    project = folder / "project" / "Project.toml"
+    project.write_text(project.read_text().replace(version("juliacall"), "0.9.1"))
+    with pytest.raises(
+        AssertionError, match=r"set up for 0\.9\.1; run `floquet-py setup-julia` again"
+    ):
+        output_of(source, env=environment)
 
 
 def test_offline_is_no_success(machine):

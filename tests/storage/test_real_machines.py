@@ -90,12 +90,13 @@ def test_the_home_folder(tmp_path, monkeypatch):
         assert load("~/scan").drude_bound.size == 1
 
 
-@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
 def test_a_file_system_without_locks(tmp_path, monkeypatch, code):
     def refuse(*arguments):
         raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
+    (tmp_path / "c.h5.lock").write_text("1\nanother-node\n")
     with pytest.warns(FloquetWarning, match="cannot be locked"):
         tebd_quench(steps=3, checkpoint=tmp_path / "c.h5", **RUN)
     assert load(tmp_path / "c.h5").steps == 3

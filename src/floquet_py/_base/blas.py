@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import ctypes
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
@@ -13,15 +15,35 @@ _holders = 0
 _originals: list[tuple[Any, int]] = []
 
 
+class _Accelerate:
+    """Apple's BLAS, which threadpoolctl does not know. From macOS 15 each thread has a switch."""
+
+    def __init__(self, library: Any) -> None:
+        self._is_serial, self._set_serial = library.BLASGetThreading, library.BLASSetThreading
+
+    @classmethod
+    def if_there(cls) -> list[_Accelerate]:
+        path = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+        with suppress(OSError, AttributeError):
+            return [cls(ctypes.CDLL(path))] if sys.platform == "darwin" else []
+        return []
+
+    def get_num_threads(self) -> int:
+        return 1 if self._is_serial() else 0
+
+    def set_num_threads(self, threads: int) -> None:
+        self._set_serial(int(threads == 1))
+
+
 @cache
 def _libraries() -> tuple[list[Any], list[Any]]:
     """Those with one setting for the process, and those with one for each thread."""
     import threadpoolctl
 
     # Older releases always change the whole process.
-    has_scopes = hasattr(threadpoolctl, "get_cached_controller")
+    has_scopes = tuple(map(int, threadpoolctl.__version__.split(".")[:2])) >= (3, 7)
     shared: list[Any] = []
-    own: list[Any] = []
+    own: list[Any] = _Accelerate.if_there()
     for library in threadpoolctl.ThreadpoolController().select(user_api="blas").lib_controllers:
         local = library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp"
         (own if has_scopes and local else shared).append(library)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import struct
 import subprocess
 import sys
@@ -15,6 +16,13 @@ from typing import IO, cast
 
 # Wrappers and start-up scripts may print first, so a child's own words begin after this.
 GREETING = b"\0floquet-py is listening\0"
+
+# Ctrl-C, and what schedulers send before a kill.
+STOP_SIGNALS = tuple(
+    getattr(signal, name)
+    for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGUSR2")
+    if hasattr(signal, name)
+)
 
 
 def blas_limits(threads: int) -> dict[str, str]:

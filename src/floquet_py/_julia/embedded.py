@@ -10,8 +10,15 @@ from contextlib import redirect_stdout
 
 import numpy as np
 
+from .._base.child import STOP_SIGNALS, can_start_python
 from .._base.errors import JuliaError
-from .locate import JULIA_PACKAGE, find_installation, managed_installation, writable_depot
+from .locate import (
+    JULIA_PACKAGE,
+    find_installation,
+    managed_installation,
+    stale_pin,
+    writable_depot,
+)
 
 # Only integers cross: the request is copied at once, and the GIL is released for the work, since
 # a finalizer on another Julia thread may wait for it.
@@ -30,13 +37,14 @@ let FloquetXXZ = Base.require(Main, :FloquetXXZ), reply = Ref(UInt8[])
 end
 """
 _ADD_TO_LOAD_PATH = "folder -> (pushfirst!(LOAD_PATH, String(folder)); nothing)"
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 def obstacle() -> str | None:
     """Why Julia had better not run inside this process."""
     if sys.platform != "linux":
         return "we can hand Ctrl-C back from an embedded Julia only on Linux"
+    if not can_start_python():
+        return "this program has no Python in which to try juliacall first"
     if "juliacall.ipython" in sys.modules:
         return "juliacall's IPython extension is loaded, and can crash a kernel that runs threads"
     return None
@@ -51,6 +59,8 @@ def juliacall_environment() -> dict[str, str] | None:
         return {}
     if managed_installation() is None or (installation := find_installation()).project is None:
         return None
+    if mismatch := stale_pin(installation.project):
+        raise JuliaError(f"{mismatch}; run `floquet-py setup-julia` again")
     return {
         "PYTHON_JULIACALL_EXE": installation.executable,
         "PYTHON_JULIACALL_PROJECT": installation.project,
@@ -63,7 +73,7 @@ def _probe(settings: dict[str, str]) -> None:
     search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     try:
         child = subprocess.run(
-            [sys.executable, "-c", "import numpy.linalg, juliacall"],
+            [sys.executable, "-P", "-c", "import numpy.linalg, juliacall"],
             env=os.environ | settings | search_path,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -80,7 +90,7 @@ class EmbeddedTransport:
     alive = True
 
     def __init__(self, environment: dict[str, str], threads: int) -> None:
-        # Julia's threads need its own signal handlers, which also take over Ctrl-C.
+        # Julia's threads need its own signal handlers, which also take over those that end a job.
         defaults = {
             "PYTHON_JULIACALL_HANDLE_SIGNALS": "yes",
             "PYTHON_JULIACALL_THREADS": str(threads),
@@ -93,7 +103,7 @@ class EmbeddedTransport:
         }
         if "juliacall" not in sys.modules:
             _probe(added)
-        handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
+        handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
         os.environ.update(added)
         try:
             with redirect_stdout(sys.stderr):
@@ -110,7 +120,7 @@ class EmbeddedTransport:
                 if handler is not None:
                     signal.signal(number, handler)
             if hasattr(signal, "pthread_sigmask"):
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
+                signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
 
     def exchange(self, request: bytes) -> bytes:
         import ctypes

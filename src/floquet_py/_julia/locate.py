@@ -25,6 +25,7 @@ JULIA_PACKAGE = ROOT / "julia" / "FloquetXXZ"
 DEBIAN_SCRIPT = Path(__file__).resolve().with_name("unpack_debian_julia.sh")
 DEBIAN_FOLDER = (Path(sys.prefix) if _IN_WHEEL else ROOT) / ".julia-debian"
 _RECORD = "floquet-py.json"
+_PROJECT_FILES = ("Project.toml", "JuliaProject.toml")
 
 
 class Installation(NamedTuple):
@@ -59,14 +60,26 @@ def managed_installation() -> Installation | None:
     """What `setup-julia` installed, if it is still there."""
     if (project := _project_folder()) is None:
         return None
-    # The first release left only juliapkg's own note.
+    # An older set-up has only juliapkg's own note.
     for note in (project / _RECORD, project / "pyjuliapkg" / "meta.json"):
         with suppress(OSError, ValueError, KeyError, TypeError):
             executable = shutil.which(json.loads(note.read_bytes())["executable"])
-            names = ("Project.toml", "JuliaProject.toml")
-            files = [project / name for name in names if (project / name).is_file()]
+            files = [project / name for name in _PROJECT_FILES if (project / name).is_file()]
             if executable and any(b"FloquetXXZ" in file.read_bytes() for file in files):
                 return Installation(executable, str(project))
+    return None
+
+
+def stale_pin(project: str) -> str | None:
+    """juliacall needs the PythonCall of its own version, and an upgrade leaves that behind."""
+    import tomllib
+    from importlib.metadata import PackageNotFoundError, version
+
+    for name in _PROJECT_FILES:
+        with suppress(OSError, ValueError, KeyError, PackageNotFoundError):
+            pin = tomllib.loads(Path(project, name).read_text())["compat"]["PythonCall"]
+            if (pinned := pin.lstrip("= ")) != (installed := version("juliacall")):
+                return f"juliacall is now {installed}, but Julia was set up for {pinned}"
     return None
 
 

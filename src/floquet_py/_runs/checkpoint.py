@@ -14,6 +14,7 @@ from typing import Any, Generic
 import numpy as np
 
 from .._base.checks import warn
+from .._base.child import STOP_SIGNALS
 from .._base.errors import CheckpointError
 from .._base.paths import user_path
 from .._engines.backends import can_resume
@@ -179,11 +180,11 @@ class Checkpoint(Generic[S, R]):
 
     @contextmanager
     def deferring_signals(self) -> Iterator[None]:
-        """Hold SIGINT and SIGTERM until the step is saved. A second Ctrl-C acts at once."""
+        """Hold the signals that end a job until the step is saved. A second Ctrl-C acts at once."""
         on_main_thread = threading.current_thread() is threading.main_thread()
         self._handlers = {
             int(number): signal.signal(number, self._defer)
-            for number in (signal.SIGINT, signal.SIGTERM)
+            for number in STOP_SIGNALS
             if on_main_thread and signal.getsignal(number) not in (None, signal.SIG_IGN)
         }
         try:

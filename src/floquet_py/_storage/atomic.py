@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import secrets
 import stat
-import tempfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -24,14 +23,18 @@ def check_writable(
 ) -> Path:
     """Find out before the work, not after it, that its result has nowhere to go."""
     target = _regular_file(name, path, error)
+    # Not by `tempfile`, which on Windows tries new names for ever where it may not write.
+    probe = target.with_name(f".{secrets.token_hex(8)}.probe")
     try:
-        with tempfile.TemporaryFile(dir=target.parent) as probe:
-            probe.write(b"\0")
+        probe.write_bytes(b"\0")
     except OSError as failure:
         raise error(
             f"{name} = {str(path)!r} cannot be written ({failure.strerror}); "
             "choose a folder that exists and has room"
         ) from failure
+    finally:
+        with suppress(OSError):
+            probe.unlink()
     return target
 
 

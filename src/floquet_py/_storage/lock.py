@@ -15,7 +15,8 @@ from .._base.checks import warn
 def _acquire(stack: ExitStack, name: str) -> None:
     try:
         # Open to all, since the next to come may be another user.
-        stack.enter_context(FileLock(name, blocking=False, mode=0o666))
+        # A marker file in place of a real lock would outlive a killed job, and block its resume.
+        stack.enter_context(FileLock(name, blocking=False, mode=0o666, fallback_to_soft=False))
     except PermissionError:
         import fcntl
 
