@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -45,3 +46,17 @@ def format_seconds(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} s"
+
+
+def format_estimate(value: float, error: float) -> str:
+    """The error to two digits, and the value to the same place."""
+    if not (math.isfinite(value) and 0 < error < math.inf):
+        return f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
+    exponent = int(f"{max(abs(value), error):.1e}".partition("e")[2])
+    place = int(f"{error:.1e}".partition("e")[2]) - 1
+    if exponent - place > 9:
+        return f"{value:.10g} ± {error:.2g}"
+    value, error = round(value, -place), round(error, -place)
+    if -4 <= exponent < 6:
+        return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
+    return f"({format_estimate(value / 10.0**exponent, error / 10.0**exponent)})e{exponent:+03d}"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from .._base.checks import one_of
+from .._base.frozen import ReadOnlyArrays
 from .._base.types import FloatArray, IntArray
 from .._model.circuit import Circuit, has_z_phases
 from .._model.dynamics import Dynamics
@@ -30,7 +31,7 @@ STEP_SERIES = ("total_current", "discarded_weight", "bond_dimension", "drift")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Run(ABC):
+class Run(ReadOnlyArrays, ABC):
     # The stored form: the file's kind, the dimensions of each array, and each attribute's type.
     _kind: ClassVar[str]
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
@@ -62,11 +63,6 @@ class Run(ABC):
     coarse_chi: IntArray = field(default_factory=lambda: np.empty(0, dtype=np.intp))
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     ideal_curve: FloatArray = field(default_factory=lambda: np.empty(0))
-
-    def __post_init__(self) -> None:
-        for value in vars(self).values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
 
     if TYPE_CHECKING:
         # Each kind computes these from its own series.

@@ -7,11 +7,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._base.frozen import ReadOnlyArrays
+from .._base.text import format_estimate
 from .._base.types import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
-class _Estimate:
+class _Estimate(ReadOnlyArrays):
     value: float
     error: float
     times: FloatArray = field(repr=False)
@@ -21,7 +23,11 @@ class _Estimate:
     window: tuple[int, int] | None = None
 
     def __str__(self) -> str:
-        return f"{self.value:.6g} ± {self.error:.2g}"
+        return format_estimate(self.value, self.error)
+
+    def __format__(self, spec: str) -> str:
+        """With a format it is its value, as it is for `float` and for `%`."""
+        return format(self.value, spec) if spec else str(self)
 
     def __float__(self) -> float:
         return self.value

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._base.frozen import derived
 from ..._base.labelled import as_result
 from ..._base.types import FloatArray
 from ..._model.circuit import Circuit
@@ -69,19 +69,17 @@ class KuboResult(Run):
         # Where no conserved charge carries the current, it converges far more slowly with χ.
         return 1.0 if self.regime == "ballistic" else 1.5
 
-    @cached_property
+    @derived
     def current_error(self) -> FloatArray:
         """`(steps,)`: the estimated truncation error of `total_current`; NaN if there is none."""
-        error = self._error_of(self.total_current, self.coarse_current)
-        error.flags.writeable = False
-        return error
+        return self._error_of(self.total_current, self.coarse_current)
 
     @property
     def truncation_error(self) -> float:
         """`current_error` over `total_current`, late in the run. `tolerance` limits this."""
         return late_share(self.current_error, self.total_current)
 
-    @cached_property
+    @derived
     def trusted_steps(self) -> int:
         """How many steps from the start can be trusted. Nothing derived uses later ones."""
         return trusted_steps(Currents(self.total_current, self.coarse_current, self.current_error))
@@ -97,12 +95,12 @@ class KuboResult(Run):
             self.total_current, self.coarse_current, self.current_error, self.trusted_steps
         )
 
-    @cached_property
+    @derived
     def drude_weight(self) -> DrudeEstimate:
         """The Drude weight with its error, and D(t) behind it."""
         return kubo_drude_weight(self._currents, self._dynamics)
 
-    @cached_property
+    @derived
     def diffusion_constant(self) -> DiffusionEstimate:
         """The diffusion constant with its error, which is infinite unless spin diffuses."""
         return measured_diffusion(self._currents, self._dynamics)
@@ -112,7 +110,7 @@ class KuboResult(Run):
         """`(steps,)`: the paper's ⟨J J(t)⟩ for each site."""
         return np.append(self.total_current[0], np.diff(self.total_current) / 2)
 
-    @cached_property
+    @derived
     def exponent(self) -> FloatArray:
         """`(steps,)`: α(t), the slope of the log of the correlation's width from 0.7 t to t."""
         variance = np.append(0, self.total_current.cumsum())

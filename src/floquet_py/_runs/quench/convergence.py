@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import plain, whole_number
+from ..._base.text import format_estimate
 from ..._model.angles import Angle
 from ..._model.circuit import Circuit, as_circuit
 from ..settings import MAX_CHI
@@ -51,7 +52,7 @@ class ChiConvergence:
                 f"{change:.1e}"
             )
         lines.append(
-            f"D = {self.value:.6g} ± {self.error:.2g}, "
+            f"D = {format_estimate(self.value, self.error)}, "
             f"of which {self.truncation_error:.2g} is truncation"
         )
         return "\n".join(lines)

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ..._base.checks import one_of, whole_number
+from ..._base.frozen import derived
+from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
@@ -99,35 +100,33 @@ class QuenchResult(Run):
         # The operator chain converges more slowly near full polarization, and unevenly at small χ.
         return (0.85 if abs(self.mu) <= 2 else 1.3) * max(1, 64 / self.chi)
 
-    @cached_property
+    @derived
     def transferred_error(self) -> FloatArray:
         """`(steps + 1,)`: the estimated truncation error of `transferred`; NaN if there is none."""
         error = self._error_of(self._tracked, self.coarse_transferred)
-        error = np.append(np.nan if np.isnan(error[0]) else 0.0, error)
-        error.flags.writeable = False
-        return error
+        return np.append(np.nan if np.isnan(error[0]) else 0.0, error)
 
     @property
     def truncation_error(self) -> float:
         """`transferred_error` over `transferred`, late in the run. `tolerance` limits this."""
         return late_share(self.transferred_error[1:], self._tracked)
 
-    @cached_property
+    @derived
     def _currents(self) -> Currents:
         error = self._error_of(self.total_current, self.coarse_current)
         return Currents(self.total_current, self.coarse_current, error)
 
-    @cached_property
+    @derived
     def drude_weight(self) -> DrudeEstimate:
         """The Drude weight with its error, and D(t) behind it."""
         return wall_drude_weight(self._currents, self._dynamics)
 
-    @cached_property
+    @derived
     def diffusion_constant(self) -> DiffusionEstimate:
         """The limit of J / 2 with its error, which is infinite unless transport is diffusive."""
         return measured_diffusion(self._currents, self._dynamics)
 
-    @cached_property
+    @derived
     def exponent(self) -> FloatArray:
         """`(steps,)`: α(t) for t = 1 … steps, the slope of log `transferred` from 0.7 t to t."""
         return running_exponent(self.transferred)
@@ -189,7 +188,7 @@ class QuenchResult(Run):
             f"Quench of {self.circuit}",
             f"{self.steps} steps, {self.sites} sites, chi = {self.chi}, mu = {self.mu:g}",
             "transferred",
-            {"transferred": f"{moved:.6g}" + ("" if np.isnan(error) else f" ± {error:.2g}")},
+            {"transferred": format_estimate(moved, error)},
             linear=abs(self.mu) < _NEARLY_LINEAR,
         )
 

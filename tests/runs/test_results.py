@@ -1,0 +1,39 @@
+"""Results as people print, copy and send them."""
+
+import copy
+import pickle
+
+import numpy as np
+import pytest
+
+from floquet_py import DrudeEstimate, tebd_kubo, tebd_quench
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.59413, 0.0057, "0.5941 ± 0.0057"),
+        (0.5, 0.0996, "0.50 ± 0.10"),
+        (1124.3, 260.0, "1120 ± 260"),
+        (2.4512e-5, 1.43e-6, "(2.45 ± 0.14)e-05"),
+        (-1e-9, 0.03, "0.000 ± 0.030"),
+        (2.0, 1e-15, "2 ± 1e-15"),
+        (4.66, np.inf, "4.66 ± inf"),
+    ],
+)
+def test_an_estimate_prints_the_digits_that_its_error_allows(value, error, text):
+    estimate = DrudeEstimate(value, error, np.empty(0), np.empty(0))
+    assert str(estimate) == f"{estimate}" == text
+    assert f"{estimate:.3f}" == f"{value:.3f}"
+
+
+@pytest.mark.parametrize("function", [tebd_kubo, tebd_quench])
+def test_copies_are_read_only_too(function):
+    run = function("pi/3", 1.0, steps=5, chi=8)
+    text = str(run)
+    for twin in (run, pickle.loads(pickle.dumps(run)), copy.deepcopy(run)):
+        assert str(twin) == text
+        estimate = pickle.loads(pickle.dumps(twin.drude_weight))
+        for array in (twin.total_current, twin.exponent, estimate.series):
+            with pytest.raises(ValueError, match="read-only"):
+                array[0] = 0
