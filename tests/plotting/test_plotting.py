@@ -1,8 +1,11 @@
 import matplotlib
+import nbformat
 import numpy as np
 import pytest
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from nbclient import NotebookClient
+from processes import output_of
 
 from floquet_py import Circuit, drude_bound, load, plotting, sweep, tebd_kubo, tebd_quench
 from floquet_py._cli import main
@@ -69,3 +72,57 @@ def test_reproduce_draws_everything_and_resumes(tmp_path, capsys):
     assert main(["reproduce", "--dry-run", *options]) == 0
     assert " 0 to run" in capsys.readouterr().out
     assert main(["plot", str(tmp_path / "figure-5-lams.h5")]) == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["current", "drude_series", "transferred", "exponent", "profile", "collapse"]
+)
+def test_curves_overlay(name):
+    draw, ax = getattr(plotting, f"plot_{name}"), Figure().subplots()
+    draw(tebd_quench("pi/3", 2.0, steps=20, chi=16), ax)
+    first, views = list(ax.lines), np.array([ax.get_xlim(), ax.get_ylim()])
+    draw(tebd_quench("pi/3", 0.2, steps=9, chi=16), ax)
+    assert (np.array([ax.get_xlim(), ax.get_ylim()]) * [-1, 1] >= views * [-1, 1]).all()
+    assert ax.lines[len(first)].get_color() != first[0].get_color()
+    labels = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert len(set(labels)) == len(labels) and "|lam|=2," in labels[0] and "=0.2," in labels[-1]
+
+
+def test_the_wrong_kind_of_run_is_named():
+    run = tebd_kubo("pi/3", 1.0, steps=3)
+    for draw, given, cause in [
+        (plotting.plot_profile, run, "of tebd_quench, and got that of tebd_kubo"),
+        (plotting.plot_current, sweep(drude_bound, eta=[1.0], lam=1.0), "plot_sweep draws"),
+        (plotting.plot_sweep, run, "result of sweep"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            draw(given)
+
+
+def test_pyplot_finds_the_figure_and_the_command_line_needs_no_display(tmp_path):
+    source = """
+import sys
+from floquet_py import plotting, tebd_kubo
+from floquet_py._cli import main
+main("kubo --eta 1 --lam 1 --steps 3 --plot run.png".split())
+assert "matplotlib.pyplot" not in sys.modules
+ax = plotting.plot_current(tebd_kubo("pi/3", 1.0, steps=3))
+import matplotlib.pyplot as plt
+assert plt.gca() is ax
+"""
+    assert "wrote run.png" in output_of(source, cwd=tmp_path)
+
+
+def test_a_notebook_shows_each_plot_once(tmp_path):
+    cells = [
+        "from floquet_py import *; from floquet_py import plotting\n"
+        "run = tebd_kubo('pi/3', 1.0, steps=3, progress=False); run.plot()",
+        "plotting.plot_current(run)",
+        "plotting.plot_current(run).figure",
+        "figure = run.plot()",
+        "import matplotlib.pyplot as plt; ax = plotting.plot_current(run); assert plt.gca() is ax",
+    ]
+    notebook = nbformat.v4.new_notebook(cells=list(map(nbformat.v4.new_code_cell, cells)))
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [sum("image/png" in out.get("data", {}) for out in c.outputs) for c in notebook.cells]
+    assert shown == [1] * len(cells)

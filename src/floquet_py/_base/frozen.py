@@ -24,7 +24,7 @@ def derived(method: Callable[[Any], T]) -> cached_property[T]:
 
 
 class ReadOnlyArrays:
-    """For a frozen dataclass. A pickle or a copy holds its fields, and nothing derived from them."""
+    """For a frozen dataclass. A pickle or a copy holds its fields, and nothing derived."""
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

@@ -74,6 +74,15 @@ def _check_picture(name: str, path: Path) -> None:
     check_writable(name, path)
 
 
+def _draw(result: Run | xarray.Dataset, path: Path, variable: str | None = None) -> None:
+    from ..plotting import plot_sweep
+    from ..plotting._style import without_pyplot
+
+    with without_pyplot():
+        figure = result.plot() if isinstance(result, Run) else plot_sweep(result, variable).figure
+    save_picture(figure, path)
+
+
 def bound(options: Namespace) -> Answer:
     """the Mazur bound on the Drude weight"""
     circuit = _circuit(options)
@@ -101,7 +110,11 @@ def run(function: Callable[..., Run], options: Namespace) -> Answer:
         circuit, checkpoint=checkpoint, progress=options.progress, **_given(options, *names)
     )
     answer = Answer(str(result), {"circuit": _describe(circuit), **result._report()})
-    writers = {"out": result.save, "csv": result.to_csv, "plot": result.plot}
+    writers: dict[str, Callable[[Path], object]] = {
+        "out": result.save,
+        "csv": result.to_csv,
+        "plot": partial(_draw, result),
+    }
     return _with_files(answer, {path: writers[name] for name, path in paths.items()})
 
 
@@ -174,15 +187,9 @@ def sweep(options: Namespace) -> Answer:
 
 def plot(options: Namespace) -> Answer:
     """draw a saved run or sweep"""
-    from ..plotting import plot_sweep
-
     target = options.out or options.file.resolve().with_suffix(".png")
     _check_picture("out", target)
-    result = load(options.file)
-    figure = (
-        result.plot() if isinstance(result, Run) else plot_sweep(result, options.variable).figure
-    )
-    save_picture(figure, target)
+    _draw(load(options.file), target, options.variable)
     return Answer(f"wrote {target}", {"files": [str(target)]})
 
 

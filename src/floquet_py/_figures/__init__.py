@@ -16,6 +16,7 @@ from .._runs.quench.function import tebd_quench
 from .._storage.atomic import check_writable
 from .._storage.pictures import save_picture
 from .._sweep import sweep
+from ..plotting._style import without_pyplot
 from . import beyond, paper, supplement
 from .presets import PRESETS, REGIME_CIRCUITS, kubo_sweeps, runs, wall_sweeps
 
@@ -95,7 +96,8 @@ class Reproduction:
             draw, needs = FIGURES[name]
             computed |= {need: self._compute(need) for need in needs if need not in computed}
             inputs = {need: computed[need] for need in needs}
-            figure, own_data = draw(**inputs)
+            with without_pyplot():
+                figure, own_data = draw(**inputs)
             for suffix in ("png", "pdf"):
                 save_picture(figure, path := self._folder / f"figure-{name}.{suffix}")
                 yield path

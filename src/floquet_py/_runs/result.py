@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import MISSING, dataclass, field, fields
@@ -245,8 +246,10 @@ class Run(ReadOnlyArrays, ABC):
         """Draw the run as `plotting.plot_run` does, and save the picture if `path` is given."""
         from .._storage.pictures import save_picture
         from ..plotting import plot_run
+        from ..plotting._style import without_pyplot
 
-        figure = plot_run(self)  # type: ignore[arg-type]
+        with without_pyplot(path is not None and "matplotlib.pyplot" not in sys.modules):
+            figure = plot_run(self)  # type: ignore[arg-type]
         if path is not None:
             save_picture(figure, path)
         return figure

@@ -1,7 +1,8 @@
 """Plots of runs, sweeps and the bound.
 
-Each function draws on `ax`, or on a new figure, and returns the axes; `ax.figure.savefig(path)`
-saves it. None needs a display or changes matplotlib's settings.
+Each function draws on `ax`, or on a new pyplot figure, and returns the axes. Runs drawn on the same
+axes get their own colours, and labels that say how they differ; `color` and `label` choose others.
+None needs a display or changes matplotlib's settings.
 """
 
 from ._model import (

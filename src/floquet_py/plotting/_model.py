@@ -16,9 +16,9 @@ from .._model.circuit import Circuit
 from .._theory.bound import drude_bound
 from .._theory.closed_forms import envelope_bound
 from .._theory.diffusion import diffusion_constant
+from ._overlay import free_colours, overlay
 from ._style import (
     BLUE,
-    CYCLE,
     GREEN,
     GREY,
     SKY,
@@ -123,27 +123,19 @@ def plot_fractal_bound(
     ax: Axes | None = None, *, lam: float = 1.0, max_m: int = 40, scaled: bool = False
 ) -> Axes:
     """The bound against cos η as spikes over its envelope. `scaled` multiplies it by sin²η."""
-    ax = axes_or_new(ax)
     angles, smooth = commensurate_angles(max_m), np.linspace(0, np.pi, 401)
     scale, smooth_scale = (np.sin(eta) ** (2 * scaled) for eta in (angles, smooth))
     envelope, peaks = envelope_bound(lam), scale * drude_bound(angles, lam)
-    ax.vlines(np.cos(angles), scale * envelope, peaks, color=BLUE, linewidth=1)
-    ax.plot(
-        np.cos(angles),
-        peaks,
-        ".",
-        color=BLUE,
-        markersize=4,
-        zorder=4,
-        label=f"Mazur bound, m ≤ {max_m}",
-    )
-    ax.plot(np.cos(smooth), smooth_scale * envelope, "--", color=GREY, label="envelope, m → ∞")
-    ax.set(
-        xlabel=r"$\Delta=\cos\eta$",
-        ylabel=r"$D\,\sin^2\eta$" if scaled else "Drude weight $D$",
-        xlim=(-1, 1),
-    )
-    ax.legend()
+    with overlay(ax, {"lam": f"λ = {lam}"}) as (ax, colour):
+        ax.vlines(np.cos(angles), scale * envelope, peaks, color=colour, linewidth=1)
+        label = f"Mazur bound, m ≤ {max_m}"
+        ax.plot(np.cos(angles), peaks, ".", color=colour, markersize=4, zorder=4, label=label)
+        ax.plot(np.cos(smooth), smooth_scale * envelope, "--", color=GREY, label="envelope, m → ∞")
+        ax.set(
+            xlabel=r"$\Delta=\cos\eta$",
+            ylabel=r"$D\,\sin^2\eta$" if scaled else "Drude weight $D$",
+            xlim=(-1, 1),
+        )
     return ax
 
 
@@ -152,6 +144,7 @@ def plot_bound_against_lam(
 ) -> Axes:
     """The bound against |λ| for each m, where `None` is the envelope."""
     ax, lams = axes_or_new(ax), np.linspace(0, lam_max, 301)
+    palette = free_colours(ax)
     for index, order in enumerate(m):
         bound = (
             envelope_bound(lams)
@@ -160,7 +153,11 @@ def plot_bound_against_lam(
         )
         style = ("-", "--", "-.", ":")[index % 4]
         ax.plot(
-            lams, bound, style, color=CYCLE[index % len(CYCLE)], label=f"bound, m = {order or '∞'}"
+            lams,
+            bound,
+            style,
+            color=palette[index % len(palette)],
+            label=f"bound, m = {order or '∞'}",
         )
     ax.set(xlabel=r"$|\lambda|$", ylabel="Drude weight $D$", xlim=(0, lam_max), ylim=(0, 2.05))
     ax.legend()

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 
 from .._base.types import FloatArray
 from .._theory.closed_forms import ballistic_profile
-from ._style import EXPONENTS, GREY, TIME_LABEL, axes_or_new, colour_bar, ramp
+from ._overlay import check_kind, facts_of, overlay
+from ._style import EXPONENTS, GREY, TIME_LABEL, axes_or_new, colour_bar, shades
 
 if TYPE_CHECKING:
     from .._runs.quench.result import QuenchResult
@@ -20,49 +21,53 @@ PROFILE_LABEL = r"$\langle\sigma^z\rangle\,/\,\tanh(\mu/2)$"
 POSITION_LABEL = "distance $x$ from the wall (sites)"
 
 
-def _snapshots(run: QuenchResult) -> Iterator[tuple[int, FloatArray, FloatArray, Any]]:
+def _snapshots(run: QuenchResult, colour: str) -> Iterator[tuple[int, FloatArray, FloatArray, Any]]:
     """Up to four times, with the profile averaged over pairs of sites to remove its stagger."""
     rows = np.unique(np.searchsorted(run.times, run.steps / np.array([8, 4, 2, 1])))
-    for row, colour in zip(rows, ramp(len(rows)), strict=True):
+    for row, shade in zip(rows, shades(colour, len(rows)), strict=True):
         positions, profile = (
             values.reshape(-1, 2).mean(axis=1) for values in (run.positions, run.profile[row])
         )
-        yield int(run.times[row]), positions, profile, colour
+        yield int(run.times[row]), positions, profile, shade
 
 
-def plot_profile(run: QuenchResult, ax: Axes | None = None) -> Axes:
+def plot_profile(
+    run: QuenchResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
+) -> Axes:
     """The profile at a few times, averaged over pairs of sites."""
-    ax = axes_or_new(ax)
-    for time, positions, profile, colour in _snapshots(run):
-        ax.plot(positions, profile, color=colour, label=f"t = {time}")
-    ax.set(xlabel=POSITION_LABEL, ylabel=PROFILE_LABEL)
-    ax.legend()
+    check_kind(run, "quench")
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        for time, positions, profile, shade in _snapshots(run, colour):
+            ax.plot(positions, profile, color=shade, label=f"t = {time}")
+        ax.set(xlabel=POSITION_LABEL, ylabel=PROFILE_LABEL)
     return ax
 
 
-def plot_collapse(run: QuenchResult, ax: Axes | None = None) -> Axes:
+def plot_collapse(
+    run: QuenchResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
+) -> Axes:
     """Profiles against x / t^α with the regime's α, over the exact curve if there is one."""
-    ax = axes_or_new(ax)
-    power, name = EXPONENTS.get(run.regime, (1.0, "1"))
-    reach = 0.0
-    for time, positions, profile, colour in _snapshots(run):
-        scaled = positions / time**power
-        ax.plot(scaled, profile, color=colour, label=f"t = {time}")
-        reach = 1.3 * np.abs(scaled[np.abs(profile) < 0.99]).max(initial=1 / time**power)
-    if run.regime == "ballistic" and run._dynamics.integrable and abs(run.mu) < 0.1:
-        speeds = np.linspace(-reach, reach, 601)
-        ax.plot(speeds, ballistic_profile(speeds, run.circuit), "k--", label="hydrodynamics")
-    ax.set(
-        xlabel="$x/t$" if power == 1 else f"$x/t^{{{name}}}$",
-        ylabel=PROFILE_LABEL,
-        xlim=(-reach, reach),
-    )
-    ax.legend()
+    check_kind(run, "quench")
+    (power, name), reach = EXPONENTS.get(run.regime, (1.0, "1")), 0.0
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        for time, positions, profile, shade in _snapshots(run, colour):
+            scaled = positions / time**power
+            ax.plot(scaled, profile, color=shade, label=f"t = {time}")
+            reach = 1.3 * np.abs(scaled[np.abs(profile) < 0.99]).max(initial=1 / time**power)
+        if run.regime == "ballistic" and run._dynamics.integrable and abs(run.mu) < 0.1:
+            speeds = np.linspace(-reach, reach, 601)
+            ax.plot(speeds, ballistic_profile(speeds, run.circuit), "k--", label="hydrodynamics")
+        ax.set(
+            xlabel="$x/t$" if power == 1 else f"$x/t^{{{name}}}$",
+            ylabel=PROFILE_LABEL,
+            xlim=(-reach, reach),
+        )
     return ax
 
 
 def plot_light_cone(run: QuenchResult, ax: Axes | None = None) -> Axes:
     """The profile over space and time, with the circuit's light cone and the ballistic front."""
+    check_kind(run, "quench")
     ax = axes_or_new(ax)
     pairs = run.profile.reshape(len(run.times), -1, 2).mean(axis=2)
     positions = run.positions.reshape(-1, 2).mean(axis=1)

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from io import BytesIO
 from typing import Any
 
@@ -10,6 +14,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
@@ -20,6 +25,7 @@ MARKERS = ("o", "s", "^", "D", "v", "P")
 PANEL_INCHES = (5.6, 4.2)
 TIME_LABEL = "time $t$ (steps)"
 EXPONENTS = {"ballistic": (1.0, "1"), "superdiffusive": (2 / 3, "2/3"), "diffusive": (0.5, "1/2")}
+_detached = ContextVar("detached", default=False)
 
 
 class _NotebookFigure(Figure):
@@ -31,14 +37,47 @@ class _NotebookFigure(Figure):
         return buffer.getvalue()
 
 
+@contextmanager
+def without_pyplot(wanted: bool = True) -> Iterator[None]:
+    """For figures that only go to files. They need no display, and pyplot does not keep them."""
+    token = _detached.set(wanted or _detached.get())
+    try:
+        yield
+    finally:
+        _detached.reset(token)
+
+
+def _show_once(figure: Figure) -> None:
+    """A notebook shows a cell's result and then its open figures, which may be the same one."""
+    from matplotlib import get_backend, pyplot
+
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None or "inline" not in get_backend():
+        return
+
+    def close_if_shown() -> None:
+        shell.events.unregister("post_execute", close_if_shown)
+        if getattr(shell.last_execution_result, "result", None) is figure:
+            pyplot.close(figure)
+
+    shell.events.callbacks["post_execute"].insert(0, close_if_shown)
+
+
+def _blank_figure(**options: Any) -> Figure:
+    # Windows can be opened only on the main thread.
+    if not _detached.get() and threading.current_thread() is threading.main_thread():
+        # A back end that needs a display fails in a way of its own if there is none.
+        with suppress(Exception):
+            from matplotlib import pyplot
+
+            _show_once(figure := pyplot.figure(**options))
+            return figure
+    return _NotebookFigure(**options)
+
+
 def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
-    options: dict[str, Any] = {
-        "figsize": (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows),
-        "layout": "constrained",
-    }
-    # A script that has imported pyplot expects `show` to find the figure.
-    pyplot = None if "ipykernel" in sys.modules else sys.modules.get("matplotlib.pyplot")
-    figure = pyplot.figure(**options) if pyplot else _NotebookFigure(**options)
+    size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
+    figure = _blank_figure(figsize=size, layout="constrained")
     return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
 
 
@@ -49,6 +88,12 @@ def axes_or_new(ax: Axes | None) -> Axes:
 def ramp(count: int) -> list[Any]:
     """Colours for an ordered series, from light to dark."""
     return list(colormaps["plasma"](np.linspace(0.85, 0.1, count)))
+
+
+def shades(colour: str, count: int) -> list[Any]:
+    """From a pale tint up to the colour itself."""
+    strengths = np.linspace(1, 0.3, count)[::-1, None]
+    return [*map(tuple, 1 - strengths[:-1] * (1 - np.array(to_rgb(colour)))), colour]
 
 
 def quarter_pi_ticks(axis: Axis, stop: float) -> None:

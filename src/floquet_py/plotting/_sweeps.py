@@ -10,7 +10,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._base.checks import one_of
-from ._style import CYCLE, MARKERS, VERMILION, axes_or_new, colour_bar
+from ._overlay import free_colours
+from ._style import CYCLE, MARKERS, axes_or_new, colour_bar
 
 _MAX_CURVES = 12
 _EXACT = {
@@ -43,6 +44,9 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     Two long axes give a colour map. `variable` is by default the first numeric one, or the
     diffusion constant of runs that all diffuse.
     """
+    if not isinstance(dataset, xr.Dataset):
+        given = type(dataset).__name__
+        raise ValueError(f"this plot needs the result of sweep, not a {given}; a run has .plot()")
     numeric = [str(name) for name, data in dataset.data_vars.items() if data.dtype.kind in "biufc"]
     if not numeric:
         raise ValueError("the sweep has no numeric variable to draw")
@@ -79,6 +83,7 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
         colour_bar(ax, image, label)
         ax.set_ylabel(_literal(others[0]))
         return ax
+    palette = free_colours(ax)
     for index, place in enumerate(np.ndindex(*(data.sizes[dim] for dim in others))):
         selection = dict(zip(others, place, strict=True))
         part, positions = dataset.isel(selection), _along(dataset, first)
@@ -90,7 +95,7 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
             fmt=MARKERS[index // len(CYCLE) % len(MARKERS)]
             if first in swept or len(positions) < 30
             else "-",
-            color=CYCLE[index % len(CYCLE)],
+            color=palette[index % len(palette)],
             markersize=4,
             label=legend if index < _MAX_CURVES else None,
         )
@@ -100,7 +105,7 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
                 positions,
                 part[exact],
                 "_",
-                color="black" if others else VERMILION,
+                color="black",
                 markersize=12,
                 label=None if index else exact_label,
             )

@@ -1,0 +1,92 @@
+"""Drawing on axes that may hold other curves: each keeps its own colour, label and view."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from matplotlib.axes import Axes
+from matplotlib.colors import same_color
+
+from ._style import CYCLE, axes_or_new
+
+_NAMES = {"chi": "χ", "mu": "μ"}
+_TELLING = (
+    "circuit",
+    "chi",
+    "mu",
+    "magnetization",
+    "dephasing",
+    "staggered_field",
+    "second_layer",
+    "sites",
+    "steps",
+)
+
+
+class _Layer(NamedTuple):
+    facts: Mapping[str, str]  # what may tell it from the others
+    label: str | None
+    entries: list[tuple[Any, str]]  # in the legend
+
+
+def check_kind(run: object, *kinds: str) -> None:
+    if (kind := getattr(run, "_kind", None)) not in kinds:
+        given = f"tebd_{kind}" if kind else f"a {type(run).__name__}"
+        hint = "; plot_sweep draws a sweep" if hasattr(run, "data_vars") else ""
+        makers = " or ".join(f"tebd_{kind}" for kind in kinds)
+        raise ValueError(f"this plot needs the result of {makers}, and got that of {given}{hint}")
+
+
+def facts_of(run: Any) -> dict[str, str]:
+    facts = {"kind": run._kind}
+    for name in _TELLING:
+        value = getattr(run, name, None)
+        if name == "circuit" and value:
+            facts[name] = str(value).removeprefix("Circuit(").partition(":")[0]
+        elif value is not None:
+            facts[name] = f"{_NAMES.get(name, name)} = {value:{'g' * isinstance(value, float)}}"
+    return facts
+
+
+def free_colours(ax: Axes) -> list[str]:
+    """Our palette, with the colours that are on these axes last."""
+    return sorted(CYCLE, key=lambda c: sum(same_color(c, line.get_color()) for line in ax.lines))
+
+
+def _relabel(layers: list[_Layer]) -> None:
+    for index, layer in enumerate(layers):
+        own = [
+            text
+            for name, text in layer.facts.items()
+            if any(other.facts.get(name, text) != text for other in layers)
+        ]
+        name = layer.label or ", ".join(own[:3]) or (f"run {index + 1}" if len(layers) > 1 else "")
+        for artist, text in layer.entries:
+            artist.set_label(f"{name}: {text}" if name else text)
+
+
+@contextmanager
+def overlay(
+    ax: Axes | None, facts: Mapping[str, str], color: str | None = None, label: str | None = None
+) -> Iterator[tuple[Axes, str]]:
+    """Yields the axes and a colour. Afterwards what was in view still is, and all has a legend."""
+    ax = axes_or_new(ax)
+    before, views = ax.get_legend_handles_labels()[0], (ax.get_xlim(), ax.get_ylim())
+    occupied = ax.has_data()
+    yield ax, color or free_colours(ax)[0]
+    for axis, old in zip("xy", views, strict=True) if occupied else ():
+        new = getattr(ax, f"get_{axis}lim")()
+        ends = [
+            end for end in (*old, *new) if end > 0 or getattr(ax, f"get_{axis}scale")() != "log"
+        ]
+        getattr(ax, f"set_{axis}lim")(min(ends), max(ends), auto=None)
+    entries = [
+        pair for pair in zip(*ax.get_legend_handles_labels(), strict=True) if pair[0] not in before
+    ]
+    # Those that `ax.clear()` has removed are forgotten.
+    kept = [old for old in vars(ax).get("_our_layers", []) if old.entries[0][0] in before]
+    vars(ax)["_our_layers"] = layers = kept + [_Layer(facts, label, entries)] * bool(entries)
+    _relabel(layers)
+    ax.legend(fontsize="small" if len(layers) > 1 else None)
