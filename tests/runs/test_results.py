@@ -37,3 +37,8 @@ def test_copies_are_read_only_too(function):
         for array in (twin.total_current, twin.exponent, estimate.series):
             with pytest.raises(ValueError, match="read-only"):
                 array[0] = 0
+
+
+def test_a_pickle_from_before_the_estimates_moved_finds_them():
+    assert pickle.loads(b"cfloquet_py._runs.estimates\nDrudeEstimate\n.") is DrudeEstimate
+    assert pickle.loads(b"cfloquet_py._runs.truncation\nCurrents\n.")._fields[0] == "main"

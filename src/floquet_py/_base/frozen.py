@@ -34,4 +34,5 @@ class ReadOnlyArrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({name: read_only(value) for name, value in state.items()})
+        names = {field.name for field in fields(self)} & state.keys()  # type: ignore[arg-type]
+        vars(self).update({name: read_only(state[name]) for name in names})
