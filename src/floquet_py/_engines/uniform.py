@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import IntArray
+from .._model.gates import layer_gates
 from .interface import State, StepReport, UniformSpec
-from .kernel.actions import keeps_spin_flip, layer_gates, pauli_superoperator
+from .kernel.actions import keeps_spin_flip, pauli_superoperator
 from .kernel.bond_update import (
     EXACT_BELOW_CUT,
     FLOOR_PER_CUT,

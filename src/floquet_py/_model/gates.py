@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 import sys
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -128,3 +129,16 @@ def without_common_rotation(gate: ComplexArray) -> ComplexArray:
     """The gate with U₀₀ = U₃₃ = 1, by a z rotation of both spins, which moves none."""
     half = np.sqrt(gate[3, 3] / gate[0, 0])
     return np.asarray(gate / (gate[0, 0] * half ** np.array([[0], [1], [1], [2]])))
+
+
+def z_rotation(angle: float) -> ComplexArray:
+    return np.diag(np.exp([-0.5j * angle, 0.5j * angle]))
+
+
+def layer_gates(gates: Iterable[ComplexArray], field: float) -> list[ComplexArray]:
+    """Each gate with its share of the field, less the rotation of all spins, which moves none."""
+    # The first layer's pairs start on an odd site.
+    return [
+        np.kron(z_rotation(angle), z_rotation(-angle)) @ without_common_rotation(gate)
+        for gate, angle in zip(gates, (-field, field), strict=False)
+    ]

@@ -7,22 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray
-from ..._model.gates import without_common_rotation
+from ..._model.gates import z_rotation
 
 _PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
-
-
-def z_rotation(angle: float) -> ComplexArray:
-    return np.diag(np.exp([-0.5j * angle, 0.5j * angle]))
-
-
-def layer_gates(gates: Iterable[ComplexArray], field: float) -> list[ComplexArray]:
-    """Each gate with its share of the field, less the rotation of all spins, which moves none."""
-    # The first layer's pairs start on an odd site.
-    return [
-        np.kron(z_rotation(angle), z_rotation(-angle)) @ without_common_rotation(gate)
-        for gate, angle in zip(gates, (-field, field), strict=False)
-    ]
 
 
 def keeps_spin_flip(gates: Iterable[ComplexArray], magnetization: float) -> bool:

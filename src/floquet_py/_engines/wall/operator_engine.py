@@ -6,8 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..._model.gates import layer_gates
 from ..interface import State, StepReport, WallSpec
-from ..kernel.actions import idle_superoperator, layer_gates, pauli_superoperator
+from ..kernel.actions import idle_superoperator, pauli_superoperator
 from ..kernel.bond_update import (
     EXACT_BELOW_CUT,
     FLOOR_PER_CUT,

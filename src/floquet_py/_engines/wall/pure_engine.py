@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray, IntArray
+from ..._model.gates import layer_gates, z_rotation
 from ..interface import State, StepReport, WallSpec
-from ..kernel.actions import layer_gates, z_rotation
 from ..kernel.basis import right_singular_pairs
 from ..kernel.bond_update import FLOOR_PER_CUT, ROUNDING_FLOOR
 from ..workers import Workers

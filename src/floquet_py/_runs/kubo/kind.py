@@ -12,8 +12,9 @@ from ..._base.checks import real_number
 from ..._base.text import brief
 from ..._base.types import FloatArray
 from ..._engines.interface import StepReport, UniformSpec
-from ..._engines.kernel.actions import keeps_spin_flip, layer_gates
+from ..._engines.kernel.actions import keeps_spin_flip
 from ..._model.circuit import Circuit, same_gate
+from ..._model.gates import layer_gates
 from ..._theory.bound import checked_magnetization
 from ..kind import RunKind, Traces, differing
 from ..settings import Settings, checked_common
