@@ -7,14 +7,23 @@ import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any, NamedTuple
 
+import draws
 import numpy as np
+from numpy.random import Generator
 
 from floquet_py import Circuit, diffusion_constant, drude_bound, tebd_kubo, tebd_quench
 
-Case = tuple[str, float, float]  # its sort, the error bar and the miss, both relative
 
-LAMS = (0.25, 0.5, 1.0, 2.0, 3.0, 3.5, 5.0)
+class Case(NamedTuple):
+    sort: str
+    bar: float  # relative, as the miss is
+    miss: float
+    warned: bool = False
+    long_enough: bool = True
+
+
 REGIMES = {
     "ballistic": [Circuit("3pi/10", 0.9), Circuit(1.15, 1.6), Circuit.from_fsim("0.28pi", "0.4pi")],
     "isotropic": [Circuit.from_fsim(theta, 2 * theta) for theta in (1.05, 0.75, 1.35)],
@@ -26,36 +35,51 @@ REGIMES = {
 }
 
 
-def drude_weights() -> Iterator[Case]:
-    """`tebd_kubo(…).drude_weight` at the default χ, against the bound."""
-    random = np.random.default_rng(2030)
-    fractions = [
-        f"{top}pi/{m}"
-        for m in range(3, 15)
-        for top in range(1, m // 2 + 1)
-        if math.gcd(top, m) == 1
-    ]
-    for lam in LAMS:
-        picked = random.choice(fractions, 8, replace=False).tolist()
-        for sort, angles in (("fraction", picked), ("irrational", random.uniform(0.25, 1.57, 8))):
-            for eta in angles:
-                for steps in (200, 1000):
-                    estimate, bound = (
-                        tebd_kubo(eta, lam, steps=steps).drude_weight,
-                        drude_bound(eta, lam),
-                    )
-                    for detail in ("", f", t = {steps}", f", |λ| = {lam}"):
-                        yield sort + detail, estimate.error / bound, abs(estimate.value / bound - 1)
+def _steps(random: Generator, most: int) -> int:
+    return round(draws.log_uniform(random, 20, most))
 
 
-def diffusion_constants() -> Iterator[Case]:
-    """`tebd_kubo(…).diffusion_constant` after 300 steps, against the formula."""
-    random = np.random.default_rng(2028)
-    for gap, lam in zip(random.uniform(0.7, 2.4, 20), random.uniform(0.3, 1.5, 20), strict=True):
-        exact = diffusion_constant(circuit := Circuit(1j * gap, lam))
-        for chi in (128, 256):
-            estimate = tebd_kubo(circuit, steps=300, chi=chi).diffusion_constant
-            yield f"χ = {chi}", estimate.error / exact, abs(estimate.value / exact - 1)
+def _coefficient(sort: str, run: Any, exact: float | None = None) -> Case:
+    """The one that the run's regime has, by default against theory."""
+    if run.regime == "ballistic":
+        estimate = run.drude_weight
+        exact = exact or drude_bound(run.circuit, magnetization=getattr(run, "magnetization", 0))
+    else:
+        estimate, exact = run.diffusion_constant, exact or diffusion_constant(run.circuit)
+    long_enough = math.isfinite(estimate.error) and not any("too short" in w for w in run.warnings)
+    miss = abs(estimate.value / exact - 1)
+    return Case(sort, estimate.error / exact, miss, bool(run.warnings), long_enough)
+
+
+def coefficients() -> Iterator[Case]:
+    """Runs of 20 to 2000 steps, or to 200 for a quench, against the exact coefficients."""
+    random = np.random.default_rng(2101)
+    for _ in range(100):
+        for family, draw in draws.FAMILIES.items():
+            yield _coefficient(family, tebd_kubo(draw(random), steps=_steps(random, 2000)))
+        any_gate, background = draws.of_any_family, draws.log_uniform(random, 0.02, 0.9)
+        run = tebd_kubo(any_gate(random), steps=_steps(random, 1000), magnetization=background)
+        yield _coefficient("finite magnetization", run)
+        yield _coefficient(
+            "χ = 32", tebd_kubo(any_gate(random), steps=_steps(random, 2000), chi=32)
+        )
+        yield _coefficient("quench", tebd_quench(any_gate(random), steps=_steps(random, 200)))
+
+
+def not_integrable() -> Iterator[Case]:
+    """The diffusion constant at χ = 64, against J / 2 after twice the steps at χ = 256."""
+    random = np.random.default_rng(2102)
+    for index in range(90):
+        circuit = (draws.any_fsim, draws.of_any_family)[index % 2](random)
+        options: Any = [
+            {"dephasing": draws.log_uniform(random, 1e-3, 0.3)},
+            {"staggered_field": draws.log_uniform(random, 0.03, 1.5)},
+            {"second_layer": draws.any_fsim(random)},
+        ][index % 3]
+        run = tebd_kubo(circuit, steps=(steps := _steps(random, 500)), chi=64, **options)
+        if run.regime == "diffusive":
+            fine = tebd_kubo(circuit, steps=2 * steps, chi=256, estimate_error=False, **options)
+            yield _coefficient("all", run, fine.total_current[3 * steps // 2 :].mean() / 2)
 
 
 def currents() -> Iterator[Case]:
@@ -70,7 +94,7 @@ def currents() -> Iterator[Case]:
                 for t in range(49, 400, 50):
                     miss = abs(run.total_current[t] / fine[t] - 1)
                     for sort in ("all", regime, f"χ = {chi}"):
-                        yield sort, run.current_error[t] / fine[t], miss
+                        yield Case(sort, run.current_error[t] / fine[t], miss)
 
 
 def quenches() -> Iterator[Case]:
@@ -87,12 +111,24 @@ def quenches() -> Iterator[Case]:
                 for t in range(10, steps + 1, 10):
                     miss = abs(run.transferred[t] / fine[t] - 1)
                     for sort in ("all", regime, f"μ = {mu:g}"):
-                        yield sort, run.transferred_error[t] / fine[t], miss
+                        yield Case(sort, run.transferred_error[t] / fine[t], miss)
 
 
-STUDIES = {
-    study.__name__: study for study in (drude_weights, diffusion_constants, currents, quenches)
-}
+STUDIES = {study.__name__: study for study in (coefficients, not_integrable, currents, quenches)}
+
+
+def report(name: str, study: Iterator[Case]) -> None:
+    cases = defaultdict(list)
+    for sort, *case in study:
+        cases[sort].append(case)
+    print(f"\n{name}\n| sort | covered | long enough | covered | ratio | worst unwarned |")
+    for sort in cases:
+        bars, misses, warned, long = np.array(cases[sort]).T
+        covered, long = bars >= misses, long > 0
+        ratio = np.median(bars[long]) / np.median(misses[long])
+        worst = (misses / bars)[warned == 0].max(initial=0)
+        counts = f"{covered.sum()} of {len(bars)} | {long.sum()} | {covered[long].sum()}"
+        print(f"| {sort} | {counts} | {ratio:.1f} | {worst:.1f} |", flush=True)
 
 
 def main() -> None:
@@ -100,18 +136,7 @@ def main() -> None:
     parser.add_argument("--studies", nargs="+", default=list(STUDIES), choices=STUDIES)
     warnings.simplefilter("ignore")
     for name in parser.parse_args().studies:
-        cases = defaultdict(list)
-        for sort, *case in STUDIES[name]():
-            cases[sort].append(case)
-        print(f"\n{name}\n| sort | covered | median bar | median miss | ratio |")
-        for sort in sorted(cases):
-            bars, misses = np.array(cases[sort]).T
-            bar, miss = np.median(bars), np.median(misses)
-            print(
-                f"| {sort} | {(bars >= misses).sum()} of {len(bars)} | {bar:.3%} | {miss:.3%} "
-                f"| {bar / miss:.1f} |",
-                flush=True,
-            )
+        report(name, STUDIES[name]())
 
 
 if __name__ == "__main__":

@@ -119,3 +119,11 @@ def test_bad_gates(gate, cause):
 
 def test_the_integrable_structure_is_the_fsim_gates():
     assert integrability.verify(Circuit.from_gate(with_z_phases(Circuit("pi/3", 1).gate, 3))).passed
+
+
+def test_the_manuals_table_of_qiskit_gates():
+    ours, google = QuantumCircuit(2), QuantumCircuit(2)
+    ours.append(XXPlusYYGate(4 * 0.3), [0, 1]), ours.rzz(2 * 0.2, 0, 1)
+    assert_same_gate(Operator(ours).data, Circuit.from_couplings(0.3, 0.2).gate)
+    google.append(XXPlusYYGate(2 * 1.1), [0, 1]), google.cp(-0.7, 0, 1)
+    assert_same_gate(Operator(google).data, fsim(1.1, 0.7))

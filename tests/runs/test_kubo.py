@@ -1,3 +1,4 @@
+import re
 import warnings
 
 import numpy as np
@@ -273,3 +274,39 @@ def test_the_drude_error_covers_a_gate_that_nearly_swaps(eta, lam, steps):
 def test_a_perfect_swap_has_nothing_left_to_relax():
     estimate = tebd_kubo(Circuit.from_fsim("pi/2", 0.7), steps=40, chi=16).drude_weight
     assert estimate.value == pytest.approx(2, abs=1e-12) and estimate.error < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("function", "circuit", "options", "reason"),
+    [
+        (tebd_kubo, Circuit.from_trotter(0.9, 0.01), {}, r"near \|Δ\| = 1"),
+        (tebd_kubo, Circuit.from_trotter(1.148, 0.013), {"magnetization": 0.163}, "to collide"),
+        (tebd_quench, Circuit.from_trotter(0.9, 0.01), {}, "to collide"),
+        (tebd_kubo, Circuit.from_trotter(0, 0.003), {}, "to hop"),
+        (tebd_kubo, Circuit.from_fsim(0.9, 0.02), {}, "near free fermions"),
+        (tebd_kubo, Circuit(0.9, 4.0), {}, "near a SWAP"),
+    ],
+)
+def test_a_run_shorter_than_its_circuits_times_says_so(function, circuit, options, reason):
+    with pytest.warns(FloquetWarning, match=rf"too short.*{reason}.*needs [\d,]+ steps"):
+        estimate = function(circuit, steps=60, chi=48, **options).drude_weight
+    assert abs(estimate.value - drude_bound(circuit, **options)) < estimate.error
+
+
+def test_the_steps_that_a_short_run_asks_for_are_enough():
+    circuit = Circuit("pi/3", 0.02)
+    (warning,) = tebd_kubo(circuit, steps=10).warnings
+    run = tebd_kubo(circuit, steps=int(re.search(r"needs (\d+)", warning)[1]))
+    assert not run.warnings
+    assert abs(run.drude_weight.value - drude_bound(circuit)) < run.drude_weight.error
+
+
+def test_the_diffusion_error_knows_what_every_chi_lacks_near_the_isotropic_line():
+    estimate = tebd_kubo(Circuit.from_fsim(1.076, 2.726), steps=300).diffusion_constant
+    assert 1 < 6.7656 - estimate.value < estimate.error < 3.5
+
+
+def test_weak_noise_on_a_gapped_gate_is_not_taken_for_settled():
+    with pytest.warns(FloquetWarning, match="to scatter"):
+        run = tebd_kubo(GAPPED, steps=100, chi=48, dephasing=1e-4)
+    assert run.diffusion_constant.error == np.inf

@@ -14,7 +14,7 @@ def user_path(name: str, value: object, error: type[ValueError] = ValueError) ->
     if not isinstance(value, str | bytes | os.PathLike) or "\0" in (text := os.fsdecode(value)):
         raise error(f"{name} must be a file's path, not {brief(value)}")
     expanded = os.path.expanduser(text)
-    # The first release made a folder named "~", and what it holds must still be found.
+    # Version 0.1 made a folder named "~", and what it holds must still be found.
     if expanded != text and os.path.exists(text) and not os.path.exists(expanded):
         warn(
             f"{name} = {text!r} is taken as {os.path.abspath(text)}, which exists; "

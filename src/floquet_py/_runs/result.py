@@ -20,6 +20,7 @@ from .._model.dynamics import Dynamics
 from .._theory.bound import drude_bound
 from .._theory.diffusion import diffusion_constant
 from .._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
+from .._uncertainty.timescales import Timescales
 from .._uncertainty.truncation import Currents, departure, truncation_error
 from .stored_circuit import circuit_attributes, circuit_of
 
@@ -96,6 +97,10 @@ class Run(ReadOnlyArrays, ABC):
     @property
     def _dynamics(self) -> Dynamics:
         return Dynamics.of(self)
+
+    @property
+    def _timescales(self) -> Timescales:
+        return Timescales(self._dynamics)
 
     def _error_of(self, series: FloatArray, coarse: FloatArray) -> FloatArray:
         if self.backend == "dense":

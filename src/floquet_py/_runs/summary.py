@@ -25,7 +25,7 @@ def _ballistic(run: Run, linear: bool) -> Rows:
     if dynamics.integrable:
         name = "hydrodynamics" if dynamics.magnetization else "Mazur bound"
         rows.append((name, _beside(estimate.value, run._exact["drude_bound"], True)))
-    if peak := unresolved_peak(dynamics, estimate):
+    if peak := unresolved_peak(run._timescales, estimate):
         rows.append(
             ("", f"the run is too short to tell eta from the peak at {format_fraction(*peak)}")
         )

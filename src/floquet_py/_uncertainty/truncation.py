@@ -24,6 +24,7 @@ class Currents(NamedTuple):
     coarse: FloatArray  # a row for each smaller χ
     error: FloatArray
     trusted: int | None = None  # how many steps, if not all
+    chi: float = np.inf  # of the main run
 
 
 def _scale(series: FloatArray) -> FloatArray:

@@ -92,18 +92,22 @@ class KuboResult(Run):
     @property
     def _currents(self) -> Currents:
         return Currents(
-            self.total_current, self.coarse_current, self.current_error, self.trusted_steps
+            self.total_current,
+            self.coarse_current,
+            self.current_error,
+            self.trusted_steps,
+            self.chi,
         )
 
     @derived
     def drude_weight(self) -> DrudeEstimate:
         """The Drude weight with its error, and D(t) behind it."""
-        return kubo_drude_weight(self._currents, self._dynamics)
+        return kubo_drude_weight(self._currents, self._timescales)
 
     @derived
     def diffusion_constant(self) -> DiffusionEstimate:
         """The diffusion constant with its error, which is infinite unless spin diffuses."""
-        return measured_diffusion(self._currents, self._dynamics)
+        return measured_diffusion(self._currents, self._timescales)
 
     @property
     def autocorrelation(self) -> FloatArray:
@@ -150,7 +154,7 @@ class KuboResult(Run):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = []
+        found = list(filter(None, [self._timescales.too_short(self.steps)]))
         if self.untrusted_from is not None:
             found.append(
                 f"truncation spoils the current from step {self.untrusted_from} of {self.steps}, "

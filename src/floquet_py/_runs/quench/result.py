@@ -114,17 +114,17 @@ class QuenchResult(Run):
     @derived
     def _currents(self) -> Currents:
         error = self._error_of(self.total_current, self.coarse_current)
-        return Currents(self.total_current, self.coarse_current, error)
+        return Currents(self.total_current, self.coarse_current, error, chi=self.chi)
 
     @derived
     def drude_weight(self) -> DrudeEstimate:
         """The Drude weight with its error, and D(t) behind it."""
-        return wall_drude_weight(self._currents, self._dynamics)
+        return wall_drude_weight(self._currents, self._timescales)
 
     @derived
     def diffusion_constant(self) -> DiffusionEstimate:
         """The limit of J / 2 with its error, which is infinite unless transport is diffusive."""
-        return measured_diffusion(self._currents, self._dynamics)
+        return measured_diffusion(self._currents, self._timescales)
 
     @derived
     def exponent(self) -> FloatArray:
@@ -143,7 +143,7 @@ class QuenchResult(Run):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = []
+        found = list(filter(None, [self._timescales.too_short(self.steps)]))
         if self.end_reached is not None:
             found.append(
                 f"the front reached the ends of the chain at step {self.end_reached}, so later "

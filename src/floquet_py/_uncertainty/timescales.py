@@ -1,0 +1,132 @@
+"""A circuit's own times, in steps: to hop, and to collide.
+
+Spins collide at the rate Γ = tanh λ / cosh² λ, which is small for slow gates and next to a SWAP. A
+collision tells η from the fraction lπ/m only by the phase δ = mη − lπ, so that takes 1 / Γδ² steps.
+Until then the circuit behaves as the fraction does, and nothing in its data shows that this will
+end. The isotropic line is the fraction with m = 1, and free fermions the one with m = 2.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.circuit import Circuit
+from .._model.dynamics import Dynamics
+from .._model.gates import layer_gates
+
+# A run is long enough after so many of its longest time.
+LONG_ENOUGH = 2.0
+
+
+class Time(NamedTuple):
+    steps: float
+    purpose: str  # what spins need it for
+
+
+class Neighbour(NamedTuple):
+    top: int
+    m: int
+    steps: float  # to tell η from it
+
+
+def _steps(rate: float) -> float:
+    return 1 / rate if rate > 1e-300 else math.inf
+
+
+def _count(steps: float) -> str:
+    return f"{math.ceil(steps):,}" if steps < 1e9 else "over a billion"
+
+
+def _hop_rate(circuit: Circuit) -> float:
+    """Next to a SWAP it is the rate of being reflected."""
+    return abs(math.sin(4 * circuit.j)) / 2
+
+
+def _is_trivial(circuit: Circuit) -> bool:
+    return circuit.regime == "frozen" or circuit.abs_lam == math.inf
+
+
+class Timescales:
+    def __init__(self, dynamics: Dynamics) -> None:
+        self.dynamics, circuit = dynamics, dynamics.circuit
+        self.field = math.atanh(abs(dynamics.magnetization))
+        gap = abs(circuit.eta.imag)
+        distance = 2 * math.tanh(gap / 2) if gap else abs(math.sin(circuit.eta.real))
+        distance *= circuit.regime != "superdiffusive"
+        # From the isotropic line. A background cuts off the long bound states just as that does.
+        self.distance = max(distance, min(self.field, 1))
+        sinh = abs(math.tan(2 * circuit.j)) * self.distance
+        self.reflection = 1 / math.hypot(1, sinh)
+        self.collision_rate = sinh * self.reflection**3
+
+    @property
+    def isotropic(self) -> float:
+        """To tell the circuit from the isotropic line. Free fermions have only to hop."""
+        circuit = self.dynamics.circuit
+        if abs(circuit.delta) < 1e-14:
+            return _steps(_hop_rate(circuit))
+        return _steps(self.collision_rate * self.distance**2)
+
+    def neighbours(self) -> Iterator[Neighbour]:
+        """The fractions with m > 1 next to η/π, from its continued fraction."""
+        circuit = self.dynamics.circuit
+        if circuit.regime != "ballistic":
+            return
+        fraction = circuit.commensurability
+        ratio = Fraction(*fraction) if fraction else Fraction(circuit.eta.real / math.pi)
+        rest, last, (top, m) = ratio, (0, 1), (1, 0)
+        while m < 1000:
+            term, rest = divmod(rest, 1)
+            last, (top, m) = (top, m), (term * top + last[0], term * m + last[1])
+            if not rest:
+                return
+            rest, phase = 1 / rest, math.pi * float(m * ratio - top)
+            if m > 1:
+                yield Neighbour(top, m, _steps(self.collision_rate * phase**2))
+
+    def _scattering_rate(self) -> float:
+        """By dephasing, and by the golden rule in the difference between the layers."""
+        dynamics = self.dynamics
+        first, second = layer_gates([c.gate for c in dynamics.layers], dynamics.staggered_field)
+        push, hop = float(np.abs(first - second).max()), max(map(_hop_rate, dynamics.layers))
+        # Far off resonance a spin hops only at second order.
+        coherent = (push * hop) ** 2 / (push**3 + hop**3 + 1e-300)
+        if dynamics.regime == "ballistic":
+            return hop**2 / (push + hop + 1e-300)
+        interaction = min(1, max(abs(circuit.delta) for circuit in dynamics.layers)) ** 2
+        # However noisy they are, spins that nearly always swap are seldom turned round.
+        reflected = max(math.cos(2 * circuit.j) ** 2 for circuit in dynamics.layers)
+        return min(8 * dynamics.dephasing + coherent * interaction, 2 * reflected)
+
+    @property
+    def longest(self) -> Time:
+        """The time before which a run says little about the coefficients."""
+        dynamics, circuit = self.dynamics, self.dynamics.circuit
+        if all(map(_is_trivial, dynamics.layers)):
+            return Time(0.0, "")
+        if not dynamics.integrable:
+            return Time(_steps(self._scattering_rate()), "to scatter")
+        times = [Time(_steps(_hop_rate(circuit)), "to hop")]
+        if dynamics.regime != "superdiffusive":
+            place = "near a SWAP" if self.reflection < 0.3 else "near |Δ| = 1"
+            near = self.reflection < 0.3 or self.distance < 0.7
+            times.append(Time(self.isotropic, f"to collide this {place}" if near else "to collide"))
+        free = (each.steps for each in self.neighbours() if each.m == 2)
+        times += [Time(steps, "to collide this near free fermions") for steps in free]
+        return max(times)
+
+    def too_short(self, steps: int) -> str | None:
+        """The warning for a run of so many steps, if it needs one."""
+        time, purpose = self.longest
+        if steps >= (needed := LONG_ENOUGH * time):
+            return None
+        return (
+            f"the run is too short for its transport coefficients: spins take {_count(time)} steps "
+            f"{purpose}, and it has {steps}. It needs {_count(needed)} steps; until then "
+            "the coefficients' errors are wide, though its curves hold"
+        )
