@@ -17,7 +17,7 @@ from ._style import EXPONENTS, GREY, TIME_LABEL, new_figure
 if TYPE_CHECKING:
     from .._runs.kubo.result import KuboResult
     from .._runs.quench.result import QuenchResult
-    from .._runs.result import Run
+    from .._runs.transport.result import TransportRun
 
 
 def sizes_of(run: Any) -> str:
@@ -26,7 +26,7 @@ def sizes_of(run: Any) -> str:
     return ", ".join(filter(None, (sizes, str(run._dynamics))))
 
 
-def _trusted(run: Run) -> int:
+def _trusted(run: TransportRun) -> int:
     return run._currents.trusted or run.steps
 
 
@@ -38,7 +38,7 @@ def _band(ax: Axes, times: FloatArray, values: FloatArray, error: FloatArray, **
         )
 
 
-def _shade_untrusted(run: Run, ax: Axes) -> None:
+def _shade_untrusted(run: TransportRun, ax: Axes) -> None:
     if (last := _trusted(run)) < run.steps:
         ax.axvspan(last, run.steps, color="0.9", zorder=0, label="not to be trusted")
 
@@ -51,7 +51,13 @@ def _frame(ax: Axes, values: FloatArray, margin: float) -> None:
 
 
 def _approach(
-    run: Run, ax: Axes, colour: str, estimate: Any, error: FloatArray, exact: float, name: str
+    run: TransportRun,
+    ax: Axes,
+    colour: str,
+    estimate: Any,
+    error: FloatArray,
+    exact: float,
+    name: str,
 ) -> None:
     """A series on its way to a coefficient, the estimate, and the exact value if there is one."""
     settled = np.isfinite(estimate.error)
@@ -91,7 +97,7 @@ def plot_drude_series(
     return ax
 
 
-def _ideal(run: Run, ax: Axes, colour: str, times: FloatArray, scale: float) -> None:
+def _ideal(run: TransportRun, ax: Axes, colour: str, times: FloatArray, scale: float) -> None:
     if (count := run.crossover_step or len(run.ideal_curve)) > 0:
         curve = scale * run.ideal_curve[:count]
         ax.plot(times[:count], curve, "--", color=GREY, label="ideal circuit")

@@ -16,9 +16,10 @@ from ..._theory.points import numbers
 from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.truncation import Currents, late_share, trusted_steps
-from ..result import Run, Variables
+from ..result import Variables
 from ..stored_circuit import circuit_attributes, circuit_of
-from ..summary import summary
+from ..transport.result import TransportRun
+from ..transport.summary import summary
 
 if TYPE_CHECKING:
     import xarray
@@ -29,7 +30,7 @@ _WINDOW_REACH = 4.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class KuboResult(Run):
+class KuboResult(TransportRun):
     """A finished run on the infinite chain. Its arrays are read-only.
 
     Attributes:
@@ -55,7 +56,7 @@ class KuboResult(Run):
     """
 
     _kind = "kubo"
-    _parameters: ClassVar[dict[str, type]] = Run._parameters | {"magnetization": float}
+    _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {"magnetization": float}
 
     magnetization: float = 0.0
     second_layer: Circuit | None = None

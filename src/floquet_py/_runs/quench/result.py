@@ -17,8 +17,9 @@ from ..._model.circuit import has_z_phases
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.truncation import Currents, late_share
-from ..result import Run, Variables
-from ..summary import summary
+from ..result import Variables
+from ..transport.result import TransportRun
+from ..transport.summary import summary
 
 if TYPE_CHECKING:
     import xarray
@@ -29,7 +30,7 @@ _NEARLY_LINEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QuenchResult(Run):
+class QuenchResult(TransportRun):
     """A finished quench. Its arrays are read-only.
 
     Attributes:
@@ -63,10 +64,10 @@ class QuenchResult(Run):
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "profile": ("recorded_t", "x"),
         "transferred": ("t",),
-        **Run._arrays,
+        **TransportRun._arrays,
         "coarse_transferred": ("coarse_chi", "step"),
     }
-    _parameters: ClassVar[dict[str, type]] = Run._parameters | {
+    _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
         "sites": int,
         "mu": float,
         "stride": int,

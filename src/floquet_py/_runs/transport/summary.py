@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 
-from .._model.angles import format_fraction
-from .._uncertainty.coefficients import unresolved_peak
-from .result import Run
+from ..._model.angles import format_fraction
+from ..._uncertainty.coefficients import unresolved_peak
+from .result import TransportRun
 
 _EXPECTED = {"ballistic": "1", "superdiffusive": "2/3", "diffusive": "1/2", "frozen": "0"}
 
@@ -19,7 +19,7 @@ def _beside(measured: float, exact: float, linear: bool) -> str:
     return f"{exact:.6g}  (TEBD is {measured / exact - 1:+z.2%} off)" if exact else "0"
 
 
-def _ballistic(run: Run, linear: bool) -> Rows:
+def _ballistic(run: TransportRun, linear: bool) -> Rows:
     estimate, dynamics = run.drude_weight, run._dynamics
     rows = [("Drude weight", str(estimate))]
     if dynamics.integrable:
@@ -32,7 +32,7 @@ def _ballistic(run: Run, linear: bool) -> Rows:
     return rows
 
 
-def _diffusive(run: Run, linear: bool) -> Rows:
+def _diffusive(run: TransportRun, linear: bool) -> Rows:
     estimate = run.diffusion_constant
     if math.isinf(estimate.error):
         rows = [("diffusion", f"not reached: J/2 is {estimate.value:.6g} and has not settled")]
@@ -44,7 +44,7 @@ def _diffusive(run: Run, linear: bool) -> Rows:
     return rows
 
 
-def _crossover(run: Run) -> Rows:
+def _crossover(run: TransportRun) -> Rows:
     if run._dynamics.integrable:
         return []
     if run.crossover_step is None:
@@ -52,7 +52,7 @@ def _crossover(run: Run) -> Rows:
     return [("crossover", f"10% off the ideal circuit from step {run.crossover_step}")]
 
 
-def _truncation(run: Run, tracked: str) -> str:
+def _truncation(run: TransportRun, tracked: str) -> str:
     if math.isnan(run.truncation_error):
         return "not estimated, so the errors above leave it out"
     if not len(run.coarse_chi):
@@ -63,7 +63,7 @@ def _truncation(run: Run, tracked: str) -> str:
 
 
 def summary(
-    run: Run,
+    run: TransportRun,
     title: str,
     sizes: str,
     tracked: str,

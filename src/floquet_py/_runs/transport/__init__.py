@@ -1,0 +1,1 @@
+"""What the runs that measure transport coefficients share."""
