@@ -19,9 +19,8 @@ from .._base.errors import CheckpointError
 from .._base.paths import user_path
 from .._engines.backends import can_resume
 from .._engines.interface import State
-from .._model.circuit import same_gate
 from .._storage.atomic import check_writable
-from .kind import R, RunKind, S, differing
+from .kind import R, RunKind, S
 
 MAIN = "main"
 KIND = "checkpoint"
@@ -131,10 +130,6 @@ class Checkpoint(Generic[S, R]):
 
     def _differences(self, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
         now = self.settings
-        if not same_gate(earlier.circuit, now.circuit):
-            yield f"it has {earlier.circuit}, not {now.circuit}"
-        names = ("chi", "dephasing", "staggered_field")
-        yield from differing({name: (getattr(earlier, name), getattr(now, name)) for name in names})
         yield from self._kind.differences(now, earlier, attributes)
         if earlier.steps > now.steps:
             yield f"it has already run to steps = {earlier.steps}, past {now.steps}"
@@ -146,7 +141,7 @@ class Checkpoint(Generic[S, R]):
 
     def write(self, run: R, states: dict[str, State]) -> None:
         """Save, then let a deferred signal take its course. A failed save does not end the run."""
-        from .._storage.hdf5 import FORMAT_VERSION, write_dataset
+        from .._storage.hdf5 import write_dataset
 
         attributes = {"run": run._kind, **self._kind.checkpoint_attributes(self.settings)}
         dataset = run.to_xarray().assign_attrs(attributes)
@@ -154,10 +149,11 @@ class Checkpoint(Generic[S, R]):
             for key, array in state.items():
                 name = f"{'' if owner == MAIN else owner + '_'}{_STATE}{key}"
                 dataset[name] = ([f"{name}_{axis}" for axis in range(array.ndim)], array)
+        version = max(run._format_version, 2)  # version 1 knew no companions
         try:
             if not _is_finite(states):
                 raise ValueError("the state is no longer finite")
-            write_dataset(dataset, self._path, KIND, FORMAT_VERSION, bool(self._locked))
+            write_dataset(dataset, self._path, KIND, version, bool(self._locked))
         except (OSError, ValueError) as failure:
             warn(f"checkpoint {self._path} could not be written and is left as it was: {failure}")
         self._last_write = time.monotonic()

@@ -10,7 +10,9 @@ import numpy as np
 from .._base.types import FloatArray
 from .._engines.interface import State, StepReport, Team
 from .._uncertainty.truncation import departure
-from .kind import R, RunKind, S, Traces
+from .crews import Crew, export_crew, start_crew
+from .kind import R, RunKind, S
+from .record import Traces, extended
 
 IDEAL = "ideal"
 
@@ -19,7 +21,7 @@ IDEAL = "ideal"
 class Companion:
     name: str
     traces: Traces
-    handle: int | None  # none once it has broken down, or has served its purpose
+    crew: Crew | None  # none once it has broken down, or has served its purpose
 
     @property
     def steps(self) -> int:
@@ -41,22 +43,22 @@ class Companions(Generic[S, R]):
     ) -> None:
         """One that the checkpoint does not hold starts from step 0, and has to catch up."""
         self._kind, self._team, self._chis = kind, team, kind.coarse_chis(settings)
-        self._coarse = []
+        self._settings, self._coarse = settings, []
         for chi in self._chis:
             name, traces = coarse_name(chi), self._no_traces()
             if earlier is not None and name in states:
                 row = earlier.coarse_chi.tolist().index(chi)
                 traces = {key: getattr(earlier, f"coarse_{key}")[row] for key in kind.traced}
-            handle = team.start(kind.spec(replace(settings, chi=chi)), states.get(name))
-            self._coarse.append(Companion(name, traces, handle))
+            crew = start_crew(team, kind.specs(replace(settings, chi=chi)), states.get(name))
+            self._coarse.append(Companion(name, traces, crew))
         self._ideal = None
-        if not settings.dynamics.integrable:
-            known = earlier is not None and (IDEAL in states or earlier.crossover_step is not None)
-            curve = earlier.ideal_curve if earlier is not None and known else np.empty(0)
+        if ideal := kind.ideal(settings):
+            before: Any = earlier
+            known = before and (IDEAL in states or before.crossover_step is not None)
+            curve = before.ideal_curve if known else np.empty(0)
             self._ideal = Companion(IDEAL, dict.fromkeys(kind.traced, curve), None)
             if IDEAL in states or not known:
-                ideal = kind.checked(settings.circuit, **settings.ideal_options())
-                self._ideal.handle = team.start(kind.spec(ideal), states.get(IDEAL))
+                self._ideal.crew = start_crew(team, kind.specs(ideal), states.get(IDEAL))
 
     def _no_traces(self) -> Traces:
         return dict.fromkeys(self._kind.traced, np.empty(0))
@@ -64,28 +66,30 @@ class Companions(Generic[S, R]):
     @property
     def running(self) -> list[Companion]:
         everyone = [*self._coarse, *([self._ideal] if self._ideal else [])]
-        return [companion for companion in everyone if companion.handle is not None]
+        return [companion for companion in everyone if companion.crew is not None]
 
     def add(self, companion: Companion, reports: list[StepReport], asked: int) -> None:
-        new = self._kind.trace([report.window for report in reports], companion.traces)
-        companion.traces = {key: np.append(companion.traces[key], new[key]) for key in new}
+        windows = [report.window for report in reports]
+        new = self._kind.trace(self._settings, windows, companion.traces)
+        companion.traces = extended(companion.traces, new)
         if len(reports) < asked or not all(np.isfinite(values).all() for values in new.values()):
-            companion.handle = None
+            companion.crew = None
 
     def end_ideal_once_left(self, tracked: FloatArray) -> None:
-        if (ideal := self._ideal) and ideal.handle is not None:
+        if (ideal := self._ideal) and ideal.crew is not None:
             curve = ideal.traces[self._kind.traced[0]]
             if (step := departure(tracked, curve)) is not None:
-                ideal.traces, ideal.handle = dict.fromkeys(ideal.traces, curve[:step]), None
+                ideal.traces, ideal.crew = dict.fromkeys(ideal.traces, curve[:step]), None
 
     def states(self) -> dict[str, State]:
-        return {c.name: self._team.export(c.handle) for c in self.running if c.handle is not None}
+        return {c.name: export_crew(self._team, c.crew) for c in self.running if c.crew is not None}
 
-    def fields(self, steps: int) -> dict[str, Any]:
+    def fields(self, steps: int, main: dict[str, Any]) -> dict[str, Any]:
         """The result's share. One that broke down is NaN from there on."""
         fields: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
         for key in self._kind.traced:
-            fields[f"coarse_{key}"] = rows = np.full((len(self._chis), steps), np.nan)
+            shape = (len(self._chis), steps, *np.shape(main.get(key, ()))[1:])
+            fields[f"coarse_{key}"] = rows = np.full(shape, np.nan)
             for row, companion in zip(rows, self._coarse, strict=True):
                 row[: companion.steps] = companion.traces[key]
         if self._ideal:

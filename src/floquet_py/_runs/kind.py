@@ -4,77 +4,80 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
+
+import numpy as np
 
 from .._base.types import FloatArray
-from .._engines.interface import EngineSpec, StepReport
-from .._model.circuit import Circuit
+from .._engines.interface import EngineSpec
+from .._model.circuit import Circuit, same_gate
+from .record import Record, TracedRecord, Traces
 from .result import Run
 from .settings import Settings
 
 S = TypeVar("S", bound=Settings)
 R = TypeVar("R", bound=Run)
-Traces = dict[str, FloatArray]
-
-
-class Record(Protocol):
-    """A run's observables, gathered step by step."""
-
-    steps: int
-
-    def add(self, reports: Sequence[StepReport], asked: int) -> None:
-        """Take the next steps. There are fewer than `asked` if the engine broke down."""
-
-    @property
-    def tracked(self) -> FloatArray:
-        """So far, the series that `tolerance` applies to."""
-
-    def fields(self) -> dict[str, Any]:
-        """The result's arrays, and whatever else the settings do not hold."""
 
 
 class RunKind(ABC, Generic[S, R]):
     result_type: type[R]
     # Its line in the command line's help.
     purpose: str
-    # The series that the runs beside the main one keep. The first is the tracked one.
+    # What its function's first argument may be: a "circuit", a "chain", or either.
+    subjects: tuple[str, ...] = ("circuit",)
+    # The series that each χ keeps, with the steps along their first axis.
     traced: tuple[str, ...]
     # The bond dimensions of the error estimate, as shares of chi.
-    coarse_shares: tuple[float, ...]
+    coarse_shares: tuple[float, ...] = (1 / 2,)
     # Where `tolerance` stops raising chi.
-    chi_cap: int
+    chi_cap = 1024
+    # The settings that a checkpoint must share with the run that resumes it.
+    identity: tuple[str, ...]
 
     @abstractmethod
-    def checked(self, circuit: Circuit, **options: Any) -> S:
+    def checked(self, subject: Any, /, **options: Any) -> S:
         """The settings for the public function's physical arguments."""
 
     @abstractmethod
-    def spec(self, settings: S) -> EngineSpec:
-        """What an engine needs."""
+    def specs(self, settings: S) -> Sequence[EngineSpec]:
+        """The engines of one χ. Their windows are joined end to end."""
 
     @abstractmethod
-    def record(self, settings: S, earlier: R | None) -> Record:
-        """An empty record, or one that goes on from an earlier run."""
-
-    @abstractmethod
-    def trace(self, windows: Sequence[FloatArray], before: Traces) -> Traces:
-        """The next values of each traced series."""
-
-    @abstractmethod
-    def work_until(self, settings: S, step: int) -> float:
-        """In any unit that is proportional to time."""
+    def trace(self, settings: S, windows: Sequence[FloatArray], before: Traces) -> Traces:
+        """The next rows of each traced series, which may be none."""
 
     @abstractmethod
     def engine_seconds(self, settings: S, backend: str, threads: int) -> float:
-        """One engine's time, good to a factor of two."""
+        """One χ's time, good to a factor of two."""
 
     @abstractmethod
     def memory(self, settings: S, threads: int) -> tuple[int, int]:
-        """Peak bytes of the record and of one engine's state, with the copies that saving makes."""
+        """Peak bytes of the record and of one χ's states, with the copies that saving makes."""
 
-    @abstractmethod
+    def record(self, settings: S, earlier: R | None) -> Record:
+        """An empty record, or one that goes on from an earlier run."""
+        return TracedRecord(
+            lambda windows, before: self.trace(settings, windows, before),
+            self.traced,
+            earlier,
+        )
+
+    def work_until(self, settings: S, step: int) -> float:
+        """In any unit that is proportional to time."""
+        return step
+
+    def ideal(self, settings: S) -> S | None:
+        """The ideal circuit's run, if the first traced series is to be compared with it."""
+        return None
+
+    def backend_for(self, settings: S, backend: str) -> str:
+        """The back end that serves a request for this one."""
+        return backend
+
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
-        """What, of this kind's own settings, keeps a checkpoint from being resumed."""
+        """What keeps a checkpoint from being resumed."""
+        names = ("chi", *self.identity)
+        return differing({n: (getattr(earlier, n), getattr(settings, n)) for n in names})
 
     def checkpoint_attributes(self, settings: S) -> dict[str, Any]:
         return {}
@@ -85,4 +88,11 @@ class RunKind(ABC, Generic[S, R]):
 
 
 def differing(pairs: Mapping[str, tuple[object, object]]) -> Iterator[str]:
-    return (f"it has {name} = {old}, not {new}" for name, (old, new) in pairs.items() if old != new)
+    for name, (old, new) in pairs.items():
+        if isinstance(old, Circuit) and isinstance(new, Circuit):
+            yield from () if same_gate(old, new) else [f"it has {old}, not {new}"]
+        elif isinstance(old, np.ndarray):
+            yield from () if np.array_equal(old, np.asarray(new)) else [f"it has another {name}"]
+        elif old != new:
+            plain = isinstance(old, int | float | str | None)
+            yield f"it has {name} = {old}, not {new}" if plain else f"it has another {name}"

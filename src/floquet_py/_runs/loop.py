@@ -16,6 +16,7 @@ from .._engines.interface import State, Team
 from .checkpoint import MAIN, Checkpoint
 from .companions import Companions
 from .costs import run_seconds
+from .crews import advance_crews, export_crew, start_crew
 from .kind import R, RunKind, S
 
 # Long enough to hide a call to Julia, and short enough for Ctrl-C and the bar.
@@ -30,7 +31,7 @@ class _Evolution(Generic[S, R]):
         self.earlier, states = (saved.earlier, saved.states) if saved else (None, {})
         self.started = time.perf_counter()
         self.record = kind.record(settings, self.earlier)
-        self.handle = team.start(kind.spec(settings), states.get(MAIN))
+        self.crew = start_crew(team, kind.specs(settings), states.get(MAIN))
         self.companions = Companions(kind, settings, team, self.earlier, states)
 
     @property
@@ -41,10 +42,10 @@ class _Evolution(Generic[S, R]):
         """Move on those that are furthest behind: all, unless some have to catch up."""
         step, record = self.slowest, self.record
         behind = [each for each in self.companions.running if each.steps == step]
-        main = [self.handle] if record.steps == step else []
+        main = [self.crew] if record.steps == step else []
         count = min(most, (self.settings.steps if main else record.steps) - step)
-        handles = main + [each.handle for each in behind if each.handle is not None]
-        reports = self.team.advance(handles, count)
+        crews = main + [each.crew for each in behind if each.crew is not None]
+        reports = advance_crews(self.team, crews, count)
         if main:
             record.add(reports.pop(0), count)
         for companion, its_reports in zip(behind, reports, strict=True):
@@ -52,7 +53,7 @@ class _Evolution(Generic[S, R]):
         self.companions.end_ideal_once_left(record.tracked)
 
     def states(self) -> dict[str, State]:
-        return {MAIN: self.team.export(self.handle), **self.companions.states()}
+        return {MAIN: export_crew(self.team, self.crew), **self.companions.states()}
 
     def result(self) -> R:
         """The run so far."""
@@ -67,7 +68,7 @@ class _Evolution(Generic[S, R]):
         names = {field.name for field in fields(self.kind.result_type)}
         values = {name: value for name, value in vars(self.settings).items() if name in names}
         values |= {"steps": self.record.steps, "backend": self.team.backend, "provenance": made}
-        values |= self.record.fields() | self.companions.fields(self.record.steps)
+        values |= (main := self.record.fields()) | self.companions.fields(self.record.steps, main)
         return self.kind.result_type(**values)
 
 
@@ -88,7 +89,7 @@ def evolve(
     resumed = (earlier.backend, saved.states[MAIN]) if saved and earlier else None
     saving = share_left * (on_numpy - on_julia)
     with ExitStack() as stack:
-        team = start_team(backend, threads, saving, kind.spec(settings), resumed)
+        team = start_team(backend, threads, saving, kind.specs(settings)[0], resumed)
         stack.enter_context(closing(team))
         stack.enter_context(serial_blas())
         run = _Evolution(kind, settings, team, saved)

@@ -36,7 +36,7 @@ def perform(
     checkpoint_every: float,
     progress: bool | None,
 ) -> R:
-    backend, threads = requested_backend(backend), thread_count(threads)
+    backend, threads = kind.backend_for(settings, requested_backend(backend)), thread_count(threads)
     if (interval := real_number("checkpoint_every", checkpoint_every, infinite=True)) < 0:
         raise ValueError(f"checkpoint_every must be 0 or more seconds, not {interval}")
     check_memory(kind, settings, threads, backend)

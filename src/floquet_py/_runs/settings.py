@@ -17,14 +17,18 @@ MAX_CHI = 1_000_000
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    circuit: Circuit
     steps: int
     chi: int
     reweight: float
-    dephasing: float
-    staggered_field: float
     estimate_error: bool
     tolerance: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CircuitSettings(Settings):
+    circuit: Circuit
+    dephasing: float
+    staggered_field: float
 
     @property
     def dynamics(self) -> Dynamics:
@@ -40,30 +44,33 @@ class Settings:
 
 
 def checked_common(
+    steps: object, chi: object, *, estimate_error: object = True, tolerance: object = None
+) -> dict[str, Any]:
+    estimate = flag("estimate_error", estimate_error)
+    wanted = None if tolerance is None else real_number("tolerance", tolerance)
+    if wanted is not None and wanted <= 0:
+        raise ValueError(f"tolerance is the error allowed and must be positive, not {wanted:g}")
+    if wanted is not None and not estimate:
+        raise ValueError("tolerance needs the error estimate; leave estimate_error out")
+    return {
+        "steps": whole_number("steps", steps, 1, MAX_STEPS),
+        "chi": whole_number("chi", chi, 2, MAX_CHI),
+        "estimate_error": estimate,
+        "tolerance": wanted,
+    }
+
+
+def checked_for_circuit(
     steps: object,
     chi: object,
     *,
     dephasing: object = 0.0,
     staggered_field: object = 0.0,
-    estimate_error: object = True,
-    tolerance: object = None,
+    **common: Any,
 ) -> dict[str, Any]:
-    noise, estimate = real_number("dephasing", dephasing), flag("estimate_error", estimate_error)
-    if not 0 <= noise <= 0.5:
+    if not 0 <= (noise := real_number("dephasing", dephasing)) <= 0.5:
         raise ValueError(
             f"dephasing is the probability of a σᶻ error and must lie from 0 to 0.5, not {noise:g}"
         )
-    wanted = None if tolerance is None else real_number("tolerance", tolerance)
-    if wanted is not None and wanted <= 0:
-        raise ValueError(f"tolerance is a relative error and must be positive, not {wanted:g}")
-    if wanted is not None and not estimate:
-        raise ValueError("tolerance needs the error estimate; leave estimate_error out")
     warn_if_rounded_field(field := real_angle("staggered_field", staggered_field))
-    return {
-        "steps": whole_number("steps", steps, 1, MAX_STEPS),
-        "chi": whole_number("chi", chi, 2, MAX_CHI),
-        "dephasing": noise,
-        "staggered_field": field,
-        "estimate_error": estimate,
-        "tolerance": wanted,
-    }
+    return checked_common(steps, chi, **common) | {"dephasing": noise, "staggered_field": field}

@@ -16,8 +16,9 @@ from ..._engines.kernel.actions import keeps_spin_flip
 from ..._model.circuit import Circuit, same_gate
 from ..._model.gates import layer_gates
 from ..._theory.bound import checked_magnetization
-from ..kind import RunKind, Traces, differing
-from ..settings import Settings, checked_common
+from ..kind import RunKind
+from ..record import Traces
+from ..settings import CircuitSettings, checked_for_circuit
 from .result import KuboResult
 
 # Below this |Δ| the reweighting fades out, because free fermions blow up with it.
@@ -25,7 +26,7 @@ _NEARLY_FREE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
-class KuboSettings(Settings):
+class KuboSettings(CircuitSettings):
     magnetization: float
     second_layer: Circuit | None
 
@@ -74,11 +75,12 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
     traced = ("current",)
     # Two χ can agree by chance, so there are three. The smaller two together take one core.
     coarse_shares = (3 / 4, 1 / 2)
-    chi_cap = 1024
+    identity = ("circuit", "dephasing", "staggered_field", "magnetization")
 
     def checked(
         self,
         circuit: Circuit,
+        /,
         *,
         steps: object = None,
         chi: object = 128,
@@ -97,24 +99,26 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
             reweight=1 - 0.1 * min(1, delta / _NEARLY_FREE),
             magnetization=float(checked_magnetization(real_number("magnetization", magnetization))),
             second_layer=second_layer,
-            **checked_common(steps, chi, **common),
+            **checked_for_circuit(steps, chi, **common),
         )
 
-    def spec(self, settings: KuboSettings) -> UniformSpec:
-        return UniformSpec(
-            second_layer=settings.dynamics.layers[1].gate,
-            magnetization=settings.magnetization,
-            **settings.engine_options(),
-        )
+    def specs(self, settings: KuboSettings) -> list[UniformSpec]:
+        second, background = settings.dynamics.layers[1].gate, settings.magnetization
+        return [
+            UniformSpec(second_layer=second, magnetization=background, **settings.engine_options())
+        ]
+
+    def ideal(self, settings: KuboSettings) -> KuboSettings | None:
+        integrable = settings.dynamics.integrable
+        return None if integrable else self.checked(settings.circuit, **settings.ideal_options())
 
     def record(self, settings: KuboSettings, earlier: KuboResult | None) -> KuboRecord:
         return KuboRecord(settings, earlier)
 
-    def trace(self, windows: Sequence[FloatArray], before: Traces) -> Traces:
+    def trace(
+        self, settings: KuboSettings, windows: Sequence[FloatArray], before: Traces
+    ) -> Traces:
         return {"current": np.concatenate([[], *windows])}
-
-    def work_until(self, settings: KuboSettings, step: int) -> float:
-        return step
 
     def engine_seconds(self, settings: KuboSettings, backend: str, threads: int) -> float:
         size = _effective_chi(settings) / 128
@@ -132,7 +136,7 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
     def differences(
         self, settings: KuboSettings, earlier: KuboResult, attributes: Mapping[str, Any]
     ) -> Iterator[str]:
-        yield from differing({"magnetization": (earlier.magnetization, settings.magnetization)})
+        yield from super().differences(settings, earlier, attributes)
         old, new = earlier._dynamics.layers[1], settings.dynamics.layers[1]
         if (earlier.second_layer or settings.second_layer) and not same_gate(old, new):
             yield f"it has second_layer = {earlier.second_layer}, not {settings.second_layer}"

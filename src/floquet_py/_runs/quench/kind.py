@@ -10,7 +10,8 @@ import numpy as np
 from ..._base.types import FloatArray
 from ..._engines.interface import WallSpec
 from ..._model.circuit import Circuit, ideal_gate
-from ..kind import RunKind, Traces, differing
+from ..kind import RunKind, differing
+from ..record import Traces
 from .record import QuenchRecord
 from .result import QuenchResult
 from .settings import QuenchSettings, checked_settings
@@ -23,25 +24,30 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
     result_type = QuenchResult
     purpose = "the domain-wall quench, with its profiles"
     traced = ("transferred", "current")
-    # A second one would cost more than the estimate may.
-    coarse_shares = (1 / 2,)
+    identity = ("circuit", "dephasing", "staggered_field", "mu", "stride")
     chi_cap = 512
 
-    def checked(self, circuit: Circuit, **options: Any) -> QuenchSettings:
+    def checked(self, circuit: Circuit, /, **options: Any) -> QuenchSettings:
         return checked_settings(circuit, **options)
 
-    def spec(self, settings: QuenchSettings) -> WallSpec:
+    def specs(self, settings: QuenchSettings) -> list[WallSpec]:
         # A gate's z phases would break the mirror, and only the ends feel them.
         options = settings.engine_options()
         options["gate"] = ideal_gate(settings.circuit)
         # Engines start with the left half up. Flipping every spin turns the field round as well.
         options["staggered_field"] *= -1 if settings.mu < 0 else 1
-        return WallSpec(sites=settings.sites, polarization=settings.polarization, **options)
+        return [WallSpec(sites=settings.sites, polarization=settings.polarization, **options)]
+
+    def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
+        integrable = settings.dynamics.integrable
+        return None if integrable else self.checked(settings.circuit, **settings.ideal_options())
 
     def record(self, settings: QuenchSettings, earlier: QuenchResult | None) -> QuenchRecord:
         return QuenchRecord(settings, earlier)
 
-    def trace(self, windows: Sequence[FloatArray], before: Traces) -> Traces:
+    def trace(
+        self, settings: QuenchSettings, windows: Sequence[FloatArray], before: Traces
+    ) -> Traces:
         gains = [window[len(window) // 2 :] + 1 for window in windows]
         moments = [2 * gain @ np.arange(0.5, len(gain)) for gain in gains]
         return {
@@ -74,16 +80,15 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
     def differences(
         self, settings: QuenchSettings, earlier: QuenchResult, attributes: Mapping[str, Any]
     ) -> Iterator[str]:
-        pairs = {
-            name: (getattr(earlier, name), getattr(settings, name)) for name in ("mu", "stride")
-        }
+        yield from super().differences(settings, earlier, attributes)
+        pairs: dict[str, tuple[object, object]] = {}
         pairs["sites"] = (
             earlier.sites if attributes["sites_given"] else None,
             settings.sites if settings.sites_given else None,
         )
         if earlier.mu == settings.mu and abs(earlier.reweight - settings.reweight) > 1e-14:
             pairs["reweight"] = (earlier.reweight, settings.reweight)
-        return differing(pairs)
+        yield from differing(pairs)
 
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:
         return {"sites_given": int(settings.sites_given)}

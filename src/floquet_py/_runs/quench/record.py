@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.errors import NumericalError
 from ..._base.types import FloatArray
 from ..._engines.interface import StepReport
+from ..record import breakdown
 from .result import QuenchResult
 from .settings import QuenchSettings
 
@@ -56,10 +57,7 @@ class QuenchRecord:
         for report in reports:
             self._add_step(report)
         if len(reports) < asked:
-            raise NumericalError(
-                f"no LAPACK driver converged at step {self.steps + 1}, or the state is no longer "
-                "finite; try another chi"
-            )
+            raise breakdown(self.steps + 1)
 
     def _add_step(self, report: StepReport) -> None:
         window, step = report.window, self.steps

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._base.checks import even_sites, real_number, whole_number
 from ..._model.circuit import Circuit
-from ..settings import MAX_STEPS, Settings, checked_common
+from ..settings import MAX_STEPS, CircuitSettings, checked_for_circuit
 
 MAX_SITES = 10_000_000
 # Below this, corrections to linear response are under the last digit.
@@ -16,7 +16,7 @@ _LINEAR_BELOW = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
-class QuenchSettings(Settings):
+class QuenchSettings(CircuitSettings):
     sites: int
     sites_given: bool
     mu: float
@@ -57,7 +57,7 @@ def checked_settings(
     stride: object = 1,
     **others: Any,
 ) -> QuenchSettings:
-    common = checked_common(steps, chi, **others)
+    common = checked_for_circuit(steps, chi, **others)
     bias = real_number("mu", mu, infinite=True)
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
     weight = (

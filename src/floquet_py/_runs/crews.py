@@ -1,0 +1,47 @@
+"""The engines of one χ, which the loop treats as one."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import islice
+
+import numpy as np
+
+from .._engines.interface import EngineSpec, State, StepReport, Team
+
+Crew = tuple[int, ...]
+
+
+def _prefix(index: int) -> str:
+    return f"part{index}_" if index else ""
+
+
+def start_crew(team: Team, specs: Sequence[EngineSpec], state: State | None) -> Crew:
+    def share(prefix: str) -> State | None:
+        if state is None:
+            return None
+        keys = [key for key in state if key.startswith(prefix) and (prefix or key[:4] != "part")]
+        return {key.removeprefix(prefix): state[key] for key in keys}
+
+    return tuple(team.start(spec, share(_prefix(index))) for index, spec in enumerate(specs))
+
+
+def export_crew(team: Team, crew: Crew) -> State:
+    return {
+        _prefix(index) + key: array
+        for index, handle in enumerate(crew)
+        for key, array in team.export(handle).items()
+    }
+
+
+def _joined(*reports: StepReport) -> StepReport:
+    if len(reports) == 1:
+        return reports[0]
+    windows, discarded, bond_dimensions, leaks = zip(*reports, strict=True)
+    return StepReport(np.concatenate(windows), max(discarded), max(bond_dimensions), sum(leaks))
+
+
+def advance_crews(team: Team, crews: Sequence[Crew], steps: int) -> list[list[StepReport]]:
+    """A crew gets as far as the first of its engines that breaks down."""
+    reports = iter(team.advance([handle for crew in crews for handle in crew], steps))
+    return [list(map(_joined, *islice(reports, len(crew)))) for crew in crews]
