@@ -1,0 +1,93 @@
+"""A bond update for a pure state that conserves spin.
+
+A bond state's charge is the number of up spins to its right, and states are sorted by charge. A
+down spin keeps the charge and an up spin lowers it, so one matrix holds both of a site's slices.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import ComplexArray, FloatArray, IntArray
+from .basis import right_singular_pairs
+
+
+class Bond(NamedTuple):
+    charges: IntArray
+    weights: FloatArray  # Schmidt values
+
+
+EMPTY = Bond(np.zeros(1, dtype=np.intp), np.ones(1))
+
+
+class Split(NamedTuple):
+    first: ComplexArray
+    middle: Bond
+    second: ComplexArray
+    discarded: float
+    cut: float
+
+
+def up_spins(left: Bond, right: Bond) -> IntArray:
+    return left.charges[:, None] - right.charges
+
+
+def update_pair(
+    gate: ComplexArray,
+    sites: list[ComplexArray],
+    bonds: list[Bond],
+    chi: int,
+    floor: float,
+) -> Split:
+    """The Hastings update of two sites between three bonds."""
+    left, middle, right = bonds
+    low = max(left.charges[0] - 1, right.charges[0])
+    charges = np.arange(low, min(left.charges[-1], right.charges[-1] + 1) + 1)
+    edges = np.arange(low - 1, charges[-1] + 3)
+    rows, inner, columns = (bond.charges.searchsorted(edges).tolist() for bond in bonds)
+    # Block k has the rows where the first spin is down, then up, and the columns of up, then down.
+    spans = [
+        (slice(rows[k + 1], rows[k + 3]), slice(columns[k], columns[k + 2]))
+        for k in range(len(charges))
+    ]
+    # By the first spin: entries with one up spin on the pair are ↓↑ in [0], and ↑↓ in [1].
+    theta = np.zeros((2, len(left.charges), len(right.charges)), dtype=complex)
+    for k, (_, across) in enumerate(spans):
+        states = slice(inner[k + 1], inner[k + 2])
+        for up in (0, 1):
+            down = slice(rows[k + 1 + up], rows[k + 2 + up])
+            theta[up, down, across] = sites[0][down, states] @ sites[1][states, across]
+    mixing = up_spins(left, right) == 1
+    theta[:, mixing] = gate[2:0:-1, 2:0:-1] @ theta[:, mixing]
+    blocks, values, bases = [], [], []
+    for k, (down, across) in enumerate(spans):
+        halves = (
+            theta[0, down.start : rows[k + 2], across],
+            theta[1, rows[k + 2] : down.stop, across],
+        )
+        blocks.append(np.concatenate(halves))
+        weighted = left.weights[down, None] * blocks[k]
+        # The outermost charges are mostly too light to keep a state, and then need no SVD.
+        if (weight := np.vdot(weighted, weighted).real) > floor**2:
+            squares, basis = right_singular_pairs(weighted)
+        else:
+            squares, basis = np.array([weight]), weighted.T
+        values.append(squares)
+        bases.append(basis)
+    ranked = np.sort(np.concatenate(values))[::-1]
+    cut = float(ranked[chi]) if len(ranked) > chi else 0.0
+    kept = [squares[squares > max(cut, floor**2)] for squares in values]
+    weights = np.concatenate(kept)
+    if not len(weights):
+        raise np.linalg.LinAlgError("no state stands above the cut")
+    first = np.zeros((len(left.charges), len(weights)), dtype=complex)
+    second = np.zeros((len(weights), len(right.charges)), dtype=complex)
+    norm, start = weights.sum() ** 0.5, 0
+    for (down, across), block, basis, squares in zip(spans, blocks, bases, kept, strict=True):
+        if count := len(squares):
+            states, basis = slice(start, start := start + count), basis[:, :count]
+            first[down, states], second[states, across] = block @ basis, basis.conj().T
+    middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
+    return Split(first / norm, middle, second, 1 - norm**2 / ranked.sum(), cut**0.5)
