@@ -123,7 +123,7 @@ from floquet_py import *
 os.chdir(sys.argv[1])
 def work():
     scan = sweep(drude_bound, eta=[1.0], lam=1.0, store="scan")
-    return tebd_kubo(1.0, 1.0, steps=2, checkpoint="c.h5").provenance, float(scan.seconds[0])
+    return tebd_kubo(1.0, 1.0, steps=12, checkpoint="c.h5").provenance, float(scan.seconds[0])
 first = work()
 work(), load("scan").equals(load("scan"))  # imports all that it needs while it still may
 for folder in (".", "scan", "scan/points"):

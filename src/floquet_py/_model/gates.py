@@ -42,7 +42,7 @@ def _entries_of(gate: Any) -> tuple[Any, bool]:
         from qiskit.quantum_info import Operator
 
         return Operator(gate).data, True
-    cirq = sys.modules.get("cirq")
+    cirq = None if hasattr(gate, "__array__") else sys.modules.get("cirq")
     if cirq and (matrix := cirq.unitary(gate, None)) is not None:
         return matrix, False
     if "torch" in libraries:
