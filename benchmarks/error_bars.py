@@ -13,7 +13,7 @@ import draws
 import numpy as np
 from numpy.random import Generator
 
-from floquet_py import Circuit, diffusion_constant, drude_bound, tebd_kubo, tebd_quench
+from floquet_py import Circuit, KuboResult, diffusion_constant, drude_bound, tebd_kubo, tebd_quench
 
 
 class Case(NamedTuple):
@@ -42,8 +42,8 @@ def _steps(random: Generator, most: int) -> int:
 def _coefficient(sort: str, run: Any, exact: float | None = None) -> Case:
     """The one that the run's regime has, by default against theory."""
     if run.regime == "ballistic":
-        estimate = run.drude_weight
-        exact = exact or drude_bound(run.circuit, magnetization=getattr(run, "magnetization", 0))
+        background = run.magnetization if isinstance(run, KuboResult) else 0
+        estimate, exact = run.drude_weight, drude_bound(run.circuit, magnetization=background)
     else:
         estimate, exact = run.diffusion_constant, exact or diffusion_constant(run.circuit)
     long_enough = math.isfinite(estimate.error) and not any("too short" in w for w in run.warnings)
