@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from floquet_py import Circuit
+from floquet_py import Chain, Circuit
 
 Z = np.array([1.0, -1.0])
 
@@ -51,3 +51,68 @@ def dense_currents(
 
 REAL_GATE = Circuit.from_gate(with_z_phases(fsim(1.1, 0.7), 1))
 OTHER_GATE = Circuit.from_gate(with_z_phases(fsim(0.6, 2.0), 2))
+
+
+def random_chain(sites, seed, noise=0.1, offset=0, readout=0.05):
+    random = np.random.default_rng(seed)
+    gates = [with_z_phases(fsim(*random.uniform(0.2, 3, 2)), seed + n) for n in range(sites - 1)]
+    names = ("dephasing", "relaxation", "excitation")
+    rates = {name: noise * random.random(sites) for name in names}
+    return Chain(gates, offset=offset, readout=readout * random.random((sites, 2)), **rates)
+
+
+def spins_of(sites):
+    return 1.0 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites)[::-1] & 1)
+
+
+def on_density(operator, first, density):
+    """A ρ A†, for an operator that starts on this site."""
+    for _ in range(2):
+        density = (operator @ density.reshape(2**first, len(operator), -1)).reshape(density.shape)
+        density = density.conj().T
+    return density
+
+
+def dense_steps(chain, density, steps):
+    """After each step, the populations and what each gate moved, by Kraus operators."""
+    spins = spins_of(chain.sites)
+    for _ in range(steps):
+        moved = np.zeros(chain.sites - 1)
+        for layer in (0, 1):
+            for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
+                before, density = density, on_density(chain.gates[n].gate, n, density)
+                moved[n] = (density - before).diagonal().real @ spins[:, n + 1]
+            for n, (p, r, e) in enumerate(
+                zip(chain.dephasing, chain.relaxation, chain.excitation, strict=True)
+            ):
+                density = (1 - p) * density + p * on_density(np.diag(Z), n, density)
+                if r + e:
+                    keep, jump = np.sqrt(1 - r - e), np.sqrt(r + e)
+                    down = [[[1, 0], [0, keep]], [[0, jump], [0, 0]]]
+                    density = sum(
+                        share / (r + e) * on_density(np.array(kraus)[::way, ::way], n, density)
+                        for share, way in ((r, 1), (e, -1))
+                        for kraus in down
+                    )
+        yield density.diagonal().real, moved
+
+
+def dense_chain(chain, start, steps):
+    """The profile as it is read out, and the current."""
+    spins = spins_of(chain.sites)
+    populations = np.prod((1 + spins * start) / 2, axis=1)
+    later, moved = zip(*dense_steps(chain, np.diag(populations + 0j), steps), strict=True)
+    ones = np.array([populations, *later]) @ (1 - spins) / 2
+    read = ones * (1 - chain.readout[:, 1]) + (1 - ones) * chain.readout[:, 0]
+    return 1 - 2 * read, np.array(moved)
+
+
+def state_vector_profiles(chain, bits, steps):
+    state = np.zeros(2**chain.sites, complex)
+    state[int(bits, 2)] = 1
+    for _ in range(steps):
+        for layer in (0, 1):
+            for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
+                state = chain.gates[n].gate @ state.reshape(2**n, 4, -1)
+        weights = np.abs(state) ** 2
+        yield [weights.reshape(2**n, 2, -1).sum(axis=(0, 2)) @ Z for n in range(chain.sites)]

@@ -1,9 +1,26 @@
 """Circuits and checks that every engine is held to."""
 
-import numpy as np
-from dense import OTHER_GATE, REAL_GATE, dense_currents
+import itertools
 
-from floquet_py import Circuit, dense_quench, integrability, tebd_kubo, tebd_quench
+import numpy as np
+from dense import (
+    OTHER_GATE,
+    REAL_GATE,
+    dense_chain,
+    dense_currents,
+    random_chain,
+    state_vector_profiles,
+)
+
+from floquet_py import (
+    Chain,
+    Circuit,
+    dense_quench,
+    integrability,
+    tebd_chain,
+    tebd_kubo,
+    tebd_quench,
+)
 
 BIASES = [0.0, 1e-12, 1e-6, 0.01, 1.0, -3.0, np.inf]
 
@@ -83,3 +100,44 @@ def assert_noisy_walls_match_dense(backend, sites):
             np.testing.assert_allclose(
                 run.profile, dense_quench(FSIM, **shared).profile, rtol=0, atol=1e-9
             )
+
+
+def assert_chains_match_dense(backend, sites):
+    for offset in (0, 1):
+        chain = random_chain(sites, sites, offset=offset)
+        # The first two sites are reset altogether, which leaves no trace of their gate.
+        reset = Chain(
+            chain.gates,
+            offset=offset,
+            relaxation=[0.3, 1, 0.1, 0, 0, 0, 0][:sites],
+            excitation=np.eye(sites)[0] * 0.7,
+        )
+        for device, start in [
+            (chain, np.cos(np.arange(sites) + 1)),
+            (chain, (-1.0) ** np.arange(sites)),
+            (reset, np.linspace(-1, 0.5, sites)),
+        ]:
+            run = tebd_chain(device, start=start, steps=3, backend=backend, estimate_error=False)
+            assert (run.backend, run.method) == (backend, "density matrix")
+            for ours, theirs in zip(
+                (run.profile, run.current), dense_chain(device, start, 3), strict=True
+            ):
+                np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+
+
+def assert_pure_chains_match_a_state_vector(backend, monkeypatch):
+    strings = ["01", "11", "100", "0110100", "00000000", "0100000000010", "0110100110010111"]
+    for method, limit in (("state vector", 10**9), ("pure MPS", 0)):
+        monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
+        for bits, offset in itertools.product(strings, (0, 1)):
+            chain = random_chain(len(bits), 5, noise=0, offset=offset, readout=0)
+            run = tebd_chain(
+                chain, start=bits, steps=4, chi=256, backend=backend, estimate_error=False
+            )
+            assert (run.backend, run.method) == (backend, method)
+            exact = list(state_vector_profiles(chain, bits, 4))
+            np.testing.assert_allclose(run.profile[1:], exact, rtol=0, atol=1e-9, err_msg=bits)
+            if len(bits) < 8:
+                np.testing.assert_allclose(
+                    run.current, dense_chain(chain, run.start, 4)[1], atol=1e-9
+                )

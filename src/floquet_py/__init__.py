@@ -16,7 +16,11 @@ from ._base.errors import (
     NumericalError,
 )
 from ._model.angles import commensurate_angles
+from ._model.chain import Chain
 from ._model.circuit import Circuit
+from ._model.noise import noise_rates
+from ._runs.chain.function import tebd_chain
+from ._runs.chain.result import ChainResult
 from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
@@ -43,6 +47,8 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "BackendUnavailableError",
+    "Chain",
+    "ChainResult",
     "CheckpointError",
     "ChiConvergence",
     "Circuit",
@@ -67,9 +73,11 @@ __all__ = [
     "envelope_bound",
     "free_fermion_bound",
     "load",
+    "noise_rates",
     "save",
     "solve_fredholm",
     "sweep",
+    "tebd_chain",
     "tebd_kubo",
     "tebd_quench",
     "to_csv",

@@ -3,7 +3,12 @@
 import numpy as np
 import pytest
 from dense import REAL_GATE
-from engine_checks import assert_exact_currents, assert_noisy_walls_match_dense
+from engine_checks import (
+    assert_chains_match_dense,
+    assert_exact_currents,
+    assert_noisy_walls_match_dense,
+    assert_pure_chains_match_a_state_vector,
+)
 
 from floquet_py import Circuit, FloquetWarning, dense_quench, tebd_kubo, tebd_quench
 
@@ -46,3 +51,12 @@ def test_the_pure_state_on_a_longer_chain():
     run = tebd_quench(circuit, **options)
     assert run.provenance["state"] == "pure"
     np.testing.assert_allclose(run.profile, dense_quench(circuit, **options).profile, atol=1e-11)
+
+
+@pytest.mark.parametrize("sites", [2, 3, 6, 7])
+def test_uneven_noisy_chains(sites):
+    assert_chains_match_dense("numpy", sites)
+
+
+def test_bitstrings_without_noise(monkeypatch):
+    assert_pure_chains_match_a_state_vector("numpy", monkeypatch)

@@ -1,3 +1,5 @@
+import re
+
 import matplotlib
 import nbformat
 import numpy as np
@@ -12,7 +14,11 @@ from floquet_py._cli import main
 from floquet_py._figures import FIGURES
 
 
-@pytest.mark.parametrize("name", sorted(set(plotting.__all__) - {"plot_run", "plot_sweep"}))
+# The plots of the other kinds of run are tested with those.
+@pytest.mark.parametrize(
+    "name",
+    [name for name in plotting.__all__ if not re.match("plot_(run|sweep|chain)", name)],
+)
 def test_plots_use_the_given_axes_and_no_global_state(name):
     settings, ax = dict(matplotlib.rcParams.copy()), Figure().subplots()
     draw = getattr(plotting, name)

@@ -13,6 +13,7 @@ export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainde
 export current_overlap, mazur_kernel, conjecture_residual, fredholm_bound, fredholm_sweep
 export Quench, itensors_quench, advance!, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
+export OperatorChain, PureChain, SectorChain, itensors_chain
 
 include("threads.jl")
 include("gate.jl")
@@ -27,9 +28,13 @@ include("kernel/factorizations.jl")
 include("kernel/update.jl")
 include("kernel/sites.jl")
 include("tebd/engine.jl")
+include("tebd/row.jl")
 include("tebd/quench.jl")
 include("tebd/quench_state.jl")
 include("tebd/kubo.jl")
+include("tebd/chain.jl")
+include("tebd/pure_chain.jl")
+include("tebd/sector.jl")
 include("wire.jl")
 include("bridge.jl")
 

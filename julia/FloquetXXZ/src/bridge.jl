@@ -20,24 +20,29 @@ function load_itensors()
     return match(r"^version = \"(.*)\""m, project)[1]
 end
 
+"An array that NumPy sent, as the engines take it."
+function argument(name::String, array::Array)
+    name == "gates" && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
+    return name in ("start", "rates") ? array : ndims(array) == 2 ? permutedims(array) : first(array)
+end
+
+"Each geometry's engine on the block kernel, and on ITensors."
+const GEOMETRIES = Dict{String,Tuple{Any,Any}}(
+    "wall" => (Quench, itensors_quench), "uniform" => (Kubo, itensors_kubo), "chain" => (OperatorChain, itensors_chain),
+    "pure_chain" => (PureChain, nothing), "sector" => (SectorChain, nothing),
+)
+
+"The request's other entries are the constructor's arguments."
 function start_engine(request::State)
-    gate, itensors = permutedims(request["gate"]), text(request["engine"]) == "itensors"
-    shared = (
-        chi=scalar(request, "chi"), reweight=scalar(request, "reweight"),
-        dephasing=scalar(request, "dephasing"), staggered_field=scalar(request, "staggered_field"),
-    )
-    ENGINES[LAST_HANDLE[] += 1] = if text(request["geometry"]) == "wall"
-        threads = itensors ? NamedTuple() : (threads=scalar(request, "threads"),)
-        Base.invokelatest(
-            itensors ? itensors_quench : Quench, gate; shared..., threads...,
-            sites=scalar(request, "sites"), polarization=scalar(request, "polarization"),
-        )
-    else
-        Base.invokelatest(
-            itensors ? itensors_kubo : Kubo, gate; shared...,
-            second_layer=permutedims(request["second_layer"]), magnetization=scalar(request, "magnetization"),
-        )
+    engine = GEOMETRIES[text(request["geometry"])][1 + (text(request["engine"]) == "itensors")]
+    first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
+    for (name, array) in request
+        name in ("call", "engine", "geometry", first_name) || (options[Symbol(name)] = argument(name, array))
     end
+    engine in (Quench, OperatorChain, PureChain, SectorChain) || delete!(options, :threads)
+    engine === SectorChain && delete!(options, :chi)
+    # Sorted, so that each constructor is compiled for one order of its keywords.
+    ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
     return State("handle" => [LAST_HANDLE[]])
 end
 

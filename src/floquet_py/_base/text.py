@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import math
+import re
 import reprlib
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +12,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 _REPR = reprlib.Repr()
 _REPR.maxstring = _REPR.maxother = 80
 
@@ -60,3 +68,12 @@ def format_estimate(value: float, error: float) -> str:
     if -4 <= exponent < 6:
         return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"
     return f"({format_estimate(value / 10.0**exponent, error / 10.0**exponent)})e{exponent:+03d}"
+
+
+def decoded(data: bytes) -> tuple[str, str]:
+    """A file's text with plain line ends, and its encoding. What is not in that becomes U+FFFD."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff")
+    return re.sub(r"\r\n?", "\n", text).replace("\xa0", " "), encoding

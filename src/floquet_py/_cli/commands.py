@@ -11,15 +11,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from .._base.atomic import check_writable
 from .._base.checks import one_of
 from .._base.paths import user_path
 from .._base.text import format_bytes, format_seconds
+from .._model.chain import Chain
 from .._model.circuit import Circuit, circuit_from, has_z_phases
 from .._runs.files import load, save, to_csv
 from .._runs.result import Run
-from .._storage.atomic import check_writable
 from .._storage.pictures import save_picture
 from .._sweep import sweep as run_sweep
+from .._sweep.jobs import subject_of
 from .._sweep.sweep_file import read_gate, read_sweep_file, read_value
 from .._theory.bound import drude_bound
 from .._theory.diffusion import diffusion_constant
@@ -28,6 +30,8 @@ if TYPE_CHECKING:
     import xarray
 
 _ROWS_SHOWN = 200
+# The arguments of a run that are given in another way than by a flag of their name.
+NOT_FLAGS = ("eta", "lam", "circuit", "chain", "progress")
 
 
 class Answer(NamedTuple):
@@ -53,6 +57,20 @@ def _describe(circuit: Circuit) -> dict[str, Any]:
     fields = {name: value for name, value in asdict(circuit).items() if name[0] != "_"}
     gate = {"gate": circuit.gate} if has_z_phases(circuit) else {}
     return {**fields, "abs_lam": circuit.abs_lam, **gate}
+
+
+def _subject(function: Callable[..., Run], options: Namespace) -> tuple[Any, dict[str, Any]]:
+    """A run's circuit or chain, and what `--json` says of it."""
+    values = {}
+    if hasattr(options, "gate"):
+        values = vars(options) | {"circuit": options.gate and read_gate(options.gate)}
+    if getattr(options, "chain", None):
+        ignored, duration = options.ignore.split(","), _given(options, "duration")
+        values["chain"] = Chain.from_csv(options.chain, ignore=ignored, **duration)
+    subject = subject_of(function, values)[1]
+    if isinstance(subject, Chain):
+        return subject, {"chain": str(subject)}
+    return subject, {"circuit": _describe(subject)}
 
 
 def _with_files(answer: Answer, writers: Mapping[Path, Callable[[Path], object]]) -> Answer:
@@ -97,7 +115,7 @@ def diffusion(options: Namespace) -> Answer:
 
 
 def run(function: Callable[..., Run], options: Namespace) -> Answer:
-    circuit = _circuit(options)
+    subject, about = _subject(function, options)
     files = ("out", "csv", "plot", "checkpoint")
     paths = {name: user_path(name, text) for name in files if (text := getattr(options, name))}
     if len({path.resolve() for path in paths.values()}) < len(paths):
@@ -105,11 +123,11 @@ def run(function: Callable[..., Run], options: Namespace) -> Answer:
     checkpoint = paths.pop("checkpoint", None)
     for name, path in paths.items():
         (_check_picture if name == "plot" else check_writable)(name, path)
-    names = inspect.signature(function).parameters.keys() - {"eta", "lam", "progress", *files}
+    names = inspect.signature(function).parameters.keys() - {*NOT_FLAGS, *files}
     result = function(
-        circuit, checkpoint=checkpoint, progress=options.progress, **_given(options, *names)
+        subject, checkpoint=checkpoint, progress=options.progress, **_given(options, *names)
     )
-    answer = Answer(str(result), {"circuit": _describe(circuit), **result._report()})
+    answer = Answer(str(result), about | result._report())
     writers: dict[str, Callable[[Path], object]] = {
         "out": result.save,
         "csv": result.to_csv,

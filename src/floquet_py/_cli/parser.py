@@ -18,10 +18,11 @@ from . import commands
 
 _RUN_FLAGS = {
     "steps": "steps of two layers each",
+    "start": "a bitstring from site 1, or each site's <z> with commas between them",
     "sites": "even; by default the ends are never felt",
     "chi": "bond dimension",
     "mu": "bias; 0 is linear response",
-    "tolerance": "raise chi until the relative truncation error is below this",
+    "tolerance": "raise chi until the truncation error is below this",
     "estimate_error": "run smaller chi too, for the truncation error",
     "magnetization": "of the background, inside (-1, 1)",
     "dephasing": "probability of a z error on each site after each layer",
@@ -53,9 +54,17 @@ def joined_negatives(arguments: Sequence[str]) -> list[str]:
 
 
 def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
-    _add_circuit(parser)
+    if "circuit" in (subjects := KINDS[function].subjects):
+        _add_circuit(parser)
+    if "chain" in subjects:
+        optional = "?" if "circuit" in subjects else None
+        parser.add_argument(
+            "chain", nargs=optional, metavar="TABLE.csv", help="a device's calibration"
+        )
+        parser.add_argument("--duration", help="of a layer, if the table has t1 and t2")
+        parser.add_argument("--ignore", default="", help="columns to leave out, with commas")
     for name, parameter in inspect.signature(function).parameters.items():
-        if name in ("eta", "lam", "progress"):
+        if name in commands.NOT_FLAGS:
             continue
         flag, default = f"--{name.replace('_', '-')}", parameter.default
         required = default is parameter.empty

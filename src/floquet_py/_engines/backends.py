@@ -58,11 +58,11 @@ def start_team(
     saved: tuple[str, State] | None,
 ) -> Team:
     """The back end for a run of this spec, or for one that resumes a state saved on a back end."""
-    pure = holds_pure_state(saved[1]) if saved else isinstance(spec, WallSpec) and spec.pure
+    pure = isinstance(spec, WallSpec) and (holds_pure_state(saved[1]) if saved else spec.pure)
     if saved and saved[0] == "itensors":
         backend = "itensors"
     elif pure and (saved or backend == "auto"):
-        # Only NumPy has the pure state, which is far more accurate.
+        # Only NumPy has the pure wall, which is far more accurate.
         if backend not in ("auto", "numpy"):
             warn(f"the checkpoint holds a pure state, so NumPy resumes it, not {backend!r}")
         backend = "numpy"

@@ -20,15 +20,19 @@ class EngineSpec:
 
     geometry: ClassVar[str]
 
-    gate: ComplexArray
     chi: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class CircuitSpec(EngineSpec):
+    gate: ComplexArray
     reweight: float
     dephasing: float = 0.0
     staggered_field: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class WallSpec(EngineSpec):
+class WallSpec(CircuitSpec):
     geometry = "wall"
 
     sites: int
@@ -40,11 +44,41 @@ class WallSpec(EngineSpec):
 
 
 @dataclass(frozen=True, kw_only=True)
-class UniformSpec(EngineSpec):
+class UniformSpec(CircuitSpec):
     geometry = "uniform"
 
     second_layer: ComplexArray
     magnetization: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class OpenSpec(EngineSpec):
+    """A whole open chain. A pure state's window is its profile."""
+
+    gates: ComplexArray  # one for each bond, with U₀₀ = 1
+    offset: int
+    start: FloatArray  # each site's ⟨σᶻ⟩
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorSpec(OpenSpec):
+    geometry = "sector"
+
+
+@dataclass(frozen=True, kw_only=True)
+class PureChainSpec(OpenSpec):
+    geometry = "pure_chain"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorChainSpec(OpenSpec):
+    """Its window is the profile after each of the two layers."""
+
+    geometry = "chain"
+
+    rates: FloatArray  # dephasing, relaxation and excitation, for each site
+    reweight: float
+    damping: float
 
 
 class StepReport(NamedTuple):

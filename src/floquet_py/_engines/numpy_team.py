@@ -2,17 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from .chain.operator_engine import OperatorChain
+from .chain.pure_engine import PureChain
+from .chain.sector_engine import SectorChain
 from .interface import Engine, EngineSpec, State, StepReport, UniformSpec, WallSpec
 from .uniform import UniformChain
 from .wall.operator_engine import OperatorWall
 from .wall.pure_engine import PureWall
 from .workers import Workers
+
+_ON_THREADS: dict[str, Callable[..., Engine]] = {
+    "wall": OperatorWall,
+    "chain": OperatorChain,
+    "pure_chain": PureChain,
+    "sector": SectorChain,
+}
 
 
 def keep_freed_memory() -> None:
@@ -42,9 +52,10 @@ class NumpyTeam:
     def start(self, spec: EngineSpec, state: State | None) -> int:
         if isinstance(spec, UniformSpec):
             self._engines.append(UniformChain(spec, state))
-        elif isinstance(spec, WallSpec):
-            wall = PureWall if self._pure else OperatorWall
-            self._engines.append(wall(spec, state, self._workers))
+        else:
+            pure_wall = self._pure and isinstance(spec, WallSpec)
+            engine = PureWall if pure_wall else _ON_THREADS[spec.geometry]
+            self._engines.append(engine(spec, state, self._workers))  # type: ignore[arg-type]
         return len(self._engines) - 1
 
     def advance(self, handles: Sequence[int], steps: int) -> list[list[StepReport]]:

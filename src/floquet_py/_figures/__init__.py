@@ -8,12 +8,12 @@ from typing import Any
 
 import xarray as xr
 
+from .._base.atomic import check_writable
 from .._base.checks import collecting_warnings, one_of
 from .._base.errors import NumericalError
 from .._runs.files import save, to_csv
 from .._runs.kubo.function import tebd_kubo
 from .._runs.quench.function import tebd_quench
-from .._storage.atomic import check_writable
 from .._storage.pictures import save_picture
 from .._sweep import sweep
 from ..plotting._style import without_pyplot

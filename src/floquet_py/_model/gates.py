@@ -142,3 +142,22 @@ def layer_gates(gates: Iterable[ComplexArray], field: float) -> list[ComplexArra
         np.kron(z_rotation(angle), z_rotation(-angle)) @ without_common_rotation(gate)
         for gate, angle in zip(gates, (-field, field), strict=False)
     ]
+
+
+def phased_fsim(theta: float, phi: float, zeta: float, chi: float, gamma: float) -> ComplexArray:
+    """As Cirq defines it."""
+    stay, hop = math.cos(theta), -1j * math.sin(theta)
+    sizes = [[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, 1]]
+    phases = np.diag([0, -zeta - gamma, zeta - gamma, -2 * gamma - phi])
+    phases[1, 2], phases[2, 1] = chi - gamma, -chi - gamma
+    return np.asarray(sizes * np.exp(1j * phases))
+
+
+def phased_fsim_angles(gate: ComplexArray) -> dict[str, float]:
+    """The reverse, for a gate with U₀₀ = 1."""
+    theta, phi = fsim_angles(gate)
+    gamma = -cmath.phase(gate[1, 1] * gate[2, 2] - gate[1, 2] * gate[2, 1]) / 2
+    zeta, chi = (
+        cmath.phase(entry * cmath.exp(1j * gamma)) for entry in (gate[2, 2], 1j * gate[1, 2])
+    )
+    return {"theta": theta, "phi": phi, "zeta": zeta, "chi": chi, "gamma": gamma}

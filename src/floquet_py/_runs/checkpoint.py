@@ -13,13 +13,13 @@ from typing import Any, Generic
 
 import numpy as np
 
+from .._base.atomic import check_writable
 from .._base.checks import warn
 from .._base.child import STOP_SIGNALS
 from .._base.errors import CheckpointError
 from .._base.paths import user_path
 from .._engines.backends import can_resume
 from .._engines.interface import State
-from .._storage.atomic import check_writable
 from .kind import R, RunKind, S
 
 MAIN = "main"

@@ -15,9 +15,6 @@ from .result import Run
 if TYPE_CHECKING:
     import xarray
 
-    from .kubo.result import KuboResult
-    from .quench.result import QuenchResult
-
 SWEEP_FILE = "sweep.h5"
 
 
@@ -29,7 +26,7 @@ def _as_dataset(result: object) -> xarray.Dataset:
     return result
 
 
-def save(result: QuenchResult | KuboResult | xarray.Dataset, path: str | os.PathLike[str]) -> None:
+def save(result: Run | xarray.Dataset, path: str | os.PathLike[str]) -> None:
     """Write a run or a sweep as HDF5. The file is replaced whole or not at all."""
     from .._storage.hdf5 import FORMAT, write_dataset
 
@@ -84,7 +81,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def to_csv(
-    result: QuenchResult | KuboResult | xarray.Dataset,
+    result: Run | xarray.Dataset,
     path: str | os.PathLike[str],
     *,
     table: str = "series",

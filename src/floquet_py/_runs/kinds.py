@@ -5,10 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
+from .chain.function import tebd_chain
+from .chain.kind import CHAIN
 from .kind import RunKind
 from .kubo.function import tebd_kubo
 from .kubo.kind import KUBO
 from .quench.function import tebd_quench
 from .quench.kind import QUENCH
 
-KINDS: dict[Callable[..., Any], RunKind[Any, Any]] = {tebd_kubo: KUBO, tebd_quench: QUENCH}
+KINDS: dict[Callable[..., Any], RunKind[Any, Any]] = {
+    tebd_kubo: KUBO,
+    tebd_quench: QUENCH,
+    tebd_chain: CHAIN,
+}

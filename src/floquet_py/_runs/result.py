@@ -15,6 +15,7 @@ import numpy as np
 from .._base.checks import one_of
 from .._base.frozen import ReadOnlyArrays
 from .._base.types import FloatArray, IntArray
+from .stored_chain import chain_of, chain_variables
 from .stored_circuit import circuit_attributes, circuit_of
 
 if TYPE_CHECKING:
@@ -38,6 +39,8 @@ class Run(ReadOnlyArrays, ABC):
         "reweight": float,
         "backend": str,
     }
+    # What a sweep and `--json` keep of it.
+    _kept: ClassVar[tuple[str, ...]] = ()
 
     steps: int
     chi: int
@@ -62,18 +65,29 @@ class Run(ReadOnlyArrays, ABC):
     def _derived(self) -> Variables:
         """What a file holds for those who open it without this package."""
 
-    @abstractmethod
     def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
         """The variables and coordinates that a sweep keeps of it."""
+        dataset, used = self.to_xarray(), {"chi_used": self.chi, "backend_used": self.backend}
+        variables: Variables = {
+            name: (tuple(map(str, dataset[name].dims)), dataset[name].values) for name in self._kept
+        }
+        variables |= {name: ((), np.asarray(value)) for name, value in used.items()}
+        return variables, {
+            dim: dataset[dim].values for dims, _ in variables.values() for dim in dims
+        }
 
-    @abstractmethod
     def _report(self) -> dict[str, Any]:
         """What `--json` prints of it, besides the circuit."""
+        names = (*self._parameters, *self._kept, "warnings")
+        return {
+            "provenance": dict(self.provenance),
+            **{name: getattr(self, name) for name in names},
+        }
 
     @property
-    @abstractmethod
     def _format_version(self) -> int:
         """The oldest format that reads it rightly."""
+        return 3
 
     def _coordinates(self) -> dict[str, Any]:
         coarse = {"coarse_chi": self.coarse_chi} if len(self.coarse_chi) else {}
@@ -93,6 +107,7 @@ class Run(ReadOnlyArrays, ABC):
 
         arrays = {name: (dims, getattr(self, name)) for name, dims in self._arrays.items()}
         variables = {name: entry for name, entry in arrays.items() if entry[1].size}
+        variables |= chain_variables(chain) if (chain := getattr(self, "chain", None)) else {}
         return xarray.Dataset(variables | self._derived(), self._coordinates(), self._attributes())
 
     @classmethod
@@ -102,6 +117,7 @@ class Run(ReadOnlyArrays, ABC):
         attributes = dataset.attrs
         return {
             **({"circuit": circuit_of(attributes)} if "j" in attributes else {}),
+            **({"chain": chain_of(dataset)} if "chain_offset" in dataset else {}),
             "provenance": json.loads(attributes["provenance"]),
             **{
                 name: dataset[name].values
@@ -130,8 +146,19 @@ class Run(ReadOnlyArrays, ABC):
         along = {str(name): v.values for name, v in dataset.items() if v.dims == ("step",)}
         return {"t": dataset["step"].values, **along}
 
+    @property
+    def _grid(self) -> tuple[Any, ...]:
+        """The steps, the places and the values of its table over both, if it has one."""
+        return ()
+
     def _rows(self, table: str) -> Iterator[Iterable[object]]:
-        one_of("table", table, ("series",))
+        if one_of("table", table, ("series", *["profile"] * bool(self._grid))) == "profile":
+            times, places, values = self._grid
+            yield ["t", *places.tolist()]
+            yield from (
+                [time, *row.tolist()] for time, row in zip(times.tolist(), values, strict=True)
+            )
+            return
         columns = self._columns()
         yield list(columns)
         yield from zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -143,7 +170,7 @@ class Run(ReadOnlyArrays, ABC):
         from ..plotting._style import without_pyplot
 
         with without_pyplot(path is not None and "matplotlib.pyplot" not in sys.modules):
-            figure = plot_run(self)  # type: ignore[arg-type]
+            figure = plot_run(self)
         if path is not None:
             save_picture(figure, path)
         return figure
@@ -155,7 +182,13 @@ class Run(ReadOnlyArrays, ABC):
         write_dataset(self.to_xarray(), path, self._kind, self._format_version)
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "series") -> None:
-        """Write the time series, or with `table="profile"` a quench's profiles, as CSV."""
+        """Write the time series, or with `table="profile"` a row over the sites for each step."""
         from .._storage.tables import write_rows
 
         write_rows(self._rows(table), path)
+
+
+def described(run: Run, title: str, settings: str, rows: Iterable[tuple[str, str]]) -> str:
+    """A run in a few lines."""
+    lines = [f"{settings}, on {run.backend}", *(f"{name:14}{text}" for name, text in rows)]
+    return "\n  ".join([title, *lines, *(f"warning: {message}" for message in run.warnings)])

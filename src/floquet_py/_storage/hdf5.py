@@ -11,13 +11,13 @@ import h5py
 import numpy as np
 import xarray as xr
 
+from .._base.atomic import write_atomically
 from .._base.errors import FileFormatError
 from .._base.text import brief
-from .atomic import write_atomically
 from .storable import storable, storable_name
 
 FORMAT = "floquet-py"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MARKS = ("format", "format_version", "kind")
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 

@@ -6,8 +6,8 @@ import os
 from io import BytesIO
 from typing import Any
 
+from .._base.atomic import write_atomically
 from .._base.paths import user_path
-from .atomic import write_atomically
 
 
 def save_picture(figure: Any, path: Any) -> None:

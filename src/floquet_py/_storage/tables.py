@@ -11,7 +11,7 @@ from io import StringIO
 import numpy as np
 import xarray as xr
 
-from .atomic import write_atomically
+from .._base.atomic import write_atomically
 
 Row = Iterable[object]
 

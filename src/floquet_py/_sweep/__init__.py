@@ -28,7 +28,7 @@ def sweep(
     A point that fails is NaN in the result, with its message in the variable `error`.
 
     Args:
-        function: `tebd_kubo`, `tebd_quench`, `drude_bound`, `diffusion_constant`, or your own.
+        function: Any `tebd_` function, `drude_bound`, `diffusion_constant`, or your own.
             Yours takes keywords and returns a number, an array, text, a dict of these, an xarray
             object or a run.
         points: Parameter sets to run instead of, or crossed with, the axes.
@@ -40,7 +40,8 @@ def sweep(
         dry_run: Run nothing; return each point's estimated `seconds` and `memory` in bytes, and
             whether it is `stored`.
         **parameters: A list, range or array is an axis; anything else is fixed. For our own
-            functions the circuit may also be `j, jz`, `theta, phi`, `delta, dt` or `circuit`.
+            functions the circuit may also be `j, jz`, `theta, phi`, `delta, dt` or `circuit`, and
+            a list of numbers for `start` is one profile.
 
     >>> from floquet_py import drude_bound
     >>> scan = sweep(drude_bound, eta=["pi/2", "pi/3"], lam=[0.1, 1.0])

@@ -135,7 +135,7 @@ def _prepare_all(
 def _warn_of_angles(grid: Grid, jobs: list[Job], messages: list[str]) -> None:
     """They are judged as a whole, since a grid is bound to pass near simple fractions."""
     if "eta" in grid.coordinates and "eta" not in grid.fixed:
-        angles = [job.arguments["eta"].eta for job in jobs]
+        angles = [getattr(next(iter(job.arguments.values())), "eta", 0.0) for job in jobs]
         warn_if_any_rounded(np.array([angle.real for angle in angles if not angle.imag]))
         return
     axes = [grid.coordinates[name][1] for name in CIRCUIT_NAMES[3:] if name in grid.axes]

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from .._base.checks import plain, suggestion
 from .._base.text import brief, storable_text, text_array
 from .._model.angles import format_fraction, nearest_fractions, number_of
+from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit
 from .._storage.storable import storable
 from .jobs import OURS, Point, is_ours, is_run, parameter_names
@@ -48,6 +49,11 @@ def _is_axis(value: object) -> bool:
     )
 
 
+def _is_one_start(value: Any) -> bool:
+    """A list of numbers is one profile. A list of bitstrings or of profiles is an axis."""
+    return not isinstance(value, Iterator) and all(isinstance(item, Number) for item in value)
+
+
 class Grid:
     def __init__(
         self,
@@ -62,7 +68,9 @@ class Grid:
             )
         self._ours = is_ours(function)
         self.axes = {
-            name: _listed(name, value) for name, value in parameters.items() if _is_axis(value)
+            name: _listed(name, value)
+            for name, value in parameters.items()
+            if _is_axis(value) and not (self._ours and name == "start" and _is_one_start(value))
         }
         self.fixed = {name: value for name, value in parameters.items() if name not in self.axes}
         self._listed_points = [] if points is None else _listed("points", points)
@@ -101,7 +109,7 @@ class Grid:
             *(
                 (name, (), [plain(v)])
                 for name, v in self.fixed.items()
-                if isinstance(plain(v), Number | str | Circuit)
+                if isinstance(plain(v), Number | str | Circuit | Chain)
             ),
         ]
         if self._listed_points:
@@ -117,6 +125,10 @@ class Grid:
             yield name, np.arange(len(values))
             for field in ("j", "jz", "regime"):
                 yield f"{name}_{field}", np.array([getattr(value, field) for value in values])
+            return
+        if all(isinstance(value, Chain) for value in values):
+            yield name, np.arange(len(values))
+            yield f"{name}_label", text_array(list(map(str, values)))
             return
         if self._ours and name in _ANGLES:
             # Text that cannot be read stays as it is, and fails at its own point.

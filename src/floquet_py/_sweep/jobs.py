@@ -6,10 +6,12 @@ import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from .._base.checks import real_number
 from .._engines.backends import requested_backend
+from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit, circuit_from
 from .._runs.costs import run_bytes, run_seconds
 from .._runs.kinds import KINDS
@@ -20,6 +22,8 @@ from .._theory.fredholm import solve_seconds
 # An interpreter with NumPy loaded.
 _PROCESS_BYTES = 100e6
 _NOT_IN_SWEEPS = ("checkpoint", "checkpoint_every", "progress")
+_WAYS = {"circuit": CIRCUIT_NAMES, "chain": ("chain",)}
+_SUBJECT_NAMES = (*CIRCUIT_NAMES, "chain")
 
 Point = dict[str, Any]
 
@@ -60,23 +64,46 @@ def is_run(function: object) -> bool:
     return is_ours(function) and function in KINDS
 
 
+def subjects(function: Callable[..., Any]) -> tuple[str, ...]:
+    """Whether one of our own functions takes a circuit, a chain, or either."""
+    return KINDS[function].subjects if function in KINDS else ("circuit",)
+
+
 def parameter_names(function: Callable[..., Any]) -> list[str]:
     """What a sweep may pass to one of our own functions."""
-    names = dict.fromkeys([*CIRCUIT_NAMES, *inspect.signature(function).parameters])
+    ways = [name for subject in subjects(function) for name in _WAYS[subject]]
+    names = dict.fromkeys([*ways, *inspect.signature(function).parameters])
     return [name for name in names if name not in _NOT_IN_SWEEPS]
+
+
+@cache
+def _first_parameter(function: Callable[..., Any]) -> str:
+    return next(iter(inspect.signature(function).parameters))
+
+
+def subject_of(function: Callable[..., Any], values: Point) -> tuple[str, Any]:
+    """The name and the value of the function's first argument."""
+    first = _first_parameter(function)
+    given = [values[name] for name in _SUBJECT_NAMES if values.get(name) is not None]
+    chain = values.get("chain") is not None or any(isinstance(value, Chain) for value in given)
+    if "chain" not in subjects(function) or not (chain or subjects(function) == ("chain",)):
+        return first, circuit_from(values)
+    if len(given) != 1:
+        raise ValueError("give one chain, and no circuit beside it")
+    return first, given[0]
 
 
 def prepare(function: Callable[..., Any], point: Point) -> Job:
     """Raises `ValueError` for a point that our own functions would refuse."""
     if not is_ours(function):
         return Job(point)
-    circuit = circuit_from(point)
-    options = {name: value for name, value in point.items() if name not in CIRCUIT_NAMES}
-    arguments = {"eta": circuit, **options}
+    first, subject = subject_of(function, point)
+    options = {name: value for name, value in point.items() if name not in _SUBJECT_NAMES}
+    arguments = {first: subject, **options}
     if function in FORMULAS:
-        return Job(arguments, FORMULAS[function](circuit, options), 2 * _PROCESS_BYTES)
+        return Job(arguments, FORMULAS[function](subject, options), 2 * _PROCESS_BYTES)
     kind, backend = KINDS[function], requested_backend(options.pop("backend", "auto"))
     options.pop("threads", None)
-    settings = kind.checked(circuit, **options)
+    settings = kind.checked(subject, **options)
     memory = _PROCESS_BYTES + sum(run_bytes(kind, settings))
     return Job(arguments, run_seconds(kind, settings, backend), memory)

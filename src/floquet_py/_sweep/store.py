@@ -16,13 +16,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from .._base.atomic import check_writable
 from .._base.checks import plain, warn
 from .._base.errors import FileFormatError
 from .._base.paths import user_path
 from .._base.provenance import provenance
+from .._model.chain import Chain
 from .._model.circuit import Circuit, has_z_phases
 from .._runs.files import SWEEP_FILE
-from .._storage.atomic import check_writable
 from .._storage.hdf5 import write_dataset
 from .._storage.small import Contents, read_small
 from .fingerprint import fingerprint
@@ -53,6 +54,12 @@ def _canonical(name: str, value: object) -> object:
         ]
         phases = [(value.gate.round(12) + 0.0).view(float).tolist()] if has_z_phases(value) else []
         return {"circuit": [*couplings, value.regime, value.commensurability, *phases]}
+    if isinstance(value, Chain):
+        entries = (value._matrices.round(12) + 0.0).view(float)
+        return {
+            "chain": _canonical(name, [value.offset, *value._noise.values()]),
+            "gates": hashlib.sha256(entries.astype("<f8").tobytes()).hexdigest(),
+        }
     if isinstance(value, os.PathLike):
         return os.fspath(value)
     if isinstance(value, list | tuple | range):
@@ -61,7 +68,7 @@ def _canonical(name: str, value: object) -> object:
         return {"mapping": {str(key): _canonical(name, item) for key, item in value.items()}}
     raise ValueError(
         f"{name} is a {type(value).__name__}, which store= cannot tell from another; "
-        "pass numbers, text, Circuits or lists of them"
+        "pass numbers, text, Circuits, Chains or lists of them"
     )
 
 

@@ -16,6 +16,7 @@ from .._base.checks import one_of, real_number, suggestion, whole_number
 from .._base.paths import user_path
 from .._base.text import brief, shorten
 from .._model.angles import commensurate_angles, number_of, parse_text
+from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit, circuit_from
 from .grid import MAX_POINTS
 from .jobs import OURS, parameter_names
@@ -25,6 +26,7 @@ _MAX_VALUE = 100
 _PATHS = ("store", "output", "csv")
 _WHOLE = ("steps", "sites", "chi", "stride", "threads", "workers", "count", "max_m", "seed")
 _WORDS = ("function", "backend", "method", "kernel")
+_FLAGS = ("estimate_error",)
 _CIRCUITS = ("circuit", "second_layer")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -86,11 +88,22 @@ def _read_circuit(name: str, value: object) -> Circuit:
     return circuit_from({key: read_value(key, item) for key, item in table.items()})
 
 
+def _read_start(value: object) -> Any:
+    """A bitstring, or ⟨σᶻ⟩ for each site with commas between them."""
+    if not isinstance(value, str):
+        raise ValueError(
+            f'start must be in quotes, like "0011" or "0.5, 0.5, -1, -1", not {brief(value)}'
+        )
+    return tuple(read_value("⟨σᶻ⟩", part) for part in value.split(",")) if "," in value else value
+
+
 def read_value(name: str, value: object) -> Any:
     """One value, from a file or the command line, whether or not it came as text."""
     if name in _CIRCUITS:
         return _read_circuit(name, value)
-    if name == "estimate_error":
+    if name == "start":
+        return _read_start(value)
+    if name in _FLAGS:
         return _TRUTHS[one_of(name, str(value).strip().lower(), _TRUTHS)]
     if isinstance(value, bool) or not isinstance(value, str | int):
         raise ValueError(f"{name} must be a number or text, not {brief(value)}")
@@ -116,12 +129,19 @@ def read_value(name: str, value: object) -> Any:
 
 
 def _read_axis(name: str, value: object) -> Any:
+    # Floats come as text, and no bitstring has a point or a sign.
+    if (
+        name == "start"
+        and isinstance(value, list)
+        and re.fullmatch(r"[^,]*[.-][^,]*", "".join(map(str, value)))
+    ):
+        return _read_start(",".join(map(str, value)))
     if isinstance(value, list):
         return [read_value(name, item) for item in value]
     if name in _CIRCUITS or not isinstance(value, dict):
         return read_value(name, value)
     table = {
-        key: read_value(key, item)
+        key: read_value("stop" if key == "start" else key, item)
         for key, item in _fold_keys(value, ("start", "stop", "count", "max_m")).items()
     }
     if table.keys() == {"max_m"} and name == "eta":
@@ -145,16 +165,25 @@ def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     ]
     parameters = parameter_names(function)
     table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS])
-    arguments = {
-        name: _read_axis(name, value) for name, value in table.items() if name in parameters
-    }
+
+    def read(name: str, value: object, otherwise: Callable[[str, object], Any]) -> Any:
+        if name != "chain":
+            return otherwise(name, value)
+        files = value if isinstance(value, list) else [value]
+        chains = [Chain.from_csv(_read_path(path.parent, name, file)) for file in files]
+        return chains if isinstance(value, list) else chains[0]
+
+    arguments = {name: read(name, v, _read_axis) for name, v in table.items() if name in parameters}
     if "points" in table:
         if not isinstance(table["points"], list) or not all(
             isinstance(p, dict) for p in table["points"]
         ):
             raise ValueError("points must be a list of tables, each headed [[points]]")
         arguments["points"] = [
-            {name: read_value(name, value) for name, value in _fold_keys(point, parameters).items()}
+            {
+                name: read(name, value, read_value)
+                for name, value in _fold_keys(point, parameters).items()
+            }
             for point in table["points"]
         ]
     if "workers" in table:

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import tomllib
 from pathlib import Path
 from typing import Any
 
-from .._base.text import shorten
+from .._base.text import decoded, shorten
 
 MAX_FILE_BYTES = 1_000_000
 MAX_KEY_PARTS = 8
 MAX_NESTING = 8
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 # The closing quote is optional, or an unclosed string would be scanned again from each quote in it.
 _STRING_OR_COMMENT = re.compile(r""""(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?|#[^\n]*""")
 _HINTS = (
@@ -33,10 +26,7 @@ _HINTS = (
 
 
 def _decode(path: Path, data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    text = re.sub(r"\r\n?", "\n", data.decode(encoding, errors="replace").lstrip("\ufeff"))
+    text, encoding = decoded(data)
     # An unknown code page does no harm in a comment, and cannot be guessed anywhere else.
     uncommented = _STRING_OR_COMMENT.sub(lambda found: "" if found[0][0] == "#" else found[0], text)
     if (place := uncommented.find("\ufffd")) >= 0:
@@ -44,7 +34,7 @@ def _decode(path: Path, data: bytes) -> str:
         raise ValueError(
             f"{path}, line {line}: this is not {encoding.upper()} text; save the file as UTF-8"
         )
-    return text.replace("\xa0", " ")
+    return text
 
 
 def _refuse_deep_structure(path: Path, text: str) -> None:

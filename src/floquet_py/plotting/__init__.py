@@ -5,6 +5,7 @@ axes get their own colours, and labels that say how they differ; `color` and `la
 None needs a display or changes matplotlib's settings.
 """
 
+from ._chain import plot_chain_map, plot_chain_profile
 from ._model import (
     plot_bound_against_lam,
     plot_circuit,
@@ -14,18 +15,20 @@ from ._model import (
     plot_phase_diagram,
 )
 from ._profiles import plot_collapse, plot_light_cone, plot_profile
+from ._runs import plot_run
 from ._series import (
     plot_conductivity,
     plot_current,
     plot_drude_series,
     plot_exponent,
-    plot_run,
     plot_transferred,
 )
 from ._sweeps import plot_sweep
 
 __all__ = [
     "plot_bound_against_lam",
+    "plot_chain_map",
+    "plot_chain_profile",
     "plot_circuit",
     "plot_collapse",
     "plot_conductivity",

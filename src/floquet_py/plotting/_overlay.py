@@ -22,6 +22,7 @@ _TELLING = (
     "second_layer",
     "sites",
     "steps",
+    "method",
 )
 
 

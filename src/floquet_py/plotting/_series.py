@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._base.text import format_estimate
 from .._base.types import FloatArray
 from ._overlay import check_kind, facts_of, overlay
-from ._profiles import plot_profile
-from ._style import EXPONENTS, GREY, TIME_LABEL, new_figure
+from ._style import EXPONENTS, GREY, TIME_LABEL, band
 
 if TYPE_CHECKING:
     from .._runs.kubo.result import KuboResult
@@ -22,20 +20,14 @@ if TYPE_CHECKING:
 
 def sizes_of(run: Any) -> str:
     sizes = f"t = {run.steps}, χ = {run.chi}"
-    sizes = f"N = {run.sites}, {sizes}, μ = {run.mu:g}" if hasattr(run, "sites") else sizes
-    return ", ".join(filter(None, (sizes, str(run._dynamics))))
+    sizes = f"N = {run.sites}, {sizes}, μ = {run.mu:g}" if run._kind == "quench" else sizes
+    return ", ".join(
+        filter(None, (sizes, str(getattr(run, "_dynamics", getattr(run, "method", "")))))
+    )
 
 
 def _trusted(run: TransportRun) -> int:
     return run._currents.trusted or run.steps
-
-
-def _band(ax: Axes, times: FloatArray, values: FloatArray, error: FloatArray, **style: Any) -> None:
-    (line,) = ax.plot(times, values, **style)
-    if np.isfinite(error).any():
-        ax.fill_between(
-            times, values - error, values + error, color=line.get_color(), alpha=0.2, lw=0
-        )
 
 
 def _shade_untrusted(run: TransportRun, ax: Axes) -> None:
@@ -62,7 +54,7 @@ def _approach(
     """A series on its way to a coefficient, the estimate, and the exact value if there is one."""
     settled = np.isfinite(estimate.error)
     label = f"TEBD: {estimate}" if settled else "TEBD"
-    _band(ax, estimate.times, estimate.series, error, color=colour, label=label)
+    band(ax, estimate.times, estimate.series, error, color=colour, label=label)
     if settled:
         end = estimate.window[1] - 0.5
         ax.errorbar(
@@ -135,7 +127,7 @@ def plot_transferred(
     times, moved, error = np.arange(run.steps + 1.0), run.transferred, run.transferred_error
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         last = format_estimate(moved[-1], error[-1])
-        _band(ax, times, moved, error, color=colour, label=f"TEBD: {last}")
+        band(ax, times, moved, error, color=colour, label=f"TEBD: {last}")
         _ideal(run, ax, colour, times[1:], 1.0)
         ax.set(xlabel=TIME_LABEL, ylabel="transferred", ylim=(0, 1.25 * moved.max() + 1e-6))
     return ax
@@ -179,20 +171,3 @@ def plot_conductivity(
             ylabel=r"conductivity $\sigma_\mathrm{reg}(\omega)$",
         )
     return ax
-
-
-def plot_run(run: QuenchResult | KuboResult) -> Figure:
-    """A new figure with D(t) or J / 2, as the regime asks, and α(t).
-
-    A quench adds its profile and `transferred`, and the infinite chain its conductivity.
-    """
-    check_kind(run, "kubo", "quench")
-    lead = plot_drude_series if run.regime == "ballistic" else plot_current
-    panels: list[Any] = [lead, plot_exponent]
-    is_wall = hasattr(run, "profile")
-    panels = [plot_profile, *panels, plot_transferred] if is_wall else [*panels, plot_conductivity]
-    figure, axes = new_figure(2, 2) if is_wall else new_figure(3)
-    for draw, ax in zip(panels, axes, strict=True):
-        draw(run, ax)
-    figure.suptitle(f"{run.circuit}\n{sizes_of(run)}")
-    return figure

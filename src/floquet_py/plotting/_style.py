@@ -16,6 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from .._base.types import FloatArray
 
 # The palette of Okabe and Ito, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
@@ -105,3 +108,12 @@ def quarter_pi_ticks(axis: Axis, stop: float) -> None:
 
 def colour_bar(ax: Axes, image: Any, label: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=label)
+
+
+def band(ax: Axes, times: ArrayLike, values: FloatArray, error: FloatArray, **style: Any) -> None:
+    """A curve with its error, if it has one."""
+    (line,) = ax.plot(times, values, **style)
+    if np.isfinite(error).any():
+        ax.fill_between(
+            times, values - error, values + error, color=line.get_color(), alpha=0.2, lw=0
+        )

@@ -1,5 +1,5 @@
 """
-Both kinds of run on ITensors.jl. They share the method with the block kernel but none of its
+Every kind of run on ITensors.jl. They share the method with the block kernel but none of its
 shortcuts: complex U(1) tensors, a full SVD, and for the quench the whole chain and light cone.
 """
 module FloquetXXZITensorsExt
@@ -13,5 +13,6 @@ include("chain.jl")
 include("update.jl")
 include("quench.jl")
 include("kubo.jl")
+include("open_chain.jl")
 
 end

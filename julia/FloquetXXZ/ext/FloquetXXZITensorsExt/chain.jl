@@ -23,7 +23,7 @@ Sites with a link on either side of each. A link's first `pinned` states are nev
 trace, or in linear response "not begun" and "ended".
 """
 mutable struct Chain
-    actions::Vector{Array{ComplexF64,4}}  # for each layer
+    actions::Vector{Array{ComplexF64,4}}  # for each layer, or for each bond
     chi::Int
     pinned::Int
     amplitude::Float64
@@ -68,6 +68,12 @@ end
 
 "Where a site's own σᶻ term is."
 z_entry(chain::Chain, n::Int) = (chain.links[n].index => 1, chain.legs[n] => 2, chain.links[n + 1].index => chain.pinned)
+
+function apply_on_site!(chain::Chain, n::Int, action::Matrix{ComplexF64})
+    leg = chain.legs[n]
+    chain.tensors[n] = noprime(ITensor(action, prime(leg), dag(leg); tol=0.0) * chain.tensors[n])
+    return nothing
+end
 
 z_terms(chain::Chain) = [real(chain.tensors[n][z_entry(chain, n)...]) / chain.amplitude for n in eachindex(chain.legs)]
 

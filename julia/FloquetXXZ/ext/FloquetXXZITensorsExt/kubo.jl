@@ -35,7 +35,7 @@ function FloquetXXZ.step!(kubo::ITensorsKubo)
     for layer in 0:1
         before = z_terms(chain)
         add_gradient!(chain, 1)
-        bond_total, bond_kept = update_bond!(chain, 1, layer)
+        bond_total, bond_kept = update_bond!(chain, 1, layer + 1)
         add_gradient!(chain, -1)
         change = z_terms(chain) - before
         current, leak = current + change[1], leak + sum(change)

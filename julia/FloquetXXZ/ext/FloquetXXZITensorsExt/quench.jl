@@ -29,15 +29,14 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
             outside -= 1
         end
         for n in (1 + (outside + layer) % 2):2:(length(chain.legs) - 1)
-            bond_total, bond_kept = update_bond!(chain, n, layer)
+            bond_total, bond_kept = update_bond!(chain, n, layer + 1)
             total += bond_total
             kept += bond_kept
         end
     end
     if length(chain.legs) == 2quench.half
         for (n, action) in zip((1, length(chain.legs)), quench.idle)
-            leg = chain.legs[n]
-            chain.tensors[n] = noprime(ITensor(action, prime(leg), dag(leg); tol=0.0) * chain.tensors[n])
+            apply_on_site!(chain, n, action)
         end
     end
     profile = z_terms(chain)

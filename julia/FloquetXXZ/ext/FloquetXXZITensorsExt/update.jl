@@ -24,11 +24,11 @@ function heaviest_states(chain::Chain, weighted::ITensor, rows, leg::Index, righ
     return middle, ITensor(selection, dag(middle.index), dag(link); tol=0.0) * V
 end
 
-"Apply a layer's gate to sites `n` and `n + 1`. Returns the straddling weight before and after."
-function update_bond!(chain::Chain, n::Int, layer::Int)
+"Apply one of the `actions` to sites `n` and `n + 1`. Returns the straddling weight before and after."
+function update_bond!(chain::Chain, n::Int, action::Int)
     left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
     l, r, pinned = dag(left.index), right.index, chain.pinned
-    gate = ITensor(chain.actions[layer + 1], prime(t), prime(s), dag(t), dag(s); tol=0.0)
+    gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
     theta = noprime(gate * (chain.tensors[n] * chain.tensors[n + 1]))
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
     columns = [theta * onehot(dag(t) => 1) * onehot(dag(r) => slot) for slot in 1:pinned]

@@ -55,17 +55,16 @@ function superoperator(
     gate::Matrix{ComplexF64}, basis::Basis, reweight::Float64, dephasing::Float64, magnetization::Float64,
 )
     weighted = in_background(basis, magnetization)
-    strings = [kron(weighted[i ÷ 4 + 1], weighted[i % 4 + 1]) for i in 0:15]
-    scale = [reweight^((i ÷ 4 > 0) + (i % 4 > 0)) for i in 0:15]
-    # The identity is set exactly: rounding there would mix the trace into terms of order μ.
-    action = zeros(ComplexF64, 16, 16)
-    action[1, 1] = 1
-    for b in 2:16
-        image = gate * strings[b] * collect(gate')
-        for a in 2:16
-            left = survival(basis[(a - 1) ÷ 4 + 1], dephasing) * survival(basis[(a - 1) % 4 + 1], dephasing)
-            action[a, b] = left * dot(strings[a], image) / 4 * scale[a] / scale[b]
-        end
+    strings, scale, kept = zeros(ComplexF64, 16, 16), zeros(16), zeros(16)
+    for a in 1:4, b in 1:4
+        strings[:, 4a + b - 4] = vec(kron(weighted[a], weighted[b]))
+        scale[4a + b - 4] = reweight^((a > 1) + (b > 1))
+        kept[4a + b - 4] = survival(basis[a], dephasing) * survival(basis[b], dephasing)
+    end
+    action = collect(strings') * (kron(conj(gate), gate) * strings)
+    for a in 1:16, b in 1:16
+        # The identity is set exactly: rounding there would mix the trace into terms of order μ.
+        action[a, b] = a == 1 || b == 1 ? a == b : action[a, b] / 4 * kept[a] * scale[a] / scale[b]
     end
     return action
 end
@@ -80,15 +79,27 @@ function idle_superoperator(basis::Basis, turn::Float64, dephasing::Float64)
     return action
 end
 
+"A site's dephasing, relaxation and excitation, on a `basis` that starts with the identity."
+function noise_superoperator(basis::Basis, rates::Vector{Float64}, reweight::Float64)
+    dephasing, relaxation, excitation = rates
+    action, kept = zeros(ComplexF64, 4, 4), max(1 - relaxation - excitation, 0.0)
+    action[1, 1] = 1
+    for a in 2:4
+        action[a, a] = is_coherence(basis[a]) ? (1 - 2dephasing) * sqrt(kept) : kept
+        action[a, 1] = is_coherence(basis[a]) ? 0.0 : reweight * (relaxation - excitation)
+    end
+    return action
+end
+
 "Each layer's gate as `channel_gates`."
 function layer_channels(
-    symmetry::Symmetry, gates::Vector{Matrix{ComplexF64}}, reweight::Float64, dephasing::Float64, magnetization::Float64,
+    bases::Vector{ChannelBasis}, gates::Vector{Matrix{ComplexF64}}, reweight::Float64, dephasing::Float64, magnetization::Float64,
 )
     channels = Vector{ChannelGate}[]
     for gate in gates
         repeated = !isempty(channels) && gate == gates[1]
         push!(channels, repeated ? channels[1] :
-            channel_gates(symmetry, real(superoperator(gate, PAULI, reweight, dephasing, magnetization))))
+            channel_gates(bases, real(superoperator(gate, PAULI, reweight, dephasing, magnetization))))
     end
     return channels
 end

@@ -65,6 +65,16 @@ end
 
 next_run!(reader::Reader, count::Int) = reader.data[(reader.used + 1):(reader.used += count)]
 
+as_floats(entries::Vector{ComplexF64}) = unsafe_copy(Float64, entries)
+as_complex(floats::Vector{Float64}) = unsafe_copy(ComplexF64, floats)
+
+"The same bytes as another type. `reinterpret` would go entry by entry."
+function unsafe_copy(::Type{T}, from::Vector) where {T}
+    to = Vector{T}(undef, sizeof(from) ÷ sizeof(T))
+    GC.@preserve to from unsafe_copyto!(pointer(to), Ptr{T}(pointer(from)), length(to))
+    return to
+end
+
 function stored_bonds(state::State)
     dims, weights = state["dims"]::Matrix{Int64}, Reader{Float64}(state["weights"], 0)
     return Bond[Bond(dims[:, n], [next_run!(weights, dim) for dim in dims[:, n]]) for n in axes(dims, 2)]

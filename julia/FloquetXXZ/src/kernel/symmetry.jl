@@ -124,27 +124,55 @@ function channel_tensor(symmetry::Symmetry, channel::Channel)
     return tensor
 end
 
-"The gates of all sector pairs that change. Only dephasing touches charges two apart."
-function channel_gates(symmetry::Symmetry, action::Matrix{Float64})
-    sectors, gates = symmetry.sectors, ChannelGate[]
-    reach = abs(action[6, 6] - action[6, 11] - 1) < 1e-14 ? 1 : 2
+"The channels between two outer sectors, with their tensors side by side."
+struct ChannelBasis
+    left::Int
+    right::Int
+    channels::Vector{Channel}
+    tensors::Matrix{Float64}  # 16 × (outer components, channel)
+    twin::Int  # the first with the same tensors: from charge 2 up, all sectors are alike
+end
+
+function channel_bases(symmetry::Symmetry)
+    sectors, bases = symmetry.sectors, ChannelBasis[]
     for left in eachindex(sectors), right in eachindex(sectors)
-        abs(sectors[left].charge - sectors[right].charge) <= reach || continue
-        channels = Channel[]
+        abs(sectors[left].charge - sectors[right].charge) <= 2 || continue
+        channels, entries = Channel[], Float64[]
         for block in eachindex(sectors), p in symmetry.rows[block], q in symmetry.columns[block]
             (symmetry.pieces[p].left, symmetry.pieces[q].right) == (left, right) || continue
             for part in 1:sectors[block].parts
                 push!(channels, Channel(block, p, q, part - 1))
+                append!(entries, channel_tensor(symmetry, channels[end]))
             end
         end
-        tensors = [channel_tensor(symmetry, channel) for channel in channels]
-        matrix = Float64[]
-        for out in tensors, source in tensors
-            push!(matrix, dot(out, action * source) / multiplicity(sectors[left]))
+        tensors = reshape(entries / sqrt(multiplicity(sectors[left])), 16, :)
+        twin = findfirst(basis -> basis.tensors == tensors, bases)
+        push!(bases, ChannelBasis(left, right, channels, tensors, twin === nothing ? length(bases) + 1 : twin))
+    end
+    return bases
+end
+
+const TABLES = Dict{Tuple{Bool,Bool},Tuple{Symmetry,Vector{ChannelBasis}}}()
+const TABLES_LOCK = ReentrantLock()
+
+"A symmetry and its channels, made once."
+tables(linear::Bool, flip::Bool) = lock(TABLES_LOCK) do
+    get!(() -> (symmetry = Symmetry(linear, flip); (symmetry, channel_bases(symmetry))), TABLES, (linear, flip))
+end::Tuple{Symmetry,Vector{ChannelBasis}}
+
+"The gates of all sector pairs that `action` changes."
+function channel_gates(bases::Vector{ChannelBasis}, action::Matrix{Float64})
+    matrices, gates = Vector{Float64}[], ChannelGate[]
+    for (index, basis) in enumerate(bases)
+        count = length(basis.channels)
+        push!(matrices, basis.twin < index ? matrices[basis.twin] :
+            vec(reshape(action * basis.tensors, :, count)' * reshape(basis.tensors, :, count)))
+        matrix = matrices[end]
+        # σ⁺σ⁺ mixes with nothing. Unless the gate turns it, one factor stands for its matrix.
+        if basis.twin == index && all(k -> abs(matrix[k] - (k % (count + 1) == 1 || count == 1) * matrix[1]) < 1e-14, eachindex(matrix))
+            resize!(matrix, 1)
         end
-        # These mix with nothing, so a single factor stands for their matrix.
-        abs(sectors[left].charge - sectors[right].charge) == 2 && resize!(matrix, 1)
-        push!(gates, ChannelGate(left, right, channels, matrix))
+        length(matrix) == 1 && abs(matrix[1] - 1) < 1e-14 || push!(gates, ChannelGate(basis.left, basis.right, basis.channels, matrix))
     end
     return gates
 end

@@ -43,9 +43,9 @@ function Kubo(
     second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
-    symmetry = Symmetry(true, magnetization == 0 && all(keeps_spin_flip, gates))
+    symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))
     return Kubo(
-        symmetry, layer_channels(symmetry, gates, Float64(reweight), Float64(dephasing), Float64(magnetization)),
+        symmetry, layer_channels(bases, gates, Float64(reweight), Float64(dephasing), Float64(magnetization)),
         chi, reweight, Workspace(symmetry), [fresh_site(symmetry, 0.0), fresh_site(symmetry, 0.0)],
         [trivial_bond(symmetry), trivial_bond(symmetry)], 0.0, dephasing > 0,
     )

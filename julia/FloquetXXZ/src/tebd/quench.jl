@@ -24,23 +24,15 @@ end
 The domain-wall quench on block kernels, before its first step. `polarization` is `tanh(|μ|/2)`,
 and 0 is exact linear response. Step it with [`advance!`](@ref).
 
-Only the right half is stored. Entry 1 of `tensors` is a ghost, the mirror image of the first
-real site times the centre matrix, and bond `n` lies to the left of entry `n`.
+Only the right half is stored. Tensor 1 of the row is a ghost, the mirror image of the first
+real site times the centre matrix.
 """
-mutable struct Quench
-    symmetry::Symmetry
-    gates::Vector{Vector{ChannelGate}}  # for each layer
+struct Quench
+    row::Row
+    gates::Vector{Vector{Vector{ChannelGate}}}  # for each layer
     idle::Matrix{Float64}  # for the end site, which sits out the second layer; empty if ideal
     half::Int
-    chi::Int
-    amplitude::Float64  # of a fully polarized site's z component
-    damping::Float64
-    workspaces::Vector{Workspace}
-    tensors::Vector{Vector{Float64}}  # the ghost and the sites that gates have touched
-    bonds::Vector{Bond}
     centre::Vector{Vector{Float64}}
-    cut::Float64
-    noisy::Bool
 end
 
 function Quench(
@@ -50,42 +42,22 @@ function Quench(
 )
     gates = check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     linear = polarization == 0 && staggered_field == 0
-    symmetry, noise = Symmetry(linear, linear), Float64(dephasing)
-    idle = real(idle_superoperator(PAULI, Float64(staggered_field), noise))
-    quench = Quench(
-        symmetry, layer_channels(symmetry, gates, Float64(reweight), noise, 0.0),
-        staggered_field == noise == 0 ? zeros(0, 0) : idle, sites ÷ 2, chi,
-        reweight * (linear ? 1.0 : polarization == 0 ? VANISHING_POLARIZATION : polarization), string_damping(polarization),
-        [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())], [Float64[]],
-        [trivial_bond(symmetry), trivial_bond(symmetry)], trivial_bond(symmetry).weights, 0.0, noise > 0,
-    )
-    add_site!(quench)
-    return quench
+    (symmetry, bases), noise = tables(linear, linear), Float64(dephasing)
+    amplitude = reweight * (linear ? 1.0 : polarization == 0 ? VANISHING_POLARIZATION : polarization)
+    row = Row(symmetry, Int(chi), Float64(amplitude), Float64(string_damping(polarization)), noise > 0, Int(threads))
+    foreach(_ -> add_site!(row, -row.amplitude), 1:2)
+    channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
+    idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))
+    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, trivial_bond(symmetry).weights)
 end
 
-reach(quench::Quench) = length(quench.tensors) - 1
-
-site_view!(quench::Quench, n::Int, starts::Vector{Int}=quench.workspaces[1].first_starts) =
-    site_view!(quench.tensors[n], starts, quench.symmetry, quench.bonds[n].dims, quench.bonds[n + 1].dims)
-
-function add_site!(quench::Quench)
-    push!(quench.tensors, fresh_site(quench.symmetry, -quench.amplitude))
-    push!(quench.bonds, trivial_bond(quench.symmetry))
-    return nothing
-end
-
-function site_profile(quench::Quench, n::Int)
-    site = site_view!(quench, n + 1)
-    return site.data[z_entry(site, quench.symmetry)] / quench.amplitude
-end
-
-half_profile(quench::Quench) = Float64[site_profile(quench, n) for n in 1:reach(quench)]
+reach(quench::Quench) = length(quench.row.tensors) - 1
 
 "The first real site, reflected and spin-flipped."
 function mirror_image(quench::Quench)
-    symmetry, site = quench.symmetry, site_view!(quench, 2)
+    symmetry, site = quench.row.symmetry, site_view!(quench.row, 2)
     image = site_view!(
-        Float64[], quench.workspaces[1].second_starts, symmetry,
+        Float64[], quench.row.workspaces[1].second_starts, symmetry,
         site.right[symmetry.mirror_sector], site.left[symmetry.mirror_sector],
     )
     for (index, piece) in enumerate(symmetry.pieces)
@@ -100,11 +72,11 @@ function mirror_image(quench::Quench)
 end
 
 function build_ghost!(quench::Quench)
-    symmetry, arena, image = quench.symmetry, quench.workspaces[1].arena, mirror_image(quench)
+    symmetry, arena, image = quench.row.symmetry, quench.row.workspaces[1].arena, mirror_image(quench)
     # Each state of the mirrored basis has unit norm.
     unit = [fill(sqrt(multiplicity(s)), image.left[block]) for (block, s) in enumerate(symmetry.sectors)]
-    quench.bonds[1] = Bond(image.left, unit)
-    ghost = site_view!(quench, 1)
+    quench.row.bonds[1] = Bond(image.left, unit)
+    ghost = site_view!(quench.row, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
         centre = Mat(quench.centre[block], 0, ghost.right[block], image.right[block], sector.parts)
@@ -115,14 +87,14 @@ end
 
 "Project the updated ghost on the mirrored basis, which gives the new centre matrix."
 function absorb_ghost!(quench::Quench)
-    symmetry, arena, image = quench.symmetry, quench.workspaces[1].arena, mirror_image(quench)
-    ghost = site_view!(quench, 1)
+    symmetry, arena, image = quench.row.symmetry, quench.row.workspaces[1].arena, mirror_image(quench)
+    ghost = site_view!(quench.row, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
-        dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, quench.bonds[1].weights, 2)
+        dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, quench.row.bonds[1].weights, 2)
         C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, true), 'C', dual)
         gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, true), 'C', dual)
-        centre, weights = resize!(quench.centre[block], floats(C)), quench.bonds[2].weights[block]
+        centre, weights = resize!(quench.centre[block], floats(C)), quench.row.bonds[2].weights[block]
         fill!(weights, 0.0)
         for j in 0:(C.columns - 1), i in 0:(C.rows - 1), part in 0:(C.parts - 1)
             at = position_of(C, i, j) + part
@@ -135,60 +107,34 @@ function absorb_ghost!(quench::Quench)
 end
 
 "Take in one more site if this layer pairs it with a disturbed one."
-function follow_front!(quench::Quench, start::Int, floor::Float64)
-    last = reach(quench)
+function follow_front!(quench::Quench, start::Int)
+    row, last = quench.row, reach(quench)
     (last == quench.half || isodd(last - start)) && return
-    entangled = state_count(quench.symmetry, quench.bonds[last + 1]) > 1
-    (entangled || abs(site_profile(quench, last) + 1) * quench.amplitude > floor) && add_site!(quench)
+    entangled = state_count(row.symmetry, row.bonds[last + 1]) > 1
+    (entangled || abs(z_term(row, last + 1) + row.amplitude) > weight_floor(row)) && add_site!(row, -row.amplitude)
     return
 end
 
-function apply_layer!(quench::Quench, gates::Vector{ChannelGate}, start::Int, floor::Float64)
-    start == 0 && build_ghost!(quench)
-    firsts = (start + 1):2:reach(quench)
-    exact = quench.cut < EXACT_BELOW_CUT * quench.amplitude
-    truncations = Vector{Truncation}(undef, length(firsts))
-    each_in_lanes(length(firsts), length(quench.workspaces)) do index, lane
-        n = firsts[index]
-        truncations[index] = update_bond!(
-            quench.workspaces[lane], quench.symmetry, gates, quench.tensors[n], quench.tensors[n + 1],
-            quench.bonds[n], quench.bonds[n + 1], quench.bonds[n + 2], quench.chi, floor, exact, quench.damping,
-        )
-    end
-    start == 0 && absorb_ghost!(quench)
-    return truncations
-end
-
 function step!(quench::Quench)
-    total = kept = leak = 0.0
-    profile = half_profile(quench)
+    row, leak = quench.row, 0.0
+    profile = z_terms(row, 2)
     for layer in 0:1
         # The chain's first layer starts on its first site, which fixes where the centre falls.
         start = (quench.half + layer + 1) % 2
-        floor = max(ROUNDING_FLOOR * quench.amplitude, FLOOR_PER_CUT * quench.cut)
-        follow_front!(quench, start, floor)
-        truncations = apply_layer!(quench, quench.gates[layer + 1], start, floor)
+        follow_front!(quench, start)
+        start == 0 && build_ghost!(quench)
+        apply_layer!(row, quench.gates[layer + 1], (start + 1):2:reach(quench))
+        start == 0 && absorb_ghost!(quench)
         if layer == 1 && !isempty(quench.idle) && reach(quench) == quench.half
-            apply_on_site!(site_view!(quench, quench.half + 1), quench.symmetry, quench.idle)
+            apply_on_site!(site_view!(row, quench.half + 1), row.symmetry, quench.idle)
         end
-        cut = isempty(truncations) ? quench.cut : 0.0
-        for truncation in truncations
-            total += truncation.total_weight
-            kept += truncation.kept_weight
-            cut = max(cut, truncation.cut)
-        end
-        quench.cut = quench.noisy ? noisy_cut(cut, quench.cut, quench.amplitude) : cut
-        before, profile = profile, half_profile(quench)
+        before, profile = profile, z_terms(row, 2)
         for n in (2 - start):length(profile)
             leak += profile[n] - get(before, n, -1.0)
         end
     end
-    largest = 1
-    for n in 2:length(quench.bonds)
-        largest = max(largest, state_count(quench.symmetry, quench.bonds[n]))
-    end
     window = Float64[n < 1 ? -profile[1 - n] : profile[n] for n in (1 - length(profile)):length(profile)]
-    return StepReport(window, discarded_share(total, kept, quench.amplitude), largest, leak)
+    return report!(row, window, 2, leak)
 end
 
 """

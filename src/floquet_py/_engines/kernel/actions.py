@@ -25,18 +25,21 @@ def pauli_superoperator(
 ) -> FloatArray:
     """rho -> U rho U^dagger on two-site strings, each non-identity scaled by `reweight`.
 
-    The strings are orthonormal under tr(√ρ A √ρ B), with ρ the background of that magnetization.
+    `gate` may be a stack of gates. The strings are orthonormal under tr(√ρ A √ρ B), with ρ the
+    background of that magnetization.
     """
     variance = 1 - magnetization**2
     basis = np.array([_PAULI[0], *_PAULI[1:3] / variance**0.25, _PAULI[3]])
     basis[3] = (basis[3] - magnetization * basis[0]) / variance**0.5
     root = (1 + magnetization * np.array([1, -1])) ** 0.25
     basis = root[:, None] * basis * root
-    strings = np.einsum("aij,bkl->abikjl", basis, basis).reshape(16, 4, 4)
-    action = np.einsum("aij,bji->ab", strings, gate @ strings @ gate.conj().T).real / 4
+    strings = np.einsum("aij,bkl->abikjl", basis, basis).reshape(16, 16)
+    # By rows, vec(U A U†) is (U ⊗ Ū) vec(A).
+    both = np.einsum("...ik,...jl->...ijkl", gate, gate.conj()).reshape(*gate.shape[:-2], 16, 16)
+    action = (strings.conj() @ both @ strings.T).real / 4
     # Rounding here would mix the trace into terms of order mu.
-    action[0, :] = action[:, 0] = 0.0
-    action[0, 0] = 1.0
+    action[..., 0, :] = action[..., 0] = 0.0
+    action[..., 0, 0] = 1.0
     site, coherence = np.array([1.0, reweight, reweight, reweight]), _coherence(dephasing)
     scale = np.kron(site, site)
     return np.asarray((np.kron(coherence, coherence) * scale)[:, None] * action / scale)
@@ -49,3 +52,14 @@ def idle_superoperator(field: float, dephasing: float) -> FloatArray:
     action[0, 0] = action[3, 3] = 1.0
     action[0, 3] = action[3, 0] = 0.0
     return np.asarray(_coherence(dephasing)[:, None] * action)
+
+
+def noise_superoperators(rates: FloatArray, reweight: float) -> FloatArray:
+    """For each site's dephasing, relaxation and excitation, which are the rows of `rates`."""
+    dephasing, relaxation, excitation = rates
+    kept = np.maximum(1 - relaxation - excitation, 0)
+    actions = np.zeros((len(kept), 4, 4))
+    actions[:, 0, 0], actions[:, 3, 3] = 1.0, kept
+    actions[:, 1, 1] = actions[:, 2, 2] = (1 - 2 * dephasing) * np.sqrt(kept)
+    actions[:, 3, 0] = reweight * (relaxation - excitation)
+    return actions

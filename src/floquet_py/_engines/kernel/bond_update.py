@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bisect import bisect_left
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .basis import (
     squared_row_norms,
 )
 from .layout import Dims, Stacked, factor_sources
-from .pairs import Factors, Gate, Pairs
+from .pairs import Factors, Gates, Pairs
 from .sites import Sites
 from .symmetry import Symmetry
 
@@ -74,16 +74,12 @@ class Update:
 
 class BondUpdater:
     def __init__(
-        self, symmetry: Symmetry, superoperator: FloatArray, chi: int, damping: float = 1.0
+        self, symmetry: Symmetry, superoperators: FloatArray, chi: int, damping: float = 1.0
     ) -> None:
         self.symmetry, self.chi, self._damping = symmetry, chi, damping
         self._slots = int(symmetry.pinned[0])
         self._neutral_sectors = int(np.count_nonzero(symmetry.pinned))  # which come first
-        self._gate = Gate(
-            cache(lambda left, right: symmetry.channel_gate(superoperator, left, right)),
-            # σ⁺σ⁺ mixes with nothing, and only dephasing changes it.
-            float(superoperator[5, 5] - superoperator[5, 10]),
-        )
+        self._gate = Gates(symmetry, superoperators)
         self._steady: Pairs | None = None
         # A bond's dims @ this = the rows, or the columns, that it brings to each block.
         count = len(symmetry.sectors)
@@ -92,10 +88,10 @@ class BondUpdater:
             for index in pieces:
                 self._block_sizes[symmetry.pieces[index].left, block] += 1
 
-    def _pairs(self, chain: Sites, bonds: int, *outline: Dims) -> Pairs:
-        if self._steady is not None and self._steady.key == (chain.storage, bonds, *outline):
+    def _pairs(self, chain: Sites, sites: range, *outline: Dims) -> Pairs:
+        if self._steady is not None and self._steady.key == (chain.storage, sites, *outline):
             return self._steady
-        pairs = Pairs(self._gate, chain.storage, bonds, *outline)
+        pairs = Pairs(self._gate, chain.storage, sites, *outline)
         self._steady = pairs if chain.steady else None
         return pairs
 
@@ -109,7 +105,7 @@ class BondUpdater:
         bonds = chain.dims[firsts], chain.dims[seconds], chain.dims[_shift(sites, 2)]
         left, middle, right = map(chain.outline, bonds)
         pairs, row_weights = (
-            self._pairs(chain, len(sites), left, middle, right),
+            self._pairs(chain, sites, left, middle, right),
             _row_weights(chain, sites),
         )
         stacks = pairs.form.stacks

@@ -177,8 +177,11 @@ def _stack_alike(blocks: dict[int, Block], small: int) -> tuple[Stacked, ...]:
 
 
 @lru_cache(maxsize=32)
-def pair_form(symmetry: Symmetry, left: Dims, right: Dims, alone: bool) -> PairForm:
-    """For a bond that is `alone` in its batch, calls cost more than padding does."""
+def pair_form(symmetry: Symmetry, left: Dims, right: Dims, alone: bool, reach: int) -> PairForm:
+    """The gate mixes channels whose outer charges differ by up to `reach`.
+
+    For a bond that is `alone` in its batch, calls cost more than padding does.
+    """
     blocks, cells, size = {}, {}, 0
     for block, sector in enumerate(symmetry.sectors):
         rows = list(_strips(symmetry, block, left, first=True))
@@ -198,7 +201,7 @@ def pair_form(symmetry: Symmetry, left: Dims, right: Dims, alone: bool) -> PairF
     for a in np.flatnonzero(left).tolist():
         for c in np.flatnonzero(right).tolist():
             channels = [cells[p, q][:, :, part] for _, p, q, part in symmetry.channels(a, c)]
-            if abs(symmetry.sectors[a].charge - symmetry.sectors[c].charge) < 2:
+            if abs(symmetry.sectors[a].charge - symmetry.sectors[c].charge) <= reach:
                 groups[a, c] = Block.at(start, (len(channels), left[a] * right[c]))
                 start = groups[a, c].stop
                 mixed += channels

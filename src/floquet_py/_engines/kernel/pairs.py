@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +10,29 @@ from ..._base.types import FloatArray
 from .basis import Stack
 from .gather import RUN
 from .layout import Dims, Storage, factor_form, pair_form, site_form
+from .symmetry import Symmetry
 
 
-class Gate(NamedTuple):
-    mixing: Callable[[int, int], FloatArray]  # between two outer sectors
-    unmixed_factor: float
+class Gates:
+    """Superoperators as small real matrices on the channels. Pair n has gate n, or the last."""
+
+    def __init__(self, symmetry: Symmetry, superoperators: FloatArray) -> None:
+        self._symmetry, self._actions = symmetry, superoperators.reshape(-1, 16, 16)
+        # σ⁺σ⁺ mixes with nothing. Unless the gates turn it or differ, one factor does for it.
+        xx, turn = self._actions[:, 5], self._actions[:, 6] + self._actions[:, 9]
+        factors, self._mixings = xx[:, 5] - xx[:, 10], dict[bytes, FloatArray]()
+        plain = np.abs(factors - factors[0]).max() + np.abs(turn[:, 5]).max() < 1e-14
+        self.reach, self.unmixed_factor = (1, float(factors[0].real)) if plain else (2, 1.0)
+
+    def mixing(self, left: int, right: int, sites: range) -> FloatArray:
+        basis = self._symmetry.channel_basis(left, right)
+        # From charge 2 up, all sectors have the same channels.
+        if (key := basis.tobytes()) not in self._mixings:
+            images = (self._actions[:, None] @ basis).reshape(len(self._actions), len(basis), -1)
+            self._mixings[key] = (basis.reshape(len(basis), -1).conj() @ images.mT).real.copy()
+        mixings = self._mixings[key]
+        last = len(mixings) - 1
+        return mixings[last] if sites.start >= last else mixings.take(sites, axis=0, mode="clip")
 
 
 class Factors(NamedTuple):
@@ -26,10 +43,10 @@ class Factors(NamedTuple):
 class Pairs:
     """All views are made here, so that a geometry whose layout is steady pays for them once."""
 
-    def __init__(self, gate: Gate, storage: Storage, bonds: int, *outline: Dims) -> None:
-        left, middle, right = outline
-        self.key = (storage, bonds, *outline)
-        self.form = form = pair_form(storage.symmetry, left, right, bonds == 1)
+    def __init__(self, gate: Gates, storage: Storage, sites: range, *outline: Dims) -> None:
+        (left, middle, right), bonds = outline, len(sites)
+        self.key = (storage, sites, *outline)
+        self.form = form = pair_form(storage.symmetry, left, right, bonds == 1, gate.reach)
         self._gate, self._slots = gate, int(storage.symmetry.pinned[0])
         self._forms = (
             site_form(storage, left, middle, True),
@@ -44,13 +61,13 @@ class Pairs:
         self._products, self._empty = [], []
         for sector, block in form.blocks.items():
             if middle[sector]:
-                sites = zip(self._forms, self._sites, strict=True)
-                first, second = (site.blocks[sector].view(buffer) for site, buffer in sites)
+                both = zip(self._forms, self._sites, strict=True)
+                first, second = (site.blocks[sector].view(buffer) for site, buffer in both)
                 self._products.append((first, second, block.view(self._theta)))
             else:
                 self._empty.append(self._theta[:, block.start : block.stop])
         self._mixings = [
-            (gate.mixing(*sectors), group.view(self._channels), group.view(self._theta))
+            (gate.mixing(*sectors, sites), group.view(self._channels), group.view(self._theta))
             for sectors, group in form.groups.items()
         ]
         self._blocks = [stack.block.view(self._stacked) for stack in form.stacks]

@@ -6,12 +6,15 @@ down spin keeps the charge and an up spin lowers it, so one matrix holds both of
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray, IntArray
+from ..interface import State
 from .basis import right_singular_pairs
+from .bond_update import FLOOR_PER_CUT, ROUNDING_FLOOR
 
 
 class Bond(NamedTuple):
@@ -41,7 +44,7 @@ def update_pair(
     chi: int,
     floor: float,
 ) -> Split:
-    """The Hastings update of two sites between three bonds."""
+    """The Hastings update of two sites between three bonds. The gate leaves ↓↓ alone."""
     left, middle, right = bonds
     low = max(left.charges[0] - 1, right.charges[0])
     charges = np.arange(low, min(left.charges[-1], right.charges[-1] + 1) + 1)
@@ -61,6 +64,8 @@ def update_pair(
             theta[up, down, across] = sites[0][down, states] @ sites[1][states, across]
     mixing = up_spins(left, right) == 1
     theta[:, mixing] = gate[2:0:-1, 2:0:-1] @ theta[:, mixing]
+    if abs(phase := gate[0, 0] - gate[3, 3]) > 1e-14:
+        theta[1, up_spins(left, right) == 2] *= 1 + phase
     blocks, values, bases = [], [], []
     for k, (down, across) in enumerate(spans):
         halves = (
@@ -91,3 +96,53 @@ def update_pair(
             first[down, states], second[states, across] = block @ basis, basis.conj().T
     middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
     return Split(first / norm, middle, second, 1 - norm**2 / ranked.sum(), cut**0.5)
+
+
+def update_layer(
+    gates: Sequence[ComplexArray],
+    tensors: list[ComplexArray],
+    bonds: list[Bond],
+    firsts: range,
+    chi: int,
+    cut: float,
+    run: Callable[..., list[Split]],
+) -> tuple[float, float]:
+    """Update these pairs through `run`, a map. Returns the weight discarded, and the new cut.
+
+    The last of the `gates` serves for all later pairs.
+    """
+    floor = max(ROUNDING_FLOOR, FLOOR_PER_CUT * cut)
+
+    def update(n: int) -> Split:
+        return update_pair(
+            gates[min(n, len(gates) - 1)], tensors[n : n + 2], bonds[n : n + 3], chi, floor
+        )
+
+    for n, split in zip(firsts, splits := run(update, firsts), strict=True):
+        tensors[n], bonds[n + 1], tensors[n + 1] = split[:3]
+    return sum(s.discarded for s in splits), max((s.cut for s in splits), default=cut)
+
+
+def profile_between(bonds: Sequence[Bond]) -> FloatArray:
+    """From the charge on each bond, so that it conserves spin whatever was truncated."""
+    return -2 * np.diff([bond.charges @ bond.weights**2 for bond in bonds]) - 1
+
+
+def export_pure(tensors: Sequence[ComplexArray], bonds: Sequence[Bond], cut: float) -> State:
+    return {
+        "sizes": np.array([len(bond.charges) for bond in bonds], dtype=np.int64),
+        "charges": np.concatenate([bond.charges for bond in bonds]),
+        "weights": np.concatenate([bond.weights for bond in bonds]),
+        "tensors": np.concatenate(tensors, axis=None).view(float),
+        "cut": np.array([cut]),
+    }
+
+
+def restore_pure(
+    state: State, rows: IntArray, columns: IntArray
+) -> tuple[list[ComplexArray], list[Bond], float]:
+    """The reverse of `export_pure`, for tensors of these shapes."""
+    charges, weights = (np.split(state[key], state["sizes"].cumsum()[:-1]) for key in Bond._fields)
+    flat = np.split(state["tensors"].view(complex), (rows * columns).cumsum()[:-1])
+    tensors = [part.reshape(count, -1) for part, count in zip(flat, rows, strict=True)]
+    return tensors, list(map(Bond, charges, weights)), float(state["cut"][0])

@@ -26,7 +26,7 @@ class Sites:
         self.weights = np.zeros((0, self.storage.weight_start[-1]))
         self.dims: IntArray = np.zeros((0, len(symmetry.sectors)), dtype=np.intp)
 
-    def append(self, count: int, z_entry: float) -> None:
+    def append(self, count: int, z_entry: float | FloatArray) -> None:
         """Add sites that no gate has touched."""
         storage, symmetry = self.storage, self.symmetry
         tensors = np.zeros((count, storage.size))
@@ -56,7 +56,9 @@ class Sites:
 
     def reserve(self, dims: Dims) -> None:
         """Widen the storage so that a bond of these dimensions fits."""
-        raise NotImplementedError
+        if not self.fits(dims):
+            needed, old = np.array(dims), self.storage.capacity
+            self.resize(tuple(np.where(needed > old, needed + needed // 8 + 1, old).tolist()))
 
     def resize(self, capacity: Dims) -> None:
         old, new = self.storage, storage_of(self.symmetry, capacity)
@@ -69,11 +71,11 @@ class Sites:
         weights[:, new.weight_entries(shared)] = self.weights[:, old.weight_entries(shared)]
         self.storage, self.tensors, self.weights = new, tensors, weights
 
-    def apply_on_site(self, site: int, action: FloatArray) -> None:
-        """Apply a superoperator on (1, x, y, z) that commutes with rotations about z."""
+    def apply_on_site(self, site: int, action: list[tuple[int, int, float]]) -> None:
+        """Apply what `Symmetry.site_gate` gives."""
         before, positions = self.tensors[site].copy(), self.storage.pieces
         self.tensors[site] = 0.0
-        for target, source, factor in self.symmetry.site_gate(action):
+        for target, source, factor in action:
             self.tensors[site, positions[target]] += factor * before[positions[source]]
 
     def _entries(self, sites: range) -> Iterable[tuple[int, IntArray, IntArray]]:

@@ -133,22 +133,21 @@ class Symmetry:
             for part in range(sector.parts)
         ]
 
-    def channel_gate(self, superoperator: FloatArray, left: int, right: int) -> FloatArray:
-        """The gate as a small real matrix on `channels(left, right)`."""
+    @cache  # noqa: B019
+    def channel_basis(self, left: int, right: int) -> FloatArray:
+        """The channels as orthonormal tensors: [channel, two Paulis, outer components]."""
         tensors = []
         for _, first, second, part in self.channels(left, right):
             coupling = self.pieces[first].coupling
             product = np.tensordot(
                 coupling @ _TURN if part else coupling, self.pieces[second].coupling, 1
             )
-            tensors.append(product.reshape(len(product), 16, -1))
-        basis = np.array(tensors)
-        overlap = np.tensordot(basis, superoperator @ basis, ([1, 2, 3], [1, 2, 3]))
-        return np.asarray(overlap / self.multiplicity[left])
+            tensors.append(product.reshape(len(product), 16, -1).transpose(1, 0, 2).reshape(16, -1))
+        return np.asarray(np.array(tensors) / np.sqrt(self.multiplicity[left]))
 
     def site_gate(self, action: FloatArray) -> list[tuple[int, int, float]]:
-        """A one-site superoperator as (target piece, source piece, factor)."""
-        return [
+        """A superoperator that commutes with z rotations, as (target, source, factor)."""
+        terms = [
             (
                 target,
                 source,
@@ -158,6 +157,7 @@ class Symmetry:
             for target, new in enumerate(self.pieces)
             if (new.left, new.right) == (old.left, old.right)
         ]
+        return [term for term in terms if term[2]]
 
 
 @cache

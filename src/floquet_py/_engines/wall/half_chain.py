@@ -43,11 +43,9 @@ class HalfChain(Sites):
             self.append(reach + _SITES_PER_GROWTH - len(self.tensors), -self.amplitude)
 
     def reserve(self, dims: Dims) -> None:
+        # The bond's mirror image must fit too.
         if not self.fits(dims):
-            # The bond's mirror image must fit too.
-            needed = np.maximum(dims, np.array(dims)[self.symmetry.mirror_sector])
-            old = self.storage.capacity
-            self.resize(tuple(np.where(needed > old, needed + needed // 8 + 1, old).tolist()))
+            super().reserve(tuple(np.maximum(dims, np.array(dims)[self.symmetry.mirror_sector])))
 
     def _mirrored(self, bond: int) -> Dims:
         return tuple(self.dims[bond, self.symmetry.mirror_sector].tolist())

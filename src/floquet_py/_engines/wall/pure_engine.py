@@ -10,8 +10,15 @@ import numpy as np
 from ..._base.types import ComplexArray
 from ..._model.gates import layer_gates, z_rotation
 from ..interface import State, StepReport, WallSpec
-from ..kernel.bond_update import FLOOR_PER_CUT, ROUNDING_FLOOR
-from ..kernel.pure import EMPTY, Bond, up_spins, update_pair
+from ..kernel.pure import (
+    EMPTY,
+    Bond,
+    export_pure,
+    profile_between,
+    restore_pure,
+    up_spins,
+    update_layer,
+)
 from ..workers import Workers
 
 
@@ -42,9 +49,7 @@ class PureWall:
             # The end site sits out the second layer, but not its field.
             up = self._bonds[-2].charges[:, None] == 1
             self._tensors[-1] = self._tensors[-1] * np.where(up, self._idle_up, 1)
-        # From the charge on each bond, so that the profile conserves spin whatever was truncated.
-        beyond = np.array([bond.charges @ bond.weights**2 for bond in self._bonds[1:]])
-        right = -2 * np.diff(beyond) - 1
+        right = profile_between(self._bonds[1:])
         largest = max(len(bond.charges) for bond in self._bonds[1:])
         return StepReport(np.concatenate([-right[::-1], right]), max(discarded, 0.0), largest, 0.0)
 
@@ -54,36 +59,25 @@ class PureWall:
             # A mirrored state with q down spins has q up spins to its right, less the ghost's own.
             tensors[0] = tensors[1].T @ self._centre
             bonds[0] = Bond(bonds[2].charges + 1, np.ones(len(bonds[2].charges)))
-        floor, firsts = (
-            max(ROUNDING_FLOOR, FLOOR_PER_CUT * self._cut),
+        discarded, self._cut = update_layer(
+            [gate],
+            tensors,
+            bonds,
             range(start, self._reach, 2),
+            self._chi,
+            self._cut,
+            self._workers.map,
         )
-        splits = self._workers.map(
-            lambda n: update_pair(gate, tensors[n : n + 2], bonds[n : n + 3], self._chi, floor),
-            firsts,
-        )
-        for n, split in zip(firsts, splits, strict=True):
-            tensors[n], bonds[n + 1], tensors[n + 1] = split[:3]
         if start == 0:
             self._centre = (tensors[1].conj() @ tensors[0]) * (up_spins(bonds[1], bonds[1]) == 0)
-        self._cut = max((split.cut for split in splits), default=self._cut)
-        return sum(split.discarded for split in splits)
+        return discarded
 
     def export(self) -> State:
-        bonds = self._bonds[1:]
-        return {
-            "sizes": np.array([len(bond.charges) for bond in bonds], dtype=np.int64),
-            "charges": np.concatenate([bond.charges for bond in bonds]),
-            "weights": np.concatenate([bond.weights for bond in bonds]),
-            "tensors": np.concatenate([self._centre, *self._tensors[1:]], axis=None).view(float),
-            "cut": np.array([self._cut]),
-        }
+        return export_pure([self._centre, *self._tensors[1:]], self._bonds[1:], self._cut)
 
     def _restore(self, state: State) -> None:
         sizes = state["sizes"]
-        charges, weights = (np.split(state[key], sizes.cumsum()[:-1]) for key in Bond._fields)
-        self._bonds = [EMPTY, *map(Bond, charges, weights)]
-        rows = np.append(sizes[0], sizes[:-1])
-        flat = np.split(state["tensors"].view(complex), (rows * sizes).cumsum()[:-1])
-        self._tensors = [part.reshape(count, -1) for part, count in zip(flat, rows, strict=True)]
-        self._centre, self._cut = self._tensors[0], float(state["cut"][0])
+        self._tensors, bonds, self._cut = restore_pure(
+            state, np.append(sizes[0], sizes[:-1]), sizes
+        )
+        self._bonds, self._centre = [EMPTY, *bonds], self._tensors[0]

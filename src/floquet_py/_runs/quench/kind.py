@@ -10,6 +10,7 @@ import numpy as np
 from ..._base.types import FloatArray
 from ..._engines.interface import WallSpec
 from ..._model.circuit import Circuit, ideal_gate
+from ..costs import bond_seconds
 from ..kind import RunKind, differing
 from ..record import Traces
 from .record import QuenchRecord
@@ -61,14 +62,8 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
         return growing**2 + (step - growing) * settings.sites / 2 + _STEP_OVERHEAD * step
 
     def engine_seconds(self, settings: QuenchSettings, backend: str, threads: int) -> float:
-        size = _effective_chi(settings) / 64
-        per_bond = (0.6e-4 + 2.0e-4 * size**2 + 0.2e-4 * size**3) * (1 if settings.is_real else 2.2)
-        seconds = self.work_until(settings, settings.steps) * per_bond
-        if backend == "itensors":
-            return 30 + 100 * seconds
-        if backend == "julia":
-            return 0.5 * seconds / (1 + 0.55 * (threads - 1))
-        return seconds / min(1 + 0.35 * (threads - 1), 2.5 * size + 1)
+        per_bond = bond_seconds(_effective_chi(settings), settings.is_real, backend, threads)
+        return 30 * (backend == "itensors") + self.work_until(settings, settings.steps) * per_bond
 
     def memory(self, settings: QuenchSettings, threads: int) -> tuple[int, int]:
         rows = settings.steps // settings.stride + 2

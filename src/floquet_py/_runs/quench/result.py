@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..._base.checks import one_of, whole_number
+from ..._base.checks import whole_number
 from ..._base.frozen import derived
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
@@ -227,10 +226,6 @@ class QuenchResult(TransportRun):
         first = {"t": shared["t"], "transferred": self._tracked}
         return first | shared | {"transferred_error": self.transferred_error[1:]}
 
-    def _rows(self, table: str) -> Iterator[Iterable[object]]:
-        if one_of("table", table, ("series", "profile")) == "series":
-            yield from super()._rows(table)
-            return
-        yield ["t", *self.positions.tolist()]
-        for time, row in zip(self.times.tolist(), self.profile, strict=True):
-            yield [time, *row.tolist()]
+    @property
+    def _grid(self) -> tuple[Any, ...]:
+        return self.times, self.positions, self.profile

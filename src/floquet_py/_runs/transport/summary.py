@@ -6,6 +6,7 @@ import math
 
 from ..._model.angles import format_fraction
 from ..._uncertainty.coefficients import unresolved_peak
+from ..result import described
 from .result import TransportRun
 
 _EXPECTED = {"ballistic": "1", "superdiffusive": "2/3", "diffusive": "1/2", "frozen": "0"}
@@ -83,6 +84,4 @@ def summary(
         lead = _ballistic if run.regime == "ballistic" else _diffusive
         rows = [*lead(run, linear), *_crossover(run), exponent, *more.items()]
     rows.append(("truncation", _truncation(run, tracked)))
-    settings = ", ".join(filter(None, (sizes, str(run._dynamics), f"on {run.backend}")))
-    lines = [settings, *(f"{name:14}{text}" for name, text in rows)]
-    return "\n  ".join([title, *lines, *(f"warning: {message}" for message in run.warnings)])
+    return described(run, title, ", ".join(filter(None, (sizes, str(run._dynamics)))), rows)

@@ -8,7 +8,7 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from .._base.paths import user_path
+from .paths import user_path
 
 
 def _regular_file(name: str, path: str | os.PathLike[str], error: type[ValueError]) -> Path:

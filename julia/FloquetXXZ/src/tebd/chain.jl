@@ -1,0 +1,71 @@
+const Gates = Vector{Matrix{ComplexF64}}
+
+"Returns the gates, each with `U[1, 1] = 1`."
+function check_chain(gates::AbstractVector, start::AbstractVector, offset::Integer)
+    length(start) == length(gates) + 1 >= 2 || throw(ArgumentError("start must have one entry more than gates"))
+    all(z -> abs(z) <= 1, start) || throw(ArgumentError("start must lie in [-1, 1]"))
+    offset in (0, 1) || throw(ArgumentError("offset must be 0 or 1"))
+    return Matrix{ComplexF64}[check_gate("gate", gate) / gate[1, 1] for gate in gates]
+end
+
+"The left sites of a layer's gates."
+layer_bonds(sites::Int, offset::Int, layer::Int) = (1 + (offset + layer) % 2):2:(sites - 1)
+
+"The ends that a layer leaves out."
+idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if !(n in firsts || n - 1 in firsts)]
+
+"Each site's noise, and each bond's gate followed by the noise on its two sites."
+function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, reweight::Float64)
+    size(rates) == (length(gates) + 1, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
+    noise = [noise_superoperator(basis, rates[n, :], reweight) for n in axes(rates, 1)]
+    return noise, [kron(noise[n], noise[n + 1]) * superoperator(gates[n], basis, reweight, 0.0, 0.0) for n in eachindex(gates)]
+end
+
+"""
+    OperatorChain(gates; start, offset=0, rates, chi=128, reweight=0.7, damping=1.0, threads)
+
+An open chain's density matrix, with one gate for each bond and `start` as each site's `⟨σᶻ⟩`. A row
+of `rates` is a site's dephasing, relaxation and excitation after each layer. Step it with
+[`advance!`](@ref), whose window is the profile after each of the two layers.
+"""
+struct OperatorChain
+    row::Row
+    gates::Vector{Vector{ChannelGate}}
+    noise::Vector{Matrix{ComplexF64}}
+    offset::Int
+end
+
+function OperatorChain(
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
+    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, threads::Integer=Threads.nthreads(),
+)
+    check_options(chi, reweight, 0, 0)
+    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), Float64(reweight))
+    symmetry, bases = tables(false, false)
+    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates), Int(threads))
+    foreach(z -> add_site!(row, row.amplitude * z), start)
+    return OperatorChain(row, [channel_gates(bases, real(action)) for action in actions], noise, offset)
+end
+
+function step!(chain::OperatorChain)
+    row, window = chain.row, Float64[]
+    for layer in 0:1
+        firsts = layer_bonds(length(row.tensors), chain.offset, layer)
+        apply_layer!(row, chain.gates, firsts)
+        for n in idle_ends(length(row.tensors), firsts)
+            row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.noise[n]))
+        end
+        append!(window, z_terms(row, 1))
+    end
+    return report!(row, window, 1, 0.0)
+end
+
+export_state(chain::OperatorChain) = export_row(chain.row, 1)
+restore_state!(chain::OperatorChain, state::State) = (restore_row!(chain.row, state, 1); chain)
+
+"""
+    itensors_chain(gates; options...)
+
+The same as [`OperatorChain`](@ref) on ITensors.jl. Needs `using ITensors`.
+"""
+function itensors_chain end

@@ -1,0 +1,122 @@
+# A bond state's charge is the number of up spins to its right, and states are sorted by charge. A
+# down spin keeps the charge and an up spin lowers it, so one matrix holds both of a site's slices.
+
+struct PureBond
+    charges::Vector{Int}
+    weights::Vector{Float64}
+end
+
+"""
+    PureChain(gates; start, offset=0, chi=128, threads)
+
+An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, as an MPS that conserves spin. Step it with
+[`advance!`](@ref), whose window is the profile.
+"""
+mutable struct PureChain
+    gates::Gates
+    offset::Int
+    chi::Int
+    threads::Int
+    tensors::Vector{Matrix{ComplexF64}}
+    bonds::Vector{PureBond}
+    cut::Float64
+end
+
+function PureChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, chi::Integer=128, threads::Integer=Threads.nthreads())
+    checked, beyond = check_chain(gates, start, offset), [reverse(cumsum(reverse(start .> 0))); 0]
+    return PureChain(checked, offset, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in beyond], 0.0)
+end
+
+states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges, low):searchsortedlast(bond.charges, high)
+
+"The pair after its gate, as a block for each middle charge `q`: rows `q` and `q + 1`, columns `q - 1` and `q`."
+function pure_blocks(chain::PureChain, n::Int, charges::UnitRange{Int})
+    left, middle, right = chain.bonds[n], chain.bonds[n + 1], chain.bonds[n + 2]
+    gate, blocks = chain.gates[n], Matrix{ComplexF64}[]
+    for q in charges
+        inner = states_of(middle, q, q)
+        push!(blocks, chain.tensors[n][states_of(left, q, q + 1), inner] * chain.tensors[n + 1][inner, states_of(right, q - 1, q)])
+    end
+    for (k, q) in enumerate(charges)
+        block, downs, ups = blocks[k], length(states_of(left, q, q)), length(states_of(right, q - 1, q - 1))
+        for j in (ups + 1):size(block, 2)
+            for i in 1:downs
+                block[i, j] *= gate[4, 4]
+            end
+            # ↑↓ here is ↓↑ in the next block.
+            for i in (downs + 1):size(block, 1)
+                here, there = block[i, j], blocks[k + 1][i - downs, j - ups]
+                block[i, j], blocks[k + 1][i - downs, j - ups] = gate[2, 2] * here + gate[2, 3] * there, gate[3, 2] * here + gate[3, 3] * there
+            end
+        end
+    end
+    return blocks
+end
+
+"The Hastings update of sites `n` and `n + 1`. Returns the share discarded and the cut."
+function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
+    left, right = chain.bonds[n], chain.bonds[n + 2]
+    charges = max(left.charges[1] - 1, right.charges[1]):min(left.charges[end], right.charges[end] + 1)
+    blocks, values, bases = pure_blocks(chain, n, charges), Vector{Float64}[], Matrix{ComplexF64}[]
+    for (block, q) in zip(blocks, charges)
+        weighted = left.weights[states_of(left, q, q + 1)] .* block
+        # The outermost charges are mostly too light to keep a state, and then need no SVD.
+        _, S, rows = norm(weighted) <= floor ? (weighted, [norm(weighted)], weighted) : robust_svd(weighted)
+        push!(values, S)
+        push!(bases, rows)
+    end
+    ranked = sort!(reduce(vcat, values); rev=true)
+    cut = length(ranked) > chain.chi ? ranked[chain.chi + 1] : 0.0
+    counts = Int[count(>(max(cut, floor)), S) for S in values]
+    sum(counts) > 0 || throw(BREAKDOWN)
+    size, middle = norm(ranked[1:sum(counts)]), PureBond(Int[], Float64[])
+    first, second = zeros(ComplexF64, length(left.charges), sum(counts)), zeros(ComplexF64, sum(counts), length(right.charges))
+    for (k, q) in enumerate(charges)
+        counts[k] == 0 && continue
+        states, rows = length(middle.charges) .+ (1:counts[k]), bases[k][1:counts[k], :]
+        first[states_of(left, q, q + 1), states] = blocks[k] * rows' / size
+        second[states, states_of(right, q - 1, q)] = rows
+        append!(middle.charges, fill(q, counts[k]))
+        append!(middle.weights, values[k][1:counts[k]] / size)
+    end
+    chain.tensors[n], chain.bonds[n + 1], chain.tensors[n + 1] = first, middle, second
+    return 1 - (size / norm(ranked))^2, cut
+end
+
+function step!(chain::PureChain)
+    discarded = 0.0
+    for layer in 0:1
+        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUT * chain.cut)
+        shares, cuts = zeros(length(firsts)), zeros(length(firsts))
+        each_in_lanes(length(firsts), chain.threads) do index, _
+            shares[index], cuts[index] = update_pure_bond!(chain, firsts[index], floor)
+        end
+        discarded += sum(shares)
+        isempty(cuts) || (chain.cut = maximum(cuts))
+    end
+    # From the charge on each bond, so that the profile conserves spin whatever was truncated.
+    beyond = Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]
+    return StepReport(-2 .* diff(beyond) .- 1, max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), 0.0)
+end
+
+function export_state(chain::PureChain)
+    sizes, charges, weights, entries = Int64[], Int64[], Float64[], ComplexF64[]
+    for bond in chain.bonds
+        push!(sizes, length(bond.charges))
+        append!(charges, bond.charges)
+        append!(weights, bond.weights)
+    end
+    foreach(tensor -> append!(entries, permutedims(tensor)), chain.tensors)
+    return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [chain.cut])
+end
+
+function restore_state!(chain::PureChain, state::State)
+    sizes, entries = state["sizes"]::Vector{Int64}, Reader{ComplexF64}(as_complex(state["tensors"]), 0)
+    charges, weights = Reader{Int64}(state["charges"], 0), Reader{Float64}(state["weights"], 0)
+    chain.bonds = [PureBond(next_run!(charges, size), next_run!(weights, size)) for size in sizes]
+    for n in eachindex(chain.tensors)
+        chain.tensors[n] = permutedims(reshape(next_run!(entries, sizes[n] * sizes[n + 1]), sizes[n + 1], sizes[n]))
+    end
+    chain.cut = state["cut"][1]
+    return chain
+end

@@ -1,0 +1,83 @@
+"""
+A row of operator tensors that layers of gates act on, with bond `n` on the left of tensor `n`.
+Each layer is truncated by where χ cut the one before, and `amplitude` sets the thresholds' scale.
+"""
+mutable struct Row
+    symmetry::Symmetry
+    chi::Int
+    amplitude::Float64
+    damping::Float64
+    noisy::Bool
+    workspaces::Vector{Workspace}
+    tensors::Vector{Vector{Float64}}
+    bonds::Vector{Bond}
+    cut::Float64
+    total::Float64  # the weight across bonds since the last report, and what was kept of it
+    kept::Float64
+end
+
+function Row(symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int)
+    workspaces = [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())]
+    return Row(symmetry, chi, amplitude, damping, noisy, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
+end
+
+site_view!(row::Row, n::Int, starts::Vector{Int}=row.workspaces[1].first_starts) =
+    site_view!(row.tensors[n], starts, row.symmetry, row.bonds[n].dims, row.bonds[n + 1].dims)
+
+"Add a site that no gate has touched."
+function add_site!(row::Row, z::Float64)
+    push!(row.tensors, fresh_site(row.symmetry, z))
+    push!(row.bonds, trivial_bond(row.symmetry))
+    return nothing
+end
+
+function z_term(row::Row, n::Int)
+    site = site_view!(row, n)
+    return site.data[z_entry(site, row.symmetry)]
+end
+
+z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in from:length(row.tensors)]
+
+"This lets chi fall toward a front, and ends the light cone there."
+weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row.cut)
+
+"Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last."
+function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
+    floor, exact = weight_floor(row), row.cut < EXACT_BELOW_CUT * row.amplitude
+    truncations = Vector{Truncation}(undef, length(firsts))
+    each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
+        n = firsts[index]
+        truncations[index] = update_bond!(
+            row.workspaces[lane], row.symmetry, gates[min(n, end)], row.tensors[n], row.tensors[n + 1],
+            row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping,
+        )
+    end
+    cut = isempty(truncations) ? row.cut : 0.0
+    for truncation in truncations
+        row.total += truncation.total_weight
+        row.kept += truncation.kept_weight
+        cut = max(cut, truncation.cut)
+    end
+    row.cut = row.noisy ? noisy_cut(cut, row.cut, row.amplitude) : cut
+    return nothing
+end
+
+"The step's report, of the tensors `from` this one on."
+function report!(row::Row, window::Vector{Float64}, from::Int, leak::Float64)
+    largest, discarded = 1, discarded_share(row.total, row.kept, row.amplitude)
+    for n in from:length(row.bonds)
+        largest = max(largest, state_count(row.symmetry, row.bonds[n]))
+    end
+    row.total = row.kept = 0.0
+    return StepReport(window, discarded, largest, leak)
+end
+
+export_row(row::Row, from::Int) = export_sites(row.tensors[from:end], row.bonds[from:end], row.cut)
+
+function restore_row!(row::Row, state::State, from::Int)
+    bonds = push!(stored_bonds(state), trivial_bond(row.symmetry))
+    append!(resize!(row.tensors, from - 1), stored_sites(state, row.symmetry, bonds))
+    append!(resize!(row.bonds, from - 1), bonds)
+    row.cut = state["cut"][1]
+    return row
+end

@@ -1,0 +1,164 @@
+# The state vector in a sector of fixed spin, as a matrix for each way to share the ones between the
+# two halves. Each half counts its sites from the middle outwards, and lists its strings in rising
+# order, as the Python package's `sector_engine.py` does.
+
+const LANES = 16
+
+"A gate, and the strings of a half that have 01, 10 and 11 on its two sites."
+struct HalfGate
+    gate::Matrix{ComplexF64}
+    low::Vector{Int32}
+    high::Vector{Int32}
+    both::Vector{Int32}
+end
+
+struct Half
+    bits::Matrix{Bool}  # [string, site]
+    gates::Vector{HalfGate}  # of both layers, in order
+end
+
+function Half(sites::Int, ones::Int, gates::Gates, first_layer::Int)
+    with_zero = Int[min(binomial(big(sites - site), k), typemax(Int)) for site in 1:sites, k in 0:ones]
+    bits = zeros(Bool, Int(binomial(big(sites), ones)), sites)
+    for string in axes(bits, 1)
+        rank, left = string - 1, ones
+        for site in 1:sites
+            rank >= with_zero[site, left + 1] || continue
+            bits[string, site], rank, left = true, rank - with_zero[site, left + 1], left - 1
+        end
+    end
+    with(n, a, b) = Int32[k for k in axes(bits, 1) if bits[k, n] == a && bits[k, n + 1] == b]
+    order = [layer_bonds(sites, first_layer, 0); layer_bonds(sites, first_layer, 1)]
+    return Half(bits, HalfGate[HalfGate(gates[n], with(n, false, true), with(n, true, false), with(n, true, true)) for n in order])
+end
+
+"""
+    SectorChain(gates; start, offset=0, threads)
+
+An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, exactly. Step it with [`advance!`](@ref),
+whose window is the profile.
+"""
+struct SectorChain
+    halves::Vector{Tuple{Half,Half}}
+    blocks::Vector{Matrix{ComplexF64}}  # [right string, left string]
+    gate::Matrix{ComplexF64}  # between the halves
+    centre_first::Bool
+    tiles::Vector{Vector{Float64}}  # a buffer for each thread
+end
+
+function SectorChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, threads::Integer=Threads.nthreads())
+    checked, bits, middle = check_chain(gates, start, offset), Bool[z < 0 for z in start], length(start) ÷ 2
+    left, right, centre_first = bits[middle:-1:1], bits[(middle + 1):end], (middle - 1) % 2 == offset
+    outwards = Matrix{ComplexF64}[checked[n][[1, 3, 2, 4], [1, 3, 2, 4]] for n in (middle - 1):-1:1]
+    halves, blocks = Tuple{Half,Half}[], Matrix{ComplexF64}[]
+    for share in max(0, sum(bits) - length(right)):min(sum(bits), middle)
+        a = Half(middle, share, outwards, Int(centre_first))
+        b = Half(length(right), sum(bits) - share, checked[(middle + 1):end], Int(centre_first))
+        push!(halves, (a, b))
+        push!(blocks, zeros(ComplexF64, size(b.bits, 1), size(a.bits, 1)))
+        share == sum(left) && (blocks[end][string_index(b, right), string_index(a, left)] = 1)
+    end
+    return SectorChain(halves, blocks, checked[middle], centre_first, [Float64[] for _ in 1:clamp(threads, 1, Threads.nthreads())])
+end
+
+string_index(half::Half, bits::Vector{Bool}) = findfirst(k -> all(n -> half.bits[k, n] == bits[n], eachindex(bits)), axes(half.bits, 1))::Int
+
+"A tile holds for each string `LANES` real parts, and then as many imaginary ones."
+function apply_to_tile!(tile::Vector{Float64}, part::HalfGate)
+    (a, b), (c, d), phase = (part.gate[2, 2], part.gate[2, 3]), (part.gate[3, 2], part.gate[3, 3]), part.gate[4, 4]
+    @inbounds for k in eachindex(part.low)
+        i, j = 2LANES * (part.low[k] - 1), 2LANES * (part.high[k] - 1)
+        @simd ivdep for lane in 1:LANES
+            x, y = complex(tile[i + lane], tile[i + lane + LANES]), complex(tile[j + lane], tile[j + lane + LANES])
+            tile[i + lane], tile[i + lane + LANES] = reim(muladd(a, x, b * y))
+            tile[j + lane], tile[j + lane + LANES] = reim(muladd(c, x, d * y))
+        end
+    end
+    @inbounds for string in part.both
+        i = 2LANES * (string - 1)
+        @simd ivdep for lane in 1:LANES
+            tile[i + lane], tile[i + lane + LANES] = reim(phase * complex(tile[i + lane], tile[i + lane + LANES]))
+        end
+    end
+end
+
+"All of a half's gates on `width` strings of the other half, while they are in the cache."
+function advance_tile!(tile::Vector{Float64}, block::Matrix{ComplexF64}, half::Half, from::Int, width::Int, along::Int, across::Int)
+    strings = size(half.bits, 1)
+    resize!(tile, 2LANES * strings)
+    width < LANES && fill!(tile, 0.0)
+    @inbounds for k in 0:(strings - 1), lane in 1:width
+        tile[2LANES * k + lane], tile[2LANES * k + lane + LANES] = reim(block[1 + k * along + (from + lane - 1) * across])
+    end
+    for part in half.gates
+        apply_to_tile!(tile, part)
+    end
+    @inbounds for k in 0:(strings - 1), lane in 1:width
+        block[1 + k * along + (from + lane - 1) * across] = complex(tile[2LANES * k + lane], tile[2LANES * k + lane + LANES])
+    end
+end
+
+function apply_half!(chain::SectorChain, side::Int)
+    tasks = Tuple{Int,Int}[(k, from) for k in eachindex(chain.blocks) for from in 0:LANES:(size(chain.blocks[k], side) - 1)]
+    each_in_lanes(length(tasks), length(chain.tiles)) do index, lane
+        k, from = tasks[index]
+        block = chain.blocks[k]
+        along, across = side == 1 ? (size(block, 1), 1) : (1, size(block, 1))
+        advance_tile!(chain.tiles[lane], block, chain.halves[k][side], from, min(LANES, size(block, side) - from), along, across)
+    end
+end
+
+"01 in this block mixes with 10 in the next, which has one more one on the left."
+function apply_centre!(chain::SectorChain, k::Int)
+    block, gate, (a, b) = chain.blocks[k], chain.gate, chain.halves[k]
+    zeros_left, zeros_right = count(!, view(a.bits, :, 1)), count(!, view(b.bits, :, 1))
+    next = chain.blocks[min(k + 1, end)]
+    @inbounds for j in axes(block, 2), i in (zeros_right + 1):size(block, 1)
+        if j > zeros_left
+            block[i, j] *= gate[4, 4]
+        else
+            at = CartesianIndex(i - zeros_right, j + size(next, 2) - zeros_left)
+            block[i, j], next[at] = gate[2, 2] * block[i, j] + gate[2, 3] * next[at], gate[3, 2] * block[i, j] + gate[3, 3] * next[at]
+        end
+    end
+end
+
+"The probability of each string of the left half, and of the right."
+function marginals(block::Matrix{ComplexF64})
+    left, right = zeros(size(block, 2)), zeros(size(block, 1))
+    @inbounds for j in axes(block, 2)
+        total = 0.0
+        @simd for i in axes(block, 1)
+            weight = abs2(block[i, j])
+            right[i] += weight
+            total += weight
+        end
+        left[j] = total
+    end
+    return left, right
+end
+
+function step!(chain::SectorChain)
+    blocks, threads = length(chain.blocks), length(chain.tiles)
+    for centre in (chain.centre_first, !chain.centre_first)
+        centre ? each_in_lanes((k, _) -> apply_centre!(chain, k), blocks, threads) : foreach(side -> apply_half!(chain, side), 1:2)
+    end
+    ones = Vector{Vector{Float64}}(undef, blocks)
+    each_in_lanes(blocks, threads) do k, _
+        (left, right), (a, b) = marginals(chain.blocks[k]), chain.halves[k]
+        ones[k] = [reverse(a.bits' * left); b.bits' * right]
+    end
+    return StepReport(1 .- 2 .* sum(ones), 0.0, 0, 0.0)
+end
+
+function export_state(chain::SectorChain)
+    entries = ComplexF64[]
+    foreach(block -> append!(entries, block), chain.blocks)
+    return State("tensors" => as_floats(entries))
+end
+
+function restore_state!(chain::SectorChain, state::State)
+    entries = Reader{ComplexF64}(as_complex(state["tensors"]), 0)
+    foreach(block -> copyto!(block, next_run!(entries, length(block))), chain.blocks)
+    return chain
+end

@@ -1,0 +1,161 @@
+"""A bitstring on the open chain, exactly: the state vector in its sector of fixed spin.
+
+The state is a matrix for each way to share the ones between the two halves. A half's gates then mix
+whole rows, or whole columns. Each half counts its sites from the middle outwards, and lists its
+strings in rising order. That order is part of the checkpoint format, and `sector.jl` follows it.
+"""
+
+from __future__ import annotations
+
+from functools import cache, partial
+from itertools import pairwise
+from math import comb
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.types import ComplexArray, FloatArray, IntArray
+from ..._model.gates import exchanged
+from ..interface import SectorSpec, State, StepReport
+from ..workers import Workers
+
+# Both layers' gates on this many bonds are applied as one matrix.
+_FUSED_BONDS = 6
+# Entries of a tile, which stays in the cache while all of a half's gates act on it.
+_TILE = 32_000
+
+
+def _strings(sites: int, ones: int) -> NDArray[np.bool_]:
+    """All with so many ones, in rising order."""
+    ranks = np.arange(comb(sites, ones))
+    bits, left = np.empty((len(ranks), sites), dtype=bool), np.full(len(ranks), ones)
+    for site in range(sites):
+        with_zero = np.array([min(comb(sites - site - 1, k), 2**62) for k in range(ones + 1)])[left]
+        bits[:, site] = one = ranks >= with_zero
+        ranks, left = ranks - one * with_zero, left - one
+    return bits
+
+
+def _fused(gates: ComplexArray, first_layer: int) -> list[ComplexArray]:
+    """Both layers on a few sites, as a block for each number of ones."""
+    size = 2 ** (len(gates) + 1)
+    product: ComplexArray = np.eye(size, dtype=complex)
+    for parity in (first_layer, 1 - first_layer):
+        for bond in range(parity, len(gates), 2):
+            product = (gates[bond] @ product.reshape(2**bond, 4, -1)).reshape(size, size)
+    ones = np.bitwise_count(np.arange(size))
+    return [product[np.ix_(ones == k, ones == k)] for k in range(len(gates) + 2)]
+
+
+class _Half:
+    """A half with so many ones. Its step is a few row permutations, each before some products."""
+
+    def __init__(
+        self, sites: int, ones: int, windows: list[tuple[int, list[ComplexArray]]]
+    ) -> None:
+        self.bits = _strings(sites, ones)
+        self._stages: list[tuple[IntArray, list[tuple[slice, ComplexArray]]]] = []
+        self._places = np.arange(len(self.bits))  # where each string's row is by now
+        for first, blocks in windows:
+            width = len(blocks) - 1
+            codes = self.bits[:, first : first + width] @ (1 << np.arange(width)[::-1])
+            counts = np.bitwise_count(codes)
+            order = np.lexsort((codes, counts))
+            edges = pairwise(counts[order].searchsorted(np.arange(width + 2)).tolist())
+            products = [(slice(a, b), U) for (a, b), U in zip(edges, blocks, strict=True) if a < b]
+            self._stages.append((self._places[order], products))
+            self._places = order.argsort()
+
+    def advance(self, tile: ComplexArray) -> None:
+        rows = tile
+        for order, products in self._stages:
+            gathered = rows.take(order, axis=0, mode="clip")
+            rows = np.empty_like(gathered)
+            for span, block in products:
+                shape = (len(block), -1)
+                np.matmul(block, gathered[span].reshape(shape), out=rows[span].reshape(shape))
+        tile[:] = rows.take(self._places, axis=0, mode="clip")
+
+
+def _windows(gates: ComplexArray, first_layer: int) -> list[tuple[int, list[ComplexArray]]]:
+    """Each ends on a gate of the first layer, so that the next may follow it."""
+    edges = [0, *range(_FUSED_BONDS - 1 + first_layer, len(gates), _FUSED_BONDS), len(gates)]
+    return [(a, _fused(gates[a:b], (first_layer + a) % 2)) for a, b in pairwise(edges) if a < b]
+
+
+class SectorChain:
+    def __init__(self, spec: SectorSpec, state: State | None, workers: Workers) -> None:
+        bits, middle = spec.start < 0, len(spec.start) // 2
+        self._workers, self._gate = workers, spec.gates[middle - 1]
+        self._centre_first = (middle - 1) % 2 == spec.offset
+        outwards = np.array([exchanged(gate) for gate in spec.gates[: middle - 1][::-1]])
+        sides = (bits[:middle][::-1], outwards), (bits[middle:], spec.gates[middle:])
+        left, right = (
+            cache(partial(_Half, len(own), windows=_windows(gates, self._centre_first)))
+            for own, gates in sides
+        )
+        ones = int(bits.sum())
+        shares = range(max(0, ones - len(bits[middle:])), min(ones, middle) + 1)
+        self._halves = [(left(share), right(ones - share)) for share in shares]
+        shapes = [(len(a.bits), len(b.bits)) for a, b in self._halves]
+        ends = np.cumsum([rows * columns for rows, columns in shapes])
+        self._vector = np.zeros(ends[-1], dtype=complex)
+        self._blocks = list(map(np.reshape, np.split(self._vector, ends[:-1]), shapes))
+        if state is not None:
+            self._vector[:] = state["tensors"].view(complex)
+            return
+        block = int(bits[:middle].sum()) - shares.start
+        pairs = zip(self._halves[block], sides, strict=True)
+        self._blocks[block][
+            *((half.bits == own).all(axis=1).argmax() for half, (own, _) in pairs)
+        ] = 1
+
+    def _apply_halves(self, side: int) -> None:
+        tiles = []
+        for halves, block in zip(self._halves, self._blocks, strict=True):
+            matrix = block.T if side else block
+            width = max(_TILE // len(matrix), 8)
+            tiles += [
+                (halves[side], matrix[:, k : k + width]) for k in range(0, matrix.shape[1], width)
+            ]
+        self._workers.map(lambda task: task[0].advance(task[1]), tiles)
+
+    def _apply_centre(self, index: int) -> None:
+        """01 in this block mixes with 10 in the next, which has one more one on the left."""
+        gate, block = self._gate, self._blocks[index]
+        rows, columns = (int(np.count_nonzero(~half.bits[:, 0])) for half in self._halves[index])
+        block[rows:, columns:] *= gate[3, 3]
+        if (here := block[:rows, columns:]).size:
+            there = self._blocks[index + 1][-rows:, : here.shape[1]]
+            moved = gate[2, 1] * here
+            here *= gate[1, 1]
+            here += gate[1, 2] * there
+            there *= gate[2, 2]
+            there += moved
+
+    def _marginals(self, index: int) -> list[FloatArray]:
+        """The probability of each string of either half."""
+        parts = self._blocks[index].view(float)
+        return [np.vecdot(parts, parts), np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(1)]
+
+    def advance(self) -> StepReport:
+        each = range(len(self._blocks))
+        for centre in (self._centre_first, not self._centre_first):
+            if centre:
+                self._workers.map(self._apply_centre, each)
+            else:
+                self._apply_halves(0)
+                self._apply_halves(1)
+        marginals = self._workers.map(self._marginals, each)
+        ones: list[Any] = [
+            sum(
+                p[side] @ halves[side].bits
+                for p, halves in zip(marginals, self._halves, strict=True)
+            )
+            for side in (0, 1)
+        ]
+        return StepReport(1 - 2 * np.append(ones[0][::-1], ones[1]), 0.0, 0, 0.0)
+
+    def export(self) -> State:
+        return {"tensors": self._vector.view(float).copy()}

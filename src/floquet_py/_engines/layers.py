@@ -1,0 +1,57 @@
+"""Layers of bond updates on a row of operators, in batches and on threads."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+
+from .kernel.bond_update import (
+    EXACT_BELOW_CUT,
+    FLOOR_PER_CUT,
+    ROUNDING_FLOOR,
+    BondUpdater,
+    noisy_cut,
+)
+from .kernel.sites import Sites
+from .workers import Workers
+
+# Bonds in a batch at chi = 64. Fewer would leave threads waiting for the GIL.
+_BATCH = 96
+
+
+def _batches(sites: range, chi: int) -> list[range]:
+    """Split a layer. The split ignores the thread count, so that results do too."""
+    size = max(1, _BATCH * 64**2 // chi**2)
+    count = 1 if 6 * len(sites) <= size else 2 * -(-len(sites) // (2 * size))
+    # The last batch holds the front, whose uneven bonds need more padding: keep it short.
+    edges = [round(len(sites) * k / (count - 0.15)) for k in range(count)] + [len(sites)]
+    return [sites[a:b] for a, b in pairwise(edges) if a < b]
+
+
+class Layers:
+    """Each layer is truncated by where χ cut the one before. `amplitude` is a spin's size."""
+
+    def __init__(self, amplitude: float, noisy: bool, cut: float, workers: Workers) -> None:
+        self.cut, self._amplitude, self._noisy, self._workers = cut, amplitude, noisy, workers
+        self._total = self._kept = 0.0
+
+    @property
+    def floor(self) -> float:
+        """This lets chi fall toward a front, and ends the light cone there."""
+        return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUT * self.cut)
+
+    def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> None:
+        floor, exact = self.floor, self.cut < EXACT_BELOW_CUT * self._amplitude
+        updates = self._workers.map(
+            lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
+        )
+        for update in updates:
+            update.finish(chain)
+        self._total += sum(update.total_weight for update in updates)
+        self._kept += sum(update.kept_weight for update in updates)
+        cut = max((update.cut for update in updates), default=self.cut)
+        self.cut = noisy_cut(cut, self.cut, self._amplitude) if self._noisy else cut
+
+    def discarded(self) -> float:
+        """The share of the weight that was dropped since the last call."""
+        total, kept, self._total, self._kept = self._total, self._kept, 0.0, 0.0
+        return max(total - kept, 0.0) / max(total, self._amplitude**2)

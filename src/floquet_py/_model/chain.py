@@ -1,0 +1,240 @@
+"""An open chain as a device runs it: a gate for each bond, and noise on each site."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import whole_number
+from .._base.frozen import ReadOnlyArrays
+from .._base.text import brief
+from .._base.types import ComplexArray, FloatArray
+from .circuit import Circuit
+from .gates import read_gate
+from .noise import RATES, checked_noise
+
+MAX_CHAIN_SITES = 20_000
+
+
+def _is_one_for_each_bond(gates: Any) -> bool:
+    if isinstance(gates, np.ndarray) and gates.dtype != object:
+        return gates.ndim == 3
+    if isinstance(gates, list | tuple | np.ndarray):
+        first = gates[0] if len(gates) else None
+        # A matrix's first entry is a row of numbers.
+        is_row = (
+            isinstance(first, list | tuple | np.ndarray) and len(first) and not np.ndim(first[0])
+        )
+        return not is_row
+    return isinstance(gates, Iterator)
+
+
+def _circuit_of(gate: Any, name: str) -> Circuit:
+    """A finite chain has no jumps in its parameters, so rounding deserves no warning here."""
+    try:
+        return gate if isinstance(gate, Circuit) else Circuit._from_matrix(read_gate(gate)[0])
+    except ValueError as refusal:
+        raise ValueError(f"{name}: {refusal}") from None
+
+
+def _checked_gates(gates: Any, sites: object) -> tuple[Circuit, ...]:
+    count = None if sites is None else whole_number("sites", sites, 2, MAX_CHAIN_SITES)
+    if not _is_one_for_each_bond(gates):
+        if count is None:
+            raise ValueError("one gate needs sites=; or give a list with a gate for each bond")
+        return (_circuit_of(gates, "gates"),) * (count - 1)
+    listed = list(islice(gates, MAX_CHAIN_SITES))
+    if not 0 < len(listed) < MAX_CHAIN_SITES:
+        raise ValueError(f"gates must list from 1 to {MAX_CHAIN_SITES - 1} bonds")
+    if count not in (None, len(listed) + 1):
+        raise ValueError(
+            f"{count} sites need {count - 1} gates, one for each bond, not {len(listed)}"
+        )
+    return tuple(_circuit_of(gate, f"gates[{index}]") for index, gate in enumerate(listed))
+
+
+def _spread(values: FloatArray, unit: str = "") -> str:
+    low, high = (f"{end:.3g}{unit}" for end in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+@dataclass(frozen=True, init=False, repr=False, eq=False)
+class Chain(ReadOnlyArrays):
+    """An open chain of qubits, as a device runs it. Bit 0 is spin up.
+
+    A step is two layers of gates. Each rate is one number, or one for each site, and acts on every
+    site after each layer, on an idle end site too. `noise_rates` gives them from T1 and T2.
+
+    Args:
+        gates: One gate with `sites`, or one for each bond, from the one between sites 1 and 2. A
+            gate is a `Circuit`, or anything that `Circuit.from_gate` takes. Its z rotations apply.
+        sites: The length, from 2 to 20,000.
+        offset: 0 puts `gates[0]` in the first layer, and 1 in the second.
+        dephasing: The probability, up to ½, of a σᶻ error.
+        relaxation: The probability that 1 becomes 0.
+        excitation: The probability that 0 becomes 1. With `relaxation` it adds up to at most 1.
+        readout: The probability of a wrong bit: one number, the pair (1 read for 0, 0 read for 1),
+            or such a pair for each site.
+
+    Attributes:
+        gates: A `Circuit` for each bond.
+        sites: The length.
+        offset: As given.
+        dephasing: `(sites,)`.
+        relaxation: `(sites,)`.
+        excitation: `(sites,)`.
+        readout: `(sites, 2)`.
+
+    >>> Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=20, dephasing=0.01)
+    Chain(20 sites, θ = 0.4π, |Δ| = 1, dephasing = 0.01)
+    """
+
+    gates: tuple[Circuit, ...]
+    sites: int
+    offset: int
+    dephasing: FloatArray
+    relaxation: FloatArray
+    excitation: FloatArray
+    readout: FloatArray
+
+    def __init__(
+        self,
+        gates: Any,
+        *,
+        sites: int | None = None,
+        offset: int = 0,
+        dephasing: ArrayLike = 0.0,
+        relaxation: ArrayLike = 0.0,
+        excitation: ArrayLike = 0.0,
+        readout: ArrayLike = 0.0,
+    ) -> None:
+        circuits = _checked_gates(gates, sites)
+        noise = checked_noise(len(circuits) + 1, dephasing, relaxation, excitation, readout)
+        layout = {"sites": len(circuits) + 1, "offset": whole_number("offset", offset, 0, 1)}
+        self.__setstate__({"gates": circuits, **layout, **noise})
+
+    @classmethod
+    def from_csv(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        duration: float | None = None,
+        ignore: Sequence[str] = (),
+    ) -> Chain:
+        """Read a calibration table with one row for each site, in order.
+
+        The columns are `theta` and `phi`, and if wanted `zeta`, `chi` and `gamma`: Cirq's
+        `PhasedFSimGate` on the bond to the next site, so empty in the last row. Then come any of
+        `dephasing`, `relaxation`, `excitation`, `readout_0` and `readout_1`, or `t1` and `t2` in
+        place of the rates. `site` and `qubit` are labels, and `offset` is read from the first row.
+
+        Args:
+            path: The file, as a spreadsheet or a program saves it.
+            duration: A layer's duration, in the unit of `t1` and `t2`.
+            ignore: Columns to leave out. Any other that is not known is refused.
+        """
+        from .chain_table import read_chain_table
+
+        return cls(**read_chain_table(path, duration, ignore, MAX_CHAIN_SITES))
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write the table that `from_csv` reads."""
+        from .chain_table import write_chain_table
+
+        write_chain_table(path, self._matrices, self.offset, self._noise)
+
+    @classmethod
+    def from_circuit(
+        cls, cycle: Any, *, qubits: Sequence[Any] | None = None, **noise: ArrayLike
+    ) -> Chain:
+        """One cycle, of both layers, from Cirq or Qiskit.
+
+        Operations that follow each other on one pair make one gate, and z rotations are folded into
+        the gates. Barriers, delays and final measurements are skipped.
+
+        Args:
+            cycle: A `cirq.Circuit` or a `QuantumCircuit`.
+            qubits: The line, from site 1. By default, Cirq's qubits sorted, or Qiskit's in order.
+            **noise: The rates and `readout`, as for `Chain`.
+        """
+        from .chain_circuits import read_cycle
+
+        gates, offset = read_cycle(cycle, qubits)
+        return cls(gates, offset=offset, **noise)  # type: ignore[arg-type]
+
+    def to_cirq(self, steps: int = 1) -> Any:
+        """A `cirq.Circuit` on `LineQubit`s, with the noise, and the readout error at its end.
+
+        It neither prepares a start nor measures.
+        """
+        from .chain_circuits import cirq_circuit
+
+        count = whole_number("steps", steps, 0, 10**6)
+        return cirq_circuit(self._matrices, self.offset, self._noise, count)
+
+    @property
+    def _matrices(self) -> ComplexArray:
+        return np.array([circuit.gate for circuit in self.gates])
+
+    @property
+    def _rates(self) -> FloatArray:
+        return np.array([getattr(self, name) for name in RATES])
+
+    @property
+    def _noise(self) -> Mapping[str, FloatArray]:
+        return {name: getattr(self, name) for name in (*RATES, "readout")}
+
+    def __eq__(self, other: object) -> bool:
+        """To rounding, so that a chain equals what its own table reads back as."""
+        if not isinstance(other, Chain) or hash(self) != hash(other):
+            return False
+        ours, theirs = ([c._matrices, *c._noise.values()] for c in (self, other))
+        return all(np.abs(a - b).max() < 1e-14 for a, b in zip(ours, theirs, strict=True))
+
+    def __hash__(self) -> int:
+        return hash((self.sites, self.offset))
+
+    def __repr__(self) -> str:
+        theta = np.arcsin(np.minimum(np.abs(self._matrices[:, 1, 2]), 1)) / np.pi
+        deltas = np.abs([circuit.delta for circuit in self.gates])
+        parts = [f"{self.sites} sites", f"θ = {_spread(theta, 'π')}", f"|Δ| = {_spread(deltas)}"]
+        parts += ["offset = 1"] * self.offset
+        parts += [f"{name} = {_spread(v)}" for name, v in self._noise.items() if v.any()]
+        return f"Chain({', '.join(parts)})"
+
+
+def checked_start(start: Any, sites: int) -> FloatArray:
+    """Each site's ⟨σᶻ⟩, from a bitstring or from numbers."""
+    values: FloatArray
+    if isinstance(start, str):
+        bits = "".join(start.replace("_", " ").split())
+        if wrong := [bit for bit in bits if bit not in "01"]:
+            raise ValueError(f"start = {brief(start)} holds {wrong[0]!r}, which is no bit")
+        values = np.array([1.0 if bit == "0" else -1.0 for bit in bits])
+    else:
+        try:
+            given = np.asarray(start)
+            values = given.astype(float, casting="same_kind")
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"start must be a bitstring like '0011', or each site's ⟨σᶻ⟩, not {brief(start)}"
+            ) from None
+        if given.dtype.kind in "biu" and set(given.ravel().tolist()) == {0, 1}:
+            raise ValueError(
+                "start holds whole numbers 0 and 1, which could be bits or ⟨σᶻ⟩; give bits as "
+                "text such as '0011', or ⟨σᶻ⟩ as floats"
+            )
+    if values.shape != (sites,):
+        size = len(values) if values.ndim == 1 else f"shape {values.shape}"
+        raise ValueError(f"start must have one entry for each of the {sites} sites, not {size}")
+    if (outside := np.flatnonzero(~(np.abs(values) <= 1))).size:
+        raise ValueError(
+            f"start is {values[outside[0]]:g} on site {outside[0] + 1}; ⟨σᶻ⟩ lies in [-1, 1]"
+        )
+    return values

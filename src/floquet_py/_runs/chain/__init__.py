@@ -1,0 +1,1 @@
+"""A profile on the chain that a device runs."""

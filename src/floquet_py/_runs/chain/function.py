@@ -1,0 +1,58 @@
+"""`tebd_chain`."""
+
+from __future__ import annotations
+
+import os
+
+from numpy.typing import ArrayLike
+
+from ..._model.chain import Chain
+from ..perform import perform
+from .kind import CHAIN
+from .result import ChainResult
+
+
+def tebd_chain(
+    chain: Chain,
+    *,
+    start: str | ArrayLike,
+    steps: int,
+    chi: int = 128,
+    tolerance: float | None = None,
+    estimate_error: bool = True,
+    backend: str = "auto",
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    checkpoint_every: float = 300.0,
+) -> ChainResult:
+    """Predict ⟨σᶻ⟩ on each site of a device, after each step.
+
+    A bitstring on a chain without noise is a pure state. It runs exactly while its sector of fixed
+    spin is no larger than that of 26 half-filled sites, and as an MPS beyond. All else runs as a
+    density matrix. A run at χ/2 beside the main one gives the truncation error.
+
+    Args:
+        chain: The device.
+        start: A bitstring that reads from site 1, with 0 for spin up, or ⟨σᶻ⟩ for each site.
+        steps: The number of steps, each of both layers.
+        chi: The largest bond dimension.
+        tolerance: The absolute error wanted in all of `profile`. χ doubles until it is met, up to
+            1024; failing that, the best run comes with a warning.
+        estimate_error: `False` runs one χ alone, and leaves the truncation error NaN.
+        backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves a pure state to
+            `"julia"`.
+        threads: By default, the cores that the process is allowed.
+        checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+        checkpoint_every: Seconds between saves.
+
+    >>> from floquet_py import Circuit
+    >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4, readout=0.05)
+    >>> tebd_chain(swaps, start="1000", steps=1).profile[-1].round(6).tolist()
+    [0.9, 0.9, -0.9, 0.9]
+    """
+    settings = CHAIN.checked(
+        chain, start=start, steps=steps, chi=chi, tolerance=tolerance, estimate_error=estimate_error
+    )
+    return perform(CHAIN, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -1,0 +1,70 @@
+"""The checked parameters of a run on a `Chain`, and the engine that they call for."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.text import brief
+from ..._base.types import FloatArray
+from ..._engines.interface import OpenSpec, OperatorChainSpec, PureChainSpec, SectorSpec
+from ..._model.chain import Chain, checked_start
+from ..settings import Settings, checked_common
+
+EXACT, PURE, MIXED = "state vector", "pure MPS", "density matrix"
+# The sector's size times the sites, which is the work of a step: 26 sites at half filling.
+MAX_SECTOR_WORK = 3 * 10**8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChainSettings(Settings):
+    chain: Chain
+    start: FloatArray
+    method: str
+
+    @property
+    def sector_size(self) -> int:
+        return _sector_size(self.start)
+
+    def spec(self) -> OpenSpec:
+        chain = self.chain
+        shared: dict[str, Any] = {"gates": chain._matrices, "offset": chain.offset}
+        shared |= {"start": self.start, "chi": self.chi}
+        if self.method != MIXED:
+            return (SectorSpec if self.method == EXACT else PureChainSpec)(**shared)
+        damping = _weights(self.start)[1]
+        return OperatorChainSpec(
+            rates=chain._rates, reweight=self.reweight, damping=damping, **shared
+        )
+
+
+def _sector_size(start: FloatArray) -> int:
+    return math.comb(len(start), int((start < 0).sum()))
+
+
+def _weights(start: FloatArray) -> tuple[float, float]:
+    """The reweighting and the damping. The optimum is flat, and does not move with the noise."""
+    size = float(np.sqrt(np.mean(start**2)))
+    return 0.85 - 0.2 * size, 1 - 0.15 * size**6
+
+
+def checked_chain(
+    chain: object, *, start: object = None, steps: object = None, chi: object = 128, **common: Any
+) -> ChainSettings:
+    if not isinstance(chain, Chain):
+        raise ValueError(
+            f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
+        )
+    spins, method = checked_start(start, chain.sites), MIXED
+    if (np.abs(spins) == 1).all() and not chain._rates.any():
+        method = EXACT if _sector_size(spins) * chain.sites <= MAX_SECTOR_WORK else PURE
+    return ChainSettings(
+        chain=chain,
+        start=spins,
+        method=method,
+        reweight=_weights(spins)[0] if method == MIXED else 1.0,
+        **checked_common(steps, chi, **common),
+    )

@@ -1,0 +1,32 @@
+"""What runs at smaller χ say about the truncation error of a profile, site by site."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.types import FloatArray
+
+# No run is closer than this to its exact answer.
+ROUNDING = 1e-12
+_REACH, _MEMORY = 4, 0.9
+# Ahead of a front every χ drops the same small weights, which are this share of the largest error.
+_FRONT = 0.01
+
+
+def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
+    """From the difference around each entry of `(steps, sites)`; NaN without `coarse`.
+
+    Two χ agree by chance on single entries, so the squares are averaged over nearby sites. What
+    has gone wrong stays for some steps, and a large difference understates the error.
+    """
+    if not len(coarse):
+        return np.full(main.shape, np.nan)
+    squares = np.nan_to_num((coarse - main) ** 2, nan=np.inf).max(axis=0)
+    weights = 1 - np.abs(np.arange(-_REACH, _REACH + 1)) / (_REACH + 1)
+    padded = np.pad(squares, ((0, 0), (_REACH, _REACH)), mode="symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(weights), axis=1)
+    gap = np.sqrt(np.maximum(windows @ weights / weights.sum(), squares / 2))
+    for step in range(1, len(gap)):
+        np.maximum(gap[step], _MEMORY * gap[step - 1], out=gap[step])
+    largest = gap.max(axis=1, keepdims=True)
+    return np.asarray((1.5 + 7 * np.sqrt(largest)) * np.maximum(gap, _FRONT * largest) + ROUNDING)

@@ -1,0 +1,115 @@
+"""Plots of a device's profile, with measured points laid over it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from .._base.checks import whole_number
+from .._base.types import FloatArray
+from ._overlay import check_kind, facts_of, overlay
+from ._style import TIME_LABEL, axes_or_new, band, colour_bar, shades
+
+if TYPE_CHECKING:
+    from .._runs.chain.result import ChainResult
+
+Measured = ArrayLike | Mapping[int, ArrayLike]
+SPIN_LABEL = r"$\langle\sigma^z\rangle$"
+
+
+def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, FloatArray]:
+    if values is None:
+        return {}
+    if not isinstance(values, Mapping):
+        array = np.asarray(values, dtype=float)
+        values = dict(enumerate(array)) if array.ndim == 2 else {run.steps: array}
+    rows = {
+        whole_number(f"a step of {name}", t, 0, run.steps): np.asarray(row, float)
+        for t, row in values.items()
+    }
+    if any(row.shape != (run.sites,) for row in rows.values()):
+        raise ValueError(f"{name} must have one value for each of the {run.sites} sites")
+    return rows
+
+
+def plot_chain_profile(
+    run: ChainResult,
+    ax: Axes | None = None,
+    *,
+    steps: Sequence[int] | None = None,
+    measured: Measured | None = None,
+    measured_error: Measured | float | None = None,
+    color: str | None = None,
+    label: str | None = None,
+) -> Axes:
+    """The profile at a few steps, with its truncation error.
+
+    Args:
+        run: From `tebd_chain`.
+        ax: Where to draw.
+        steps: By default those that were measured, or three.
+        measured: A profile at the last step, a row for each step from 0, or a dict by step.
+        measured_error: One number, or like `measured`.
+        color: Of the last step.
+        label: For the legend.
+    """
+    check_kind(run, "chain")
+    points, sites = _by_step("measured", run, measured), np.arange(1, run.sites + 1)
+    shared = isinstance(measured_error, int | float)
+    errors = {} if shared else _by_step("measured_error", run, measured_error)
+    known = sorted(points) or range(run.steps + 1)
+    if steps is None:
+        steps = (
+            known
+            if 0 < len(points) <= 4
+            else sorted({known[(len(known) - 1) // k] for k in (4, 2, 1)})
+        )
+    times = [whole_number("steps", time, 0, run.steps) for time in steps]
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        for time, shade in zip(times, shades(colour, len(times)), strict=True):
+            band(
+                ax,
+                sites,
+                run.profile[time],
+                run.profile_error[time],
+                color=shade,
+                label=f"t = {time}",
+            )
+            if time in points:
+                error: Any = measured_error if shared else errors.get(time)
+                text = "measured" if time == times[-1] else None
+                ax.errorbar(
+                    sites, points[time], error, fmt="o", markersize=4, color=shade, label=text
+                )
+        ax.set(xlabel="site", ylabel=SPIN_LABEL)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+def plot_chain_map(
+    run: ChainResult, ax: Axes | None = None, *, measured: Measured | None = None
+) -> Axes:
+    """The profile over sites and steps. `measured`, as for `plot_chain_profile`, shows as dots."""
+    check_kind(run, "chain")
+    points, sites, ax = (
+        _by_step("measured", run, measured),
+        np.arange(1, run.sites + 1),
+        axes_or_new(ax),
+    )
+    reach = max(float(np.abs(run.profile).max()), 1e-9)
+    scale: Any = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
+    image = ax.pcolormesh(sites, np.arange(run.steps + 1), run.profile, rasterized=True, **scale)
+    colour_bar(ax, image, SPIN_LABEL)
+    for time, row in points.items():
+        ax.scatter(
+            sites, np.full(run.sites, time), 18, row, edgecolors="black", linewidths=0.3, **scale
+        )
+    ax.set(xlabel="site", ylabel=TIME_LABEL)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    return ax

@@ -1,0 +1,47 @@
+"""The panels that show each kind of run at a glance."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from matplotlib.figure import Figure
+
+from ._chain import plot_chain_map, plot_chain_profile
+from ._overlay import check_kind
+from ._profiles import plot_profile
+from ._series import (
+    plot_conductivity,
+    plot_current,
+    plot_drude_series,
+    plot_exponent,
+    plot_transferred,
+    sizes_of,
+)
+from ._style import new_figure
+
+if TYPE_CHECKING:
+    from .._runs.result import Run
+
+
+def _coefficient(run: Any, ax: Any) -> None:
+    (plot_drude_series if run.regime == "ballistic" else plot_current)(run, ax)
+
+
+_PANELS: dict[str, list[Any]] = {
+    "kubo": [_coefficient, plot_exponent, plot_conductivity],
+    "quench": [plot_profile, _coefficient, plot_exponent, plot_transferred],
+    "chain": [plot_chain_map, plot_chain_profile],
+}
+
+
+def plot_run(run: Run) -> Figure:
+    """A new figure with the panels that suit the kind of run, and its regime."""
+    check_kind(run, *_PANELS)
+    panels = _PANELS[run._kind]
+    figure, axes = new_figure(2, 2) if len(panels) == 4 else new_figure(len(panels))
+    for draw, ax in zip(panels, axes, strict=True):
+        draw(run, ax)
+    figure.suptitle(
+        f"{getattr(run, 'chain', None) or getattr(run, 'circuit', '')}\n{sizes_of(run)}", wrap=True
+    )
+    return figure

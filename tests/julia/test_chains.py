@@ -1,0 +1,43 @@
+"""A device's chain on Julia and on ITensors."""
+
+import numpy as np
+import pytest
+from dense import random_chain
+from engine_checks import assert_chains_match_dense, assert_pure_chains_match_a_state_vector
+
+from floquet_py import tebd_chain
+
+
+@pytest.mark.parametrize("sites", [2, 3, 6, 7])
+def test_uneven_noisy_chains(julia, sites):
+    assert_chains_match_dense("julia", sites)
+
+
+@pytest.mark.parametrize("sites", [2, 3, 6])
+def test_uneven_noisy_chains_on_itensors(itensors, sites):
+    assert_chains_match_dense("itensors", sites)
+
+
+def test_bitstrings_without_noise(julia, monkeypatch):
+    assert_pure_chains_match_a_state_vector("julia", monkeypatch)
+
+
+@pytest.mark.parametrize(("noise", "limit"), [(0.1, 0), (0, 0), (0, 10**9)])
+@pytest.mark.parametrize("order", [("numpy", "julia"), ("julia", "numpy")])
+def test_each_engine_resumes_its_twin(julia, tmp_path, monkeypatch, order, noise, limit):
+    monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
+    options = {"chain": random_chain(7, 1, noise), "start": "0110100"}
+    for steps, backend in zip((2, 5), order, strict=True):
+        run = tebd_chain(steps=steps, backend=backend, checkpoint=tmp_path / "c.h5", **options)
+    assert run.provenance["backends"] == list(order)
+    np.testing.assert_allclose(run.profile, tebd_chain(steps=5, **options).profile, atol=1e-10)
+
+
+def test_truncated_twins_agree_within_their_error_on_any_threads(julia):
+    options = {"chain": random_chain(20, 2, 0.02), "start": "01" * 10, "steps": 8, "chi": 48}
+    ours, one, two = (
+        tebd_chain(backend=b, threads=n, **options)
+        for b, n in (("numpy", 2), ("julia", 1), ("julia", 2))
+    )
+    np.testing.assert_array_equal(one.profile, two.profile)
+    assert (np.abs(ours.profile - one.profile) <= ours.profile_error).mean() > 0.95
