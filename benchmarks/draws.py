@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 
-from floquet_py import Circuit
+from floquet_py import Chain, Circuit
+from floquet_py._model.gates import phased_fsim
 
 
 def log_uniform(random: Generator, low: float, high: float) -> float:
@@ -68,3 +70,38 @@ def of_regime(random: Generator, regime: str) -> Circuit:
         return with_delta(theta, random.uniform(1.2, 1 / math.sin(theta)))
     delta = random.uniform(0.05, 0.9) if regime == "ballistic" else 1.0
     return with_delta(random.uniform(0.4, 1.35), delta)
+
+
+REGIMES = ("ballistic", "superdiffusive", "diffusive")
+NOISES = {"weak noise": (0.0005, 0.003), "strong noise": (0.01, 0.04)}
+
+
+def device(random: Generator, sites: int, regime: str, noise: tuple[float, float] | None) -> Chain:
+    """Angles that scatter by a few percent about one gate's, with z phases and uneven rates."""
+    centre = of_regime(random, regime)
+    gates = [
+        phased_fsim(
+            *random.normal([2 * centre.j, 4 * centre.jz, 0, 0, 0], [0.03, 0.06, 0.05, 0.05, 0.05])
+        )
+        for _ in range(sites - 1)
+    ]
+    levels = [log_uniform(random, *noise) * share if noise else 0 for share in (1, 0.5, 0.05)]
+    dephasing, relaxation, excitation = np.outer(levels, np.ones(sites)) * random.uniform(
+        0.5, 1.5, (3, sites)
+    )
+    offset = int(random.integers(2))
+    return Chain(
+        gates, offset=offset, dephasing=dephasing, relaxation=relaxation, excitation=excitation
+    )
+
+
+def start(random: Generator, sites: int, bitstring: bool) -> NDArray[np.float64]:
+    """A wall, a Néel state or a random one."""
+    places = np.arange(sites)
+    shapes = [
+        np.where(places < sites // 2, 1.0, -1.0),
+        (-1.0) ** places,
+        random.choice([-1.0, 1.0], sites),
+    ]
+    shape: NDArray[np.float64] = shapes[random.integers(3)]
+    return shape if bitstring else shape * random.uniform(0.1, 0.8) + random.uniform(-0.15, 0.15)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import peers
@@ -38,6 +39,15 @@ def alternate(first: Work, second: Work, repeats: int) -> tuple[float, float]:
     times = [[timeit.timeit(work, number=1) for work in (first, second)] for _ in range(repeats)]
     one, two = np.median(times, axis=0)
     return float(one), float(two)
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The median time, and the last answer."""
+    times = []
+    for _ in range(repeats):
+        started, answer = time.perf_counter(), work()
+        times.append(time.perf_counter() - started)
+    return float(np.median(times)), answer
 
 
 def _cpu_seconds() -> float:

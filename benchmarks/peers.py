@@ -7,6 +7,7 @@ last two profiles, while floquet-py measures every step.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ Array = NDArray[Any]
 _BASIS = np.array(
     [np.eye(2), np.diag([1.0, -1.0]), [[0, np.sqrt(2)], [0, 0]], [[0, 0], [np.sqrt(2), 0]]]
 )
+_TO_PAULI = np.array([[1, 0, 0, 0], [0, 0, 1, 1], [0, 0, 1j, -1j], [0, 1, 0, 0]]) / np.sqrt(
+    [[1], [2], [2], [1]]
+)
 
 
 def _superoperator(gate: Array) -> Array:
@@ -25,10 +29,27 @@ def _superoperator(gate: Array) -> Array:
     return np.where(abs(action) > 1e-15, action, 0).reshape(4, 4, 4, 4)
 
 
-def _initial_sites(sites: int, mu: float) -> list[Array]:
-    m = np.tanh(mu / 2)
-    signs = np.repeat([1, -1], sites // 2)
-    return [np.array([1, sign * m, 0, 0]) / np.hypot(1, m) for sign in signs]
+def site_noise(chain: Any, site: int) -> Array:
+    """On (1, x, y, z)."""
+    p, r, e = chain.dephasing[site], chain.relaxation[site], chain.excitation[site]
+    action = np.diag([1, *[(1 - 2 * p) * np.sqrt(1 - r - e)] * 2, 1 - r - e])
+    action[3, 0] = r - e
+    return action
+
+
+def noisy_superoperator(chain: Any, bond: int) -> Array:
+    """A bond's gate and then its sites' noise, on pairs of (1, x, y, z)."""
+    change = np.kron(_TO_PAULI, _TO_PAULI)
+    gate = change @ _superoperator(chain.gates[bond].gate).reshape(16, 16) @ change.conj().T
+    return np.asarray(np.kron(site_noise(chain, bond), site_noise(chain, bond + 1)) @ gate.real)
+
+
+def _product_state(spins: Array) -> list[Array]:
+    return [np.array([1, z, 0, 0]) / np.hypot(1, z) for z in spins]
+
+
+def _wall(sites: int, mu: float) -> Array:
+    return np.asarray(np.repeat([1, -1], sites // 2) * np.tanh(mu / 2))
 
 
 def _profile(tensors: Sequence[Array], mu: float) -> Array:
@@ -45,8 +66,10 @@ def _profile(tensors: Sequence[Array], mu: float) -> Array:
     return np.asarray(np.real(values) / np.tanh(mu / 2))
 
 
-def tenpy_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
-    """The last two profiles from TeNPy's U(1) `TEBDEngine`."""
+def _tenpy_steps(
+    actions: Sequence[Array], start: Array, chi: int, offset: int = 0
+) -> Iterator[Any]:
+    """TeNPy's U(1) `TEBDEngine` with an action for each bond. Yields its state after each step."""
     from tenpy.algorithms.tebd import TEBDEngine
     from tenpy.linalg import np_conserved as npc
     from tenpy.models.lattice import Chain
@@ -54,39 +77,57 @@ def tenpy_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> li
     from tenpy.networks.mps import MPS
     from tenpy.networks.site import Site
 
-    leg = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), [0, 0, 1, -1]).bunch()[1]
+    leg, sites = npc.LegCharge.from_qflat(npc.ChargeInfo([1]), [0, 0, 1, -1]).bunch()[1], len(start)
     site = Site(leg, sort_charge=False)
     lattice = Chain(sites, site, bc="open", bc_MPS="finite")
     state = MPS.from_product_state(
-        [site] * sites, _initial_sites(sites, mu), dtype=complex, unit_cell_width=sites
+        [site] * sites, _product_state(start), dtype=complex, unit_cell_width=sites
     )
-    bond_gate = npc.Array.from_ndarray(
-        _superoperator(gate), [leg, leg, leg.conj(), leg.conj()], labels=["p0", "p1", "p0*", "p1*"]
-    )
-    # The engine wants a Hamiltonian, which goes unused: the gate is handed to it directly.
-    model = NearestNeighborModel(lattice, [None] + [bond_gate] * (sites - 1))
+    legs, labels = [leg, leg, leg.conj(), leg.conj()], ["p0", "p1", "p0*", "p1*"]
+    gates = [None, *(npc.Array.from_ndarray(action, legs, labels=labels) for action in actions)]
+    # The engine wants a Hamiltonian, which goes unused: each gate is handed to it directly.
     options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-10}}
-    engine = TEBDEngine(state, model, options)
-    profiles = []
-    for step in range(steps):
-        for first in (1, 2):
+    engine = TEBDEngine(state, NearestNeighborModel(lattice, gates), options)
+    while True:
+        for first in (1 + offset, 2 - offset):
             for bond in range(first, sites, 2):
-                engine.update_bond(bond, bond_gate)
-        if step >= steps - 2:
-            tensors = [state.get_B(n).transpose(["vL", "p", "vR"]) for n in range(sites)]
-            profiles.append(_profile([tensor.to_ndarray() for tensor in tensors], mu))
-    return profiles
+                engine.update_bond(bond, gates[bond])
+        yield state
+
+
+def _tenpy_tensors(state: Any) -> list[Array]:
+    return [state.get_B(n).transpose(["vL", "p", "vR"]).to_ndarray() for n in range(state.L)]
+
+
+def tenpy_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
+    """The last two profiles."""
+    states = _tenpy_steps([_superoperator(gate)] * (sites - 1), _wall(sites, mu), chi)
+    return [_profile(_tenpy_tensors(state), mu) for state in islice(states, steps - 2, steps)]
+
+
+def tenpy_chain(chain: Any, start: Array, steps: int, chi: int) -> Array:
+    """The last profile of a noisy chain of even length and offset 0."""
+    change, actions = np.kron(_TO_PAULI, _TO_PAULI), []
+    for bond in range(chain.sites - 1):
+        # The end sites sit out the second layer, and get its noise with their own gate.
+        ends = [
+            site_noise(chain, n) if n in (0, chain.sites - 1) else np.eye(4)
+            for n in (bond, bond + 1)
+        ]
+        action = change.conj().T @ np.kron(*ends) @ noisy_superoperator(chain, bond) @ change
+        actions.append(np.where(abs(action) > 1e-14, action, 0).reshape(4, 4, 4, 4))
+    state = next(islice(_tenpy_steps(actions, start, chi), steps - 1, None))
+    return _profile(_tenpy_tensors(state), np.inf)
 
 
 def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
     """The last two profiles from quimb's dense MPS, in the real Pauli basis, its fastest."""
     import quimb.tensor as qtn
 
-    to_pauli = np.eye(4, dtype=complex)
-    to_pauli[2:, 2:] = np.array([[1, 1], [1j, -1j]]) / np.sqrt(2)
+    to_pauli = _TO_PAULI[[0, 3, 1, 2]]
     change = np.kron(to_pauli, to_pauli)
     bond_gate = (change @ _superoperator(gate).reshape(16, 16) @ change.conj().T).real
-    state = qtn.MPS_product_state(_initial_sites(sites, mu))
+    state = qtn.MPS_product_state(_product_state(_wall(sites, mu)))
     centre, profiles = 0, []
     for step in range(steps):
         # Each layer sweeps from where the last one ended, carrying the canonical centre along.
