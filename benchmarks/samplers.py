@@ -38,6 +38,7 @@ def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> N
         method="matrix_product_state",
         matrix_product_state_max_bond_dimension=chi,
         max_parallel_threads=1,
+        max_memory_mb=-1,  # its estimate ignores the bond dimension
     )
     data = simulator.run(circuit, shots=shots, seed_simulator=0).result().data()
     return np.transpose([data[f"z{n}"] for n in range(chain.sites)])

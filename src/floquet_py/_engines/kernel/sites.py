@@ -76,7 +76,8 @@ class Sites:
         before, positions = self.tensors[site].copy(), self.storage.pieces
         self.tensors[site] = 0.0
         for target, source, factor in action:
-            self.tensors[site, positions[target]] += factor * before[positions[source]]
+            if positions[source].size:
+                self.tensors[site, positions[target]] += factor * before[positions[source]]
 
     def _entries(self, sites: range) -> Iterable[tuple[int, IntArray, IntArray]]:
         for n in sites:
