@@ -23,9 +23,10 @@ _TO_PAULI = np.array([[1, 0, 0, 0], [0, 0, 1, 1], [0, 0, 1j, -1j], [0, 1, 0, 0]]
 )
 
 
-def _superoperator(gate: Array) -> Array:
+def _superoperator(gate: Array, conjugate: Array | None = None) -> Array:
+    right = (gate.conj() if conjugate is None else conjugate).T
     strings = np.array([np.kron(a, b) for a in _BASIS for b in _BASIS])
-    action = np.einsum("aij,bij->ab", strings.conj(), gate @ strings @ gate.conj().T) / 4
+    action = np.einsum("aij,bij->ab", strings.conj(), gate @ strings @ right) / 4
     return np.where(abs(action) > 1e-15, action, 0).reshape(4, 4, 4, 4)
 
 
@@ -66,10 +67,8 @@ def _profile(tensors: Sequence[Array], mu: float) -> Array:
     return np.asarray(np.real(values) / np.tanh(mu / 2))
 
 
-def _tenpy_steps(
-    actions: Sequence[Array], start: Array, chi: int, offset: int = 0
-) -> Iterator[Any]:
-    """TeNPy's U(1) `TEBDEngine` with an action for each bond. Yields its state after each step."""
+def _tenpy_engine(actions: Sequence[Array], start: Array, chi: int) -> tuple[Any, list[Any]]:
+    """TeNPy's U(1) `TEBDEngine`, and its form of each bond's action."""
     from tenpy.algorithms.tebd import TEBDEngine
     from tenpy.linalg import np_conserved as npc
     from tenpy.models.lattice import Chain
@@ -87,12 +86,17 @@ def _tenpy_steps(
     gates = [None, *(npc.Array.from_ndarray(action, legs, labels=labels) for action in actions)]
     # The engine wants a Hamiltonian, which goes unused: each gate is handed to it directly.
     options = {"trunc_params": {"chi_max": chi, "svd_min": 1e-10}}
-    engine = TEBDEngine(state, NearestNeighborModel(lattice, gates), options)
+    return TEBDEngine(state, NearestNeighborModel(lattice, gates), options), gates
+
+
+def _tenpy_steps(actions: Sequence[Array], start: Array, chi: int) -> Iterator[Any]:
+    """Yields the state after each step."""
+    engine, gates = _tenpy_engine(actions, start, chi)
     while True:
-        for first in (1 + offset, 2 - offset):
-            for bond in range(first, sites, 2):
+        for first in (1, 2):
+            for bond in range(first, len(start), 2):
                 engine.update_bond(bond, gates[bond])
-        yield state
+        yield engine.psi
 
 
 def _tenpy_tensors(state: Any) -> list[Array]:
@@ -174,3 +178,19 @@ def pauli_currents(j: float, jz: float, max_terms: int, steps: int = 12) -> Iter
         distances = operator.paulis.z[single].argmax(axis=1) - source
         before, variance = variance, float(operator.coeffs[single].real @ distances**2)
         yield variance - before
+
+
+def tenpy_counting(gate: Array, steps: int, chi: int, mu: float, field: complex) -> complex:
+    """log ⟨exp sN⟩ of a wall, from only the gates inside both light cones of the cut."""
+    gain = np.exp(field / 2 * (np.array([[1], [0], [1], [0]]) - [1, 0, 1, 0]))
+    actions = [_superoperator(gate)] * (2 * steps - 1)
+    actions[steps - 1] = _superoperator(gain * gate, gain * gate.conj())
+    engine, gates = _tenpy_engine(actions, _wall(2 * steps, mu), chi)
+    for layer in range(1, 2 * steps):
+        reach = min(layer, 2 * steps - layer) - 1
+        for bond in range(steps - reach, steps + reach + 1, 2):
+            engine.update_bond(bond, gates[bond])
+    trace = np.ones(1) * engine.psi.norm * np.hypot(1, np.tanh(mu / 2)) ** (2 * steps)
+    for tensor in _tenpy_tensors(engine.psi):
+        trace = trace @ tensor[:, 0]
+    return complex(np.log(trace[0]))

@@ -116,3 +116,23 @@ def state_vector_profiles(chain, bits, steps):
                 state = chain.gates[n].gate @ state.reshape(2**n, 4, -1)
         weights = np.abs(state) ** 2
         yield [weights.reshape(2**n, 2, -1).sum(axis=(0, 2)) @ Z for n in range(chain.sites)]
+
+
+def dense_counting(chain, start, cut, steps):
+    """P(M) after each step, for M = −2 sites … 2 sites, by two measurements on a density matrix."""
+    spins = spins_of(chain.sites)
+    populations, ups = np.prod((1 + spins * start) / 2, axis=1), (spins[:, cut:] > 0).sum(axis=1)
+    rows = np.zeros((steps, 2 * chain.sites + 1))
+    for first in np.unique(ups):
+        later = dense_steps(chain, np.diag(populations * (ups == first) + 0j), steps)
+        for row, (weights, _) in zip(rows, later, strict=True):
+            np.add.at(row, ups - first + chain.sites, weights)
+    return rows
+
+
+def four_moments(distribution, values):
+    mean = distribution @ values
+    second, third, fourth = (
+        ((values - mean[:, None]) ** k * distribution).sum(1) for k in (2, 3, 4)
+    )
+    return mean, second, third / second**1.5, fourth / second**2 - 3

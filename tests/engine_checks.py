@@ -7,7 +7,9 @@ from dense import (
     OTHER_GATE,
     REAL_GATE,
     dense_chain,
+    dense_counting,
     dense_currents,
+    four_moments,
     random_chain,
     state_vector_profiles,
 )
@@ -18,6 +20,7 @@ from floquet_py import (
     dense_quench,
     integrability,
     tebd_chain,
+    tebd_counting,
     tebd_kubo,
     tebd_quench,
 )
@@ -141,3 +144,45 @@ def assert_pure_chains_match_a_state_vector(backend, monkeypatch):
                 np.testing.assert_allclose(
                     run.current, dense_chain(chain, run.start, 4)[1], atol=1e-9
                 )
+
+
+def assert_counts_equal(run, rows):
+    margin = (rows.shape[1] - len(run.values)) // 2
+    rows = rows[:, margin : rows.shape[1] - margin]
+    np.testing.assert_allclose(run.distribution[1:], rows, rtol=0, atol=1e-10)
+    for name, exact, limit in zip(
+        ("mean", "variance", "skewness", "kurtosis"),
+        four_moments(rows[1:], run.values),
+        (1e-8, 1e-7, 1e-6, 1e-5),
+        strict=True,
+    ):
+        np.testing.assert_allclose(getattr(run, name)[2:], exact, rtol=0, atol=limit)
+
+
+def assert_counting_matches_dense(backend):
+    options = {"chi": 256, "backend": backend, "estimate_error": False}
+    for sites, cut, offset, steps in ((2, 1, 1, 3), (6, 3, 0, 4), (7, 2, 1, 4), (7, 5, 0, 2)):
+        noisy, start = random_chain(sites, cut), np.cos(np.arange(sites) + 1)
+        chain = Chain(noisy.gates, offset=offset, dephasing=noisy.dephasing)
+        run = tebd_counting(chain, start=start, cut=cut, steps=steps, **options)
+        assert (run.backend, run.method) == (backend, "density matrix")
+        assert_counts_equal(run, dense_counting(chain, start, cut, steps))
+    for mu, noise, field in ((0, 0, 0), (-1.3, 0.05, 0.4), (np.inf, 0.05, 0), (-np.inf, 0, 0.4)):
+        # The field after a layer, as z rotations on each gate's odd and even site.
+        turns = np.exp(0.5j * field * np.array([0, 2, -2, 0]))[:, None]
+        gates = [turns ** (-1) ** n * FSIM.gate for n in range(7)]
+        chain, start = Chain(gates, dephasing=noise), np.repeat([1, -1], 4) * np.tanh(mu / 2)
+        run = tebd_counting(FSIM, steps=4, mu=mu, dephasing=noise, staggered_field=field, **options)
+        assert (run.method == "state vector") == (mu == -np.inf)
+        assert_counts_equal(run, dense_counting(chain, start, 4, 4))
+
+
+def assert_pure_counting_matches_dense(backend, monkeypatch):
+    chain, bits = random_chain(7, 2, noise=0), "0110100"
+    for (method, limit), cut in itertools.product(
+        (("state vector", 10**9), ("pure MPS", 0)), (1, 3, 5)
+    ):
+        monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
+        run = tebd_counting(chain, start=bits, cut=cut, steps=4, backend=backend)
+        assert (run.backend, run.method) == (backend, method)
+        assert_counts_equal(run, dense_counting(chain, run.start, cut, 4))

@@ -21,6 +21,9 @@ from ._model.circuit import Circuit
 from ._model.noise import noise_rates
 from ._runs.chain.function import tebd_chain
 from ._runs.chain.result import ChainResult
+from ._runs.counting.function import tebd_counting
+from ._runs.counting.result import CountingResult
+from ._runs.counting.shots import CountingSample, counting_from_bitstrings
 from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
@@ -53,6 +56,8 @@ __all__ = [
     "ChiConvergence",
     "Circuit",
     "ConvergenceError",
+    "CountingResult",
+    "CountingSample",
     "DiffusionEstimate",
     "DrudeEstimate",
     "FileFormatError",
@@ -67,6 +72,7 @@ __all__ = [
     "chi_convergence",
     "commensurate_angles",
     "continuous_time_bound",
+    "counting_from_bitstrings",
     "dense_quench",
     "diffusion_constant",
     "drude_bound",
@@ -78,6 +84,7 @@ __all__ = [
     "solve_fredholm",
     "sweep",
     "tebd_chain",
+    "tebd_counting",
     "tebd_kubo",
     "tebd_quench",
     "to_csv",

@@ -5,9 +5,11 @@ import pytest
 from dense import REAL_GATE
 from engine_checks import (
     assert_chains_match_dense,
+    assert_counting_matches_dense,
     assert_exact_currents,
     assert_noisy_walls_match_dense,
     assert_pure_chains_match_a_state_vector,
+    assert_pure_counting_matches_dense,
 )
 
 from floquet_py import Circuit, FloquetWarning, dense_quench, tebd_kubo, tebd_quench
@@ -60,3 +62,11 @@ def test_uneven_noisy_chains(sites):
 
 def test_bitstrings_without_noise(monkeypatch):
     assert_pure_chains_match_a_state_vector("numpy", monkeypatch)
+
+
+def test_counting():
+    assert_counting_matches_dense("numpy")
+
+
+def test_counting_on_a_pure_state(monkeypatch):
+    assert_pure_counting_matches_dense("numpy", monkeypatch)

@@ -1,11 +1,16 @@
-"""A device's chain on Julia and on ITensors."""
+"""A device's chain, and counting, on Julia and on ITensors."""
 
 import numpy as np
 import pytest
 from dense import random_chain
-from engine_checks import assert_chains_match_dense, assert_pure_chains_match_a_state_vector
+from engine_checks import (
+    assert_chains_match_dense,
+    assert_counting_matches_dense,
+    assert_pure_chains_match_a_state_vector,
+    assert_pure_counting_matches_dense,
+)
 
-from floquet_py import tebd_chain
+from floquet_py import Circuit, tebd_chain, tebd_counting
 
 
 @pytest.mark.parametrize("sites", [2, 3, 6, 7])
@@ -41,3 +46,20 @@ def test_truncated_twins_agree_within_their_error_on_any_threads(julia):
     )
     np.testing.assert_array_equal(one.profile, two.profile)
     assert (np.abs(ours.profile - one.profile) <= ours.profile_error).mean() > 0.95
+
+
+def test_counting(julia, monkeypatch):
+    assert_counting_matches_dense("julia")
+    assert_pure_counting_matches_dense("julia", monkeypatch)
+
+
+def test_counting_on_itensors(itensors):
+    assert_counting_matches_dense("itensors")
+
+
+def test_truncated_counting_agrees_with_its_twin_within_the_error(julia):
+    options = {"steps": 8, "mu": 1.0, "chi": 48, "distribution": False}
+    ours, twin = (
+        tebd_counting(Circuit("pi/3", 1.0), backend=b, **options) for b in ("numpy", "julia")
+    )
+    assert (np.abs(ours.kurtosis - twin.kurtosis) <= ours.kurtosis_error)[1:].all()

@@ -17,7 +17,11 @@ from floquet_py._figures import FIGURES
 # The plots of the other kinds of run are tested with those.
 @pytest.mark.parametrize(
     "name",
-    [name for name in plotting.__all__ if not re.match("plot_(run|sweep|chain)", name)],
+    [
+        name
+        for name in plotting.__all__
+        if not re.match("plot_(run|sweep|chain|distribution|moment)", name)
+    ],
 )
 def test_plots_use_the_given_axes_and_no_global_state(name):
     settings, ax = dict(matplotlib.rcParams.copy()), Figure().subplots()

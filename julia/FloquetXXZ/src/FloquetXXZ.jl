@@ -13,7 +13,7 @@ export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainde
 export current_overlap, mazur_kernel, conjecture_residual, fredholm_bound, fredholm_sweep
 export Quench, itensors_quench, advance!, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
-export OperatorChain, PureChain, SectorChain, itensors_chain
+export OperatorChain, PureChain, SectorChain, itensors_chain, CountingWall, CountingChain
 
 include("threads.jl")
 include("gate.jl")
@@ -27,12 +27,14 @@ include("kernel/blocks.jl")
 include("kernel/factorizations.jl")
 include("kernel/update.jl")
 include("kernel/sites.jl")
+include("kernel/gauge.jl")
 include("tebd/engine.jl")
 include("tebd/row.jl")
+include("tebd/wall.jl")
 include("tebd/quench.jl")
-include("tebd/quench_state.jl")
 include("tebd/kubo.jl")
 include("tebd/chain.jl")
+include("tebd/counting.jl")
 include("tebd/pure_chain.jl")
 include("tebd/sector.jl")
 include("wire.jl")

@@ -30,6 +30,7 @@ end
 const GEOMETRIES = Dict{String,Tuple{Any,Any}}(
     "wall" => (Quench, itensors_quench), "uniform" => (Kubo, itensors_kubo), "chain" => (OperatorChain, itensors_chain),
     "pure_chain" => (PureChain, nothing), "sector" => (SectorChain, nothing),
+    "counting_wall" => (CountingWall, itensors_counting_wall), "counting_chain" => (CountingChain, itensors_counting_chain),
 )
 
 "The request's other entries are the constructor's arguments."
@@ -40,6 +41,7 @@ function start_engine(request::State)
         name in ("call", "engine", "geometry", first_name) || (options[Symbol(name)] = argument(name, array))
     end
     engine in (Quench, OperatorChain, PureChain, SectorChain) || delete!(options, :threads)
+    engine === CountingChain && (options[:threads] = 1)
     engine === SectorChain && delete!(options, :chi)
     # Sorted, so that each constructor is compiled for one order of its keywords.
     ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
@@ -56,8 +58,8 @@ An engine that breaks down stops there, and the others go on.
 function advance_engines(request::State)
     engines, steps = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}], scalar(request, "steps")::Int64
     reports = Vector{StepReport}[StepReport[] for _ in engines]
-    # A wall shares out its own bonds. The infinite chain has one, so its engines run side by side.
-    lanes = engines[1] isa Kubo ? scalar(request, "threads")::Int64 : 1
+    # A wall shares out its own bonds. The infinite chain has one, and counting has many engines, so those run side by side.
+    lanes = engines[1] isa Union{Kubo,CountingWall,CountingChain} ? scalar(request, "threads")::Int64 : 1
     with_serial_blas() do
         each_in_lanes(length(engines), lanes) do index, _
             try

@@ -19,9 +19,11 @@ from . import commands
 _RUN_FLAGS = {
     "steps": "steps of two layers each",
     "start": "a bitstring from site 1, or each site's <z> with commas between them",
+    "cut": "the number of sites on the left of the counted bond; by default half",
+    "distribution": "the probabilities, besides the moments",
     "sites": "even; by default the ends are never felt",
     "chi": "bond dimension",
-    "mu": "bias; 0 is linear response",
+    "mu": "bias of the wall",
     "tolerance": "raise chi until the truncation error is below this",
     "estimate_error": "run smaller chi too, for the truncation error",
     "magnetization": "of the background, inside (-1, 1)",

@@ -53,11 +53,14 @@ class UniformSpec(CircuitSpec):
 
 @dataclass(frozen=True, kw_only=True)
 class OpenSpec(EngineSpec):
-    """A whole open chain. A pure state's window is its profile."""
+    """A whole open chain."""
 
     gates: ComplexArray  # one for each bond, with U₀₀ = 1
     offset: int
     start: FloatArray  # each site's ⟨σᶻ⟩
+    # The sites on the left of a bond at which spin is counted. A pure state's window is then the
+    # probability of 0, 1, … up spins on its right, and otherwise the profile.
+    cut: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,6 +81,27 @@ class OperatorChainSpec(OpenSpec):
 
     rates: FloatArray  # dephasing, relaxation and excitation, for each site
     reweight: float
+    damping: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Counted:
+    """A counting field s. The window is the step's factor on ⟨exp sN⟩, as two floats."""
+
+    field: complex
+    horizon: int  # the last step. Gates that cannot reach the cut by then are left out
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountingChainSpec(Counted, OperatorChainSpec):
+    geometry = "counting_chain"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountingWallSpec(Counted, CircuitSpec):
+    geometry = "counting_wall"
+
+    polarization: float  # of the left half, with its sign
     damping: float
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from itertools import pairwise
+from math import prod
 
 from .kernel.bond_update import (
     EXACT_BELOW_CUT,
@@ -39,7 +40,8 @@ class Layers:
         """This lets chi fall toward a front, and ends the light cone there."""
         return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUT * self.cut)
 
-    def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> None:
+    def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> complex:
+        """Returns the factor on the trace, which is 1 without a counting field."""
         floor, exact = self.floor, self.cut < EXACT_BELOW_CUT * self._amplitude
         updates = self._workers.map(
             lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
@@ -50,6 +52,7 @@ class Layers:
         self._kept += sum(update.kept_weight for update in updates)
         cut = max((update.cut for update in updates), default=self.cut)
         self.cut = noisy_cut(cut, self.cut, self._amplitude) if self._noisy else cut
+        return prod(update.trace for update in updates)
 
     def discarded(self) -> float:
         """The share of the weight that was dropped since the last call."""

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .chain.operator_engine import OperatorChain
+from .chain.operator_engine import CountingChain, OperatorChain
 from .chain.pure_engine import PureChain
 from .chain.sector_engine import SectorChain
 from .interface import Engine, EngineSpec, State, StepReport, UniformSpec, WallSpec
 from .uniform import UniformChain
+from .wall.counting_engine import CountingWall
 from .wall.operator_engine import OperatorWall
 from .wall.pure_engine import PureWall
 from .workers import Workers
@@ -20,6 +21,8 @@ from .workers import Workers
 _ON_THREADS: dict[str, Callable[..., Engine]] = {
     "wall": OperatorWall,
     "chain": OperatorChain,
+    "counting_wall": CountingWall,
+    "counting_chain": CountingChain,
     "pure_chain": PureChain,
     "sector": SectorChain,
 }

@@ -64,7 +64,7 @@ class UnitCell(Sites):
 class UniformChain:
     def __init__(self, spec: UniformSpec, state: State | None) -> None:
         gates = layer_gates((spec.gate, spec.second_layer), spec.staggered_field)
-        symmetry = symmetry_of(True, keeps_spin_flip(gates, spec.magnetization))
+        symmetry = symmetry_of(True, keeps_spin_flip(gates, spec.magnetization), True)
         actions = [
             pauli_superoperator(gate, spec.reweight, spec.dephasing, spec.magnetization)
             for gate in gates[: 1 if np.array_equal(gates[0], gates[1]) else 2]

@@ -67,7 +67,9 @@ class Checkpoint(Generic[S, R]):
             self._claim()
         if self._is_finished(settings):
             return self.earlier
-        if self.earlier and self.earlier.chi != settings.chi:
+        if (run := self.earlier) and not (
+            run.chi == settings.chi and self._kind.goes_on(settings, run)
+        ):
             self.earlier, self.states = None, {}
         self.settings = settings
         return None

@@ -79,6 +79,10 @@ class RunKind(ABC, Generic[S, R]):
         names = ("chi", *self.identity)
         return differing({n: (getattr(earlier, n), getattr(settings, n)) for n in names})
 
+    def goes_on(self, settings: S, earlier: R) -> bool:
+        """Whether a checkpoint's states serve these settings. If not, the run starts anew."""
+        return True
+
     def checkpoint_attributes(self, settings: S) -> dict[str, Any]:
         return {}
 

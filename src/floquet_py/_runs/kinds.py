@@ -7,6 +7,8 @@ from typing import Any
 
 from .chain.function import tebd_chain
 from .chain.kind import CHAIN
+from .counting.function import tebd_counting
+from .counting.kind import COUNTING
 from .kind import RunKind
 from .kubo.function import tebd_kubo
 from .kubo.kind import KUBO
@@ -17,4 +19,5 @@ KINDS: dict[Callable[..., Any], RunKind[Any, Any]] = {
     tebd_kubo: KUBO,
     tebd_quench: QUENCH,
     tebd_chain: CHAIN,
+    tebd_counting: COUNTING,
 }

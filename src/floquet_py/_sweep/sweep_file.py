@@ -24,9 +24,9 @@ from .toml_text import read_table
 
 _MAX_VALUE = 100
 _PATHS = ("store", "output", "csv")
-_WHOLE = ("steps", "sites", "chi", "stride", "threads", "workers", "count", "max_m", "seed")
+_WHOLE = ("steps", "sites", "chi", "stride", "threads", "workers", "count", "max_m", "seed", "cut")
 _WORDS = ("function", "backend", "method", "kernel")
-_FLAGS = ("estimate_error",)
+_FLAGS = ("estimate_error", "distribution")
 _CIRCUITS = ("circuit", "second_layer")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 

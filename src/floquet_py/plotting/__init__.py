@@ -6,6 +6,7 @@ None needs a display or changes matplotlib's settings.
 """
 
 from ._chain import plot_chain_map, plot_chain_profile
+from ._counting import plot_distribution, plot_moment
 from ._model import (
     plot_bound_against_lam,
     plot_circuit,
@@ -33,11 +34,13 @@ __all__ = [
     "plot_collapse",
     "plot_conductivity",
     "plot_current",
+    "plot_distribution",
     "plot_drude_series",
     "plot_exponent",
     "plot_fractal_bound",
     "plot_fsim_map",
     "plot_light_cone",
+    "plot_moment",
     "plot_parameter_plane",
     "plot_phase_diagram",
     "plot_profile",

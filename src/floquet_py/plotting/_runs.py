@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+from functools import partial
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
+from .._uncertainty.counts import MOMENTS
 from ._chain import plot_chain_map, plot_chain_profile
+from ._counting import plot_distribution, plot_moment
 from ._overlay import check_kind
 from ._profiles import plot_profile
 from ._series import (
@@ -31,16 +35,18 @@ _PANELS: dict[str, list[Any]] = {
     "kubo": [_coefficient, plot_exponent, plot_conductivity],
     "quench": [plot_profile, _coefficient, plot_exponent, plot_transferred],
     "chain": [plot_chain_map, plot_chain_profile],
+    "counting": [partial(plot_moment, name=name) for name in MOMENTS],
 }
 
 
 def plot_run(run: Run) -> Figure:
     """A new figure with the panels that suit the kind of run, and its regime."""
     check_kind(run, *_PANELS)
-    panels = _PANELS[run._kind]
-    figure, axes = new_figure(2, 2) if len(panels) == 4 else new_figure(len(panels))
-    for draw, ax in zip(panels, axes, strict=True):
-        draw(run, ax)
+    panels = _PANELS[run._kind] + [plot_distribution] * bool(getattr(run, "period", 0))
+    rows = 1 + (len(panels) > 3)
+    figure, axes = new_figure(-(-len(panels) // rows), rows)
+    for draw, ax in zip_longest(panels, axes):
+        draw(run, ax) if draw else ax.remove()
     figure.suptitle(
         f"{getattr(run, 'chain', None) or getattr(run, 'circuit', '')}\n{sizes_of(run)}", wrap=True
     )

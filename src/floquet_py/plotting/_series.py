@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 def sizes_of(run: Any) -> str:
     sizes = f"t = {run.steps}, χ = {run.chi}"
-    sizes = f"N = {run.sites}, {sizes}, μ = {run.mu:g}" if run._kind == "quench" else sizes
+    sizes = f"N = {run.sites}, {sizes}" if run._kind == "quench" else sizes
+    sizes += "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
     return ", ".join(
         filter(None, (sizes, str(getattr(run, "_dynamics", getattr(run, "method", "")))))
     )

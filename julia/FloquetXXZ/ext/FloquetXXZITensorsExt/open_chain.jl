@@ -1,33 +1,51 @@
 "A whole open chain, with its own gate on each bond."
-struct ITensorsChain
+mutable struct ITensorsChain <: FloquetXXZ.OpenChain
     chain::Chain
     noise::Vector{Matrix{ComplexF64}}
     offset::Int
+    weights::Tuple{Float64,Float64}  # across bonds since the last report, and what was kept of it
 end
 
 function FloquetXXZ.itensors_chain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
-    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0,
+    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, cut::Int=0, field::ComplexF64=0.0im,
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
-    noise, actions = FloquetXXZ.noisy_actions(checked, BASIS, Matrix{Float64}(rates), Float64(reweight))
+    noise, actions = FloquetXXZ.noisy_actions(checked, BASIS, Matrix{Float64}(rates), Float64(reweight), cut, field)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping, Index[], ITensor[], [trivial_link(1)])
     foreach(z -> add_site!(chain, push!, z), start)
-    return ITensorsChain(chain, noise, offset)
+    return ITensorsChain(chain, noise, offset, (0.0, 0.0))
 end
 
-function FloquetXXZ.step!(open::ITensorsChain)
-    chain, window, total, kept = open.chain, Float64[], 0.0, 0.0
-    for layer in 0:1
-        firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.offset, layer)
-        for n in firsts
-            total, kept = (total, kept) .+ update_bond!(chain, n, n)
-        end
-        foreach(n -> apply_on_site!(chain, n, open.noise[n]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
-        append!(window, z_terms(chain))
+function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high::Int)
+    chain, trace = open.chain, complex(1.0)
+    firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.offset, layer)
+    for n in FloquetXXZ.within(firsts, low, high)
+        total, kept, factor = update_bond!(chain, n, n)
+        open.weights, trace = open.weights .+ (total, kept), trace * factor
     end
-    return StepReport(window, discarded_share(total, kept, chain.amplitude), largest_bond(chain), 0.0)
+    foreach(n -> apply_on_site!(chain, n, open.noise[n]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
+    return trace
 end
 
+function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int, rightwards::Bool)
+    chain, way = open.chain, rightwards ? 1 : -1
+    for n in range(first; step=way, length=count)
+        1 <= n + way <= length(chain.legs) || return
+        inner, outer = (dag(chain.links[n].index), chain.links[n + 1].index)[rightwards ? [1, 2] : [2, 1]]
+        tensor = chain.tensors[n]
+        excess = tensor * onehot(dag(inner) => 1) * onehot(dag(chain.legs[n]) => 1) - onehot(outer => 1)
+        chain.tensors[n] = tensor - (tensor * onehot(dag(outer) => 1)) * excess
+        chain.tensors[n + way] += (chain.tensors[n + way] * excess) * onehot(dag(outer) => 1)
+    end
+end
+
+function FloquetXXZ.report!(open::ITensorsChain, window::Vector{Float64})
+    discarded, open.weights = discarded_share(open.weights..., open.chain.amplitude), (0.0, 0.0)
+    return StepReport(window, discarded, largest_bond(open.chain), 0.0)
+end
+
+FloquetXXZ.site_count(open::ITensorsChain) = length(open.chain.legs)
+FloquetXXZ.z_terms(open::ITensorsChain) = z_terms(open.chain)
 FloquetXXZ.export_state(open::ITensorsChain) = export_chain(open.chain)
 FloquetXXZ.restore_state!(open::ITensorsChain, state::State) = (restore_chain!(open.chain, state); open)

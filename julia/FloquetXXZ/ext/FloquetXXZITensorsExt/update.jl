@@ -24,12 +24,14 @@ function heaviest_states(chain::Chain, weighted::ITensor, rows, leg::Index, righ
     return middle, ITensor(selection, dag(middle.index), dag(link); tol=0.0) * V
 end
 
-"Apply one of the `actions` to sites `n` and `n + 1`. Returns the straddling weight before and after."
+"Apply one of the `actions` to sites `n` and `n + 1`. Returns the straddling weight before and after, and the factor on the trace."
 function update_bond!(chain::Chain, n::Int, action::Int)
     left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
     l, r, pinned = dag(left.index), right.index, chain.pinned
     gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
     theta = noprime(gate * (chain.tensors[n] * chain.tensors[n + 1]))
+    trace = theta[left.index => 1, s => 1, t => 1, r => 1]
+    abs(trace - 1) > 1e-14 && (theta = theta / trace)
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
     columns = [theta * onehot(dag(t) => 1) * onehot(dag(r) => slot) for slot in 1:pinned]
     rows = [theta * onehot(dag(s) => 1) * onehot(dag(l) => slot) for slot in 1:pinned]
@@ -53,5 +55,5 @@ function update_bond!(chain::Chain, n::Int, action::Int)
     chain.links[n + 1] = middle
     chain.tensors[n] = states === nothing ? first : first + (theta * dag(states)) / right_scale
     chain.tensors[n + 1] = states === nothing ? second : second + right_scale * states
-    return total, kept
+    return total, kept, trace
 end

@@ -69,6 +69,21 @@ function superoperator(
     return action
 end
 
+"The gate, with a factor `exp(field)` for each up spin that it moves to the right."
+function counting_superoperator(gate::Matrix{ComplexF64}, basis::Basis, reweight::Float64, field::ComplexF64)
+    gain = ComplexF64[exp(field / 2 * (isodd(i) - isodd(j))) for i in 1:4, j in 1:4]
+    strings, scale = zeros(ComplexF64, 16, 16), zeros(16)
+    for a in 1:4, b in 1:4
+        strings[:, 4a + b - 4], scale[4a + b - 4] = vec(kron(basis[a], basis[b])), reweight^((a > 1) + (b > 1))
+    end
+    change = collect(strings') * ((kron(gain .* conj(gate), gain .* gate) - kron(conj(gate), gate)) * strings)
+    action = superoperator(gate, basis, reweight, 0.0, 0.0)
+    for a in 1:16, b in 1:16
+        action[a, b] += change[a, b] / 4 * scale[a] / scale[b]
+    end
+    return action
+end
+
 "A site that no gate touches, under a z rotation by `turn` and the dephasing."
 function idle_superoperator(basis::Basis, turn::Float64, dephasing::Float64)
     action = zeros(ComplexF64, 4, 4)
@@ -99,7 +114,7 @@ function layer_channels(
     for gate in gates
         repeated = !isempty(channels) && gate == gates[1]
         push!(channels, repeated ? channels[1] :
-            channel_gates(bases, real(superoperator(gate, PAULI, reweight, dephasing, magnetization))))
+            channel_gates(bases, superoperator(gate, PAULI, reweight, dephasing, magnetization)))
     end
     return channels
 end

@@ -23,6 +23,18 @@ address(A::Mat) = pointer(A.data, A.offset + 1)
 "Where entry `(i, j)`, counted from 0, starts in `A.data`."
 position_of(A::Mat, i::Int, j::Int) = A.offset + 1 + (i + j * A.rows) * A.parts
 
+function entry(A::Mat, i::Int, j::Int)
+    at = position_of(A, i, j)
+    return complex(A.data[at], A.parts == 2 ? A.data[at + 1] : 0.0)
+end
+
+function set_entry!(A::Mat, i::Int, j::Int, value::ComplexF64)
+    at = position_of(A, i, j)
+    A.data[at] = real(value)
+    A.parts == 2 && (A.data[at + 1] = imag(value))
+    return nothing
+end
+
 "The `count` columns that follow the first `skip`."
 columns_of(A::Mat, skip::Int, count::Int) =
     Mat(A.data, A.offset + skip * A.rows * A.parts, A.rows, count, A.parts)
@@ -52,6 +64,29 @@ function rescale!(A::Mat, factor::Float64)
         A.data[i] *= factor
     end
     return A
+end
+
+function rescale!(A::Mat, factor::ComplexF64)
+    for j in 0:(A.columns - 1), i in 0:(A.rows - 1)
+        set_entry!(A, i, j, factor * entry(A, i, j))
+    end
+    return A
+end
+
+"Take `factor` times column `k` of `from` away from column `j` of `A`."
+function subtract_column!(A::Mat, j::Int, factor::ComplexF64, from::Mat, k::Int)
+    data, source, at, along = A.data, from.data, position_of(A, 0, j), position_of(from, 0, k)
+    if A.parts == 1
+        @inbounds @simd ivdep for i in 0:(A.rows - 1)
+            data[at + i] -= real(factor) * source[along + i]
+        end
+    else
+        @inbounds @simd ivdep for i in 0:(A.rows - 1)
+            loss = factor * complex(source[along + 2i], source[along + 2i + 1])
+            data[at + 2i] -= real(loss)
+            data[at + 2i + 1] -= imag(loss)
+        end
+    end
 end
 
 "Keep what is under the diagonal, and put ones on it."

@@ -16,10 +16,13 @@ multiplicity(sector::Sector) = length(sector.components)
 
 pinned(sector::Sector) = sector.pinned
 
+"Under a complex counting field the operator is not, and each charge is its own complex sector."
+is_hermitian(sectors::Vector{Sector}) = sectors[1].parts == 1
+
 struct Piece
     left::Int
     right::Int
-    coupling::Array{Float64,3}  # [left component, Pauli, right component]
+    coupling::Array{ComplexF64,3}  # [left component, Pauli, right component]
     imaginary::Bool  # i times the piece before it
 end
 
@@ -37,6 +40,12 @@ end
 function add_pieces!(pieces::Vector{Piece}, sectors::Vector{Sector}, a::Int, b::Int, flip::Bool)
     change = sectors[a].charge - sectors[b].charge
     abs(change) <= 1 || return
+    if !is_hermitian(sectors)
+        for operator in (change == 0 ? [[1, 0, 0, 0], [0, 0, 0, 1]] : [[0, 1, im * change, 0] / √2]), imaginary in false:true
+            push!(pieces, Piece(a, b, reshape(ComplexF64.(operator) * im^imaginary, 1, 4, 1), imaginary))
+        end
+        return
+    end
     unit = [1.0 0.0; 0.0 1.0]
     templates = change == 0 ?
         [[(1, unit)], [(4, flip ? -TURN : unit)]] : [[(2, unit), (3, change * TURN)]]
@@ -61,8 +70,8 @@ function mirror_of(piece::Piece, pieces, sectors, mirror_sector, flip::Bool)
         (other.left, other.right) == (left, right) || continue
         overlap = 0.0
         for pauli in 1:4, j in axes(outer, 1), b in axes(outer, 2), i in axes(inner, 1), a in axes(inner, 2)
-            overlap += (pauli > 2 ? -1 : 1) * outer[j, b] * piece.coupling[a, pauli, b] *
-                       inner[i, a] * other.coupling[j, pauli, i]
+            overlap += (pauli > 2 ? -1 : 1) * outer[j, b] * inner[i, a] *
+                       real(piece.coupling[a, pauli, b] * conj(other.coupling[j, pauli, i]))
         end
         abs(overlap) > 0.1 && return (index, overlap / size(outer, 1))
     end
@@ -70,11 +79,12 @@ function mirror_of(piece::Piece, pieces, sectors, mirror_sector, flip::Bool)
 end
 
 "The tables for linear response, with or without spin `flip`, or for finite bias."
-function Symmetry(linear::Bool, flip::Bool)
-    sectors = [Sector(0, [1], 1, linear && !flip ? 2 : 1)]
+function Symmetry(linear::Bool, flip::Bool, hermitian::Bool=true)
+    sectors = [Sector(0, [1], 2 - hermitian, linear && !flip ? 2 : 1)]
     flip && push!(sectors, Sector(0, [2], 1, 1))
     for charge in 1:MAX_CHARGE
-        push!(sectors, Sector(charge, [1, 2], flip ? 1 : 2, 0))
+        hermitian || push!(sectors, Sector(-charge, [1], 2, 0))
+        push!(sectors, Sector(charge, hermitian ? [1, 2] : [1], flip ? 1 : 2, 0))
     end
     count = length(sectors)
     pieces = Piece[]
@@ -91,7 +101,7 @@ function Symmetry(linear::Bool, flip::Bool)
         piece.imaginary && sectors[piece.right].parts == 2 || push!(rows[piece.right], index)
         piece.imaginary && sectors[piece.left].parts == 2 || push!(columns[piece.left], index)
         push!(mirror_piece, mirror_of(piece, pieces, sectors, mirror_sector, flip))
-        if (piece.left, piece.right) == (1 + flip, 1) && piece.coupling[1, 4, 1] != 0
+        if (piece.left, piece.right) == (1 + flip, 1) && real(piece.coupling[1, 4, 1]) != 0
             magnetization = index
         end
     end
@@ -116,9 +126,9 @@ end
 
 function channel_tensor(symmetry::Symmetry, channel::Channel)
     A, B = symmetry.pieces[channel.first].coupling, symmetry.pieces[channel.second].coupling
-    tensor = zeros(16, size(A, 1) * size(B, 3))
+    tensor = zeros(ComplexF64, 16, size(A, 1) * size(B, 3))
     for i in axes(A, 1), s in 1:4, j in axes(A, 3), k in axes(B, 1), t in 1:4, l in axes(B, 3)
-        link = channel.part == 1 ? TURN[j, k] : Float64(j == k)
+        link = channel.part == 0 ? ComplexF64(j == k) : is_hermitian(symmetry.sectors) ? ComplexF64(TURN[j, k]) : 1.0im
         tensor[4(s - 1) + t, (l - 1) * size(A, 1) + i] += A[i, s, j] * link * B[k, t, l]
     end
     return tensor
@@ -129,7 +139,7 @@ struct ChannelBasis
     left::Int
     right::Int
     channels::Vector{Channel}
-    tensors::Matrix{Float64}  # 16 × (outer components, channel)
+    tensors::Matrix{ComplexF64}  # 16 × (outer components, channel)
     twin::Int  # the first with the same tensors: from charge 2 up, all sectors are alike
 end
 
@@ -137,7 +147,7 @@ function channel_bases(symmetry::Symmetry)
     sectors, bases = symmetry.sectors, ChannelBasis[]
     for left in eachindex(sectors), right in eachindex(sectors)
         abs(sectors[left].charge - sectors[right].charge) <= 2 || continue
-        channels, entries = Channel[], Float64[]
+        channels, entries = Channel[], ComplexF64[]
         for block in eachindex(sectors), p in symmetry.rows[block], q in symmetry.columns[block]
             (symmetry.pieces[p].left, symmetry.pieces[q].right) == (left, right) || continue
             for part in 1:sectors[block].parts
@@ -152,21 +162,21 @@ function channel_bases(symmetry::Symmetry)
     return bases
 end
 
-const TABLES = Dict{Tuple{Bool,Bool},Tuple{Symmetry,Vector{ChannelBasis}}}()
+const TABLES = Dict{NTuple{3,Bool},Tuple{Symmetry,Vector{ChannelBasis}}}()
 const TABLES_LOCK = ReentrantLock()
 
 "A symmetry and its channels, made once."
-tables(linear::Bool, flip::Bool) = lock(TABLES_LOCK) do
-    get!(() -> (symmetry = Symmetry(linear, flip); (symmetry, channel_bases(symmetry))), TABLES, (linear, flip))
+tables(linear::Bool, flip::Bool, hermitian::Bool=true) = lock(TABLES_LOCK) do
+    get!(() -> (symmetry = Symmetry(linear, flip, hermitian); (symmetry, channel_bases(symmetry))), TABLES, (linear, flip, hermitian))
 end::Tuple{Symmetry,Vector{ChannelBasis}}
 
 "The gates of all sector pairs that `action` changes."
-function channel_gates(bases::Vector{ChannelBasis}, action::Matrix{Float64})
+function channel_gates(bases::Vector{ChannelBasis}, action::Matrix{ComplexF64})
     matrices, gates = Vector{Float64}[], ChannelGate[]
     for (index, basis) in enumerate(bases)
         count = length(basis.channels)
         push!(matrices, basis.twin < index ? matrices[basis.twin] :
-            vec(reshape(action * basis.tensors, :, count)' * reshape(basis.tensors, :, count)))
+            vec(real(reshape(action * basis.tensors, :, count)' * reshape(basis.tensors, :, count))))
         matrix = matrices[end]
         # σ⁺σ⁺ mixes with nothing. Unless the gate turns it, one factor stands for its matrix.
         if basis.twin == index && all(k -> abs(matrix[k] - (k % (count + 1) == 1 || count == 1) * matrix[1]) < 1e-14, eachindex(matrix))

@@ -55,6 +55,7 @@ struct Truncation
     total_weight::Float64
     kept_weight::Float64
     cut::Float64  # largest singular value that did not fit into chi
+    trace::ComplexF64  # what a counting field multiplied it by, which has been divided out
 end
 
 function contract!(work::Workspace, symmetry::Symmetry, first::SiteView, second::SiteView, left::Bond)
@@ -71,7 +72,7 @@ function contract!(work::Workspace, symmetry::Symmetry, first::SiteView, second:
             work.column_offsets[index] = column
             column += second.right[symmetry.pieces[index].right]
         end
-        work.ranks[block] = block == length(symmetry.sectors) ? 0 : min(row, column)
+        work.ranks[block] = abs(symmetry.sectors[block].charge) == MAX_CHARGE ? 0 : min(row, column)
     end
 end
 
@@ -102,24 +103,18 @@ function apply_gate!(work::Workspace, gates::Vector{ChannelGate}, left::Dims, ri
 end
 
 """
-Remove and return the rank-one parts of a real block that hold both sides' reduced operators.
+Remove and return the rank-one parts of a neutral block that hold both sides' reduced operators.
 What remains is traceless on either side, so truncating it changes no magnetization.
 """
 function split_off_traces!(arena::Arena, theta::Mat, slots::Int)
-    first, second = take_matrix!(arena, slots, theta.columns, 1), take_matrix!(arena, theta.rows, slots, 1)
-    data = arena.data
-    trace = data[theta.offset + 1]
-    for i in 1:(theta.rows * slots)
-        data[second.offset + i] = data[theta.offset + i] / trace
-    end
+    first, second = take_matrix!(arena, slots, theta.columns, theta.parts), take_matrix!(arena, theta.rows, slots, theta.parts)
+    inverse = 1 / real(entry(theta, 0, 0))
+    foreach(slot -> copy_column!(second, slot, theta, slot), 0:(slots - 1))
+    rescale!(second, inverse)
     for j in 0:(theta.columns - 1), slot in 0:(slots - 1)
-        at, along = position_of(theta, 0, j) - 1, position_of(second, 0, slot) - 1
-        factor = data[at + slot + 1]
-        data[position_of(first, slot, j)] = factor / trace
-        factor == 0 && continue
-        @inbounds for i in 1:theta.rows
-            data[at + i] -= factor * data[along + i]
-        end
+        factor = entry(theta, slot, j)
+        set_entry!(first, slot, j, factor * inverse)
+        factor == 0 || subtract_column!(theta, j, factor, second, slot)
     end
     clear!(columns_of(theta, 0, slots))
     return first, second
@@ -198,7 +193,7 @@ otherwise long strings would gain these norms and crowd out the short ones, whic
 """
 function trace_norms(work::Workspace)
     first, second = work.traces[1]
-    return sqrt(column_norm2(Mat(first.data, first.offset, first.columns, 1, 1), 0)), sqrt(column_norm2(second, 0))
+    return sqrt(column_norm2(Mat(first.data, first.offset, first.columns, 1, first.parts), 0)), sqrt(column_norm2(second, 0))
 end
 
 "The two factors of a block, pinned states first, with the other states of norm `scale`."
@@ -224,11 +219,13 @@ function factors!(work::Workspace, block::Int, slot::Int, scale::Float64)
     end
     for k in 0:(slot - 1)
         trace_first, trace_second = work.traces[block]
-        copy_cell!(Cell(first, 0, k, 0), Cell(trace_first, 0, k, 0), theta.columns, 1)
+        for part in 0:(theta.parts - 1)
+            copy_cell!(Cell(first, 0, k, part), Cell(trace_first, 0, k, part), theta.columns, 1)
+        end
         copy_column!(second, k, trace_second, k)
         # Rounding in the basis would give the other states a trace, and so leak magnetization.
         for j in 0:(kept - 1)
-            second.data[position_of(second, k, slot + j)] = 0.0
+            set_entry!(second, k, slot + j, 0.0im)
         end
     end
     return first, second
@@ -245,6 +242,8 @@ function update_bond!(
     second = site_view!(second_data, work.second_starts, symmetry, middle.dims, right.dims)
     contract!(work, symmetry, first, second, left)
     apply_gate!(work, gates, left.dims, right.dims)
+    trace = symmetry.linear ? complex(1.0) : entry(work.theta[1], 0, 0)
+    abs(trace - 1) > 1e-14 && foreach(theta -> rescale!(theta, 1 / trace), work.theta)
     total_weight = propose!(work, symmetry, chi, exact)
     kept_weight, cut = select!(work, symmetry, chi, floor)
     for (block, sector) in enumerate(symmetry.sectors)
@@ -265,5 +264,5 @@ function update_bond!(
             middle.weights[block][pinned(sector) + k] = sqrt(weights.data[weights.offset + k]) / (left_scale * right_scale)
         end
     end
-    return Truncation(total_weight, kept_weight, cut)
+    return Truncation(total_weight, kept_weight, cut, trace)
 end

@@ -14,12 +14,31 @@ layer_bonds(sites::Int, offset::Int, layer::Int) = (1 + (offset + layer) % 2):2:
 "The ends that a layer leaves out."
 idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if !(n in firsts || n - 1 in firsts)]
 
-"Each site's noise, and each bond's gate followed by the noise on its two sites."
-function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, reweight::Float64)
+"""
+Each site's noise, and each bond's gate followed by the noise on its two sites. The gate on bond `cut`
+has the counting `field`.
+"""
+function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, reweight::Float64, cut::Int, field::ComplexF64)
     size(rates) == (length(gates) + 1, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
     noise = [noise_superoperator(basis, rates[n, :], reweight) for n in axes(rates, 1)]
-    return noise, [kron(noise[n], noise[n + 1]) * superoperator(gates[n], basis, reweight, 0.0, 0.0) for n in eachindex(gates)]
+    action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : superoperator(gates[n], basis, reweight, 0.0, 0.0)
+    return noise, [kron(noise[n], noise[n + 1]) * action(n) for n in eachindex(gates)]
 end
+
+"A whole chain's density matrix, which has an `offset` and the functions that `OperatorChain` has below."
+abstract type OpenChain end
+
+function step!(chain::OpenChain)
+    window = Float64[]
+    for layer in 0:1
+        apply_layer!(chain, layer, 1, site_count(chain) - 1)
+        append!(window, z_terms(chain))
+    end
+    return report!(chain, window)
+end
+
+"Those of a layer's `firsts` that lie from `low` to `high`."
+within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
 
 """
     OperatorChain(gates; start, offset=0, rates, chi=128, reweight=0.7, damping=1.0, threads)
@@ -28,7 +47,7 @@ An open chain's density matrix, with one gate for each bond and `start` as each 
 of `rates` is a site's dephasing, relaxation and excitation after each layer. Step it with
 [`advance!`](@ref), whose window is the profile after each of the two layers.
 """
-struct OperatorChain
+struct OperatorChain <: OpenChain
     row::Row
     gates::Vector{Vector{ChannelGate}}
     noise::Vector{Matrix{ComplexF64}}
@@ -37,29 +56,29 @@ end
 
 function OperatorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
-    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, threads::Integer=Threads.nthreads(),
+    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im,
 )
     check_options(chi, reweight, 0, 0)
-    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), Float64(reweight))
-    symmetry, bases = tables(false, false)
+    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), Float64(reweight), cut, field)
+    symmetry, bases = tables(false, false, isreal(field))
     row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates), Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
-    return OperatorChain(row, [channel_gates(bases, real(action)) for action in actions], noise, offset)
+    return OperatorChain(row, [channel_gates(bases, action) for action in actions], noise, offset)
 end
 
-function step!(chain::OperatorChain)
-    row, window = chain.row, Float64[]
-    for layer in 0:1
-        firsts = layer_bonds(length(row.tensors), chain.offset, layer)
-        apply_layer!(row, chain.gates, firsts)
-        for n in idle_ends(length(row.tensors), firsts)
-            row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.noise[n]))
-        end
-        append!(window, z_terms(row, 1))
+"The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
+function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
+    row, firsts = chain.row, layer_bonds(site_count(chain), chain.offset, layer)
+    for n in idle_ends(site_count(chain), firsts)
+        row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.noise[n]))
     end
-    return report!(row, window, 1, 0.0)
+    return apply_layer!(row, chain.gates, within(firsts, low, high))
 end
 
+site_count(chain::OperatorChain) = length(chain.row.tensors)
+z_terms(chain::OperatorChain) = z_terms(chain.row, 1)
+report!(chain::OperatorChain, window::Vector{Float64}) = report!(chain.row, window, 1, 0.0)
+restore_traces!(chain::OperatorChain, first::Int, count::Int, rightwards::Bool) = restore_traces!(chain.row, first, count, rightwards)
 export_state(chain::OperatorChain) = export_row(chain.row, 1)
 restore_state!(chain::OperatorChain, state::State) = (restore_row!(chain.row, state, 1); chain)
 

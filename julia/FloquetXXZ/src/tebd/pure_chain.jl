@@ -7,10 +7,11 @@ struct PureBond
 end
 
 """
-    PureChain(gates; start, offset=0, chi=128, threads)
+    PureChain(gates; start, offset=0, chi=128, cut=0, threads)
 
 An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, as an MPS that conserves spin. Step it with
-[`advance!`](@ref), whose window is the profile.
+[`advance!`](@ref), whose window is the profile, or with `cut` the probability of 0, 1, … up spins right
+of that site.
 """
 mutable struct PureChain
     gates::Gates
@@ -20,11 +21,12 @@ mutable struct PureChain
     tensors::Vector{Matrix{ComplexF64}}
     bonds::Vector{PureBond}
     cut::Float64
+    counted::Int
 end
 
-function PureChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, chi::Integer=128, threads::Integer=Threads.nthreads())
+function PureChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, chi::Integer=128, cut::Integer=0, threads::Integer=Threads.nthreads())
     checked, beyond = check_chain(gates, start, offset), [reverse(cumsum(reverse(start .> 0))); 0]
-    return PureChain(checked, offset, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in beyond], 0.0)
+    return PureChain(checked, offset, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in beyond], 0.0, cut)
 end
 
 states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges, low):searchsortedlast(bond.charges, high)
@@ -96,7 +98,9 @@ function step!(chain::PureChain)
     end
     # From the charge on each bond, so that the profile conserves spin whatever was truncated.
     beyond = Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]
-    return StepReport(-2 .* diff(beyond) .- 1, max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), 0.0)
+    counts, counted = zeros(length(beyond) - chain.counted), chain.bonds[chain.counted + 1]
+    foreach((charge, weight) -> counts[charge + 1] += weight^2, counted.charges, counted.weights)
+    return StepReport(chain.counted > 0 ? counts : -2 .* diff(beyond) .- 1, max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), 0.0)
 end
 
 function export_state(chain::PureChain)

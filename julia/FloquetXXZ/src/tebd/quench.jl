@@ -23,11 +23,8 @@ end
 
 The domain-wall quench on block kernels, before its first step. `polarization` is `tanh(|μ|/2)`,
 and 0 is exact linear response. Step it with [`advance!`](@ref).
-
-Only the right half is stored. Tensor 1 of the row is a ghost, the mirror image of the first
-real site times the centre matrix.
 """
-struct Quench
+struct Quench <: Wall
     row::Row
     gates::Vector{Vector{Vector{ChannelGate}}}  # for each layer
     idle::Matrix{Float64}  # for the end site, which sits out the second layer; empty if ideal
@@ -48,62 +45,7 @@ function Quench(
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)
     channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
     idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))
-    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, trivial_bond(symmetry).weights)
-end
-
-reach(quench::Quench) = length(quench.row.tensors) - 1
-
-"The first real site, reflected and spin-flipped."
-function mirror_image(quench::Quench)
-    symmetry, site = quench.row.symmetry, site_view!(quench.row, 2)
-    image = site_view!(
-        Float64[], quench.row.workspaces[1].second_starts, symmetry,
-        site.right[symmetry.mirror_sector], site.left[symmetry.mirror_sector],
-    )
-    for (index, piece) in enumerate(symmetry.pieces)
-        target, factor = symmetry.mirror_piece[index]
-        rows, entries = site.left[piece.left], site.right[piece.right]
-        for row in 0:(rows - 1), entry in 0:(entries - 1)
-            image.data[image.starts[target] + entry * rows + row] =
-                factor * site.data[site.starts[index] + row * entries + entry]
-        end
-    end
-    return image
-end
-
-function build_ghost!(quench::Quench)
-    symmetry, arena, image = quench.row.symmetry, quench.row.workspaces[1].arena, mirror_image(quench)
-    # Each state of the mirrored basis has unit norm.
-    unit = [fill(sqrt(multiplicity(s)), image.left[block]) for (block, s) in enumerate(symmetry.sectors)]
-    quench.row.bonds[1] = Bond(image.left, unit)
-    ghost = site_view!(quench.row, 1)
-    for (block, sector) in enumerate(symmetry.sectors)
-        arena.used = 0
-        centre = Mat(quench.centre[block], 0, ghost.right[block], image.right[block], sector.parts)
-        A = product!(arena, 'N', centre, 'N', load_block!(arena, image, symmetry, block, true))
-        transfer!(A, ghost, symmetry, block, true, true)
-    end
-end
-
-"Project the updated ghost on the mirrored basis, which gives the new centre matrix."
-function absorb_ghost!(quench::Quench)
-    symmetry, arena, image = quench.row.symmetry, quench.row.workspaces[1].arena, mirror_image(quench)
-    ghost = site_view!(quench.row, 1)
-    for (block, sector) in enumerate(symmetry.sectors)
-        arena.used = 0
-        dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, quench.row.bonds[1].weights, 2)
-        C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, true), 'C', dual)
-        gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, true), 'C', dual)
-        centre, weights = resize!(quench.centre[block], floats(C)), quench.row.bonds[2].weights[block]
-        fill!(weights, 0.0)
-        for j in 0:(C.columns - 1), i in 0:(C.rows - 1), part in 0:(C.parts - 1)
-            at = position_of(C, i, j) + part
-            value = pinned(sector) == 1 && i * j == 0 ? Float64(i == j) : C.data[at] / gram.data[position_of(gram, j, j)]
-            centre[at - C.offset] = value
-            weights[i + 1] += value^2 * multiplicity(sector)
-        end
-        map!(sqrt, weights, weights)
-    end
+    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, trivial_centre(symmetry))
 end
 
 "Take in one more site if this layer pairs it with a disturbed one."
@@ -136,6 +78,9 @@ function step!(quench::Quench)
     window = Float64[n < 1 ? -profile[1 - n] : profile[n] for n in (1 - length(profile)):length(profile)]
     return report!(row, window, 2, leak)
 end
+
+export_state(quench::Quench) = export_wall(quench)
+restore_state!(quench::Quench, state::State) = restore_wall!(quench, state)
 
 """
     itensors_quench(gate; sites, options...)

@@ -41,7 +41,7 @@ z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in f
 "This lets chi fall toward a front, and ends the light cone there."
 weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row.cut)
 
-"Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last."
+"Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
     floor, exact = weight_floor(row), row.cut < EXACT_BELOW_CUT * row.amplitude
     truncations = Vector{Truncation}(undef, length(firsts))
@@ -52,14 +52,22 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
             row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping,
         )
     end
-    cut = isempty(truncations) ? row.cut : 0.0
+    cut, trace = isempty(truncations) ? row.cut : 0.0, complex(1.0)
     for truncation in truncations
         row.total += truncation.total_weight
         row.kept += truncation.kept_weight
-        cut = max(cut, truncation.cut)
+        cut, trace = max(cut, truncation.cut), trace * truncation.trace
     end
     row.cut = row.noisy ? noisy_cut(cut, row.cut, row.amplitude) : cut
-    return nothing
+    return trace
+end
+
+"Make bond state 0 the trace again on `count` sites, outwards from a counting gate's own site `first`."
+function restore_traces!(row::Row, first::Int, count::Int, rightwards::Bool)
+    excess = ComplexF64[]
+    for k in 0:(count - 1)
+        excess = restore_trace!(site_view!(row, rightwards ? first + k : first - k), row.symmetry, excess, rightwards)
+    end
 end
 
 "The step's report, of the tensors `from` this one on."

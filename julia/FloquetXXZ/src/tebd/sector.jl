@@ -33,10 +33,10 @@ function Half(sites::Int, ones::Int, gates::Gates, first_layer::Int)
 end
 
 """
-    SectorChain(gates; start, offset=0, threads)
+    SectorChain(gates; start, offset=0, cut=0, threads)
 
 An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, exactly. Step it with [`advance!`](@ref),
-whose window is the profile.
+whose window is that of [`PureChain`](@ref).
 """
 struct SectorChain
     halves::Vector{Tuple{Half,Half}}
@@ -44,9 +44,10 @@ struct SectorChain
     gate::Matrix{ComplexF64}  # between the halves
     centre_first::Bool
     tiles::Vector{Vector{Float64}}  # a buffer for each thread
+    cut::Int
 end
 
-function SectorChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, threads::Integer=Threads.nthreads())
+function SectorChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, cut::Integer=0, threads::Integer=Threads.nthreads())
     checked, bits, middle = check_chain(gates, start, offset), Bool[z < 0 for z in start], length(start) ÷ 2
     left, right, centre_first = bits[middle:-1:1], bits[(middle + 1):end], (middle - 1) % 2 == offset
     outwards = Matrix{ComplexF64}[checked[n][[1, 3, 2, 4], [1, 3, 2, 4]] for n in (middle - 1):-1:1]
@@ -58,7 +59,7 @@ function SectorChain(gates::AbstractVector; start::AbstractVector, offset::Integ
         push!(blocks, zeros(ComplexF64, size(b.bits, 1), size(a.bits, 1)))
         share == sum(left) && (blocks[end][string_index(b, right), string_index(a, left)] = 1)
     end
-    return SectorChain(halves, blocks, checked[middle], centre_first, [Float64[] for _ in 1:clamp(threads, 1, Threads.nthreads())])
+    return SectorChain(halves, blocks, checked[middle], centre_first, [Float64[] for _ in 1:clamp(threads, 1, Threads.nthreads())], cut)
 end
 
 string_index(half::Half, bits::Vector{Bool}) = findfirst(k -> all(n -> half.bits[k, n] == bits[n], eachindex(bits)), axes(half.bits, 1))::Int
@@ -138,6 +139,17 @@ function marginals(block::Matrix{ComplexF64})
     return left, right
 end
 
+"One block's share of the probability of each number of up spins right of the cut."
+function up_counts(a::Half, b::Half, left::Vector{Float64}, right::Vector{Float64}, cut::Int)
+    beyond, width = cut - size(a.bits, 2), size(b.bits, 2)
+    counts = zeros(width - beyond + 1)
+    ups(half, string, sites) = count(!, view(half.bits, string, sites))
+    for (string, weight) in enumerate(beyond >= 0 ? right : left)
+        counts[1 + (beyond >= 0 ? ups(b, string, (beyond + 1):width) : ups(a, string, 1:-beyond) + ups(b, 1, 1:width))] += weight
+    end
+    return counts
+end
+
 function step!(chain::SectorChain)
     blocks, threads = length(chain.blocks), length(chain.tiles)
     for centre in (chain.centre_first, !chain.centre_first)
@@ -146,9 +158,9 @@ function step!(chain::SectorChain)
     ones = Vector{Vector{Float64}}(undef, blocks)
     each_in_lanes(blocks, threads) do k, _
         (left, right), (a, b) = marginals(chain.blocks[k]), chain.halves[k]
-        ones[k] = [reverse(a.bits' * left); b.bits' * right]
+        ones[k] = chain.cut > 0 ? up_counts(a, b, left, right, chain.cut) : [reverse(a.bits' * left); b.bits' * right]
     end
-    return StepReport(1 .- 2 .* sum(ones), 0.0, 0, 0.0)
+    return StepReport(chain.cut > 0 ? sum(ones) : 1 .- 2 .* sum(ones), 0.0, 0, 0.0)
 end
 
 function export_state(chain::SectorChain)

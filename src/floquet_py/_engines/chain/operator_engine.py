@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from ..interface import OperatorChainSpec, State, StepReport
-from ..kernel.actions import noise_superoperators, pauli_superoperator
+import numpy as np
+from numpy.typing import NDArray
+
+from ..interface import CountingChainSpec, OperatorChainSpec, State, StepReport
+from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
+from ..kernel.gauge import restore_traces
 from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
@@ -15,11 +19,11 @@ from ..workers import Workers
 
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._length, symmetry = spec, len(spec.start), symmetry_of(False, False)
+        self._spec, self._length, gates = spec, len(spec.start), self._gates(spec)
+        symmetry = symmetry_of(False, False, np.isrealobj(gates))
         noise = noise_superoperators(spec.rates, spec.reweight)
         pairs = np.einsum("nac,nbd->nabcd", noise[:-1], noise[1:]).reshape(-1, 16, 16)
-        actions = pairs @ pauli_superoperator(spec.gates, spec.reweight)
-        self._updater = BondUpdater(symmetry, actions, spec.chi, spec.damping)
+        self._updater = BondUpdater(symmetry, pairs @ gates, spec.chi, spec.damping)
         ends = [end for end in (0, self._length - 1) if spec.rates[:, end].any()]
         self._idle = {end: symmetry.site_gate(noise[end]) for end in ends}
         self._chain = chain = Sites(symmetry)
@@ -32,14 +36,25 @@ class OperatorChain:
             chain.reserve(chain.outline(chain.dims))
             chain.restore_sites(range(self._length), state)
 
+    @staticmethod
+    def _gates(spec: Any) -> NDArray[Any]:
+        return pauli_superoperator(spec.gates, spec.reweight)
+
+    def _apply_layer(self, layer: int, low: int, high: int) -> complex:
+        """The gates that start from site `low` and before `high`, and the noise on idle ends."""
+        first = (self._spec.offset + layer) % 2
+        trace = self._layers.apply(
+            self._updater, self._chain, range(low + (low + first) % 2, high, 2)
+        )
+        for end, action in self._idle.items():
+            if (max(end - 1, 0) + first) % 2:
+                self._chain.apply_on_site(end, action)
+        return trace
+
     def advance(self) -> StepReport:
         chain, profiles = self._chain, []
         for layer in (0, 1):
-            firsts = range((self._spec.offset + layer) % 2, self._length - 1, 2)
-            self._layers.apply(self._updater, chain, firsts)
-            for end, action in self._idle.items():
-                if end not in firsts and end - 1 not in firsts:
-                    chain.apply_on_site(end, action)
+            self._apply_layer(layer, 0, self._length - 1)
             profiles.append(chain.tensors[:-1, chain.storage.z_entry] / self._spec.reweight)
         largest = chain.largest_bond(slice(None))
         return StepReport(np.concatenate(profiles), self._layers.discarded(), largest, 0.0)
@@ -47,3 +62,32 @@ class OperatorChain:
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))
         return {**sites, "cut": np.array([self._layers.cut])}
+
+
+class CountingChain(OperatorChain):
+    def __init__(self, spec: CountingChainSpec, state: State | None, workers: Workers) -> None:
+        super().__init__(spec, state, workers)
+        self._horizon, self._steps = spec.horizon, 0 if state is None else int(state["steps"][0])
+
+    @staticmethod
+    def _gates(spec: CountingChainSpec) -> NDArray[Any]:
+        gates, bond = list(pauli_superoperator(spec.gates, spec.reweight)), spec.cut - 1
+        gates[bond] = counting_superoperator(spec.gates[bond], spec.reweight, spec.field)
+        return np.array(gates)
+
+    def advance(self) -> StepReport:
+        chain, cut, trace = self._chain, self._spec.cut, 1 + 0j
+        for layer in (0, 1):
+            # The sites on either side that can still reach the cut.
+            live = 2 * (self._horizon - self._steps) - layer
+            left, right = min(live, cut), min(live, self._length - cut)
+            trace *= self._apply_layer(layer, cut - left, cut + right - 1)
+            if (cut - 1 + self._spec.offset + layer) % 2 == 0:
+                restore_traces(chain, cut - 1, left, rightwards=False)
+                restore_traces(chain, cut, right, rightwards=True)
+        self._steps += 1
+        window, largest = np.array([trace.real, trace.imag]), chain.largest_bond(slice(None))
+        return StepReport(window, self._layers.discarded(), largest, 0.0)
+
+    def export(self) -> State:
+        return super().export() | {"steps": np.array([self._steps])}

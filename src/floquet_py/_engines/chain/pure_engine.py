@@ -30,7 +30,11 @@ class PureChain:
             )
             discarded += dropped
         largest = max(len(bond.charges) for bond in bonds)
-        return StepReport(profile_between(bonds), max(discarded, 0.0), largest, 0.0)
+        counts = np.bincount(
+            bonds[spec.cut].charges, bonds[spec.cut].weights ** 2, len(bonds) - spec.cut
+        )
+        window = counts.astype(float) if spec.cut else profile_between(bonds)
+        return StepReport(window, max(discarded, 0.0), largest, 0.0)
 
     def export(self) -> State:
         return export_pure(self._tensors, self._bonds, self._cut)

@@ -95,7 +95,7 @@ class SectorChain:
             cache(partial(_Half, len(own), windows=_windows(gates, self._centre_first)))
             for own, gates in sides
         )
-        ones = int(bits.sum())
+        ones, self._cut = int(bits.sum()), spec.cut
         shares = range(max(0, ones - len(bits[middle:])), min(ones, middle) + 1)
         self._halves = [(left(share), right(ones - share)) for share in shares]
         shapes = [(len(a.bits), len(b.bits)) for a, b in self._halves]
@@ -139,6 +139,14 @@ class SectorChain:
         parts = self._blocks[index].view(float)
         return [np.vecdot(parts, parts), np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(1)]
 
+    def _counts(self, halves: tuple[_Half, _Half], marginals: list[FloatArray]) -> Any:
+        """One block's share of the probability of each number of up spins right of the cut."""
+        left, right = (~half.bits for half in halves)
+        if (beyond := self._cut - left.shape[1]) >= 0:
+            return np.bincount(right[:, beyond:].sum(1), marginals[1], right.shape[1] - beyond + 1)
+        ups = left[:, :-beyond].sum(1) + right[0].sum()
+        return np.bincount(ups, marginals[0], right.shape[1] - beyond + 1)
+
     def advance(self) -> StepReport:
         each = range(len(self._blocks))
         for centre in (self._centre_first, not self._centre_first):
@@ -148,6 +156,8 @@ class SectorChain:
                 self._apply_halves(0)
                 self._apply_halves(1)
         marginals = self._workers.map(self._marginals, each)
+        if self._cut:
+            return StepReport(sum(map(self._counts, self._halves, marginals)), 0.0, 0, 0.0)  # type: ignore[arg-type]
         ones: list[Any] = [
             sum(
                 p[side] @ halves[side].bits

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.types import ComplexArray, FloatArray
 from ..._model.gates import z_rotation
@@ -43,6 +45,17 @@ def pauli_superoperator(
     site, coherence = np.array([1.0, reweight, reweight, reweight]), _coherence(dephasing)
     scale = np.kron(site, site)
     return np.asarray((np.kron(coherence, coherence) * scale)[:, None] * action / scale)
+
+
+def counting_superoperator(gate: ComplexArray, reweight: float, field: complex) -> NDArray[Any]:
+    """The gate, with a factor exp(`field`) for each up spin that it moves to the right."""
+    gain = np.exp(field / 2 * (np.array([[1], [0], [1], [0]]) - [1, 0, 1, 0]))
+    strings = np.einsum("aij,bkl->abikjl", _PAULI, _PAULI).reshape(16, 16)
+    change = np.kron(gain * gate, gain * gate.conj()) - np.kron(gate, gate.conj())
+    scale = np.kron(*[np.array([1, reweight, reweight, reweight])] * 2)
+    action = pauli_superoperator(gate, reweight)
+    action = action + scale[:, None] * (strings.conj() @ change @ strings.T) / (4 * scale)
+    return np.asarray(action if field.imag else action.real)
 
 
 def idle_superoperator(field: float, dephasing: float) -> FloatArray:

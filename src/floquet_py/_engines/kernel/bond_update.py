@@ -21,7 +21,7 @@ from .basis import (
 from .layout import Dims, Stacked, factor_sources
 from .pairs import Factors, Gates, Pairs
 from .sites import Sites
-from .symmetry import Symmetry
+from .symmetry import MAX_CHARGE, Symmetry
 
 # Singular values below this are rounding; all thresholds are relative to a polarized site.
 ROUNDING_FLOOR = 1e-13
@@ -54,6 +54,7 @@ class Update:
     total_weight: float
     kept_weight: float
     cut: float  # largest singular value that did not fit into chi
+    trace: complex  # what a counting field multiplied it by, which has been divided out
 
     def finish(self, chain: Sites) -> None:
         """Store the factors if that is still to do, widening the storage as needed."""
@@ -74,7 +75,7 @@ class Update:
 
 class BondUpdater:
     def __init__(
-        self, symmetry: Symmetry, superoperators: FloatArray, chi: int, damping: float = 1.0
+        self, symmetry: Symmetry, superoperators: Stack, chi: int, damping: float = 1.0
     ) -> None:
         self.symmetry, self.chi, self._damping = symmetry, chi, damping
         self._slots = int(symmetry.pinned[0])
@@ -84,8 +85,8 @@ class BondUpdater:
         # A bond's dims @ this = the rows, or the columns, that it brings to each block.
         count = len(symmetry.sectors)
         self._block_sizes = np.zeros((count, count), dtype=np.intp)
-        for block, pieces in enumerate(symmetry.rows[:-1]):
-            for index in pieces:
+        for block, sector in enumerate(symmetry.sectors):
+            for index in symmetry.rows[block] if abs(sector.charge) < MAX_CHARGE else ():
                 self._block_sizes[symmetry.pieces[index].left, block] += 1
 
     def _pairs(self, chain: Sites, sites: range, *outline: Dims) -> Pairs:
@@ -110,6 +111,7 @@ class BondUpdater:
         )
         stacks = pairs.form.stacks
         thetas = pairs.after_gate(chain.tensors[firsts] * row_weights, chain.tensors[seconds])
+        trace = 1.0 if symmetry.linear else _normalize(stacks, thetas)
         ranks = np.minimum(bonds[0] @ self._block_sizes, bonds[2] @ self._block_sizes)
         counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
         candidates, pinned, norms = [], [], []
@@ -130,7 +132,8 @@ class BondUpdater:
         if not symmetry.linear:
             _rescale(factors, pinned, self._damping)
         layout = (left, right, stacks, widths)
-        update = Update(sites, layout, middle, dims, factors.buffer, total_weight, kept_weight, cut)
+        measures = total_weight, kept_weight, cut, trace
+        update = Update(sites, layout, middle, dims, factors.buffer, *measures)
         if chain.fits(middle):
             update.store(chain, factors.buffer, row_weights)
         return update
@@ -197,6 +200,17 @@ def _shift(sites: range, offset: int) -> slice:
 def _row_weights(chain: Sites, sites: range) -> FloatArray:
     """Each stored entry's left weight, kept above zero so that it can be divided out."""
     return chain.storage.by_entry(np.maximum(chain.weights[_shift(sites, 0)], 1e-150))
+
+
+def _normalize(stacks: tuple[Stacked, ...], thetas: list[Stack]) -> complex:
+    """Give each pair the trace 1, and return the product of those that they had."""
+    traces = next(t for t, s in zip(thetas, stacks, strict=True) if not s.sectors[0])[:, 0, 0, 0]
+    product = complex(traces.prod())
+    for bond in np.flatnonzero(np.abs(traces - 1) > 1e-14):
+        factor = 1 / traces[bond]
+        for blocks in thetas:
+            blocks[bond] *= factor
+    return product
 
 
 def _factorize(

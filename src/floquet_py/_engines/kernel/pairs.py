@@ -16,7 +16,7 @@ from .symmetry import Symmetry
 class Gates:
     """Superoperators as small real matrices on the channels. Pair n has gate n, or the last."""
 
-    def __init__(self, symmetry: Symmetry, superoperators: FloatArray) -> None:
+    def __init__(self, symmetry: Symmetry, superoperators: Stack) -> None:
         self._symmetry, self._actions = symmetry, superoperators.reshape(-1, 16, 16)
         # σ⁺σ⁺ mixes with nothing. Unless the gates turn it or differ, one factor does for it.
         xx, turn = self._actions[:, 5], self._actions[:, 6] + self._actions[:, 9]

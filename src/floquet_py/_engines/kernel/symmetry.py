@@ -3,6 +3,7 @@
 Rotations about z give each bond state a charge q, and the pair +q, -q is stored once as a real
 doublet. Linear response at half filling is also odd under spin flip, which splits q = 0 into an
 even and an odd sector and makes every block real. Otherwise the doublets' blocks are complex.
+A complex counting field leaves the operator not Hermitian, and each charge is then its own sector.
 
 A site tensor is a sum of pieces: a free real matrix times a fixed coupling tensor. The order of
 the pieces is part of the checkpoint format, and `symmetry.jl` follows it.
@@ -12,10 +13,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
-
-from ..._base.types import FloatArray
+from numpy.typing import NDArray
 
 # No state is kept in the top sector, so what reaches it counts as discarded.
 MAX_CHARGE = 12
@@ -36,18 +37,21 @@ class Sector:
 class Piece:
     left: int
     right: int
-    coupling: FloatArray  # [left component, Pauli, right component]
+    coupling: NDArray[Any]  # [left component, Pauli, right component]
     imaginary: bool  # i times the piece before it
 
 
 class Symmetry:
     """The sectors and pieces for linear response, with or without spin flip, or finite bias."""
 
-    def __init__(self, linear: bool, flip: bool) -> None:
-        self.linear, self.flip = linear, flip
+    def __init__(self, linear: bool, flip: bool, hermitian: bool) -> None:
+        self.linear, self.flip, self.hermitian = linear, flip, hermitian
         neutral = [Sector(0, (0,), 1), Sector(0, (1,), 1)] if flip else [Sector(0, (0,), 1)]
         parts = 1 if flip else 2
         self.sectors = neutral + [Sector(q, (0, 1), parts) for q in range(1, MAX_CHARGE + 1)]
+        if not hermitian:
+            charges = sorted(range(-MAX_CHARGE, MAX_CHARGE + 1), key=abs)
+            self.sectors = [Sector(q, (0,), 2) for q in charges]
         count = len(self.sectors)
         # A neutral sector starts with pinned slots, which are never truncated: the trace, or in
         # linear response "not begun" and "ended". Spin flip puts those two in different sectors.
@@ -72,6 +76,9 @@ class Symmetry:
     def _pieces_between(self, a: int, b: int) -> list[Piece]:
         left, right = self.sectors[a], self.sectors[b]
         change = left.charge - right.charge
+        if not self.hermitian and abs(change) <= 1:
+            operators = np.array([[0, 1, 1j * change, 0]]) / 2**0.5 if change else np.eye(4)[::3]
+            return [Piece(a, b, i * o.reshape(1, 4, 1), i != 1) for o in operators for i in (1, 1j)]
         if change == 0:
             templates = [{0: _ONE}, {3: _TURN.T if self.flip else _ONE}]
         elif abs(change) == 1:
@@ -103,7 +110,7 @@ class Symmetry:
         pairing = np.array([[0.0, 1.0], [1.0, 0.0]]) if self.flip else np.diag([1.0, -1.0])
         left, right = self.mirror_sector[piece.right], self.mirror_sector[piece.left]
 
-        def pair(new: int, old: int) -> FloatArray:
+        def pair(new: int, old: int) -> NDArray[Any]:
             return pairing[np.ix_(self.sectors[new].components, self.sectors[old].components)]
 
         image = np.einsum(
@@ -114,13 +121,13 @@ class Symmetry:
             _SPIN_FLIP,
         )
         overlaps = [
-            (index, float(np.vdot(other.coupling, image)) / len(image))
+            (index, float(np.vdot(other.coupling, image).real) / len(image))
             for index, other in enumerate(self.pieces)
             if (other.left, other.right) == (left, right)
         ]
         return max(overlaps, key=lambda overlap: abs(overlap[1]))
 
-    @cache  # noqa: B019 - only three instances ever exist
+    @cache  # noqa: B019 - only four instances ever exist
     def channels(self, left: int, right: int) -> list[tuple[int, int, int, int]]:
         """The (block, first piece, second piece, part) that a gate mixes between two sectors."""
         return [
@@ -134,24 +141,24 @@ class Symmetry:
         ]
 
     @cache  # noqa: B019
-    def channel_basis(self, left: int, right: int) -> FloatArray:
+    def channel_basis(self, left: int, right: int) -> NDArray[Any]:
         """The channels as orthonormal tensors: [channel, two Paulis, outer components]."""
         tensors = []
         for _, first, second, part in self.channels(left, right):
             coupling = self.pieces[first].coupling
-            product = np.tensordot(
-                coupling @ _TURN if part else coupling, self.pieces[second].coupling, 1
-            )
+            if part:
+                coupling = coupling @ _TURN if self.hermitian else 1j * coupling
+            product = np.tensordot(coupling, self.pieces[second].coupling, 1)
             tensors.append(product.reshape(len(product), 16, -1).transpose(1, 0, 2).reshape(16, -1))
         return np.asarray(np.array(tensors) / np.sqrt(self.multiplicity[left]))
 
-    def site_gate(self, action: FloatArray) -> list[tuple[int, int, float]]:
+    def site_gate(self, action: NDArray[Any]) -> list[tuple[int, int, float]]:
         """A superoperator that commutes with z rotations, as (target, source, factor)."""
         terms = [
             (
                 target,
                 source,
-                float(np.vdot(new.coupling, action @ old.coupling)) / len(old.coupling),
+                float(np.vdot(new.coupling, action @ old.coupling).real) / len(old.coupling),
             )
             for source, old in enumerate(self.pieces)
             for target, new in enumerate(self.pieces)
@@ -161,5 +168,5 @@ class Symmetry:
 
 
 @cache
-def symmetry_of(linear: bool, flip: bool) -> Symmetry:
-    return Symmetry(linear, flip)
+def symmetry_of(linear: bool, flip: bool, hermitian: bool) -> Symmetry:
+    return Symmetry(linear, flip, hermitian)

@@ -21,7 +21,7 @@ class OperatorWall:
     def __init__(self, spec: WallSpec, state: State | None, workers: Workers) -> None:
         polarization = spec.polarization or (_VANISHING if spec.staggered_field else 0.0)
         linear = polarization == 0
-        symmetry = symmetry_of(linear, linear)
+        symmetry = symmetry_of(linear, linear, True)
         self._half = spec.sites // 2
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
         # At strong bias each site that a string spans costs it this much more of its weight.

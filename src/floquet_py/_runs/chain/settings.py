@@ -35,7 +35,7 @@ class ChainSettings(Settings):
         shared |= {"start": self.start, "chi": self.chi}
         if self.method != MIXED:
             return (SectorSpec if self.method == EXACT else PureChainSpec)(**shared)
-        damping = _weights(self.start)[1]
+        damping = chain_weights(self.start)[1]
         return OperatorChainSpec(
             rates=chain._rates, reweight=self.reweight, damping=damping, **shared
         )
@@ -45,7 +45,7 @@ def _sector_size(start: FloatArray) -> int:
     return math.comb(len(start), int((start < 0).sum()))
 
 
-def _weights(start: FloatArray) -> tuple[float, float]:
+def chain_weights(start: FloatArray) -> tuple[float, float]:
     """The reweighting and the damping. The optimum is flat, and does not move with the noise."""
     size = float(np.sqrt(np.mean(start**2)))
     return 0.85 - 0.2 * size, 1 - 0.15 * size**6
@@ -65,6 +65,6 @@ def checked_chain(
         chain=chain,
         start=spins,
         method=method,
-        reweight=_weights(spins)[0] if method == MIXED else 1.0,
+        reweight=chain_weights(spins)[0] if method == MIXED else 1.0,
         **checked_common(steps, chi, **common),
     )

@@ -1,0 +1,106 @@
+# A counting field s on one gate. A step's window is its factor on ⟨exp sN⟩, as two floats, where N is
+# the gain in up spins right of that gate. Gates that cannot reach it by step `horizon` are left out.
+
+"""
+    CountingWall(gate; field, horizon, polarization=0.0, chi=128, reweight=0.8, damping=1.0,
+                 dephasing=0.0, staggered_field=0.0)
+
+A wall whose left half has `⟨σᶻ⟩ = polarization`, with a counting `field` on its central gate. Step it
+up to `horizon` times with [`advance!`](@ref), whose window is that step's factor on `⟨exp sN⟩`.
+"""
+struct CountingWall <: Wall
+    row::Row
+    gates::Vector{Vector{Vector{ChannelGate}}}  # for each layer
+    z::Float64
+    centre::Vector{Vector{Float64}}
+    horizon::Int
+    steps::Vector{Int}  # so far
+end
+
+function CountingWall(
+    gate::AbstractMatrix; field::Number, horizon::Integer, polarization::Real=0.0, chi::Integer=128,
+    reweight::Real=0.8, damping::Real=1.0, dephasing::Real=0.0, staggered_field::Real=0.0,
+)
+    first, second = check_quench(gate, 2, chi, abs(polarization), reweight, dephasing, staggered_field)
+    (symmetry, bases), w = tables(false, false, isreal(field)), Float64(reweight)
+    row, z = Row(symmetry, Int(chi), w, Float64(damping), dephasing > 0, 1), -w * polarization
+    foreach(_ -> add_site!(row, z), 1:2)
+    bulk = layer_channels(bases, [first, second], w, Float64(dephasing), 0.0)
+    noise = noise_superoperator(PAULI, Float64[dephasing, 0, 0], w)
+    central = channel_gates(bases, kron(noise, noise) * counting_superoperator(second, PAULI, w, ComplexF64(field)))
+    return CountingWall(row, [[bulk[1]], [central, bulk[2]]], z, trivial_centre(symmetry), horizon, [0])
+end
+
+function next_step!(engine)
+    engine.steps[1] < engine.horizon || throw(ArgumentError("the engine has reached its horizon"))
+    return (engine.steps[1] += 1) - 1
+end
+
+function step!(wall::CountingWall)
+    row, trace, live, step = wall.row, complex(1.0), 0, next_step!(wall)
+    for layer in 0:1
+        # The sites that the central gate has reached, and that can still reach it.
+        live = min(2step + layer, 2(wall.horizon - step) - layer)
+        reach(wall) < live && add_site!(row, wall.z)
+        layer == 1 && build_ghost!(wall)
+        trace = apply_layer!(row, wall.gates[layer + 1], (2 - layer):2:live)
+    end
+    absorb_ghost!(wall)
+    restore_traces!(row, 2, live, true)
+    return report!(row, [real(trace), imag(trace)], 2, 0.0)
+end
+
+export_state(wall::CountingWall) = push!(export_wall(wall), "steps" => copy(wall.steps))
+restore_state!(wall::CountingWall, state::State) = (wall.steps[1] = state["steps"][1]; restore_wall!(wall, state))
+
+"""
+    CountingChain(gates; field, cut, horizon, options...)
+
+An [`OperatorChain`](@ref) with a counting `field` on the gate that has `cut` sites on its left. Its
+window is that of [`CountingWall`](@ref).
+"""
+struct CountingChain{T}
+    chain::T
+    cut::Int
+    horizon::Int
+    steps::Vector{Int}
+end
+
+function CountingChain(gates::AbstractVector; field::Number, cut::Integer, horizon::Integer, engine=OperatorChain, options...)
+    1 <= cut <= length(gates) || throw(ArgumentError("cut must leave a site on either side"))
+    return CountingChain(engine(gates; field=ComplexF64(field), cut=Int(cut), options...), Int(cut), Int(horizon), [0])
+end
+
+function step!(counting::CountingChain)
+    chain, cut, trace, step = counting.chain, counting.cut, complex(1.0), next_step!(counting)
+    for layer in 0:1
+        # The sites on either side that can still reach the cut.
+        live = 2(counting.horizon - step) - layer
+        left, right = min(live, cut), min(live, site_count(chain) - cut)
+        trace *= apply_layer!(chain, layer, cut - left + 1, cut + right - 1)
+        if cut in layer_bonds(site_count(chain), chain.offset, layer)
+            restore_traces!(chain, cut, left, false)
+            restore_traces!(chain, cut + 1, right, true)
+        end
+    end
+    return report!(chain, [real(trace), imag(trace)])
+end
+
+export_state(counting::CountingChain) = push!(export_state(counting.chain), "steps" => copy(counting.steps))
+
+function restore_state!(counting::CountingChain, state::State)
+    counting.steps[1] = state["steps"][1]
+    restore_state!(counting.chain, state)
+    return counting
+end
+
+itensors_counting_chain(gates::AbstractVector; options...) = CountingChain(gates; engine=itensors_chain, options...)
+
+"The wall as a whole chain, as long as both light cones need."
+function itensors_counting_wall(gate::AbstractMatrix; horizon::Integer, polarization::Real, dephasing::Real, staggered_field::Real, options...)
+    layers, half = [layer_gate(check_gate("gate", gate), Float64(staggered_field), layer) for layer in 0:1], horizon + isodd(horizon)
+    return itensors_counting_chain(
+        [layers[2 - n % 2] for n in 1:(2half - 1)]; cut=half, horizon=horizon,
+        start=repeat([polarization, -polarization]; inner=half), rates=repeat([dephasing 0.0 0.0], 2half), options...,
+    )
+end

@@ -1,0 +1,55 @@
+"""The wall with a counting field on its central gate, inside both of that gate's light cones."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._model.gates import layer_gates
+from ..interface import CountingWallSpec, State, StepReport
+from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
+from ..kernel.bond_update import BondUpdater
+from ..kernel.gauge import restore_traces
+from ..kernel.symmetry import symmetry_of
+from ..layers import Layers
+from ..workers import Workers
+from .half_chain import HalfChain
+
+
+class CountingWall:
+    def __init__(self, spec: CountingWallSpec, state: State | None, workers: Workers) -> None:
+        symmetry, w = symmetry_of(False, False, not spec.field.imag), spec.reweight
+        self._chain, self._horizon = HalfChain(symmetry, w * spec.polarization), spec.horizon
+        first, second = layer_gates([spec.gate] * 2, spec.staggered_field)
+        noise = np.kron(*noise_superoperators(np.outer([spec.dephasing, 0, 0], [1, 1]), w))
+        central = counting_superoperator(second, w, spec.field)
+        self._updaters = [
+            BondUpdater(symmetry, noise @ np.array(actions), spec.chi, spec.damping)
+            for actions in (
+                [pauli_superoperator(first, w)],
+                [central, pauli_superoperator(second, w)],
+            )
+        ]
+        self._steps, cut = (0, 0.0) if state is None else (state["steps"][0], state["cut"][0])
+        self._layers = Layers(w, spec.dephasing > 0, float(cut), workers)
+        if state is not None:
+            self._chain.restore(state)
+
+    def advance(self) -> StepReport:
+        chain = self._chain
+        for layer in (0, 1):
+            done = 2 * self._steps + layer
+            # The sites that the central gate has reached, and that can still reach it.
+            live = min(done, 2 * self._horizon - done)
+            chain.extend(max(chain.reach, live))
+            if layer:
+                chain.build_ghost()
+            trace = self._layers.apply(self._updaters[layer], chain, range(1 - layer, live, 2))
+        chain.absorb_ghost()
+        restore_traces(chain, 1, live, rightwards=True)
+        self._steps += 1
+        window, largest = np.array([trace.real, trace.imag]), chain.largest_bond(slice(1, live + 1))
+        return StepReport(window, self._layers.discarded(), largest, 0.0)
+
+    def export(self) -> State:
+        own = {"cut": np.array([self._layers.cut]), "steps": np.array([self._steps])}
+        return self._chain.export() | own

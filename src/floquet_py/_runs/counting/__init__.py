@@ -1,0 +1,1 @@
+"""The statistics of the spin that crosses a bond."""

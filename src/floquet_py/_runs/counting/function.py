@@ -1,0 +1,90 @@
+"""`tebd_counting`."""
+
+from __future__ import annotations
+
+import os
+
+from numpy.typing import ArrayLike
+
+from ..._model.angles import Angle
+from ..._model.chain import Chain
+from ..._model.circuit import Circuit, as_circuit
+from ..perform import perform
+from .kind import COUNTING
+from .result import CountingResult
+
+
+def tebd_counting(
+    circuit: Circuit | Chain | Angle | complex | None = None,
+    lam: Angle | complex | None = None,
+    *,
+    steps: int,
+    mu: float | None = None,
+    distribution: bool = True,
+    start: str | ArrayLike | None = None,
+    cut: int | None = None,
+    dephasing: float = 0.0,
+    staggered_field: Angle = 0.0,
+    chi: int | None = None,
+    tolerance: float | None = None,
+    estimate_error: bool = True,
+    backend: str = "auto",
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    checkpoint_every: float = 300.0,
+    eta: Angle | complex | None = None,
+) -> CountingResult:
+    """The statistics of M, twice the gain in up spins to the right of a bond.
+
+    M is counted between a measurement at the start and one after each step. A circuit's chain has
+    no ends, and its cut is in the second layer. For a `Chain` the prediction is for shots that kept
+    their number of ones. Runs at χ/2 give the truncation error.
+
+    Args:
+        circuit: A `Circuit`, a `Chain`, or η as a number or text such as `"pi/3"`.
+        lam: λ, if the first argument is η.
+        steps: The number of steps, each of both layers; at most 2000.
+        mu: The bias of the wall exp(+μσᶻ/2) | exp(−μσᶻ/2). By default 0, which is equilibrium.
+        distribution: `False` gives the four moments alone, in about a third of the time.
+        start: For a `Chain`, in place of `mu`: a bitstring, or ⟨σᶻ⟩ for each site.
+        cut: For a `Chain`: the number of sites on the left. By default half.
+        dephasing: For a circuit, as for `tebd_quench`.
+        staggered_field: For a circuit, as for `tebd_quench`.
+        chi: The largest bond dimension. By default 128, or 256 if |Δ| is above 1.1.
+        tolerance: The error wanted at all steps: relative in the variance, and absolute in the
+            skewness and kurtosis. χ doubles until it is met, up to 1024; failing that, the best
+            run comes with a warning.
+        estimate_error: `False` runs one χ alone, and leaves the errors NaN.
+        backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves a pure state to
+            `"julia"`.
+        threads: By default, the cores that the process is allowed.
+        checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
+            With more `steps` than it was begun for, the run starts anew.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+        checkpoint_every: Seconds between saves.
+        eta: η by name, in place of the first argument.
+
+    >>> run = tebd_counting(Circuit.from_fsim("0.4pi", "0.8pi"), steps=2, mu=1.0)
+    >>> [round(float(series[-1]), 3) for series in (run.mean, run.variance, run.kurtosis)]
+    [1.526, 2.822, -0.309]
+    """
+    is_chain = isinstance(circuit, Chain)
+    if (circuit is not None and eta is not None) or (is_chain and lam is not None):
+        raise ValueError("give one Circuit, one Chain, or eta and lam")
+    settings = COUNTING.checked(
+        circuit
+        if isinstance(circuit, Chain)
+        else as_circuit(eta if circuit is None else circuit, lam),
+        steps=steps,
+        mu=mu,
+        distribution=distribution,
+        start=start,
+        cut=cut,
+        dephasing=dephasing,
+        staggered_field=staggered_field,
+        chi=chi,
+        tolerance=tolerance,
+        estimate_error=estimate_error,
+    )
+    return perform(COUNTING, settings, backend, threads, checkpoint, checkpoint_every, progress)

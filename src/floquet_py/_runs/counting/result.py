@@ -1,0 +1,280 @@
+"""What `tebd_counting` returns."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..._base.frozen import derived
+from ..._base.text import format_estimate
+from ..._base.types import FloatArray, IntArray
+from ..._model.chain import Chain
+from ..._model.circuit import Circuit
+from ..._model.dynamics import Dynamics
+from ..._uncertainty import counts
+from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
+from ..._uncertainty.profiles import ROUNDING, profile_error
+from ..chain.settings import EXACT, MIXED
+from ..result import Run, Variables, described
+from .left_out import left_out_names, left_out_share
+
+_WARN_ABOVE = 0.05
+_NOISE_MATTERS = 0.01
+
+
+class _Statistics(NamedTuple):
+    """From step 1."""
+
+    moments: FloatArray
+    fit_error: FloatArray
+    distribution: FloatArray
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CountingResult(Run):
+    """The statistics of M, twice the gain in up spins right of the cut. Its arrays are read-only.
+
+    Attributes:
+        circuit: The circuit, or `None`.
+        chain: The `Chain`, or `None`.
+        start: On a chain, each site's ⟨σᶻ⟩ at step 0.
+        cut: On a chain, the number of sites on the left.
+        mu: The bias; NaN if `start` was given.
+        dephasing: Of a circuit.
+        staggered_field: Of a circuit.
+        steps: The number of steps, each of two layers.
+        horizon: The steps that the run was begun for, which a checkpoint may not have reached.
+        chi: The largest bond dimension allowed.
+        method: What ran: the exact `"state vector"`, a `"pure MPS"`, or a `"density matrix"` for
+            each counting field.
+        reweight: The weight of a non-identity operator in the truncation's norm.
+        backend: The back end that ran it.
+        reach: The largest |M| / 2.
+        radius: Of the circle of fields that gives the moments.
+        period: Of the imaginary fields that give the distribution; 0 if there is none.
+        readings: For each step, the real and imaginary part of what it added to log ⟨exp sM/2⟩ at
+            each field; or for a pure state, the probabilities.
+        discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
+        bond_dimension: `(steps,)`: the largest after each step; 0 for a state vector.
+        coarse_chi: The smaller χ behind the error estimate; empty if there was none.
+        coarse_readings: Their `readings`.
+        provenance: Versions, platform, date and run time.
+    """
+
+    _kind = "counting"
+    _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
+        "start": ("site",),
+        "readings": ("step", "reading"),
+        **Run._arrays,
+        "coarse_readings": ("coarse_chi", "step", "reading"),
+    }
+    _parameters: ClassVar[dict[str, type]] = Run._parameters | {
+        "method": str,
+        **dict.fromkeys(("mu", "dephasing", "staggered_field", "radius"), float),
+        **dict.fromkeys(("cut", "horizon", "reach", "period"), int),
+    }
+
+    circuit: Circuit | None = None
+    chain: Chain | None = None
+    start: FloatArray = field(default_factory=lambda: np.empty(0))
+    cut: int
+    mu: float
+    dephasing: float
+    staggered_field: float
+    horizon: int
+    method: str
+    reach: int
+    radius: float
+    period: int
+    readings: FloatArray
+    coarse_readings: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
+
+    def _statistics(self, readings: FloatArray, untruncated: Any = False) -> _Statistics:
+        values = self._values
+        if self.method != MIXED:
+            return _Statistics(counts.moments_of(readings, values), np.zeros(1), readings)
+        logs = np.ascontiguousarray(readings).view(complex).cumsum(axis=0)
+        with np.errstate(all="ignore"):
+            moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], self.radius)
+            distribution = counts.distribution_of(logs[:, CIRCLE_FIELDS:], moments[0], values)
+        # Truncation spoils the distribution's tails, but until then its moments need no fit.
+        whole = untruncated & (
+            2 * np.minimum(np.arange(1, self.steps + 1), self.reach) < self.period
+        )
+        moments = np.where(whole, counts.moments_of(distribution, values), moments)
+        return _Statistics(moments, np.where(whole, 0, fit), distribution)
+
+    @cached_property
+    def _each_chi(self) -> list[_Statistics]:
+        """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
+        untruncated = self.discarded_weight.cumsum() < 1e-14
+        main = self._statistics(self.readings, untruncated)
+        coarse = [
+            main._replace(
+                moments=np.where(untruncated, main.moments, each.moments),
+                distribution=np.where(untruncated[:, None], main.distribution, each.distribution),
+            )
+            for each in map(self._statistics, self.coarse_readings)
+        ]
+        return [main, *([main] if self.method == EXACT else coarse)]
+
+    @derived
+    def _moments(self) -> FloatArray:
+        return np.insert(self._each_chi[0].moments, 0, [0, 0, np.nan, np.nan], axis=1)
+
+    @derived
+    def _errors(self) -> FloatArray:
+        main, *coarse = self._each_chi
+        errors = counts.moment_errors(
+            main.moments, np.array([c.moments for c in coarse]), main.fit_error
+        )
+        return np.insert(errors, 0, [ROUNDING if coarse else np.nan] * 2 + [np.nan] * 2, axis=1)
+
+    @property
+    def mean(self) -> FloatArray:
+        """`(steps + 1,)`: the mean of M."""
+        return self._moments[0]
+
+    @property
+    def mean_error(self) -> FloatArray:
+        """Of truncation and of the fit in s; NaN if not estimated."""
+        return self._errors[0]
+
+    @property
+    def variance(self) -> FloatArray:
+        """`(steps + 1,)`: its variance."""
+        return self._moments[1]
+
+    @property
+    def variance_error(self) -> FloatArray:
+        """Of truncation and of the fit in s; NaN if not estimated."""
+        return self._errors[1]
+
+    @property
+    def skewness(self) -> FloatArray:
+        """`(steps + 1,)`: its skewness; NaN until spin has moved."""
+        return self._moments[2]
+
+    @property
+    def skewness_error(self) -> FloatArray:
+        """Of truncation and of the fit in s; NaN if not estimated."""
+        return self._errors[2]
+
+    @property
+    def kurtosis(self) -> FloatArray:
+        """`(steps + 1,)`: its excess kurtosis; NaN until spin has moved."""
+        return self._moments[3]
+
+    @property
+    def kurtosis_error(self) -> FloatArray:
+        """Of truncation and of the fit in s; NaN if not estimated."""
+        return self._errors[3]
+
+    @derived
+    def _values(self) -> IntArray:
+        return 2 * np.arange(-self.reach, self.reach + 1)
+
+    @property
+    def values(self) -> IntArray | None:
+        """The values that M can take, or `None` with `distribution=False`."""
+        return self._values if self.period else None
+
+    @derived
+    def distribution(self) -> FloatArray | None:
+        """`(steps + 1, len(values))`: their probabilities, or `None`."""
+        return (
+            np.vstack([self._values == 0, self._each_chi[0].distribution]) if self.period else None
+        )
+
+    @derived
+    def distribution_error(self) -> FloatArray | None:
+        """The same shape: their errors; NaN if not estimated."""
+        if not self.period:
+            return None
+        main, *coarse = (each.distribution for each in self._each_chi)
+        error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
+        # What lies beyond one period has been folded into it, and is less than its ends hold.
+        for row, probabilities in (
+            zip(error, main, strict=True) if self.period < len(self._values) else ()
+        ):
+            row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum() * (self.method == MIXED)
+        error = np.maximum(error, -main)
+        return np.vstack([np.where(np.isnan(error[0]), np.nan, ROUNDING), error])
+
+    @property
+    def _step_errors(self) -> FloatArray:
+        """What `tolerance` limits, at each step that has a shape."""
+        relative = self.variance_error / np.maximum(self.variance, 1e-300)
+        worst = np.max([relative, self.skewness_error, self.kurtosis_error], axis=0)
+        return np.where(np.isnan(self.kurtosis), 0 * self.mean_error, worst)
+
+    @property
+    def truncation_error(self) -> float:
+        """The largest error of the skewness, of the kurtosis, or relative of the variance."""
+        return float(self._step_errors.max())
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The chain's noise that the prediction is without, since post-selection removes most."""
+        return left_out_names(self.chain) if self.chain else ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons to distrust the result, as they were warned about."""
+        found = []
+        if (poor := self._step_errors > _WARN_ABOVE).any():
+            found.append(
+                f"truncation makes the moments uncertain by over {_WARN_ABOVE} from step "
+                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
+                "tolerance="
+            )
+        if self.chain:
+            share = left_out_share(self.chain, self.start, self.cut, self.steps, self.variance[-1])
+            if share > _NOISE_MATTERS:
+                found.append(
+                    f"the prediction leaves out {' and '.join(self.left_out)}, and post-selection "
+                    "does not undo all of that here: it may change the moments by about "
+                    f"{share:.0%}, which the errors do not cover"
+                )
+        return tuple(found)
+
+    def __repr__(self) -> str:
+        last = zip(MOMENTS, self._moments[:, -1], self._errors[:, -1], strict=True)
+        rows = [(name, format_estimate(value, error)) for name, value, error in last]
+        settings = [f"{self.steps} steps as a {self.method}"]
+        settings += [f"chi = {self.chi}"] * (self.method != EXACT)
+        settings += [] if math.isnan(self.mu) else [f"mu = {self.mu:g}"]
+        settings.append(f"cut = {self.cut}" if self.chain else str(Dynamics.of(self)))
+        if self.left_out:
+            rows.append(
+                ("left out", f"{', '.join(self.left_out)}: this is for post-selected shots")
+            )
+        title = f"Counting on {self.chain or self.circuit}"
+        return described(self, title, ", ".join(filter(None, settings)), rows)
+
+    @property
+    def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
+        names = (*MOMENTS, *["distribution"] * bool(self.period))
+        return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
+
+    def _derived(self) -> Variables:
+        values = {name: getattr(self, name) for name in self._kept}
+        return {name: (("t", "value")[: np.ndim(v)], v) for name, v in values.items()}
+
+    def _coordinates(self) -> dict[str, Any]:
+        values = {"value": self._values} if self.period else {}
+        return {"t": np.arange(self.steps + 1), **values, **super()._coordinates()}
+
+    def _report(self) -> dict[str, Any]:
+        return super()._report() | {"values": self.values, "left_out": self.left_out}
+
+    def _columns(self) -> dict[str, Any]:
+        return {"t": np.arange(self.steps + 1), **{n: getattr(self, n) for n in self._kept[:8]}}
+
+    @property
+    def _grid(self) -> tuple[Any, ...]:
+        return (np.arange(self.steps + 1), self._values, self.distribution) if self.period else ()

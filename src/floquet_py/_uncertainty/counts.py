@@ -1,0 +1,102 @@
+"""The moments and the distribution of M = 2N, from G(s) = ⟨exp sN⟩ at a few counting fields s."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base.types import ComplexArray, FloatArray, IntArray
+
+MOMENTS = ("mean", "variance", "skewness", "kurtosis")
+# Points on the whole circle. G at the lower half is the conjugate of G at the upper.
+_CIRCLE = 12
+CIRCLE_FIELDS = _CIRCLE // 2 + 1
+# Weights that are lost in the rounding of their squares can still move a result by this much.
+UNTRUNCATED = 1e-8
+# Under this variance, no spin has moved, and the distribution has no shape.
+_POINT = 1e-11
+# How far each moment usually moves with χ, beside the kurtosis.
+_SHARES = np.array([[0.25], [0.4], [0.75], [1.0]])
+
+
+def circle_fields(radius: float) -> ComplexArray:
+    fields = radius * np.exp(2j * np.pi * np.arange(CIRCLE_FIELDS) / _CIRCLE)
+    fields[-1] = -radius
+    return fields
+
+
+def fourier_fields(period: int) -> ComplexArray:
+    """For an odd period, which misses s = iπ, where G can vanish."""
+    return np.asarray(2j * np.pi * np.arange(1, period // 2 + 1) / max(period, 1))
+
+
+def standardized(centre: Any, first: Any, second: Any, third: Any, fourth: Any) -> FloatArray:
+    """`MOMENTS` along the first axis, from the raw moments about any `centre`."""
+    variance = second - first**2
+    third_cumulant = third - 3 * first * second + 2 * first**3
+    fourth_central = fourth - 4 * first * third + 6 * first**2 * second - 3 * first**4
+    spread = np.where(variance > _POINT, variance, np.nan)
+    shape = third_cumulant / spread**1.5, fourth_central / spread**2 - 3
+    return np.array([centre + first, np.maximum(variance, 0), *shape])
+
+
+def moments_of(distribution: FloatArray, values: IntArray) -> FloatArray:
+    offsets = values - (mean := distribution @ values)[:, None]
+    return standardized(mean, *((distribution * offsets**k).sum(axis=1) for k in (1, 2, 3, 4)))
+
+
+def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, FloatArray]:
+    """From log G at `circle_fields`, a row for each step. Also the error of that fit.
+
+    Truncation is not smooth in s, and differences along the real axis would magnify that. Cauchy's
+    integral does not. It is taken of G over a Gaussian, which has no singularity and few terms.
+    """
+    unit, orders = circle_fields(1.0), np.arange(_CIRCLE)
+
+    def taylor(samples: ComplexArray) -> FloatArray:
+        return np.asarray(np.fft.hfft(samples, _CIRCLE).T / _CIRCLE)
+
+    def moments(terms: FloatArray) -> FloatArray:
+        h1, h2, h3, h4 = terms[1:5] * ([1, 2, 6, 24] * (2 / radius) ** orders[1:5])[:, None]
+        v = quadratic * 8 / radius**2
+        return standardized(
+            linear * 2 / radius, h1, h2 + v, h3 + 3 * v * h1, h4 + 6 * v * h2 + 3 * v**2
+        )
+
+    linear, quadratic = taylor(logs)[1:3]
+    for _ in range(2):
+        terms = taylor(np.exp(logs - np.outer(linear, unit) - np.outer(quadratic, unit**2)))
+        values = moments(terms)
+        linear, quadratic = linear + terms[1], quadratic + terms[2]
+    linear, quadratic = linear - terms[1], quadratic - terms[2]
+    # G(0) is 1, and the highest term is negligible, but for what spoils the others too.
+    noise = np.hypot(terms[0] - 1, terms[-1]) + 1e-14
+    shifts = [moments(terms + np.outer(orders == k, noise)) - values for k in (1, 2, 3, 4)]
+    return values, np.linalg.norm(shifts, axis=0)
+
+
+def distribution_of(logs: ComplexArray, mean: FloatArray, values: IntArray) -> FloatArray:
+    """From log G at `fourier_fields`. If `values` outnumber their period, one about the mean."""
+    period, counts = 2 * logs.shape[1] + 1, values // 2
+    folded = np.fft.hfft(np.insert(np.exp(logs), 0, 1, axis=1), period) / period
+    slack = counts[-1] - period // 2
+    centre = np.clip(np.round(np.nan_to_num(mean) / 2), -slack, slack)[:, None]
+    return np.where(np.abs(counts - centre) <= period // 2, folded[:, counts % period], 0.0)
+
+
+def moment_errors(main: FloatArray, coarse: FloatArray, fit: FloatArray) -> FloatArray:
+    """From the differences to the smaller χ, each `(4, steps)`; NaN without any.
+
+    One moment of two χ can agree by chance, so all four are pooled, in units of the width.
+    """
+    if not len(coarse):
+        return np.full(main.shape, np.nan)
+    shaped = ~np.isnan(main[-1])
+    gaps = np.where(shaped, np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0), 0)
+    units = np.maximum(main[1], _POINT) ** np.array([[0.5], [1], [0], [0]]) * _SHARES
+    pooled = np.sqrt(((gaps / units) ** 2).mean(axis=0))
+    for step in range(1, len(pooled)):
+        pooled[step] = max(pooled[step], 0.95 * pooled[step - 1])
+    truncation = np.hypot(gaps / 2, 0.8 * pooled * units) * (1 + 5 * np.sqrt(pooled))
+    return np.where(np.isnan(main), np.nan, np.hypot(truncation, fit / 2) + UNTRUNCATED)

@@ -1,0 +1,91 @@
+"""Plots of counting statistics, with measured data laid over them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._base.checks import one_of, real_number, whole_number
+from .._uncertainty.counts import MOMENTS
+from ._overlay import check_kind, facts_of, overlay
+from ._style import TIME_LABEL, band
+
+if TYPE_CHECKING:
+    from .._runs.counting.result import CountingResult
+    from .._runs.counting.shots import CountingSample
+
+_DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": "black", "label": "measured"}
+
+
+def plot_distribution(
+    run: CountingResult,
+    ax: Axes | None = None,
+    *,
+    step: int | None = None,
+    measured: CountingSample | None = None,
+    color: str | None = None,
+    label: str | None = None,
+) -> Axes:
+    """P(M) at a step, by default the last. `measured` comes from `counting_from_bitstrings`."""
+    check_kind(run, "counting")
+    if run.values is None or run.distribution is None or run.distribution_error is None:
+        raise ValueError("this run was made with distribution=False, and has only its moments")
+    if measured is not None and not hasattr(measured, "kept"):
+        raise ValueError("measured must be the result of counting_from_bitstrings")
+    time = whole_number("step", run.steps if step is None else step, 0, run.steps)
+    seen = np.flatnonzero(run.distribution[time] > 1e-4)
+    shown = slice(max(seen[0] - 1, 0), seen[-1] + 2)
+    heights, errors = run.distribution[time, shown], run.distribution_error[time, shown]
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        band(ax, run.values[shown], heights, errors, marker=".", color=colour, label=f"t = {time}")
+        if measured is not None:
+            ax.errorbar(
+                measured.values, measured.distribution, measured.distribution_error, **_DOTS
+            )
+        ax.set(xlabel="transferred magnetization $M$", ylabel="probability")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[2, 4, 10]))
+    return ax
+
+
+def _point(name: str, data: Any) -> tuple[float, float]:
+    if hasattr(data, "kept"):
+        return getattr(data, name), getattr(data, f"{name}_error")
+    value, error = data if isinstance(data, tuple | list) else (data, 0)
+    return real_number("a measured value", value), real_number("a measured error", error)
+
+
+def plot_moment(
+    run: CountingResult,
+    ax: Axes | None = None,
+    *,
+    name: str = "kurtosis",
+    measured: Mapping[int, CountingSample | float | tuple[float, float]] | None = None,
+    color: str | None = None,
+    label: str | None = None,
+) -> Axes:
+    """A moment of M against time, with its error.
+
+    Args:
+        run: From `tebd_counting`.
+        ax: Where to draw.
+        name: `"mean"`, `"variance"`, `"skewness"` or `"kurtosis"`.
+        measured: By step: a result of `counting_from_bitstrings`, a value, or one with its error.
+        color: Of the curve.
+        label: For the legend.
+    """
+    check_kind(run, "counting")
+    values, errors = getattr(run, one_of("name", name, MOMENTS)), getattr(run, f"{name}_error")
+    if not isinstance(measured, Mapping | None):
+        raise ValueError("measured must be a dict from each step to its data")
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        band(ax, np.arange(run.steps + 1), values, errors, color=colour, label="TEBD")
+        if measured:
+            points = np.transpose([_point(name, data) for data in measured.values()])
+            ax.errorbar(list(measured), *points, **_DOTS)
+        ax.set(xlabel=TIME_LABEL, ylabel=f"{'excess ' * (name == 'kurtosis')}{name} of $M$")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
