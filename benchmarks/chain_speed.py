@@ -63,8 +63,9 @@ def against_tenpy(tools: list[str]) -> None:
 
 def against_aer(tools: list[str]) -> None:
     """The last profile of a polarized wall to 0.01. Aer's time is scaled from a few trajectories
-    to as many as bring its worst site's standard error to that; its truncation is not counted."""
-    chain, bits = noisy(46), "0" * 23 + "1" * 23
+    to as many as bring its worst site's standard error to that; its truncation is not counted.
+    There is no relaxation, which slows Aer down far more than it does us."""
+    chain, bits = Chain(noisy(46).gates, dephasing=0.01), "0" * 23 + "1" * 23
     seconds, samples = timed(partial(samplers.aer_profiles, chain, bits, 23, 32, 16))
     needed = (samples.std(axis=0, ddof=1).max() / 0.01) ** 2
     peer = seconds / len(samples) * needed

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from floquet_py import Chain
+from floquet_py import Chain, Circuit
 
 
 def qsim_state(circuit: Any, bits: str) -> NDArray[Any]:
@@ -19,7 +19,7 @@ def qsim_state(circuit: Any, bits: str) -> NDArray[Any]:
 
 
 def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> NDArray[np.float64]:
-    """The last profile of each trajectory of the MPS method, under dephasing and relaxation."""
+    """The last profile of each trajectory of the MPS method, under dephasing."""
     from qiskit import QuantumCircuit
     from qiskit.quantum_info import Pauli
     from qiskit_aer import AerSimulator, noise
@@ -29,9 +29,8 @@ def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> N
     for layer in range(2 * steps):
         for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
             circuit.unitary(chain.gates[n].gate, [n + 1, n])
-        for n, (p, r) in enumerate(zip(chain.dephasing, chain.relaxation, strict=True)):
+        for n, p in enumerate(chain.dephasing):
             circuit.append(noise.pauli_error([("Z", p), ("I", 1 - p)]), [n])
-            circuit.append(noise.amplitude_damping_error(r), [n])
     for n in range(chain.sites):
         circuit.save_expectation_value(Pauli("Z"), [n], label=f"z{n}", pershot=True)
     simulator = AerSimulator(
@@ -42,3 +41,21 @@ def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> N
     )
     data = simulator.run(circuit, shots=shots, seed_simulator=0).result().data()
     return np.transpose([data[f"z{n}"] for n in range(chain.sites)])
+
+
+def qsim_counts(circuit: Circuit, steps: int, mu: float, strings: int) -> NDArray[np.float64]:
+    """P(M) for each of some prepared strings, from its whole state vector in both light cones."""
+    import cirq
+
+    qubits, gate = cirq.LineQubit.range(2 * steps), cirq.MatrixGate(circuit.gate)
+    reaches = (min(layer, 2 * steps - layer) - 1 for layer in range(1, 2 * steps))
+    diamond = cirq.Circuit(
+        gate(*qubits[n : n + 2]) for r in reaches for n in range(steps - 1 - r, steps + r, 2)
+    )
+    chances, rows = np.repeat(1 / (1 + np.exp([mu, -mu])), steps), []
+    for bits in np.random.default_rng(0).random((strings, 2 * steps)) < chances:
+        state = qsim_state(diamond, "".join(map(str, bits.astype(int))))
+        right = (np.abs(state) ** 2).reshape(2**steps, -1).sum(axis=0)
+        moved = bits[steps:].sum() + steps - np.bitwise_count(np.arange(2**steps)).astype(int)
+        rows.append(np.bincount(moved, right, 2 * steps + 1))
+    return np.array(rows)
