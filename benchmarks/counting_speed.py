@@ -50,14 +50,10 @@ def against_tenpy(tools: list[str]) -> None:
     for field in (0.5 + 0j, 0.5j):
         peer, theirs = timed(partial(tenpy_counting, GATE.gate, 23, 64, MU, field))
         fine = one_field(tools[-1], 256, field)
-        print(
-            f"s = {field}: TeNPy {peer:.3g} s, G is {abs(np.expm1(theirs - fine)):.2g} off χ = 256"
-        )
+        print(f"s = {field}: TeNPy {peer:.3g} s, log G is {abs(theirs - fine):.2g} off χ = 256")
         for tool in tools:
             seconds, ours = timed(partial(one_field, tool, 64, field), 5)
-            print(
-                f"  {tool}: {seconds:.3g} s, {peer / seconds:.0f}×, {abs(np.expm1(ours - fine)):.2g} off"
-            )
+            print(f"  {tool}: {seconds:.3g} s, {peer / seconds:.0f}×, {abs(ours - fine):.2g} off")
 
 
 def cycle_23(tools: list[str]) -> None:
@@ -66,11 +62,7 @@ def cycle_23(tools: list[str]) -> None:
 
 
 def cycle_100(tools: list[str]) -> None:
-    print(
-        *timed(
-            partial(tebd_counting, GATE, steps=100, chi=256, distribution=False, backend=tools[-1])
-        )
-    )
+    print(*timed(partial(tebd_counting, GATE, steps=100, distribution=False, backend=tools[-1])))
 
 
 def shots(tools: list[str]) -> None:
@@ -78,9 +70,7 @@ def shots(tools: list[str]) -> None:
     after = random.permuted(before, axis=1)
     texts = [[row.tobytes().decode() for row in bits + 48] for bits in (before, after)]
     for name, data in (("arrays", [before, after]), ("strings", texts)):
-        print(
-            f"10⁶ shots of 100 bits as {name}: {timed(partial(counting_from_bitstrings, *data))[0]:.2g} s"
-        )
+        print(f"10⁶ shots as {name}: {timed(partial(counting_from_bitstrings, *data))[0]:.2g} s")
 
 
 STUDIES: dict[str, Callable[[list[str]], None]] = {

@@ -11,14 +11,15 @@ import xarray as xr
 from .._base.atomic import check_writable
 from .._base.checks import collecting_warnings, one_of
 from .._base.errors import NumericalError
+from .._runs.counting.function import tebd_counting
 from .._runs.files import save, to_csv
 from .._runs.kubo.function import tebd_kubo
 from .._runs.quench.function import tebd_quench
 from .._storage.pictures import save_picture
 from .._sweep import sweep
 from ..plotting._style import without_pyplot
-from . import beyond, paper, supplement
-from .presets import PRESETS, REGIME_CIRCUITS, kubo_sweeps, runs, wall_sweeps
+from . import beyond, experiments, paper, supplement
+from .presets import PRESETS, REGIME_CIRCUITS, counting_runs, kubo_sweeps, runs, wall_sweeps
 
 FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "1": (paper.circuit, ()),
@@ -35,6 +36,7 @@ FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "coverage": (beyond.coverage, ("lams",)),
     "exact": (beyond.exact, ("magnetized", "gapped")),
     "envelope": (beyond.envelope, ("golden", "slow")),
+    "counting": (experiments.counting, ("equilibrium", "biased")),
 }
 _ALIASES = {"s1": "s-1", "6": "s-1", "s2": "s-2", "7": "s-2"}
 
@@ -51,8 +53,12 @@ class Reproduction:
         names = [_ALIASES.get(name.lower(), name.lower()) for name in figures or FIGURES]
         self._figures = list(dict.fromkeys(one_of("FIGURE", name, FIGURES) for name in names))
         sizes = PRESETS[one_of("preset", preset, PRESETS)]
-        self._kubo, self._runs, self._preset = kubo_sweeps(sizes), runs(sizes), preset
-        self._arguments = self._kubo | wall_sweeps(sizes) | self._runs
+        sweeps = {tebd_kubo: kubo_sweeps(sizes), tebd_quench: wall_sweeps(sizes)}
+        whole = {tebd_quench: runs(sizes), tebd_counting: counting_runs(sizes)}
+        jobs: list[tuple[Any, dict[str, dict[str, Any]]]] = [*sweeps.items(), *whole.items()]
+        self._functions = {name: function for function, named in jobs for name in named}
+        self._arguments = {name: given for _, named in jobs for name, given in named.items()}
+        self._runs, self._preset = {name for named in whole.values() for name in named}, preset
         self._folder, self._workers, self._progress = folder, workers, progress
         self._store = folder / "store"
 
@@ -61,8 +67,7 @@ class Reproduction:
         return self._store / f"{self._preset}-{name}-{self._arguments[name]['steps']}.h5"
 
     def _sweep(self, name: str, **options: Any) -> xr.Dataset:
-        function = tebd_kubo if name in self._kubo else tebd_quench
-        return sweep(function, store=self._store, **self._arguments[name], **options)
+        return sweep(self._functions[name], store=self._store, **self._arguments[name], **options)
 
     def plans(self) -> list[xr.Dataset]:
         """A dry run of everything that the figures need."""
@@ -75,8 +80,8 @@ class Reproduction:
 
     def _compute(self, name: str) -> Any:
         if name in self._runs:
-            return tebd_quench(
-                checkpoint=self._checkpoint(name), progress=self._progress, **self._runs[name]
+            return self._functions[name](
+                checkpoint=self._checkpoint(name), progress=self._progress, **self._arguments[name]
             )
         # Points that truncation spoils are marked in the figures, and need no warning too.
         with collecting_warnings():

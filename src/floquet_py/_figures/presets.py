@@ -46,21 +46,25 @@ class Preset:
     angles: int  # evenly spaced in cos η from 0 to 1
     max_m: int
     offsets: int  # from the central peak
+    cycles: int  # of the counting statistics
+    counting_chi: int
 
 
 PRESETS = {
     "quick": Preset(
         steps=16, chi=16, fine_chi=16, chis=(8, 16), short_steps=16, long_steps=16,
         wall_steps=16, wall_chi=16, sites=None, grid=2, angles=2, max_m=9, offsets=4,
+        cycles=4, counting_chi=16,
     ),
     "default": Preset(
         steps=400, chi=128, fine_chi=192, chis=(48, 64, 128, 192), short_steps=150, long_steps=2000,
         wall_steps=160, wall_chi=64, sites=None, grid=6, angles=30, max_m=10, offsets=10,
+        cycles=30, counting_chi=96,
     ),
     "paper": Preset(
         steps=1000, chi=256, fine_chi=512, chis=(64, 128, 256, 384), short_steps=300,
         long_steps=8000, wall_steps=900, wall_chi=64, sites=3600,
-        grid=10, angles=70, max_m=14, offsets=16,
+        grid=10, angles=70, max_m=14, offsets=16, cycles=100, counting_chi=192,
     ),
 }  # fmt: skip
 
@@ -132,3 +136,10 @@ def runs(preset: Preset) -> dict[str, dict[str, Any]]:
             for name, circuit in REGIME_CIRCUITS.items()
         },
     }
+
+
+def counting_runs(preset: Preset) -> dict[str, dict[str, Any]]:
+    """Arguments of `tebd_counting` by name."""
+    sizes = {"steps": preset.cycles, "chi": preset.counting_chi, "distribution": False}
+    shared = {"circuit": REGIME_CIRCUITS["superdiffusive"], **sizes}
+    return {"equilibrium": {"mu": 0.0, **shared}, "biased": {"mu": 2.0, **shared}}

@@ -23,7 +23,7 @@ _SHARES = np.array([[0.25], [0.4], [0.75], [1.0]])
 def circle_fields(radius: float) -> ComplexArray:
     fields = radius * np.exp(2j * np.pi * np.arange(CIRCLE_FIELDS) / _CIRCLE)
     fields[-1] = -radius
-    return fields
+    return fields.astype(complex)
 
 
 def fourier_fields(period: int) -> ComplexArray:
@@ -58,7 +58,7 @@ def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, Fl
         return np.asarray(np.fft.hfft(samples, _CIRCLE).T / _CIRCLE)
 
     def moments(terms: FloatArray) -> FloatArray:
-        h1, h2, h3, h4 = terms[1:5] * ([1, 2, 6, 24] * (2 / radius) ** orders[1:5])[:, None]
+        h1, h2, h3, h4 = terms[1:5] * np.cumprod(orders[1:5] * 2 / radius)[:, None]
         v = quadratic * 8 / radius**2
         return standardized(
             linear * 2 / radius, h1, h2 + v, h3 + 3 * v * h1, h4 + 6 * v * h2 + 3 * v**2

@@ -157,7 +157,7 @@ class SectorChain:
                 self._apply_halves(1)
         marginals = self._workers.map(self._marginals, each)
         if self._cut:
-            return StepReport(sum(map(self._counts, self._halves, marginals)), 0.0, 0, 0.0)  # type: ignore[arg-type]
+            return StepReport(sum(map(self._counts, self._halves, marginals)), 0.0, 0, 0.0)
         ones: list[Any] = [
             sum(
                 p[side] @ halves[side].bits

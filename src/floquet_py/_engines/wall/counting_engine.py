@@ -29,8 +29,9 @@ class CountingWall:
                 [central, pauli_superoperator(second, w)],
             )
         ]
-        self._steps, cut = (0, 0.0) if state is None else (state["steps"][0], state["cut"][0])
-        self._layers = Layers(w, spec.dephasing > 0, float(cut), workers)
+        self._steps = 0 if state is None else int(state["steps"][0])
+        cut = 0.0 if state is None else float(state["cut"][0])
+        self._layers = Layers(w, spec.dephasing > 0, cut, workers)
         if state is not None:
             self._chain.restore(state)
 

@@ -137,42 +137,42 @@ class CountingResult(Run):
     @property
     def mean(self) -> FloatArray:
         """`(steps + 1,)`: the mean of M."""
-        return self._moments[0]
+        return np.asarray(self._moments[0])
 
     @property
     def mean_error(self) -> FloatArray:
         """Of truncation and of the fit in s; NaN if not estimated."""
-        return self._errors[0]
+        return np.asarray(self._errors[0])
 
     @property
     def variance(self) -> FloatArray:
         """`(steps + 1,)`: its variance."""
-        return self._moments[1]
+        return np.asarray(self._moments[1])
 
     @property
     def variance_error(self) -> FloatArray:
         """Of truncation and of the fit in s; NaN if not estimated."""
-        return self._errors[1]
+        return np.asarray(self._errors[1])
 
     @property
     def skewness(self) -> FloatArray:
         """`(steps + 1,)`: its skewness; NaN until spin has moved."""
-        return self._moments[2]
+        return np.asarray(self._moments[2])
 
     @property
     def skewness_error(self) -> FloatArray:
         """Of truncation and of the fit in s; NaN if not estimated."""
-        return self._errors[2]
+        return np.asarray(self._errors[2])
 
     @property
     def kurtosis(self) -> FloatArray:
         """`(steps + 1,)`: its excess kurtosis; NaN until spin has moved."""
-        return self._moments[3]
+        return np.asarray(self._moments[3])
 
     @property
     def kurtosis_error(self) -> FloatArray:
         """Of truncation and of the fit in s; NaN if not estimated."""
-        return self._errors[3]
+        return np.asarray(self._errors[3])
 
     @derived
     def _values(self) -> IntArray:

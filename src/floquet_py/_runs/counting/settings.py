@@ -68,7 +68,7 @@ class CountingSettings(Settings):
 
 
 def _wall(mu: float, left: int, right: int) -> FloatArray:
-    return np.repeat([1.0, -1.0], [left, right]) * math.tanh(mu / 2)
+    return np.repeat([math.tanh(mu / 2), -math.tanh(mu / 2)], [left, right])
 
 
 def _felt(chain: Chain, start: FloatArray, cut: int, steps: int) -> tuple[ChainSettings, int]:
@@ -111,6 +111,9 @@ def checked_counting(
         gates = subject.gates if isinstance(subject, Chain) else [subject]
         chi = 256 if np.median([abs(gate.delta) for gate in gates]) > 1.1 else 128
     bias = 0.0 if mu is None else real_number("mu", mu, infinite=True)
+    own: dict[str, Any]
+    common: dict[str, Any]
+    part: tuple[ChainSettings, int] | None
     if isinstance(subject, Chain):
         if dephasing or staggered_field:
             raise ValueError("a Chain has its own dephasing and z rotations; give them to Chain")
@@ -132,7 +135,7 @@ def checked_counting(
         )
         own = {"circuit": subject, "chain": None, "start": np.empty(0), "cut": 0}
         pure = abs(math.tanh(bias / 2)) == 1 and not common["dephasing"]
-        part = _pure_wall(subject, bias, common["staggered_field"], count) if pure else None  # type: ignore[assignment]
+        part = _pure_wall(subject, bias, common["staggered_field"], count) if pure else None
         reach, gate = count, subject.gate
     radius, period = _stencil(abs(gate[1, 2]), count, reach)
     settings = CountingSettings(
@@ -144,7 +147,7 @@ def checked_counting(
         period=period * flag("distribution", distribution),
         part=part,
         reweight=1.0,
-        **own,  # type: ignore[arg-type]
+        **own,
         **common,
     )
     return (

@@ -1,0 +1,45 @@
+"""Figures of what experiments measure."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xarray as xr
+
+from .. import plotting
+from .._runs.counting.result import CountingResult
+from .._uncertainty.counts import MOMENTS
+from ..plotting._style import GREY, new_figure
+from .paper import Drawn
+
+# Measured by Rosenberg et al., Science 384, 48 (2024); data from Zenodo 10957534. The first two are
+# at their μ = 1, which is our 2, and the kurtosis is their average over cycles 16 to 23 near μ = 0.
+GOOGLE_CYCLES = (4, 8, 12, 16, 23)
+GOOGLE = {
+    "mean": (4.138, 6.867, 8.916, 10.655, 12.942),
+    "variance": (4.167, 7.574, 10.315, 12.751, 15.164),
+}
+_GOOGLE_KURTOSIS = (-0.05, 0.02)
+_KPZ = {
+    "skewness": {"Baik–Rains": 0.359, "Tracy–Widom": 0.224},
+    "kurtosis": {"Baik–Rains": 0.289, "two KPZ modes": 0.14},
+}
+
+
+def counting(equilibrium: CountingResult, biased: CountingResult) -> Drawn:
+    figure, axes = new_figure(2, 2)
+    dots: dict[str, Any] = {"color": "black", "markersize": 4}
+    for name, ax in zip(MOMENTS, axes, strict=True):
+        if name in GOOGLE:
+            ax.plot(GOOGLE_CYCLES, GOOGLE[name], "o", label="Rosenberg et al., μ = 2", **dots)
+        for (label, value), style in zip(_KPZ.get(name, {}).items(), ("--", ":"), strict=False):
+            ax.axhline(value, color=GREY, linestyle=style, label=label)
+        if name == "kurtosis":
+            ax.errorbar(19.5, *_GOOGLE_KURTOSIS, 3.5, "o", label="Rosenberg et al., μ ≈ 0", **dots)
+        for run in (equilibrium, biased):
+            plotting.plot_moment(run, ax, name=name)
+        if name in _KPZ:
+            ax.set_ylim(-0.25, 0.45)
+    figure.suptitle(f"Counting statistics of fSim(0.4π, 0.8π).  Counting fields, χ = {biased.chi}")
+    measured = {name: ("t", list(values)) for name, values in GOOGLE.items()}
+    return figure, {"rosenberg": xr.Dataset(measured, {"t": list(GOOGLE_CYCLES)})}
