@@ -13,7 +13,15 @@ import draws
 import numpy as np
 from numpy.random import Generator
 
-from floquet_py import Circuit, KuboResult, diffusion_constant, drude_bound, tebd_kubo, tebd_quench
+from floquet_py import (
+    Circuit,
+    KuboResult,
+    diffusion_constant,
+    drude_bound,
+    tebd_correlation,
+    tebd_kubo,
+    tebd_quench,
+)
 
 
 class Case(NamedTuple):
@@ -114,7 +122,22 @@ def quenches() -> Iterator[Case]:
                         yield Case(sort, run.transferred_error[t] / fine[t], miss)
 
 
-STUDIES = {study.__name__: study for study in (coefficients, not_integrable, currents, quenches)}
+def correlations() -> Iterator[Case]:
+    """`correlation_error` at χ = 64 against χ = 256, at steps 25 and 50, where C is over 1e-4."""
+    random = np.random.default_rng(2401)
+    for regime in draws.REGIMES * 3:
+        run = tebd_correlation(circuit := draws.of_regime(random, regime), steps=50)
+        fine = tebd_correlation(circuit, steps=50, chi=256, estimate_error=False).correlation[
+            25::25
+        ]
+        pairs = np.array([run.correlation_error[25::25], np.abs(run.correlation[25::25] - fine)])
+        yield from (Case(regime, bar, miss) for bar, miss in pairs[:, fine > 1e-4].T)
+
+
+STUDIES = {
+    study.__name__: study
+    for study in (coefficients, not_integrable, currents, quenches, correlations)
+}
 
 
 def report(name: str, study: Iterator[Case]) -> None:

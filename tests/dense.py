@@ -21,10 +21,10 @@ def fsim(theta, phi):
     )
 
 
-def dense_currents(
+def dense_correlation(
     circuit, steps=2, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=None
 ):
-    """J(t) as the growth of the spin correlation's variance, from density matrices."""
+    """C(x, t) for |x| up to twice the steps, from density matrices."""
     sites, m = 4 * steps, magnetization
     spins = 1.0 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites)[::-1] & 1)
     background = np.prod((1 + m * spins) / 2, axis=1)
@@ -36,7 +36,8 @@ def dense_currents(
         for site in range(first, sites - 1, 2):
             layer = gate @ layer.reshape(2**site, 4, -1)
         layers.append(field.conj()[:, None] * layer.reshape(2**sites, -1))
-    variance = np.zeros(steps + 1)
+    rows = np.zeros((steps + 1, sites + 1))
+    rows[0, 2 * steps] = 1
     for source in (sites // 2 - 1, sites // 2):
         density = np.diag(background * (spins[:, source] - m) / (1 - m * m) + 0j)
         for step in range(1, steps + 1):
@@ -44,9 +45,14 @@ def dense_currents(
                 density = layer @ density @ layer.conj().T
                 for z in spins.T:
                     density = (1 - dephasing) * density + dephasing * z[:, None] * density * z
-            correlation = density.diagonal().real @ spins
-            variance[step] += correlation @ (np.arange(sites) - source) ** 2 / 2
-    return np.diff(variance)
+            rows[step, np.arange(sites) - source + 2 * steps] += density.diagonal().real @ spins / 2
+    return rows
+
+
+def dense_currents(circuit, steps=2, **options):
+    """J(t), as the growth of the correlation's variance."""
+    distances = np.arange(-2 * steps, 2 * steps + 1)
+    return np.diff(dense_correlation(circuit, steps, **options) @ distances**2)
 
 
 REAL_GATE = Circuit.from_gate(with_z_phases(fsim(1.1, 0.7), 1))

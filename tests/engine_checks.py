@@ -7,6 +7,7 @@ from dense import (
     OTHER_GATE,
     REAL_GATE,
     dense_chain,
+    dense_correlation,
     dense_counting,
     dense_currents,
     four_moments,
@@ -20,6 +21,7 @@ from floquet_py import (
     dense_quench,
     integrability,
     tebd_chain,
+    tebd_correlation,
     tebd_counting,
     tebd_kubo,
     tebd_quench,
@@ -186,3 +188,15 @@ def assert_pure_counting_matches_dense(backend, monkeypatch):
         run = tebd_counting(chain, start=bits, cut=cut, steps=4, backend=backend)
         assert (run.backend, run.method) == (backend, method)
         assert_counts_equal(run, dense_counting(chain, run.start, cut, 4))
+
+
+def assert_correlations_match_dense(backend):
+    for circuit, physics in itertools.product((FSIM, REAL_GATE), [{}, *WALL_OPTIONS]):
+        options = {"chi": 1024, "estimate_error": False, **physics}
+        run = tebd_correlation(circuit, steps=3, backend=backend, **options)
+        assert run.backend == backend
+        exact = dense_correlation(circuit, **physics)
+        np.testing.assert_allclose(run.correlation[:3, 2:-2], exact, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(run.correlation.sum(axis=1), 1, rtol=0, atol=1e-12)
+        current = tebd_kubo(circuit, steps=3, backend="numpy", **options).total_current
+        np.testing.assert_allclose(np.diff(run.variance), current, rtol=0, atol=1e-9)

@@ -21,6 +21,8 @@ from ._model.circuit import Circuit
 from ._model.noise import noise_rates
 from ._runs.chain.function import tebd_chain
 from ._runs.chain.result import ChainResult
+from ._runs.correlation.function import tebd_correlation
+from ._runs.correlation.result import CorrelationResult
 from ._runs.counting.function import tebd_counting
 from ._runs.counting.result import CountingResult
 from ._runs.counting.shots import CountingSample, counting_from_bitstrings
@@ -41,6 +43,7 @@ from ._theory.closed_forms import (
 )
 from ._theory.diffusion import diffusion_constant
 from ._theory.fredholm import FredholmSolution, solve_fredholm
+from ._theory.kpz import kpz_constant, kpz_scaling_function
 from ._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ._version import __version__
 
@@ -56,6 +59,7 @@ __all__ = [
     "ChiConvergence",
     "Circuit",
     "ConvergenceError",
+    "CorrelationResult",
     "CountingResult",
     "CountingSample",
     "DiffusionEstimate",
@@ -78,12 +82,15 @@ __all__ = [
     "drude_bound",
     "envelope_bound",
     "free_fermion_bound",
+    "kpz_constant",
+    "kpz_scaling_function",
     "load",
     "noise_rates",
     "save",
     "solve_fredholm",
     "sweep",
     "tebd_chain",
+    "tebd_correlation",
     "tebd_counting",
     "tebd_kubo",
     "tebd_quench",

@@ -37,6 +37,7 @@ class WallSpec(CircuitSpec):
 
     sites: int
     polarization: float  # tanh(|mu|/2); exactly 0 selects linear response
+    both_layers: bool = False  # whether the window is the profile after each of the two
 
     @property
     def pure(self) -> bool:

@@ -11,6 +11,7 @@ import xarray as xr
 from .._base.atomic import check_writable
 from .._base.checks import collecting_warnings, one_of
 from .._base.errors import NumericalError
+from .._runs.correlation.function import tebd_correlation
 from .._runs.counting.function import tebd_counting
 from .._runs.files import save, to_csv
 from .._runs.kubo.function import tebd_kubo
@@ -19,7 +20,16 @@ from .._storage.pictures import save_picture
 from .._sweep import sweep
 from ..plotting._style import without_pyplot
 from . import beyond, experiments, paper, supplement
-from .presets import PRESETS, REGIME_CIRCUITS, counting_runs, kubo_sweeps, runs, wall_sweeps
+from .presets import (
+    CORRELATED,
+    PRESETS,
+    REGIME_CIRCUITS,
+    correlation_runs,
+    counting_runs,
+    kubo_sweeps,
+    runs,
+    wall_sweeps,
+)
 
 FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "1": (paper.circuit, ()),
@@ -37,6 +47,7 @@ FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "exact": (beyond.exact, ("magnetized", "gapped")),
     "envelope": (beyond.envelope, ("golden", "slow")),
     "counting": (experiments.counting, ("equilibrium", "biased")),
+    "correlation": (experiments.correlation, tuple(CORRELATED)),
 }
 _ALIASES = {"s1": "s-1", "6": "s-1", "s2": "s-2", "7": "s-2"}
 
@@ -54,7 +65,11 @@ class Reproduction:
         self._figures = list(dict.fromkeys(one_of("FIGURE", name, FIGURES) for name in names))
         sizes = PRESETS[one_of("preset", preset, PRESETS)]
         sweeps = {tebd_kubo: kubo_sweeps(sizes), tebd_quench: wall_sweeps(sizes)}
-        whole = {tebd_quench: runs(sizes), tebd_counting: counting_runs(sizes)}
+        whole = {
+            tebd_quench: runs(sizes),
+            tebd_counting: counting_runs(sizes),
+            tebd_correlation: correlation_runs(sizes),
+        }
         jobs: list[tuple[Any, dict[str, dict[str, Any]]]] = [*sweeps.items(), *whole.items()]
         self._functions = {name: function for function, named in jobs for name in named}
         self._arguments = {name: given for _, named in jobs for name, given in named.items()}

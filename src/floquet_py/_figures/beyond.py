@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import plotting
+from .._model.circuit import Circuit
 from .._runs.quench.result import QuenchResult
 from .._theory.bound import drude_bound
 from .._theory.closed_forms import envelope_bound
@@ -109,14 +110,15 @@ def light_cone(cone: QuenchResult) -> Drawn:
     return figure, {}
 
 
+def fsim_title(circuit: Circuit) -> str:
+    return f"{circuit.regime}: fSim({2 * circuit.j / np.pi:.2g}π, {4 * circuit.jz / np.pi:.2g}π)"
+
+
 def collapse(**regimes: QuenchResult) -> Drawn:
     figure, axes = new_figure(len(regimes))
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_collapse(run, ax)
-        ax.set_title(
-            f"{run.circuit.regime}: fSim({2 * run.circuit.j / np.pi:.2g}π, "
-            f"{4 * run.circuit.jz / np.pi:.2g}π)"
-        )
+        ax.set_title(fsim_title(run.circuit))
     figure.suptitle(f"Scaling of the profile, averaged over pairs of sites.  Wall, {sizes_of(run)}")
     return figure, {}
 

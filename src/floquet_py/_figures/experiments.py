@@ -7,9 +7,12 @@ from typing import Any
 import xarray as xr
 
 from .. import plotting
+from .._runs.correlation.result import CorrelationResult
 from .._runs.counting.result import CountingResult
 from .._uncertainty.counts import MOMENTS
+from ..plotting._series import sizes_of
 from ..plotting._style import GREY, new_figure
+from .beyond import fsim_title
 from .paper import Drawn
 
 # Measured by Rosenberg et al., Science 384, 48 (2024); data from Zenodo 10957534. The first two are
@@ -43,3 +46,12 @@ def counting(equilibrium: CountingResult, biased: CountingResult) -> Drawn:
     figure.suptitle(f"Counting statistics of fSim(0.4π, 0.8π).  Counting fields, χ = {biased.chi}")
     measured = {name: ("t", list(values)) for name, values in GOOGLE.items()}
     return figure, {"rosenberg": xr.Dataset(measured, {"t": list(GOOGLE_CYCLES)})}
+
+
+def correlation(**regimes: CorrelationResult) -> Drawn:
+    figure, axes = new_figure(len(regimes))
+    for run, ax in zip(regimes.values(), axes, strict=True):
+        plotting.plot_correlation(run, ax)
+        ax.set_title(fsim_title(run.circuit))
+    figure.suptitle(f"The spin correlation, averaged over neighbours.  Wall, {sizes_of(run)}")
+    return figure, {}

@@ -24,6 +24,11 @@ MAGNETIZED = {
     "fSim(0.4π, 0.8π)": REGIME_CIRCUITS["superdiffusive"],
     "fSim(0.17π, 0.6π)": REGIME_CIRCUITS["diffusive"],
 }
+CORRELATED = {
+    "spreading": Circuit("pi/3", 1.0),
+    "isotropic": Circuit.from_fsim("0.25pi", "0.5pi"),
+    "diffusing": Circuit.from_fsim("0.15pi", "0.9pi"),
+}
 GAPPED = [
     Circuit.from_trotter(3, 0.5),
     Circuit.from_fsim("0.15pi", "0.9pi"),
@@ -48,23 +53,25 @@ class Preset:
     offsets: int  # from the central peak
     cycles: int  # of the counting statistics
     counting_chi: int
+    correlation_steps: int
 
 
 PRESETS = {
     "quick": Preset(
         steps=16, chi=16, fine_chi=16, chis=(8, 16), short_steps=16, long_steps=16,
         wall_steps=16, wall_chi=16, sites=None, grid=2, angles=2, max_m=9, offsets=4,
-        cycles=4, counting_chi=16,
+        cycles=4, counting_chi=16, correlation_steps=12,
     ),
     "default": Preset(
         steps=400, chi=128, fine_chi=192, chis=(48, 64, 128, 192), short_steps=150, long_steps=2000,
         wall_steps=160, wall_chi=64, sites=None, grid=6, angles=30, max_m=10, offsets=10,
-        cycles=30, counting_chi=96,
+        cycles=30, counting_chi=96, correlation_steps=100,
     ),
     "paper": Preset(
         steps=1000, chi=256, fine_chi=512, chis=(64, 128, 256, 384), short_steps=300,
         long_steps=8000, wall_steps=900, wall_chi=64, sites=3600,
         grid=10, angles=70, max_m=14, offsets=16, cycles=100, counting_chi=192,
+        correlation_steps=200,
     ),
 }  # fmt: skip
 
@@ -143,3 +150,9 @@ def counting_runs(preset: Preset) -> dict[str, dict[str, Any]]:
     sizes = {"steps": preset.cycles, "chi": preset.counting_chi, "distribution": False}
     shared = {"circuit": REGIME_CIRCUITS["superdiffusive"], **sizes}
     return {"equilibrium": {"mu": 0.0, **shared}, "biased": {"mu": 2.0, **shared}}
+
+
+def correlation_runs(preset: Preset) -> dict[str, dict[str, Any]]:
+    """Arguments of `tebd_correlation` by name."""
+    sizes = {"steps": preset.correlation_steps, "chi": preset.counting_chi}
+    return {name: {"eta": circuit, **sizes} for name, circuit in CORRELATED.items()}

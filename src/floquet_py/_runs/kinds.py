@@ -7,6 +7,8 @@ from typing import Any
 
 from .chain.function import tebd_chain
 from .chain.kind import CHAIN
+from .correlation.function import tebd_correlation
+from .correlation.kind import CORRELATION
 from .counting.function import tebd_counting
 from .counting.kind import COUNTING
 from .kind import RunKind
@@ -20,4 +22,5 @@ KINDS: dict[Callable[..., Any], RunKind[Any, Any]] = {
     tebd_quench: QUENCH,
     tebd_chain: CHAIN,
     tebd_counting: COUNTING,
+    tebd_correlation: CORRELATION,
 }

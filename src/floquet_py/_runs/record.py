@@ -29,12 +29,12 @@ class Record(Protocol):
 
 
 def extended(traces: Traces, new: Traces) -> Traces:
-    """With new rows below the old. Old rows that are narrower are centred between zeros."""
+    """With new rows below the old. Old rows of another width are centred, between zeros."""
     joined = {}
     for name, rows in new.items():
         old = traces[name] if len(traces[name]) else rows[:0]
         if margin := (rows.shape[-1] - old.shape[-1]) // 2 * (rows.ndim == 2):
-            old = np.pad(old, ((0, 0), (margin, margin)))
+            old = np.pad(old, ((0, 0), (margin, margin))) if margin > 0 else old[:, -margin:margin]
         joined[name] = np.concatenate([old, rows])
     return joined
 

@@ -30,3 +30,9 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
         np.maximum(gap[step], _MEMORY * gap[step - 1], out=gap[step])
     largest = gap.max(axis=1, keepdims=True)
     return np.asarray((1.5 + 7 * np.sqrt(largest)) * np.maximum(gap, _FRONT * largest) + ROUNDING)
+
+
+def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
+    """A correlation flattens as it spreads, so a difference is large beside its own row's peak."""
+    peaks = np.abs(main).max(axis=1, keepdims=True)
+    return profile_error(main / peaks, coarse / peaks if len(coarse) else coarse) * peaks + ROUNDING

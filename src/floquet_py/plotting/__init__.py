@@ -6,6 +6,7 @@ None needs a display or changes matplotlib's settings.
 """
 
 from ._chain import plot_chain_map, plot_chain_profile
+from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._model import (
     plot_bound_against_lam,
@@ -27,12 +28,14 @@ from ._series import (
 from ._sweeps import plot_sweep
 
 __all__ = [
+    "plot_autocorrelation",
     "plot_bound_against_lam",
     "plot_chain_map",
     "plot_chain_profile",
     "plot_circuit",
     "plot_collapse",
     "plot_conductivity",
+    "plot_correlation",
     "plot_current",
     "plot_distribution",
     "plot_drude_series",

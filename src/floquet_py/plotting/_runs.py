@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from .._uncertainty.counts import MOMENTS
 from ._chain import plot_chain_map, plot_chain_profile
+from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._overlay import check_kind
 from ._profiles import plot_profile
@@ -35,6 +36,7 @@ _PANELS: dict[str, list[Any]] = {
     "kubo": [_coefficient, plot_exponent, plot_conductivity],
     "quench": [plot_profile, _coefficient, plot_exponent, plot_transferred],
     "chain": [plot_chain_map, plot_chain_profile],
+    "correlation": [plot_correlation, plot_autocorrelation],
     "counting": [partial(plot_moment, name=name) for name in MOMENTS],
 }
 

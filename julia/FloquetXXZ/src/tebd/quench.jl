@@ -19,23 +19,25 @@ end
 
 """
     Quench(gate; sites, chi=64, polarization=0.0, dephasing=0.0, staggered_field=0.0,
-           reweight, threads=Threads.nthreads())
+           both_layers=false, reweight, threads=Threads.nthreads())
 
 The domain-wall quench on block kernels, before its first step. `polarization` is `tanh(|μ|/2)`,
-and 0 is exact linear response. Step it with [`advance!`](@ref).
+and 0 is exact linear response. Step it with [`advance!`](@ref). With `both_layers`, its window is the
+profile after each of the two, equally wide.
 """
 struct Quench <: Wall
     row::Row
     gates::Vector{Vector{Vector{ChannelGate}}}  # for each layer
     idle::Matrix{Float64}  # for the end site, which sits out the second layer; empty if ideal
     half::Int
+    both_layers::Bool
     centre::Vector{Vector{Float64}}
 end
 
 function Quench(
     gate::AbstractMatrix; sites::Integer, chi::Integer=64, polarization::Real=0.0,
     reweight::Real=default_reweight(polarization), threads::Integer=Threads.nthreads(),
-    dephasing::Real=0.0, staggered_field::Real=0.0,
+    dephasing::Real=0.0, staggered_field::Real=0.0, both_layers::Integer=false,
 )
     gates = check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     linear = polarization == 0 && staggered_field == 0
@@ -45,7 +47,7 @@ function Quench(
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)
     channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
     idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))
-    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, trivial_centre(symmetry))
+    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, both_layers, trivial_centre(symmetry))
 end
 
 "Take in one more site if this layer pairs it with a disturbed one."
@@ -59,7 +61,7 @@ end
 
 function step!(quench::Quench)
     row, leak = quench.row, 0.0
-    profile = z_terms(row, 2)
+    before = profile = z_terms(row, 2)
     for layer in 0:1
         # The chain's first layer starts on its first site, which fixes where the centre falls.
         start = (quench.half + layer + 1) % 2
@@ -75,7 +77,10 @@ function step!(quench::Quench)
             leak += profile[n] - get(before, n, -1.0)
         end
     end
-    window = Float64[n < 1 ? -profile[1 - n] : profile[n] for n in (1 - length(profile)):length(profile)]
+    window = Float64[]
+    for right in (quench.both_layers ? [before, profile] : [profile]), n in (1 - length(profile)):length(profile)
+        push!(window, n < 1 ? -get(right, 1 - n, -1.0) : get(right, n, -1.0))
+    end
     return report!(row, window, 2, leak)
 end
 

@@ -22,7 +22,7 @@ class OperatorWall:
         polarization = spec.polarization or (_VANISHING if spec.staggered_field else 0.0)
         linear = polarization == 0
         symmetry = symmetry_of(linear, linear, True)
-        self._half = spec.sites // 2
+        self._half, self._layers_shown = spec.sites // 2, 1 + spec.both_layers
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
         # At strong bias each site that a string spans costs it this much more of its weight.
         damping = 1 - 0.15 * spec.polarization**6
@@ -38,7 +38,7 @@ class OperatorWall:
             self._chain.restore(state)
 
     def advance(self) -> StepReport:
-        chain, leak = self._chain, 0.0
+        chain, leak, halves = self._chain, 0.0, []
         for layer in (0, 1):
             # The chain's first layer starts on its first site, which fixes where the centre falls.
             start = (self._half + layer + 1) % 2
@@ -51,10 +51,12 @@ class OperatorWall:
                 chain.absorb_ghost()
             if layer and self._idle and chain.reach == self._half:
                 chain.apply_on_site(chain.reach, self._idle)
-            leak += chain.profile()[1 - start :].sum() - before
-        right = chain.profile()
+            halves.append(chain.profile())
+            leak += halves[-1][1 - start :].sum() - before
+        halves[0] = np.append(halves[0], [-1.0] * (chain.reach - len(halves[0])))
+        shown = halves[-self._layers_shown :]
         return StepReport(
-            window=np.concatenate([-right[::-1], right]),
+            window=np.concatenate([part for right in shown for part in (-right[::-1], right)]),
             discarded_weight=self._layers.discarded(),
             bond_dimension=chain.largest_bond(slice(1, chain.reach + 1)),
             leak=leak,

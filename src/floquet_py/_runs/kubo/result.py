@@ -12,21 +12,19 @@ from ..._base.frozen import derived
 from ..._base.labelled import as_result
 from ..._base.types import FloatArray
 from ..._model.circuit import Circuit
-from ..._theory.points import numbers
 from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.truncation import Currents, late_share, trusted_steps
 from ..result import Variables
 from ..stored_circuit import circuit_attributes, circuit_of
 from ..transport.result import TransportRun
-from ..transport.summary import summary
+from ..transport.spectra import gaussian_window, real_frequencies, resolution_of
+from ..transport.summary import fitted_amplitude, summary
 
 if TYPE_CHECKING:
     import xarray
 
 _SECOND = "second_layer_"
-# The Gaussian window on the autocorrelation ends this many standard deviations out.
-_WINDOW_REACH = 4.0
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -124,14 +122,12 @@ class KuboResult(TransportRun):
     @property
     def superdiffusive_prefactor(self) -> float:
         """The A that fits J = A t^(1/3) over the later half of the trusted steps. It drifts up."""
-        late = slice(self.trusted_steps // 2, self.trusted_steps)
-        power = np.arange(0.5, self.steps)[late] ** (1 / 3)
-        return float(self.total_current[late] @ power / (power @ power))
+        return fitted_amplitude(self.total_current[: self.trusted_steps])
 
     @property
     def resolution(self) -> float:
         """The standard deviation in ω of the Gaussian that smooths `conductivity`."""
-        return _WINDOW_REACH / self.trusted_steps
+        return resolution_of(self.trusted_steps)
 
     def conductivity(self, omega: ArrayLike) -> Any:
         """The regular part of the conductivity, smoothed over `resolution`.
@@ -142,15 +138,10 @@ class KuboResult(TransportRun):
         Args:
             omega: Frequencies in radians a step; the result has period 2π.
         """
-        frequencies = numbers("omega", omega)
-        if frequencies.imag.any() or not np.isfinite(frequencies).all():
-            raise ValueError("omega must be real and finite, in radians a step")
-        times = np.arange(self.trusted_steps)
+        frequencies, times = real_frequencies("omega", omega), self.trusted_steps
         constant = 2 * self.drude_weight.value if self.regime == "ballistic" else 0.0
-        terms = self.autocorrelation[: len(times)] - constant
-        terms *= np.exp(-((times * self.resolution) ** 2) / 2)
-        terms[0] /= 2
-        return as_result(np.polynomial.chebyshev.chebval(np.cos(frequencies.real), terms))
+        terms = (self.autocorrelation[:times] - constant) * gaussian_window(times)
+        return as_result(np.polynomial.chebyshev.chebval(np.cos(frequencies), terms))
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -171,12 +162,8 @@ class KuboResult(TransportRun):
         return tuple(found)
 
     def __repr__(self) -> str:
-        more = {}
-        if self.regime == "superdiffusive":
-            fit = f"J = {self.superdiffusive_prefactor:.4g} t^(1/3)"
-            more["prefactor"] = f"{fit} late in this run; it drifts up with t and with chi"
         title, sizes = f"Infinite chain of {self.circuit}", f"{self.steps} steps, chi = {self.chi}"
-        return summary(self, title, sizes, "the current", more, last=self.trusted_steps)
+        return summary(self, title, sizes, "the current", {}, last=self.trusted_steps)
 
     def _derived(self) -> Variables:
         return super()._derived() | {

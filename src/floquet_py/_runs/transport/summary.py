@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
+from ..._base.types import FloatArray
 from ..._model.angles import format_fraction
+from ..._model.circuit import Circuit
+from ..._theory.kpz import kpz_amplitude
 from ..._uncertainty.coefficients import unresolved_peak
 from ..result import described
 from .result import TransportRun
@@ -45,6 +50,26 @@ def _diffusive(run: TransportRun, linear: bool) -> Rows:
     return rows
 
 
+def fitted_amplitude(current: FloatArray) -> float:
+    """The A that fits J = A t^(1/3) over the later half."""
+    power = np.arange(len(current) // 2 + 0.5, len(current)) ** (1 / 3)
+    return float(current[-len(power) :] @ power / (power @ power))
+
+
+def amplitude_rows(circuit: Circuit, measured: float) -> Rows:
+    predicted = kpz_amplitude(circuit)
+    return [
+        (
+            "prefactor",
+            f"J = {measured:.4g} t^(1/3) late in this run; it drifts up with t and with chi",
+        ),
+        (
+            "KPZ heuristic",
+            f"J = {predicted:.4g} t^(1/3); this run has {measured / predicted:.1%} of it",
+        ),
+    ]
+
+
 def _crossover(run: TransportRun) -> Rows:
     if run._dynamics.integrable:
         return []
@@ -79,7 +104,16 @@ def summary(
         f"{run.exponent[last - 1]:.3f}  ({run.regime}: {_EXPECTED[run.regime]})",
     )
     if run.regime == "superdiffusive":
-        rows = [exponent, *more.items(), ("exact", "Drude weight 0, diffusion constant infinite")]
+        fit = (
+            amplitude_rows(run.circuit, fitted_amplitude(run.total_current[: last or None]))
+            * linear
+        )
+        rows = [
+            exponent,
+            *more.items(),
+            *fit,
+            ("exact", "Drude weight 0, diffusion constant infinite"),
+        ]
     else:
         lead = _ballistic if run.regime == "ballistic" else _diffusive
         rows = [*lead(run, linear), *_crossover(run), exponent, *more.items()]

@@ -1,0 +1,1 @@
+"""The spin correlation function, from a wall in linear response."""

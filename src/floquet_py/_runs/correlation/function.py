@@ -1,0 +1,54 @@
+"""`tebd_correlation`."""
+
+from __future__ import annotations
+
+import os
+
+from ..._model.angles import Angle
+from ..._model.circuit import Circuit, as_circuit
+from ..perform import perform
+from .kind import CORRELATION
+from .result import CorrelationResult
+
+
+def tebd_correlation(
+    eta: Circuit | Angle | complex | None = None,
+    lam: Angle | complex | None = None,
+    *,
+    steps: int,
+    chi: int = 64,
+    dephasing: float = 0.0,
+    staggered_field: Angle = 0.0,
+    tolerance: float | None = None,
+    estimate_error: bool = True,
+    backend: str = "auto",
+    threads: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+    checkpoint_every: float = 300.0,
+) -> CorrelationResult:
+    """⟨σᶻₙ₊ₓ(t) σᶻₙ⟩ at infinite temperature, averaged over odd and even n, on an endless chain.
+
+    It costs what `tebd_quench` does, and each argument but `tolerance` is as it is there.
+
+    Args:
+        eta: A `Circuit`, or η as a number or text such as `"pi/3"`.
+        lam: λ, unless a `Circuit` is given.
+        steps: The number of steps, each of both layers.
+        tolerance: The error wanted at the last step, relative to the correlation's peak. χ doubles
+            until it is met, up to 512; failing that, the best run comes with a warning.
+
+    >>> run = tebd_correlation(Circuit.from_fsim("pi/4", "pi/2"), steps=1)
+    >>> run.positions.tolist(), run.correlation[-1].round(6).tolist()
+    ([-2, -1, 0, 1, 2], [0.125, 0.25, 0.25, 0.25, 0.125])
+    """
+    settings = CORRELATION.checked(
+        as_circuit(eta, lam),
+        steps=steps,
+        chi=chi,
+        dephasing=dephasing,
+        staggered_field=staggered_field,
+        tolerance=tolerance,
+        estimate_error=estimate_error,
+    )
+    return perform(CORRELATION, settings, backend, threads, checkpoint, checkpoint_every, progress)
