@@ -15,6 +15,7 @@ export Quench, itensors_quench, advance!, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
 export OperatorChain, PureChain, SectorChain, itensors_chain, CountingWall, CountingChain
 
+include("tuning.jl")
 include("threads.jl")
 include("gate.jl")
 include("transfer.jl")

@@ -27,6 +27,7 @@ class EngineSpec:
 class CircuitSpec(EngineSpec):
     gate: ComplexArray
     reweight: float
+    damping: float
     dephasing: float = 0.0
     staggered_field: float = 0.0
 
@@ -103,7 +104,6 @@ class CountingWallSpec(Counted, CircuitSpec):
     geometry = "counting_wall"
 
     polarization: float  # of the left half, with its sign
-    damping: float
 
 
 class StepReport(NamedTuple):

@@ -5,14 +5,9 @@ from __future__ import annotations
 from itertools import pairwise
 from math import prod
 
-from .kernel.bond_update import (
-    EXACT_BELOW_CUT,
-    FLOOR_PER_CUT,
-    ROUNDING_FLOOR,
-    BondUpdater,
-    noisy_cut,
-)
+from .kernel.bond_update import BondUpdater, noisy_cut
 from .kernel.sites import Sites
+from .tuning import EXACT_BELOW_CUT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR
 from .workers import Workers
 
 # Bonds in a batch at chi = 64. Fewer would leave threads waiting for the GIL.
@@ -31,9 +26,16 @@ def _batches(sites: range, chi: int) -> list[range]:
 class Layers:
     """Each layer is truncated by where χ cut the one before. `amplitude` is a spin's size."""
 
-    def __init__(self, amplitude: float, noisy: bool, cut: float, workers: Workers) -> None:
+    def __init__(
+        self,
+        amplitude: float,
+        noisy: bool,
+        cut: float,
+        workers: Workers,
+        exact_rank: float = EXACT_UP_TO_RANK,
+    ) -> None:
         self.cut, self._amplitude, self._noisy, self._workers = cut, amplitude, noisy, workers
-        self._total = self._kept = 0.0
+        self._exact_rank, self._total, self._kept = exact_rank, 0.0, 0.0
 
     @property
     def floor(self) -> float:
@@ -42,7 +44,8 @@ class Layers:
 
     def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> complex:
         """Returns the factor on the trace, which is 1 without a counting field."""
-        floor, exact = self.floor, self.cut < EXACT_BELOW_CUT * self._amplitude
+        floor = self.floor
+        exact = self._exact_rank if self.cut < EXACT_BELOW_CUT * self._amplitude else 0
         updates = self._workers.map(
             lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
         )

@@ -8,17 +8,12 @@ from .._base.types import IntArray
 from .._model.gates import layer_gates
 from .interface import State, StepReport, UniformSpec
 from .kernel.actions import keeps_spin_flip, pauli_superoperator
-from .kernel.bond_update import (
-    EXACT_BELOW_CUT,
-    FLOOR_PER_CUT,
-    ROUNDING_FLOOR,
-    BondUpdater,
-    noisy_cut,
-)
+from .kernel.bond_update import BondUpdater, noisy_cut
 from .kernel.gather import in_whole_runs
 from .kernel.layout import Dims
 from .kernel.sites import Sites
 from .kernel.symmetry import Symmetry, symmetry_of
+from .tuning import EXACT_BELOW_CUT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR
 
 _PAIR = range(1)
 _STEPS_BETWEEN_TRIMS = 50
@@ -69,7 +64,9 @@ class UniformChain:
             pauli_superoperator(gate, spec.reweight, spec.dephasing, spec.magnetization)
             for gate in gates[: 1 if np.array_equal(gates[0], gates[1]) else 2]
         ]
-        self._updaters = [BondUpdater(symmetry, action, spec.chi) for action in actions]
+        self._updaters = [
+            BondUpdater(symmetry, action, spec.chi, spec.damping) for action in actions
+        ]
         self._cell, self._amplitude = UnitCell(symmetry), spec.reweight
         self._cut, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
         if state is not None:
@@ -89,7 +86,9 @@ class UniformChain:
             before = cell.add_z(-half, half)
             exact = self._cut < EXACT_BELOW_CUT * amplitude
             floor = ROUNDING_FLOOR if exact or not self._noisy else FLOOR_PER_CUT * EXACT_BELOW_CUT
-            update = self._updaters[-layer].apply(cell, _PAIR, floor * amplitude, exact)
+            update = self._updaters[-layer].apply(
+                cell, _PAIR, floor * amplitude, exact * EXACT_UP_TO_RANK
+            )
             update.finish(cell)
             after = cell.add_z(half, -half)
             first, second = (

@@ -114,6 +114,7 @@ class Checkpoint(Generic[S, R]):
             differences = [f"it holds a {held} run, not a {result_type._kind} run"]
         else:
             self.earlier = result_type._from_dataset(dataset, self._path)
+            self.settings = self._kind.as_begun(self.settings, self.earlier)
             if self.settings.tolerance and self.earlier.chi > self.settings.chi:
                 self.settings = replace(self.settings, chi=self.earlier.chi)
             differences = list(self._differences(self.earlier, dataset.attrs))
@@ -151,7 +152,7 @@ class Checkpoint(Generic[S, R]):
             for key, array in state.items():
                 name = f"{'' if owner == MAIN else owner + '_'}{_STATE}{key}"
                 dataset[name] = ([f"{name}_{axis}" for axis in range(array.ndim)], array)
-        version = max(run._format_version, 2)  # version 1 knew no companions
+        version = max(run._format_version, self._kind.checkpoint_version)
         try:
             if not _is_finite(states):
                 raise ValueError("the state is no longer finite")

@@ -31,6 +31,8 @@ class RunKind(ABC, Generic[S, R]):
     coarse_shares: tuple[float, ...] = (1 / 2,)
     # Where `tolerance` stops raising chi.
     chi_cap = 1024
+    # The oldest format that resumes its checkpoints rightly. Version 1 knew no companions.
+    checkpoint_version = 2
     # The settings that a checkpoint must share with the run that resumes it.
     identity: tuple[str, ...]
 
@@ -78,6 +80,10 @@ class RunKind(ABC, Generic[S, R]):
         """What keeps a checkpoint from being resumed."""
         names = ("chi", *self.identity)
         return differing({n: (getattr(earlier, n), getattr(settings, n)) for n in names})
+
+    def as_begun(self, settings: S, earlier: R) -> S:
+        """The settings with the weights that a checkpoint's states were made with."""
+        return settings
 
     def goes_on(self, settings: S, earlier: R) -> bool:
         """Whether a checkpoint's states serve these settings. If not, the run starts anew."""

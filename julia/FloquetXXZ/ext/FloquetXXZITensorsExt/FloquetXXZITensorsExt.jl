@@ -1,11 +1,11 @@
 """
-Every kind of run on ITensors.jl. They share the method with the block kernel but none of its
-shortcuts: complex U(1) tensors, a full SVD, and for the quench the whole chain and light cone.
+Every kind of run on ITensors.jl. They share the method with the block kernel but not its code or its
+symmetries: these are complex U(1) tensors, and for the quench the whole chain.
 """
 module FloquetXXZITensorsExt
 
 using FloquetXXZ
-using FloquetXXZ: ROUNDING_FLOOR, Reader, State, StepReport, discarded_share, next_run!
+using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR, Reader, State, StepReport, discarded_share, next_run!
 using ITensors
 using LinearAlgebra
 

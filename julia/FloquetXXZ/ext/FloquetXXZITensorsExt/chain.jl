@@ -3,12 +3,14 @@
 const BASIS = Matrix{ComplexF64}[[1 0; 0 1], [1 0; 0 -1], [0 √2; 0 0], [0 0; √2 0]]
 const SITE_CHARGES = [0, 0, 1, -1]
 
-"An index whose states have these charges, with one block for each run of equal ones."
-function charged_index(charges::Vector{Int}, tags::String)
+function runs_of(charges::Vector{Int})
     stops = [i for i in eachindex(charges) if i == length(charges) || charges[i] != charges[i + 1]]
-    blocks = [QN("q", charges[stop]) => width for (stop, width) in zip(stops, diff([0; stops]))]
-    return Index(blocks; tags=tags)
+    return UnitRange{Int}[(before + 1):stop for (before, stop) in zip([0; stops], stops)]
 end
+
+"An index whose states have these charges, with one block for each run of equal ones."
+charged_index(charges::Vector{Int}, tags::String) =
+    Index([QN("q", charges[run[1]]) => length(run) for run in runs_of(charges)]; tags=tags)
 
 struct Link
     index::Index
@@ -31,15 +33,16 @@ mutable struct Chain
     legs::Vector{Index}
     tensors::Vector{ITensor}
     links::Vector{Link}
+    gates::Dict{Tuple{Index,Int},ITensor}  # the actions as tensors, by their first leg
 end
 
-function Chain(gates, chi, reweight, dephasing, magnetization, polarization)
+Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping) =
+    Chain(actions, chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)], Dict())
+
+function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization)
     action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization))
     pinned, amplitude = polarization == 0 ? (2, reweight) : (1, reweight * polarization)
-    return Chain(
-        [reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude,
-        FloquetXXZ.string_damping(polarization), Index[], ITensor[], [trivial_link(pinned)],
-    )
+    return Chain([reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude, damping)
 end
 
 trivial_link(pinned::Int) = Link(zeros(Int, pinned), ones(pinned))

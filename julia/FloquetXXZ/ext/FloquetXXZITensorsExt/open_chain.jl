@@ -12,7 +12,7 @@ function FloquetXXZ.itensors_chain(
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
     noise, actions = FloquetXXZ.noisy_actions(checked, BASIS, Matrix{Float64}(rates), Float64(reweight), cut, field)
-    chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping, Index[], ITensor[], [trivial_link(1)])
+    chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
     return ITensorsChain(chain, noise, offset, (0.0, 0.0))
 end

@@ -1,20 +1,22 @@
 "The sites that gates have touched, on both sides of the wall."
-struct ITensorsQuench
+mutable struct ITensorsQuench
     chain::Chain
     half::Int
     both_layers::Bool
     idle::Vector{Matrix{ComplexF64}}  # for the two end sites, which sit out the second layer
+    cut::Float64
 end
 
 function FloquetXXZ.itensors_quench(
     gate::AbstractMatrix; sites::Integer, chi::Integer=64, polarization::Real=0.0,
     reweight::Real=FloquetXXZ.default_reweight(polarization), dephasing::Real=0.0, staggered_field::Real=0.0, both_layers::Integer=false,
+    damping::Real=FloquetXXZ.string_damping(polarization),
 )
     gates = FloquetXXZ.check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     idle = [FloquetXXZ.idle_superoperator(BASIS, sign * Float64(staggered_field), Float64(dephasing)) for sign in (-1, 1)]
-    chain = Chain(gates, chi, reweight, dephasing, 0.0, polarization)
+    chain = Chain(gates, chi, reweight, damping, dephasing, 0.0, polarization)
     widen!(chain)
-    return ITensorsQuench(chain, sites ÷ 2, both_layers, idle)
+    return ITensorsQuench(chain, sites ÷ 2, both_layers, idle, 0.0)
 end
 
 "Add one site of the initial state at each end."
@@ -31,11 +33,15 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
             outside -= 1
         end
         layer == 1 && quench.both_layers && append!(window, z_terms(chain))
+        cut, last_cut, profile = 0.0, quench.cut, z_terms(chain)
         for n in (1 + (outside + layer) % 2):2:(length(chain.legs) - 1)
-            bond_total, bond_kept = update_bond!(chain, n, layer + 1)
-            total += bond_total
-            kept += bond_kept
+            # Ahead of the front there is nothing for a gate to change.
+            untouched = all(k -> length(chain.links[k].charges) == chain.pinned, n:(n + 2))
+            untouched && abs(profile[n] - profile[n + 1]) <= FLOOR_PER_CUT * last_cut / chain.amplitude && continue
+            bond_total, bond_kept, _, bond_cut = update_bond!(chain, n, layer + 1, last_cut)
+            total, kept, cut = total + bond_total, kept + bond_kept, max(cut, bond_cut)
         end
+        quench.cut = cut
     end
     if length(chain.legs) == 2quench.half
         for (n, action) in zip((1, length(chain.legs)), quench.idle)
@@ -46,5 +52,10 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
     return StepReport([window; profile], discarded_share(total, kept, chain.amplitude), largest_bond(chain), sum(profile) - before)
 end
 
-FloquetXXZ.export_state(quench::ITensorsQuench) = export_chain(quench.chain)
-FloquetXXZ.restore_state!(quench::ITensorsQuench, state::State) = (restore_chain!(quench.chain, state); quench)
+FloquetXXZ.export_state(quench::ITensorsQuench) = push!(export_chain(quench.chain), "cut" => [quench.cut])
+
+function FloquetXXZ.restore_state!(quench::ITensorsQuench, state::State)
+    restore_chain!(quench.chain, state)
+    quench.cut = get(state, "cut", [0.0])[1]
+    return quench
+end

@@ -1,59 +1,106 @@
-# One gate and truncation on one bond.
+# One gate and truncation on one bond. ITensors contracts the pair and its gate. Its blocks are then
+# joined into one matrix for each middle charge here, since `svd` and slicing by `onehot` spend five
+# times as long on their bookkeeping as on arithmetic.
 
-"The new middle link, and the heaviest right singular vectors on its states past the pinned ones."
-function heaviest_states(chain::Chain, weighted::ITensor, rows, leg::Index, right::Link)
-    # The SVD's own truncation drops degenerate values together, so it is left off.
-    result = svd(weighted, rows...)
-    result === nothing && (result = svd(weighted, rows...; alg="qr_iteration"))
-    result === nothing && error("no SVD driver converged")
-    U, S, V = result
-    link = commonind(V, S)
-    values = real(diag(entries_of(denseblocks(S), commonind(S, U), dag(link))))
-    kept = sortperm(values; rev=true)[1:min(count(>(ROUNDING_FLOOR * chain.amplitude), values), chain.chi - 1)]
-    isempty(kept) && return trivial_link(chain.pinned), nothing
-    # Versions label the SVD's link differently, so read each state's charge from its entries.
-    vectors = entries_of(V, leg, right.index, link)
-    peaks = [argmax(abs2.(vectors[:, :, k])) for k in kept]
-    charges = Int[SITE_CHARGES[peak[1]] + right.charges[peak[2]] for peak in peaks]
-    by_charge = sortperm(charges)
-    middle = Link([zeros(Int, chain.pinned); charges[by_charge]], [ones(chain.pinned); values[kept[by_charge]]])
-    selection = zeros(length(middle.charges), length(values))
-    for (slot, k) in enumerate(kept[by_charge])
-        selection[chain.pinned + slot, k] = 1
-    end
-    return middle, ITensor(selection, dag(middle.index), dag(link); tol=0.0) * V
+"Where each pair of a link's and a leg's blocks lies along one side of its middle charge's matrix."
+struct Side
+    places::Dict{Tuple{Int,Int},Tuple{Int,UnitRange{Int}}}
+    weights::Dict{Int,Vector{Float64}}
 end
 
-"Apply one of the `actions` to sites `n` and `n + 1`. Returns the straddling weight before and after, and the factor on the trace."
-function update_bond!(chain::Chain, n::Int, action::Int)
+"`sign` is -1 on the left, and 1 on the right. The pinned states come first in the neutral matrix."
+function Side(link::Link, sign::Int)
+    side = Side(Dict(), Dict())
+    for (a, states) in enumerate(runs_of(link.charges)), (b, operators) in enumerate(runs_of(SITE_CHARGES))
+        charge = link.charges[states[1]] + sign * SITE_CHARGES[operators[1]]
+        weights = get!(side.weights, charge, Float64[])
+        side.places[a, b] = charge, length(weights) .+ (1:(length(states) * length(operators)))
+        foreach(_ -> append!(weights, view(link.weights, states)), operators)
+    end
+    return side
+end
+
+const Matrices = Dict{Int,Matrix{ComplexF64}}
+
+"`theta` has the indices left link, left leg, right link, right leg."
+function matrices_of(theta::ITensor, rows::Side, columns::Side)
+    matrices = Matrices()
+    for block in nzblocks(theta)
+        (charge, down), (_, across) = rows.places[block[1], block[2]], columns.places[block[3], block[4]]
+        matrix = get!(() -> zeros(ComplexF64, length(rows.weights[charge]), length(columns.weights[charge])), matrices, charge)
+        copyto!(view(matrix, down, across), array(theta[block]))
+    end
+    return matrices
+end
+
+"The reverse for one factor, whose matrices have the states of the `middle` link as their columns."
+function factor_of(matrices::Matrices, side::Side, outer::Index, leg::Index, middle::Index)
+    tensor = ITensor(ComplexF64, QN(), outer, leg, middle)
+    for block in nzblocks(tensor)
+        charge, down = side.places[block[1], block[2]]
+        copyto!(array(tensor[block]), view(matrices[charge], down, :))
+    end
+    return tensor
+end
+
+"Singular values and right vectors: all, or `count` by one subspace iteration from the heaviest rows."
+function singular_pairs(matrix::Matrix{ComplexF64}, count::Int)
+    if count >= minimum(size(matrix))
+        _, values, rows = FloquetXXZ.robust_svd(matrix)
+        return values, collect(rows')
+    end
+    heaviest = sortperm(vec(sum(abs2, matrix; dims=2)); rev=true)[1:count]
+    basis = Matrix(qr!(matrix' * (matrix * matrix[heaviest, :]')).Q)
+    image = matrix * basis
+    squares, rotation = LAPACK.syev!('V', 'U', -(image' * image))::Tuple{Vector{Float64},Matrix{ComplexF64}}
+    return sqrt.(max.(-squares, 0)), basis * rotation
+end
+
+"For each charge, the values above `least` and their vectors, as far as chi goes. Also the cut."
+function heaviest_states(chain::Chain, weighted::Matrices, least::Float64)
+    rank = sum(matrix -> minimum(size(matrix)), values(weighted))
+    share = rank <= EXACT_UP_TO_RANK * chain.chi ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
+    pairs = Dict(q => singular_pairs(M, floor(Int, share * minimum(size(M))) + CANDIDATE_EXTRA) for (q, M) in weighted)
+    ranked = sort!([(value, q) for (q, (sizes, _)) in pairs for value in sizes]; rev=true)
+    kept = Int[q for (value, q) in ranked[1:min(end, chain.chi - 1)] if value > least]
+    return Dict(q => (sizes[1:count(==(q), kept)], vectors[:, 1:count(==(q), kept)]) for (q, (sizes, vectors)) in pairs),
+        length(ranked) < chain.chi ? 0.0 : ranked[chain.chi][1]
+end
+
+"""
+Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below the `last_cut`. Returns
+the straddling weight before and after, the factor on the trace, and the cut.
+"""
+function update_bond!(chain::Chain, n::Int, action::Int, last_cut::Float64=0.0)
     left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
-    l, r, pinned = dag(left.index), right.index, chain.pinned
-    gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
-    theta = noprime(gate * (chain.tensors[n] * chain.tensors[n + 1]))
-    trace = theta[left.index => 1, s => 1, t => 1, r => 1]
-    abs(trace - 1) > 1e-14 && (theta = theta / trace)
+    l, r, pinned = dag(left.index), right.index, 1:(chain.pinned)
+    gate = get!(() -> ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0), chain.gates, (s, action))
+    theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, prime(s), r, prime(t))
+    rows, columns = Side(left, -1), Side(right, 1)
+    matrices = matrices_of(theta, rows, columns)
+    trace = matrices[0][1, 1]
+    abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
-    columns = [theta * onehot(dag(t) => 1) * onehot(dag(r) => slot) for slot in 1:pinned]
-    rows = [theta * onehot(dag(s) => 1) * onehot(dag(l) => slot) for slot in 1:pinned]
-    for (column, row) in zip(columns, rows)
-        theta = theta - column * row
-    end
-    weights = ITensor(Matrix{ComplexF64}(Diagonal(left.weights)), prime(l), dag(l); tol=0.0)
-    weighted = noprime(weights * theta)
-    total = norm(weighted)^2
+    left_trace, right_trace = matrices[0][:, pinned], matrices[0][pinned, :]
+    matrices[0] -= left_trace * right_trace
+    weighted = Matrices(q => rows.weights[q] .* matrix for (q, matrix) in matrices)
+    total = sum(matrix -> sum(abs2, matrix), values(weighted))
     isfinite(total) || throw(FloquetXXZ.BREAKDOWN)
-    middle, states = trivial_link(pinned), nothing
-    if total > (ROUNDING_FLOOR * chain.amplitude)^2
-        middle, states = heaviest_states(chain, weighted, (l, s), t, right)
-    end
-    first = sum(columns[slot] * onehot(middle.index => slot) for slot in 1:pinned)
-    second = sum(rows[slot] * onehot(dag(middle.index) => slot) for slot in 1:pinned)
-    kept = sum(abs2, middle.weights[(pinned + 1):end])
     # At finite bias, states are measured against the reduced operators, as in `trace_norms`.
-    left_scale, right_scale = pinned == 2 ? (1.0, 1.0) : (norm(weights * columns[1]), norm(rows[1])) ./ chain.damping
-    middle.weights[(pinned + 1):end] ./= left_scale * right_scale
-    chain.links[n + 1] = middle
-    chain.tensors[n] = states === nothing ? first : first + (theta * dag(states)) / right_scale
-    chain.tensors[n + 1] = states === nothing ? second : second + right_scale * states
-    return total, kept, trace
+    norms = chain.pinned == 2 ? (1.0, 1.0) : (norm(rows.weights[0] .* left_trace), norm(right_trace))
+    left_scale, right_scale = norms ./ chain.damping
+    charges, weights, first, second, kept = zeros(Int, chain.pinned), ones(chain.pinned), Matrices(), Matrices(), 0.0
+    states, cut = heaviest_states(chain, weighted, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUT * last_cut))
+    for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
+        sizes, vectors = states[q]
+        first[q], second[q] = matrices[q] * vectors / right_scale, conj(vectors) * right_scale
+        append!(charges, fill(q, length(sizes)))
+        append!(weights, sizes / (left_scale * right_scale))
+        kept += sum(abs2, sizes)
+    end
+    first[0], second[0] = hcat(left_trace, first[0]), hcat(permutedims(right_trace), second[0])
+    middle = chain.links[n + 1] = Link(charges, weights)
+    chain.tensors[n] = factor_of(first, rows, l, s, middle.index)
+    chain.tensors[n + 1] = factor_of(second, columns, r, t, dag(middle.index))
+    return total, kept, trace, cut
 end

@@ -1,10 +1,5 @@
 # One gate and truncation on one bond: the Hastings update, in blocks.
 
-# Thresholds relative to a polarized site. docs/method.md gives their reasons.
-const ROUNDING_FLOOR = 1e-13
-const EXACT_BELOW_CUT = 1e-6
-const FLOOR_PER_CUT = 0.1
-
 """
 The cut to go by under dephasing, whose weights fall so fast that chi cuts only rounding. Once chi
 has been full, a full SVD of all that would cost more than the ideal circuit does.
@@ -144,7 +139,7 @@ function leading_states!(work::Workspace, theta::Mat, count::Int)
 end
 
 "Find each block's candidates, and return the weight that straddles the bond."
-function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact::Bool)
+function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Float64)
     sectors, total_rank, total_weight = symmetry.sectors, 0, 0.0
     for block in eachindex(sectors)
         total_rank += work.ranks[block] * multiplicity(sectors[block])
@@ -159,8 +154,8 @@ function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact::Bool)
         end
         rank == 0 && continue
         # A sector proposes its share of chi, with room to gain on the others.
-        count = min(rank, 11chi * rank ÷ (10total_rank) + 2)
-        work.candidates[block] = exact ? all_states!(work.arena, theta) : leading_states!(work, theta, count)
+        count = min(rank, CANDIDATE_PERCENT * chi * rank ÷ (100total_rank) + CANDIDATE_EXTRA)
+        work.candidates[block] = total_rank <= exact_rank * chi ? all_states!(work.arena, theta) : leading_states!(work, theta, count)
     end
     return total_weight
 end
@@ -231,11 +226,14 @@ function factors!(work::Workspace, block::Int, slot::Int, scale::Float64)
     return first, second
 end
 
-"Apply the gate to two sites in place, dropping singular values up to `floor`."
+"""
+Apply the gate to two sites in place, dropping singular values up to `floor`. A pair whose rank is up
+to `exact_rank` times chi gets a full SVD in place of the subspace iteration.
+"""
 function update_bond!(
     work::Workspace, symmetry::Symmetry, gates::Vector{ChannelGate},
     first_data::Vector{Float64}, second_data::Vector{Float64}, left::Bond, middle::Bond, right::Bond,
-    chi::Int, floor::Float64, exact::Bool, damping::Float64,
+    chi::Int, floor::Float64, exact_rank::Float64, damping::Float64,
 )
     work.arena.used = 0
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
@@ -244,7 +242,7 @@ function update_bond!(
     apply_gate!(work, gates, left.dims, right.dims)
     trace = symmetry.linear ? complex(1.0) : entry(work.theta[1], 0, 0)
     abs(trace - 1) > 1e-14 && foreach(theta -> rescale!(theta, 1 / trace), work.theta)
-    total_weight = propose!(work, symmetry, chi, exact)
+    total_weight = propose!(work, symmetry, chi, exact_rank)
     kept_weight, cut = select!(work, symmetry, chi, floor)
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] = pinned(sector) + work.kept[block]
@@ -252,7 +250,7 @@ function update_bond!(
     end
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
     second = site_view!(second_data, work.second_starts, symmetry, middle.dims, right.dims)
-    left_scale, right_scale = symmetry.linear ? (1.0, 1.0) : trace_norms(work) ./ damping
+    left_scale, right_scale = (symmetry.linear ? (1.0, 1.0) : trace_norms(work)) ./ damping
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] == 0 && continue
         A, B = factors!(work, block, pinned(sector), right_scale)

@@ -6,9 +6,9 @@ function anisotropy(U::AbstractMatrix)
     return abs(sin(phi / 2)) / max(abs(U[2, 3]), 1e-300)
 end
 
-"Free fermions blow up below 1: docs/method.md says why."
+"The default, for use without Python."
 kubo_reweight(gate::AbstractMatrix, second_layer::AbstractMatrix) =
-    1 - 0.1 * min(1.0, max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer))) / 0.02)
+    max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer))) < 1 - 1e-9 ? 1.0 : TUNING["uniform_reweight"]
 
 "Returns the gates of the two layers."
 function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, magnetization, reweight, dephasing, staggered_field)
@@ -21,7 +21,7 @@ function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, mag
 end
 
 """
-    Kubo(gate; chi=128, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=gate, reweight)
+    Kubo(gate; chi=128, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=gate, reweight, damping)
 
 Linear response to a uniform gradient on the infinite chain, before its first step. The gates are
 any unitaries that conserve spin. Step it with [`advance!`](@ref).
@@ -31,6 +31,7 @@ mutable struct Kubo
     gates::Vector{Vector{ChannelGate}}  # for each layer
     chi::Int
     amplitude::Float64
+    damping::Float64
     workspace::Workspace
     tensors::Vector{Vector{Float64}}
     bonds::Vector{Bond}  # on the left of each tensor
@@ -40,13 +41,13 @@ end
 
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
-    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
+    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer), damping::Real=TUNING["uniform_damping"],
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))
     return Kubo(
         symmetry, layer_channels(bases, gates, Float64(reweight), Float64(dephasing), Float64(magnetization)),
-        chi, reweight, Workspace(symmetry), [fresh_site(symmetry, 0.0), fresh_site(symmetry, 0.0)],
+        chi, reweight, damping, Workspace(symmetry), [fresh_site(symmetry, 0.0), fresh_site(symmetry, 0.0)],
         [trivial_bond(symmetry), trivial_bond(symmetry)], 0.0, dephasing > 0,
     )
 end
@@ -67,7 +68,7 @@ function step!(kubo::Kubo)
         floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUT * EXACT_BELOW_CUT
         truncation = update_bond!(
             kubo.workspace, kubo.symmetry, kubo.gates[a], kubo.tensors[a], kubo.tensors[b],
-            kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact, 1.0,
+            kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact * EXACT_UP_TO_RANK, kubo.damping,
         )
         gain = add_z!(kubo, a, 0.5) - first
         current += gain

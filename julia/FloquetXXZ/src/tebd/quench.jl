@@ -1,11 +1,6 @@
 # Corrections to linear response are under the last digit here, and no spin flip is needed.
 const VANISHING_POLARIZATION = 1e-8
 
-default_reweight(polarization::Real) = 0.9 - 0.3 * polarization
-
-"At strong bias each site that a string spans costs it this much more of its weight."
-string_damping(polarization::Real) = 1 - 0.15 * polarization^6
-
 "Returns the gates of the two layers."
 function check_quench(gate::AbstractMatrix, sites, chi, polarization, reweight, dephasing, staggered_field)
     check_ring(sites)
@@ -19,7 +14,7 @@ end
 
 """
     Quench(gate; sites, chi=64, polarization=0.0, dephasing=0.0, staggered_field=0.0,
-           both_layers=false, reweight, threads=Threads.nthreads())
+           both_layers=false, reweight, damping, threads=Threads.nthreads())
 
 The domain-wall quench on block kernels, before its first step. `polarization` is `tanh(|μ|/2)`,
 and 0 is exact linear response. Step it with [`advance!`](@ref). With `both_layers`, its window is the
@@ -36,14 +31,14 @@ end
 
 function Quench(
     gate::AbstractMatrix; sites::Integer, chi::Integer=64, polarization::Real=0.0,
-    reweight::Real=default_reweight(polarization), threads::Integer=Threads.nthreads(),
+    reweight::Real=default_reweight(polarization), damping::Real=string_damping(polarization), threads::Integer=Threads.nthreads(),
     dephasing::Real=0.0, staggered_field::Real=0.0, both_layers::Integer=false,
 )
     gates = check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     linear = polarization == 0 && staggered_field == 0
     (symmetry, bases), noise = tables(linear, linear), Float64(dephasing)
     amplitude = reweight * (linear ? 1.0 : polarization == 0 ? VANISHING_POLARIZATION : polarization)
-    row = Row(symmetry, Int(chi), Float64(amplitude), Float64(string_damping(polarization)), noise > 0, Int(threads))
+    row = Row(symmetry, Int(chi), Float64(amplitude), Float64(damping), noise > 0, Int(threads), Inf)
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)
     channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
     idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))

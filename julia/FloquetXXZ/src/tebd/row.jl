@@ -8,6 +8,7 @@ mutable struct Row
     amplitude::Float64
     damping::Float64
     noisy::Bool
+    exact_rank::Float64
     workspaces::Vector{Workspace}
     tensors::Vector{Vector{Float64}}
     bonds::Vector{Bond}
@@ -16,9 +17,9 @@ mutable struct Row
     kept::Float64
 end
 
-function Row(symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int)
+function Row(symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int, exact_rank::Float64=EXACT_UP_TO_RANK)
     workspaces = [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())]
-    return Row(symmetry, chi, amplitude, damping, noisy, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
+    return Row(symmetry, chi, amplitude, damping, noisy, exact_rank, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
 end
 
 site_view!(row::Row, n::Int, starts::Vector{Int}=row.workspaces[1].first_starts) =
@@ -43,7 +44,7 @@ weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
-    floor, exact = weight_floor(row), row.cut < EXACT_BELOW_CUT * row.amplitude
+    floor, exact = weight_floor(row), row.cut < EXACT_BELOW_CUT * row.amplitude ? row.exact_rank : 0.0
     truncations = Vector{Truncation}(undef, length(firsts))
     each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
         n = firsts[index]

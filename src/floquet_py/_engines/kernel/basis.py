@@ -9,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.types import FloatArray, IntArray
+from ..tuning import TUNING
+
+_PERCENT, _EXTRA = int(TUNING["candidate_percent"]), int(TUNING["candidate_extra"])
 
 Stack = NDArray[Any]  # real or complex matrices, shaped (bonds, sectors, rows, columns)
 
@@ -33,8 +36,8 @@ def squared_row_norms(matrices: Stack) -> FloatArray:
 
 def candidate_counts(ranks: IntArray, multiplicity: IntArray, chi: int) -> IntArray:
     """How many states each sector proposes: its share of chi, with room to gain on the others."""
-    share = 11 * chi * ranks // (10 * (ranks @ multiplicity)[:, None])
-    return np.minimum(ranks, share + 2)
+    share = _PERCENT * chi * ranks // (100 * (ranks @ multiplicity)[:, None])
+    return np.minimum(ranks, share + _EXTRA)
 
 
 def right_singular_pairs(blocks: Stack) -> tuple[FloatArray, Stack]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from bisect import bisect_left
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from ..._base.types import FloatArray, IntArray
+from ..tuning import EXACT_BELOW_CUT, ROUNDING_FLOOR
 from .basis import (
     Candidates,
     Stack,
@@ -22,13 +24,6 @@ from .layout import Dims, Stacked, factor_sources
 from .pairs import Factors, Gates, Pairs
 from .sites import Sites
 from .symmetry import MAX_CHARGE, Symmetry
-
-# Singular values below this are rounding; all thresholds are relative to a polarized site.
-ROUNDING_FLOOR = 1e-13
-# Until chi cuts this high, the subspace iteration's own error could be the larger one.
-EXACT_BELOW_CUT = 1e-6
-# Where chi cuts at some singular value, values far below it are not worth keeping on any bond.
-FLOOR_PER_CUT = 0.1
 
 _Pinned = tuple[Stack, Stack] | None  # the columns and rows of a stack's neutral blocks
 
@@ -96,11 +91,12 @@ class BondUpdater:
         self._steady = pairs if chain.steady else None
         return pairs
 
-    def apply(self, chain: Sites, sites: range, floor: float, exact: bool) -> Update:
+    def apply(self, chain: Sites, sites: range, floor: float, exact_rank: float) -> Update:
         """Update the pairs that start on `sites`, dropping singular values up to `floor`.
 
-        `exact` takes a full SVD in place of the subspace iteration. Other batches of the layer
-        may run meanwhile; call `finish` on the result once they are all done.
+        Pairs whose rank is up to `exact_rank` times χ get a full SVD in place of the subspace
+        iteration. Other batches of the layer may run meanwhile; call `finish` on the result once
+        they are all done.
         """
         symmetry, firsts, seconds = self.symmetry, _shift(sites, 0), _shift(sites, 1)
         bonds = chain.dims[firsts], chain.dims[seconds], chain.dims[_shift(sites, 2)]
@@ -114,6 +110,7 @@ class BondUpdater:
         trace = 1.0 if symmetry.linear else _normalize(stacks, thetas)
         ranks = np.minimum(bonds[0] @ self._block_sizes, bonds[2] @ self._block_sizes)
         counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
+        exact = exact_rank and (ranks @ symmetry.multiplicity).max() <= exact_rank * self.chi
         candidates, pinned, norms = [], [], []
         for (sectors, _), blocks in zip(stacks, thetas, strict=True):
             pinned.append(self._split_off_traces(blocks, sectors))
@@ -128,15 +125,25 @@ class BondUpdater:
         room = np.subtract(middle, symmetry.pinned).tolist()
         widths = tuple(max(map(room.__getitem__, stack.sectors)) for stack in stacks)
         factors = pairs.factors(widths)
-        _factorize(factors, self._slots, candidates, keep, pinned)
-        if not symmetry.linear:
-            _rescale(factors, pinned, self._damping)
+        _factorize(factors, self._slots, candidates, keep, pinned, *self._scales(pinned))
         layout = (left, right, stacks, widths)
         measures = total_weight, kept_weight, cut, trace
         update = Update(sites, layout, middle, dims, factors.buffer, *measures)
         if chain.fits(middle):
             update.store(chain, factors.buffer, row_weights)
         return update
+
+    def _scales(self, pinned: list[_Pinned]) -> tuple[Any, Any]:
+        """What the new states are measured against, on the left and on the right.
+
+        At finite bias that includes the reduced operators, whose norm grows with each site.
+        Otherwise long strings would gain it, and crowd out the short ones, which carry the spin.
+        """
+        if self.symmetry.linear:
+            return 1 / self._damping, 1 / self._damping
+        (sides,) = (traces for traces in pinned if traces is not None)
+        left, right = (np.linalg.norm(side, axis=(2, 3))[..., None] for side in sides)
+        return left / self._damping, right / self._damping
 
     def _split_off_traces(self, blocks: Stack, sectors: tuple[int, ...]) -> _Pinned:
         """Remove and return the rank-one parts that hold both sides' reduced operators.
@@ -219,6 +226,8 @@ def _factorize(
     candidates: list[Candidates],
     keep: list[Stack],
     pinned: list[_Pinned],
+    left: Any,
+    right: Any,
 ) -> None:
     for (first, second, weights), states, marks, traces in zip(
         factors.stacks, candidates, keep, pinned, strict=True
@@ -226,10 +235,11 @@ def _factorize(
         kept = marks[..., : weights.shape[-1] - slots]
         width = kept.shape[-1]
         free = slice(slots, slots + width)
-        rotation = states.rotation[..., :width] * kept[..., None, :]
-        np.matmul(states.image, rotation, out=first[..., free])
+        rotation, shrunk = states.rotation[..., :width], kept / right
+        np.matmul(states.image, rotation * shrunk[..., None, :], out=first[..., free])
+        rotation = rotation * (kept * right)[..., None, :]
         np.matmul(adjoint(rotation), adjoint(states.basis), out=second[..., free, :])
-        np.sqrt(states.weights[..., :width] * kept, out=weights[..., free])
+        np.sqrt(states.weights[..., :width] * (shrunk / left) ** 2, out=weights[..., free])
         if free.stop < weights.shape[-1]:
             rest = slice(free.stop, None)
             first[..., rest] = second[..., rest, :] = weights[..., rest] = 0.0
@@ -239,16 +249,3 @@ def _factorize(
             weights[:, neutral, :slots] = 1.0
             # Rounding in the basis would give the other states a trace, and so leak magnetization.
             second[:, neutral, slots:, :slots] = 0.0
-
-
-def _rescale(factors: Factors, pinned: list[_Pinned], damping: float) -> None:
-    """Measure the new states against the reduced operators, whose norm grows with each site.
-
-    Otherwise long strings would gain that norm and crowd out the short ones, which carry the spin.
-    """
-    (sides,) = (traces for traces in pinned if traces is not None)
-    left, right = (np.linalg.norm(side, axis=(2, 3))[..., None] / damping for side in sides)
-    for first, second, weights in factors.stacks:
-        first[..., 1:] /= right[..., None]
-        second[..., 1:, :] *= right[..., None]
-        weights[..., 1:] /= left * right

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray, IntArray
 from ..interface import State
+from ..tuning import FLOOR_PER_CUT, ROUNDING_FLOOR
 from .basis import right_singular_pairs
-from .bond_update import FLOOR_PER_CUT, ROUNDING_FLOOR
 
 
 class Bond(NamedTuple):

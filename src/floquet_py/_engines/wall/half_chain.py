@@ -40,7 +40,9 @@ class HalfChain(Sites):
         """Count sites up to `reach` as touched."""
         self.reach = reach
         if reach + 2 > len(self.tensors):
-            self.append(reach + _SITES_PER_GROWTH - len(self.tensors), -self.amplitude)
+            self.append(
+                reach + 2 + min(reach // 2, _SITES_PER_GROWTH) - len(self.tensors), -self.amplitude
+            )
 
     def reserve(self, dims: Dims) -> None:
         # The bond's mirror image must fit too.

@@ -24,16 +24,16 @@ class OperatorWall:
         symmetry = symmetry_of(linear, linear, True)
         self._half, self._layers_shown = spec.sites // 2, 1 + spec.both_layers
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
-        # At strong bias each site that a string spans costs it this much more of its weight.
-        damping = 1 - 0.15 * spec.polarization**6
         field, dephasing = spec.staggered_field, spec.dephasing
         gates = layer_gates([spec.gate] * (2 if field else 1), field)
         actions = [pauli_superoperator(gate, spec.reweight, dephasing) for gate in gates]
-        self._updaters = [BondUpdater(symmetry, action, spec.chi, damping) for action in actions]
+        self._updaters = [
+            BondUpdater(symmetry, action, spec.chi, spec.damping) for action in actions
+        ]
         idle = idle_superoperator(field, dephasing)
         self._idle = symmetry.site_gate(idle) if field or dephasing else []
         cut = 0.0 if state is None else float(state["cut"][0])
-        self._layers = Layers(self._chain.amplitude, dephasing > 0, cut, workers)
+        self._layers = Layers(self._chain.amplitude, dephasing > 0, cut, workers, exact_rank=np.inf)
         if state is not None:
             self._chain.restore(state)
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..._base.text import brief
 from ..._base.types import FloatArray
 from ..._engines.interface import OpenSpec, OperatorChainSpec, PureChainSpec, SectorSpec
+from ..._engines.tuning import string_damping
 from ..._model.chain import Chain, checked_start
 from ..settings import Settings, checked_common
 
@@ -48,7 +49,7 @@ def _sector_size(start: FloatArray) -> int:
 def chain_weights(start: FloatArray) -> tuple[float, float]:
     """The reweighting and the damping. The optimum is flat, and does not move with the noise."""
     size = float(np.sqrt(np.mean(start**2)))
-    return 0.85 - 0.2 * size, 1 - 0.15 * size**6
+    return 0.85 - 0.2 * size, string_damping(size)
 
 
 def checked_chain(

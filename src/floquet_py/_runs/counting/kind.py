@@ -86,11 +86,10 @@ class Counting(RunKind[CountingSettings, CountingResult]):
         record = 8 * 40 * settings.steps * (2 * settings.reach + 15)
         if settings.part and settings.method != MIXED:
             return record, chain_state_bytes(replace(settings.part[0], chi=settings.chi), threads)
-        sites = settings.part[0].chain.sites if settings.part else settings.steps + 64
+        sites = settings.part[0].chain.sites if settings.part else 3 * settings.steps // 2
         site = 16 * min(settings.chi, 4 ** min(sites // 2, settings.steps, 10)) ** 2
-        return record, len(settings.fields) * (sites + 30) * (
-            2 * site + 30_000
-        ) + threads * 40_000_000
+        engine = (2 * site + 30_000) * sites + 20 * site
+        return record, len(settings.fields) * engine + threads * 40_000_000
 
 
 COUNTING = Counting()

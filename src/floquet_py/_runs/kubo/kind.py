@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,22 +13,23 @@ from ..._base.text import brief
 from ..._base.types import FloatArray
 from ..._engines.interface import StepReport, UniformSpec
 from ..._engines.kernel.actions import keeps_spin_flip
+from ..._engines.tuning import TUNING
 from ..._model.circuit import Circuit, same_gate
+from ..._model.dynamics import Dynamics
 from ..._model.gates import layer_gates
 from ..._theory.bound import checked_magnetization
+from ..._uncertainty.timescales import Timescales
 from ..kind import RunKind
 from ..record import Traces
 from ..settings import CircuitSettings, checked_for_circuit
 from .result import KuboResult
-
-# Below this |Δ| the reweighting fades out, because free fermions blow up with it.
-_NEARLY_FREE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
 class KuboSettings(CircuitSettings):
     magnetization: float
     second_layer: Circuit | None
+    damping: float
 
     @property
     def is_real(self) -> bool:
@@ -38,6 +39,14 @@ class KuboSettings(CircuitSettings):
 
     def ideal_options(self) -> dict[str, Any]:
         return super().ideal_options() | {"magnetization": self.magnetization}
+
+
+def _weights(dynamics: Dynamics) -> dict[str, float]:
+    """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
+    gapless = all(layer.regime == "ballistic" for layer in dynamics.layers)
+    far = min(Timescales(dynamics).distance, 1) ** 2 * (gapless and dynamics.integrable)
+    damping = (1 - far) * TUNING["uniform_damping"] + far * TUNING["uniform_damping_far"]
+    return {"reweight": 1.0 if gapless else TUNING["uniform_reweight"], "damping": damping}
 
 
 class KuboRecord:
@@ -75,6 +84,7 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
     traced = ("current",)
     # Two χ can agree by chance, so there are three. The smaller two together take one core.
     coarse_shares = (3 / 4, 1 / 2)
+    checkpoint_version = 3  # version 2 knew no damping
     identity = ("circuit", "dephasing", "staggered_field", "magnetization")
 
     def checked(
@@ -93,24 +103,32 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
                 f"second_layer must be a Circuit, such as Circuit.from_gate(matrix), "
                 f"not {brief(second_layer)}"
             )
-        delta = max(abs(layer.delta) for layer in (circuit, second_layer or circuit))
-        return KuboSettings(
+        settings = KuboSettings(
             circuit=circuit,
-            reweight=1 - 0.1 * min(1, delta / _NEARLY_FREE),
+            reweight=1.0,
+            damping=1.0,
             magnetization=float(checked_magnetization(real_number("magnetization", magnetization))),
             second_layer=second_layer,
             **checked_for_circuit(steps, chi, **common),
         )
+        return replace(settings, **_weights(settings.dynamics))  # type: ignore[arg-type]
+
+    def as_begun(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
+        return replace(settings, reweight=earlier.reweight, damping=earlier.damping)
 
     def specs(self, settings: KuboSettings) -> list[UniformSpec]:
         second, background = settings.dynamics.layers[1].gate, settings.magnetization
-        return [
-            UniformSpec(second_layer=second, magnetization=background, **settings.engine_options())
-        ]
+        options = settings.engine_options() | {"damping": settings.damping}
+        return [UniformSpec(second_layer=second, magnetization=background, **options)]
 
     def ideal(self, settings: KuboSettings) -> KuboSettings | None:
-        integrable = settings.dynamics.integrable
-        return None if integrable else self.checked(settings.circuit, **settings.ideal_options())
+        if settings.dynamics.integrable:
+            return None
+        ideal = self.checked(settings.circuit, **settings.ideal_options())
+        # A checkpoint of format version 2 has no damping, and this weight in its ideal circuit.
+        older = 1 - 0.1 * min(1, abs(settings.circuit.delta) / 0.02)
+        reweight = older if settings.damping == 1 else settings.reweight
+        return replace(ideal, reweight=reweight, damping=settings.damping)
 
     def record(self, settings: KuboSettings, earlier: KuboResult | None) -> KuboRecord:
         return KuboRecord(settings, earlier)

@@ -40,6 +40,7 @@ class KuboResult(TransportRun):
         staggered_field: The field that alternates from site to site.
         second_layer: The second layer's circuit, or `None` if it is the first's.
         reweight: The weight of a non-identity operator in the truncation's norm.
+        damping: The factor on that weight for each site that a string spans.
         backend: The back end that ran it.
         total_current: `(steps,)`: J(t) from t = 0, the growth in a step of the variance of the
             spin correlation. It is NaN once a run at too small a χ has overflowed.
@@ -54,9 +55,13 @@ class KuboResult(TransportRun):
     """
 
     _kind = "kubo"
-    _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {"magnetization": float}
+    _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
+        "magnetization": float,
+        "damping": float,
+    }
 
     magnetization: float = 0.0
+    damping: float = 1.0
     second_layer: Circuit | None = None
 
     @property
@@ -95,7 +100,8 @@ class KuboResult(TransportRun):
             self.coarse_current,
             self.current_error,
             self.trusted_steps,
-            self.chi,
+            # Without damping, a state is worth half as much.
+            self.chi / (1 + (self.damping == 1)),
         )
 
     @derived

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.types import FloatArray
 from ..._engines.interface import WallSpec
+from ..._engines.tuning import string_damping
 from ..._model.circuit import Circuit, ideal_gate
 from ..costs import bond_seconds
 from ..kind import RunKind, differing
@@ -37,6 +38,7 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
         options["gate"] = ideal_gate(settings.circuit)
         # Engines start with the left half up. Flipping every spin turns the field round as well.
         options["staggered_field"] *= -1 if settings.mu < 0 else 1
+        options["damping"] = string_damping(settings.polarization)
         return [WallSpec(sites=settings.sites, polarization=settings.polarization, **options)]
 
     def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
@@ -69,7 +71,8 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
         rows = settings.steps // settings.stride + 2
         record = 8 * (3 * rows * settings.sites + 32 * settings.steps)
         site = 8 * _effective_chi(settings) ** 2 * (1 if settings.is_real else 2)
-        touched = min(settings.sites // 2, 2 * settings.steps) + 64
+        reach = min(settings.sites // 2, 2 * settings.steps)
+        touched = reach + min(reach // 2 + 2, 64)
         return record, 2 * site * touched + threads * max(30 * site, 40_000_000)
 
     def differences(

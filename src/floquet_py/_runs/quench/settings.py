@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..._base.checks import even_sites, real_number, whole_number
+from ..._engines.tuning import TUNING
 from ..._model.circuit import Circuit
 from ..settings import MAX_STEPS, CircuitSettings, checked_for_circuit
 
@@ -60,9 +61,8 @@ def checked_settings(
     common = checked_for_circuit(steps, chi, **others)
     bias = real_number("mu", mu, infinite=True)
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
-    weight = (
-        0.9 - 0.3 * _polarization(bias) if reweight is None else real_number("reweight", reweight)
-    )
+    best = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * _polarization(bias)
+    weight = best if reweight is None else real_number("reweight", reweight)
     if not 0.1 <= weight <= 1:
         raise ValueError(
             f"reweight must lie between 0.1 and 1, not {weight}; leave it out to have it chosen"

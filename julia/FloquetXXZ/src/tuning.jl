@@ -1,0 +1,17 @@
+# The tuned constants, from the file that the Python package reads too.
+
+const TUNING = let path = joinpath(dirname(@__DIR__), "tuning.toml")
+    include_dependency(path)
+    entries = (match(r"^(\w+) = (\S+)", line) for line in eachline(path))
+    Dict{String,Float64}(entry[1] => parse(Float64, entry[2]) for entry in entries if entry !== nothing)
+end
+const ROUNDING_FLOOR = TUNING["rounding_floor"]
+const EXACT_BELOW_CUT = TUNING["exact_below_cut"]
+const EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
+const FLOOR_PER_CUT = TUNING["floor_per_cut"]
+const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
+const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
+
+# Defaults for use without Python, which passes each run's weights in.
+default_reweight(polarization::Real) = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization
+string_damping(polarization::Real) = 1 - TUNING["damping_at_full_polarization"] * polarization^6

@@ -1,0 +1,18 @@
+"""The tuned constants. They stand in the Julia package, which needs them without Python too."""
+
+from __future__ import annotations
+
+import tomllib
+
+from .._julia.locate import JULIA_PACKAGE
+
+TUNING: dict[str, float] = tomllib.loads((JULIA_PACKAGE / "tuning.toml").read_text("utf-8"))
+ROUNDING_FLOOR = TUNING["rounding_floor"]
+EXACT_BELOW_CUT = TUNING["exact_below_cut"]
+EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
+FLOOR_PER_CUT = TUNING["floor_per_cut"]
+
+
+def string_damping(polarization: float) -> float:
+    """At strong bias each site that a string spans costs it this much more of its weight."""
+    return 1 - TUNING["damping_at_full_polarization"] * polarization**6
