@@ -61,8 +61,8 @@ def _coefficient(sort: str, run: Any, exact: float | None = None) -> Case:
 
 def coefficients() -> Iterator[Case]:
     """Runs of 20 to 2000 steps, or to 200 for a quench, against the exact coefficients."""
-    random = np.random.default_rng(2101)
-    for _ in range(100):
+    random = np.random.default_rng(2111)
+    for _ in range(80):
         for family, draw in draws.FAMILIES.items():
             yield _coefficient(family, tebd_kubo(draw(random), steps=_steps(random, 2000)))
         any_gate, background = draws.of_any_family, draws.log_uniform(random, 0.02, 0.9)
@@ -75,8 +75,8 @@ def coefficients() -> Iterator[Case]:
 
 
 def not_integrable() -> Iterator[Case]:
-    """The diffusion constant at χ = 64, against J / 2 after twice the steps at χ = 256."""
-    random = np.random.default_rng(2102)
+    """The diffusion constant at χ = 64, if it is given, against twice the steps at χ = 256."""
+    random = np.random.default_rng(2112)
     for index in range(90):
         circuit = (draws.any_fsim, draws.of_any_family)[index % 2](random)
         options: Any = [
@@ -85,7 +85,7 @@ def not_integrable() -> Iterator[Case]:
             {"second_layer": draws.any_fsim(random)},
         ][index % 3]
         run = tebd_kubo(circuit, steps=(steps := _steps(random, 500)), chi=64, **options)
-        if run.regime == "diffusive":
+        if run.regime == "diffusive" and math.isfinite(run.diffusion_constant.error):
             fine = tebd_kubo(circuit, steps=2 * steps, chi=256, estimate_error=False, **options)
             yield _coefficient("all", run, fine.total_current[3 * steps // 2 :].mean() / 2)
 

@@ -18,6 +18,7 @@ from .truncation import Currents
 
 # Fewer steps than this resolve nothing.
 _SHORTEST = 8
+_ENDS = (10, 11, 12, 14, 15, 16, 18, 20, 22, 25, 28, 30, 32, 35, 40, 45, 50, 55, 60, 65, 70, 80, 90)
 # A plateau's height goes with the amplitude to be reflected, up to this factor.
 _HEIGHT_PER_REFLECTION = 3.3
 # A peak has half faded after so many of its times.
@@ -44,8 +45,8 @@ def _best(fit_until: Callable[[int], _Fit], currents: Currents) -> _Fit:
     """Past some time truncation costs more than a longer run gains, so try earlier ends too."""
     trusted = currents.trusted or len(currents.main)
     # The same ends for any length, so that a longer run has all of a shorter one's to choose from.
-    stops = {trusted, *(int(1.25**k) for k in range(int(math.log(trusted, 1.25)) + 1))}
-    usable = [stop for stop in stops if stop >= 2 * _SHORTEST and len(currents.coarse)]
+    stops = (end * 10**k for k in range(6) for end in _ENDS) if len(currents.coarse) else ()
+    usable = [stop for stop in stops if 2 * _SHORTEST <= stop <= trusted]
     fits = map(fit_until, sorted(usable, reverse=True) or [trusted])
     # By relative error, or a current that truncation has worn down would win.
     return min(fits, key=lambda fit: fit.error / (abs(fit.value) + 1e-300))
@@ -74,13 +75,13 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
         yield size * (_faded(steps / longest, 2) if dynamics.regime == "ballistic" else 1), 0, 0
         return
     # All of the current may go, unless spins are hardly ever reflected.
-    height = _HEIGHT_PER_REFLECTION * scales.reflection
+    height = _HEIGHT_PER_REFLECTION * scales.reflection * math.exp(-2 * scales.field)
     yield min(size, height) * _faded(steps / scales.isotropic / LONG_ENOUGH, 4), 0, 0
     if dynamics.circuit.regime != "ballistic":
         return
 
     def peak(m: float) -> float:
-        return 0.85 * size * min(2, height) / m**2 * math.exp(-m * scales.field)
+        return 0.8 * size * min(2, height) / m**2 * math.exp(-2 * (m * scales.field) ** 2)
 
     # The largest m that is resolved from its neighbours, whose phase is about π/m.
     resolved = max(6, 0.55 * math.sqrt(steps * scales.collision_rate))
@@ -89,7 +90,7 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
     if power == 1:
         # Wherever the angle is, peaks too narrow for this run blur into it.
         yield peak(resolved), 0, 0
-    for top, m, time in scales.neighbours():
+    for top, m, time in scales.neighbours:
         yield peak(m) * _faded(steps / time / _PEAK_LIFE, power), top, m
 
 
@@ -116,7 +117,7 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     times = _times(len(currents.main))
     series = currents.main / (4 * times)
     carried = scales.dynamics.integrable and scales.dynamics.regime == "ballistic"
-    unseen = 0.8 * _faded(currents.chi * scales.distance**2 / 6, 4) if carried else 0.0
+    unseen = 0.8 * _faded(currents.chi * scales.distance**2 / 3, 2) if carried else 0.0
 
     def fit_until(stop: int) -> _Fit:
         value, weights, start = _slope(currents.main, stop)
@@ -126,8 +127,8 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
             for share in (0.5, 0.7)
         ]
         time_error = math.hypot(
-            0.5 * (series[stop - 1] - value),
-            0.4 * max(changes),
+            0.4 * (series[stop - 1] - value),
+            0.35 * max(changes),
             _hidden_error(scales, value, stop),
             value * (stop < 2 * _SHORTEST),
         )
@@ -170,7 +171,6 @@ def _intercept(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
 def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
     value, weights, start = _intercept(currents.main, stop)
     correction = value - currents.main[3 * stop // 4 : stop].mean() / 2
-    # Next to the isotropic line the law sets in late, and J can rest on a false plateau before.
     time_error = math.hypot(
         4 * correction**2 / max(abs(value), 1e-300),
         value - _intercept(currents.main, stop // 2)[0],
@@ -178,7 +178,7 @@ def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
         value * needed / stop if stop >= (needed := LONG_ENOUGH * scales.isotropic) else math.inf,
     )
     # Long bound states carry the spin next to the isotropic line, and every χ here may lack them.
-    unseen = 0.7 * _faded(currents.chi * scales.distance**2 / 50, 2)
+    unseen = 0.55 * _faded(currents.chi * scales.distance**2 / 50, 2)
     implied = math.hypot(
         currents.error[stop - 1] / 3, unseen * max(value, currents.main[:stop].max() / 2)
     )
@@ -193,11 +193,11 @@ def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
     value, before = (
         float(currents.main[k : k + quarter] @ weights) for k in (start, start - quarter)
     )
-    # Six times the last change is what remains of an approach as slow as 1/√t. Under dephasing
+    # Four times the last change is what remains of an approach as slow as 1/t^0.7. Under dephasing
     # the approach is exponential, and so is the convergence with χ.
     share = 0.3 if dephased else 1.0
-    remaining = 6 * share * abs(value - before) + 1e-12
-    time_error = remaining if remaining < share * abs(value) / 2 + 1e-9 else math.inf
+    remaining = 4 * share * abs(value - before) + 1e-12
+    time_error = remaining if remaining < share * abs(value) / 3 + 1e-9 else math.inf
     truncation = _truncation(currents, share * currents.error[stop - 1] / 2, weights, start)
     return _Fit(value, time_error, truncation, (start + 1, stop))
 

@@ -11,6 +11,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from fractions import Fraction
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -72,8 +73,12 @@ class Timescales:
             return _steps(_hop_rate(circuit))
         return _steps(self.collision_rate * self.distance**2)
 
-    def neighbours(self) -> Iterator[Neighbour]:
+    @cached_property
+    def neighbours(self) -> list[Neighbour]:
         """The fractions with m > 1 next to η/π, from its continued fraction."""
+        return list(self._convergents())
+
+    def _convergents(self) -> Iterator[Neighbour]:
         circuit = self.dynamics.circuit
         if circuit.regime != "ballistic":
             return
@@ -116,7 +121,7 @@ class Timescales:
             place = "near a SWAP" if self.reflection < 0.3 else "near |Δ| = 1"
             near = self.reflection < 0.3 or self.distance < 0.7
             times.append(Time(self.isotropic, f"to collide this {place}" if near else "to collide"))
-        free = (each.steps for each in self.neighbours() if each.m == 2)
+        free = (each.steps for each in self.neighbours if each.m == 2)
         times += [Time(steps, "to collide this near free fermions") for steps in free]
         return max(times)
 
