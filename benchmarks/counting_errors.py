@@ -61,7 +61,7 @@ def main() -> None:
             if steps <= 7:
                 exact = exact_statistics(circuit, mu, steps)
             else:
-                chi = max(3 * run.chi // 2, 320)
+                chi = max(3 * run.chi // 2, 320) if run.chi <= 256 else run.chi + 128
                 fine = tebd_counting(circuit, steps=steps, mu=mu, chi=chi, estimate_error=False)
                 exact = [getattr(fine, name)[-1] for name in names]
             misses = [np.abs(getattr(run, n)[-1] - v) for n, v in zip(names, exact, strict=True)]

@@ -1,8 +1,8 @@
 """Wall time to get D(100) within 0.1%, at the smallest χ from which a tool stays there.
 
 The wall and the infinite chain have slightly different D(100), so each is held to its own value at
-a large χ. The infinite chain runs with its error estimate, and the walls without. TeNPy's search
-takes hours, so only the χ given is run; a TeNPy that is off by more there would be slower still.
+a large χ. The infinite chain is timed with its error estimate and, like the walls, without. TeNPy's
+search takes hours, so only the χ given is run; a TeNPy that is off by more would be slower still.
 The error does not fall steadily with χ, so any smaller χ that is within 0.1% is timed too.
 """
 
@@ -23,10 +23,18 @@ from measure import measure, warm_up
 from floquet_py import Circuit, tebd_kubo, tebd_quench
 
 STEPS, TOLERANCE = 100, 1e-3
-CASES = {"pi/3": Circuit("pi/3", 1.0), "2pi/5": Circuit("2pi/5", 1.0)}
+# The last two played no part in choosing any constant.
+CASES = {
+    "pi/3": Circuit("pi/3", 1.0),
+    "2pi/5": Circuit("2pi/5", 1.0),
+    "fSim(0.4pi, 0.1pi)": Circuit.from_fsim("0.4pi", "0.1pi"),
+    "fSim(0.3pi, 0.4pi)": Circuit.from_fsim("0.3pi", "0.4pi"),
+}
+_CHIS = (32, 48, 64, 96, 128, 160, 192, 256, 384, 640)
 # Each method's ladder, whose last rung is its reference.
 LADDERS: dict[str, tuple[Callable[..., Any], tuple[int, ...]]] = {
-    "infinite chain": (tebd_kubo, (32, 48, 64, 96, 128, 160, 192, 256, 384, 768)),
+    "infinite chain": (tebd_kubo, _CHIS),
+    "… with no error bar": (partial(tebd_kubo, estimate_error=False), _CHIS),
     "wall": (partial(tebd_quench, estimate_error=False), (32, 48, 64, 96, 128, 256)),
 }
 
@@ -48,19 +56,22 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-chi", type=int, default=128)
     peer_chi = parser.parse_args().peer_chi
-    # A second thread does not help TeNPy, so its two cases take a core each.
+    # A second thread does not help TeNPy, so its cases take a core each.
     # Warmed up first: a BLAS that is loaded later escapes the limit, and its threads then fight.
-    with ProcessPoolExecutor(len(CASES), get_context("spawn"), warm_up, (["tenpy"],)) as pool:
+    with ProcessPoolExecutor(2, get_context("spawn"), warm_up, (["tenpy"],)) as pool:
         jobs = [pool.submit(measure, "tenpy", c, STEPS, peer_chi, 0.0, 1) for c in CASES.values()]
         peers = [job.result() for job in jobs]
     tools = warm_up(["numpy", "julia"])
     for (case, circuit), peer in zip(CASES.items(), peers, strict=True):
         print(f"\n{case}: TeNPy takes {peer.wall:.3g} s at χ = {peer_chi}")
+        found = {}
         for method, (function, ladder) in LADDERS.items():
             run = partial(function, circuit, steps=STEPS, progress=False)
-            chis, reference = sufficient_chis(partial(run, backend=tools[-1]), ladder)
+            if ladder not in found:
+                found[ladder] = sufficient_chis(partial(run, backend=tools[-1]), ladder)
+            chis, reference = found[ladder]
             for chi, tool in product(chis, tools):
-                times = timeit.repeat(partial(run, chi=chi, backend=tool), number=1, repeat=7)
+                times = timeit.repeat(partial(run, chi=chi, backend=tool), number=1, repeat=5)
                 seconds = float(np.median(times))
                 speed = f"{seconds:.3g} s, {peer.wall / seconds:.0f}×"
                 print(f"  {method}, {tool}, χ = {chi}{chis[chi]}: {speed}", flush=True)

@@ -79,7 +79,8 @@ class Reproduction:
 
     def _checkpoint(self, name: str) -> Path:
         # With its size, since a preset's sizes change between releases and a checkpoint cannot.
-        return self._store / f"{self._preset}-{name}-{self._arguments[name]['steps']}.h5"
+        sizes = "-".join(str(self._arguments[name][key]) for key in ("steps", "chi"))
+        return self._store / f"{self._preset}-{name}-{sizes}.h5"
 
     def _sweep(self, name: str, **options: Any) -> xr.Dataset:
         return sweep(self._functions[name], store=self._store, **self._arguments[name], **options)

@@ -68,7 +68,7 @@ PRESETS = {
         cycles=30, counting_chi=96, correlation_steps=100,
     ),
     "paper": Preset(
-        steps=1000, chi=256, fine_chi=512, chis=(64, 128, 256, 384), short_steps=300,
+        steps=1000, chi=160, fine_chi=384, chis=(64, 128, 256, 384), short_steps=300,
         long_steps=8000, wall_steps=900, wall_chi=64, sites=3600,
         grid=10, angles=70, max_m=14, offsets=16, cycles=100, counting_chi=192,
         correlation_steps=200,
@@ -102,7 +102,7 @@ def kubo_sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
         "fractal": {"eta": np.union1d(lower, even), "chi": preset.chi, **long_run},
         "convergence": {"eta": "3pi/4", **by_chi},
         "chi": {"eta": ["pi/3", "2pi/5"], **by_chi},
-        "peak": by_chi | {"eta": np.pi / 2 - offsets, "chi": (preset.chi // 4, preset.chi // 2)},
+        "peak": by_chi | {"eta": np.pi / 2 - offsets, "chi": preset.chis[:2]},
         "lams": {
             "eta": [*(np.pi / np.array([2, 3, 4, 5, 7])), IRRATIONAL],
             "lam": [0.1, 0.25, 0.5, 1.0, 2.0, 4.0],
@@ -119,7 +119,7 @@ def kubo_sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
             "eta": IRRATIONAL,
             "lam": 1.0,
             "steps": preset.long_steps,
-            "chi": preset.fine_chi,
+            "chi": 2 * preset.chi,
         },
         "magnetized": {"circuit": list(MAGNETIZED.values()), "magnetization": [0.3, 0.6], **exact},
         "gapped": {"circuit": GAPPED, **exact},
@@ -133,9 +133,9 @@ def wall_sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
 
 
 def runs(preset: Preset) -> dict[str, dict[str, Any]]:
-    """Arguments of `tebd_quench` by name, for figures that need whole profiles."""
-    steps = preset.wall_steps
-    sizes = {"steps": steps, "chi": preset.wall_chi, "sites": preset.sites, "estimate_error": False}
+    """Arguments of `tebd_quench` by name, for figures of whole profiles, which the paper lacks."""
+    steps = preset.short_steps
+    sizes = {"steps": steps, "chi": preset.wall_chi, "estimate_error": False}
     return {
         "cone": {"eta": Circuit("pi/3", 1.0), **sizes},
         **{

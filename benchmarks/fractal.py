@@ -1,0 +1,32 @@
+"""The measured Drude weight at every η = lπ/m up to m = 12, against the bound. It is even in Δ."""
+
+from __future__ import annotations
+
+import argparse
+import math
+import warnings
+
+from floquet_py import drude_bound, tebd_kubo
+
+
+def show(eta: str, lam: float, steps: int, chi: int) -> None:
+    estimate, bound = tebd_kubo(eta, lam, steps=steps, chi=chi).drude_weight, drude_bound(eta, lam)
+    miss = f"{estimate.value / bound - 1:+.2%} ± {estimate.error / bound:.2%}"
+    print(f"| {eta} | {lam} | {steps} | {chi} | {miss} |", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--m", type=int, nargs="+", default=range(2, 13))
+    warnings.simplefilter("ignore")
+    show("4pi/7", 0.8, 1000, 256)
+    show("pi/11", 1.2, 1000, 64)
+    for m in parser.parse_args().m:
+        for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
+            # Bound states are longest at l = 1, and time resolves a peak as m².
+            chi = 256 if m <= 5 else 512 if top == 1 and m >= 7 else 320
+            show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 2000, chi)
+
+
+if __name__ == "__main__":
+    main()
