@@ -41,7 +41,9 @@ def test_next_to_free_fermions_nothing_blows_up_and_the_error_knows_the_peak():
     assert "peak at pi/2" in str(run)
 
 
-def test_a_collapse_is_named_and_left_out():
+def test_a_collapse_is_named_and_left_out(monkeypatch):
+    # The weights of a version 2 checkpoint, with which the current does collapse.
+    monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda _: {"reweight": 0.9})
     with pytest.warns(FloquetWarning, match=r"from step \d+ of 1000"):
         run = tebd_kubo("pi/8", 1.0, steps=1000, chi=64)
     bound, estimate = drude_bound("pi/8", 1.0), run.drude_weight
@@ -123,7 +125,7 @@ def test_the_diffusion_constant_of_a_gapped_gate():
 
 @pytest.mark.parametrize("circuit", [Circuit("2pi/5", 1.0), Circuit.from_fsim("0.17pi", "0.6pi")])
 def test_a_magnetized_background(circuit):
-    run = tebd_kubo(circuit, steps=120, chi=128, magnetization=0.6)
+    run = tebd_kubo(circuit, steps=160, chi=128, magnetization=0.6)
     exact = drude_bound(circuit, magnetization=0.6)
     assert abs(run.drude_weight.value - exact) < min(run.drude_weight.error, 0.005 * exact)
     assert run.regime == "ballistic"
@@ -310,3 +312,21 @@ def test_weak_noise_on_a_gapped_gate_is_not_taken_for_settled():
     with pytest.warns(FloquetWarning, match="to scatter"):
         run = tebd_kubo(GAPPED, steps=100, chi=48, dephasing=1e-4)
     assert run.diffusion_constant.error == np.inf
+
+
+def test_a_small_chi_does_not_collapse_at_large_m():
+    runs = [tebd_kubo("pi/11", 1.2, steps=steps, chi=64) for steps in (150, 333, 1000)]
+    estimates, bound = [run.drude_weight for run in runs], drude_bound("pi/11", 1.2)
+    assert all(abs(e.value - bound) < min(e.error, 0.1 * bound) for e in estimates)
+    shares = [estimate.error / estimate.value for estimate in estimates]
+    assert shares == sorted(shares, reverse=True)
+
+
+def test_free_fermions_leave_the_full_svd(monkeypatch):
+    from floquet_py._engines.kernel import bond_update
+
+    calls, full = [], bond_update.all_states
+    monkeypatch.setattr(bond_update, "all_states", lambda *a: calls.append(1) or full(*a))
+    run = tebd_kubo("pi/2", 1.0, steps=300, chi=48, backend="numpy", threads=1)
+    assert run.drude_weight.value == pytest.approx(drude_bound("pi/2", 1.0), rel=1e-3)
+    assert len(calls) < 200

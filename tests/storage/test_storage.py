@@ -92,7 +92,7 @@ def test_each_kind_of_bad_file_is_named(tmp_path, run):
     path.write_bytes(whole)
     with h5py.File(path, "a") as file:
         file.attrs["format_version"] = 4
-    with pytest.raises(FileFormatError, match=r"version 3, from a newer.*upgrade"):
+    with pytest.raises(FileFormatError, match=r"version 4, from a newer.*upgrade"):
         load(path)
     with h5py.File(path, "w") as file:
         file["x"] = [1]
@@ -214,3 +214,24 @@ def test_version_2_files(tmp_path):
         options = {"eta": "pi/3", "lam": 1.0, "steps": 5, "sites": 6, **more}
         run = tebd_quench(checkpoint=folder / f"checkpoint-{name}.h5", **options)
         np.testing.assert_allclose(run.profile, dense_quench(**options).profile, atol=1e-12)
+
+
+def test_a_checkpoint_goes_on_with_its_own_weights(tmp_path, monkeypatch):
+    options, path = {"eta": "pi/5", "lam": 1.0, "chi": 24, "dephasing": 0.001}, tmp_path / "c.h5"
+    with monkeypatch.context() as patch:
+        patch.setattr("floquet_py._runs.kubo.kind._weights", lambda _: {"reweight": 0.9})
+        whole = tebd_kubo(steps=30, **options)
+        tebd_kubo(steps=10, checkpoint=path, **options)
+    resumed, fresh = (tebd_kubo(steps=30, checkpoint=file, **options) for file in (path, None))
+    assert (resumed.reweight, resumed.damping) == (0.9, 1) and fresh.damping < 1
+    np.testing.assert_allclose(resumed.total_current, whole.total_current, rtol=1e-10)
+    np.testing.assert_allclose(resumed.ideal_curve, whole.ideal_curve, rtol=1e-10)
+    assert np.abs(fresh.total_current - whole.total_current).max() > 1e-3
+
+
+def test_version_3_checkpoint_of_the_infinite_chain(tmp_path):
+    path = shutil.copy(VERSION_1.with_name("v3") / "checkpoint-kubo.h5", tmp_path)
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 3
+    run = tebd_kubo(REAL_GATE, steps=2, checkpoint=path)
+    np.testing.assert_allclose(run.total_current, dense_currents(REAL_GATE), atol=1e-12)

@@ -35,4 +35,5 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
 def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     """A correlation flattens as it spreads, so a difference is large beside its own row's peak."""
     peaks = np.abs(main).max(axis=1, keepdims=True)
-    return profile_error(main / peaks, coarse / peaks if len(coarse) else coarse) * peaks + ROUNDING
+    relative = profile_error(main / peaks, coarse / peaks if len(coarse) else coarse)
+    return np.asarray(relative * peaks + ROUNDING)

@@ -127,7 +127,7 @@ class CorrelationResult(Run):
         C is first averaged over neighbours, which removes its stagger.
         """
         smooth = np.convolve(self.correlation[-1], [0.25, 0.5, 0.25], "same")
-        shapes = shapes_of_variance(self.positions, smooth @ self.positions**2)
+        shapes = shapes_of_variance(self.positions, float(smooth @ self.positions**2))
         return {name: float(np.abs(smooth - shape).sum()) for name, shape in shapes.items()}
 
     @property

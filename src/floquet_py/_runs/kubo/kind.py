@@ -118,8 +118,12 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
 
     def specs(self, settings: KuboSettings) -> list[UniformSpec]:
         second, background = settings.dynamics.layers[1].gate, settings.magnetization
-        options = settings.engine_options() | {"damping": settings.damping}
-        return [UniformSpec(second_layer=second, magnetization=background, **options)]
+        options = settings.engine_options()
+        return [
+            UniformSpec(
+                second_layer=second, magnetization=background, damping=settings.damping, **options
+            )
+        ]
 
     def ideal(self, settings: KuboSettings) -> KuboSettings | None:
         if settings.dynamics.integrable:
