@@ -83,6 +83,15 @@ def test_errors_cover_truncation_and_a_tolerance_is_met():
     assert run.chi > 32 and run.truncation_error <= 1e-3
 
 
+@pytest.mark.parametrize("theta", [1e-4, 1e-2])
+def test_the_huge_kurtosis_of_a_slow_gate_is_covered(theta):
+    chain, start = Chain(Circuit.from_fsim(theta, theta), sites=6), np.linspace(0.5, -0.5, 6)
+    run = tebd_counting(chain, start=start, steps=3)
+    exact = four_moments(dense_counting(chain, start, 3, 3), np.arange(-12, 13, 2))
+    assert (np.abs(last(run) - np.array(exact)[:, -1]) <= last(run, "_error")).all()
+    assert run.kurtosis_error[-1] < 1e-3 * run.kurtosis[-1]
+
+
 def test_no_spin_moved_has_no_shape():
     run = tebd_counting(Circuit.from_fsim(0, 1), steps=2, mu=1.0)
     assert run.variance.max() < 1e-12 and np.isnan(run.kurtosis).all() and not run.warnings

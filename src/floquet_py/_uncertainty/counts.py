@@ -46,6 +46,13 @@ def moments_of(distribution: FloatArray, values: IntArray) -> FloatArray:
     return standardized(mean, *((distribution * offsets**k).sum(axis=1) for k in (1, 2, 3, 4)))
 
 
+def rounding_errors(moments: FloatArray, values: IntArray) -> FloatArray:
+    """Of `moments_of`, if each probability is known to the last digit of 1."""
+    offsets, width = np.abs(values - moments[0][:, None]), np.maximum(moments[1], _POINT) ** 0.5
+    sums = np.array([(offsets**k).sum(axis=1) for k in (1, 2, 3, 4)])
+    return np.asarray(1e-15 * sums / width ** np.array([[0], [0], [3], [4]]))
+
+
 def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, FloatArray]:
     """From log G at `circle_fields`, a row for each step. Also the error of that fit.
 
@@ -99,4 +106,5 @@ def moment_errors(main: FloatArray, coarse: FloatArray, fit: FloatArray) -> Floa
     for step in range(1, len(pooled)):
         pooled[step] = max(pooled[step], 0.95 * pooled[step - 1])
     truncation = np.hypot(gaps / 2, 0.8 * pooled * units) * (1 + 5 * np.sqrt(pooled))
-    return np.where(np.isnan(main), np.nan, np.hypot(truncation, fit / 2) + UNTRUNCATED)
+    floor = UNTRUNCATED * (1 + np.abs(main))
+    return np.where(np.isnan(main), np.nan, np.hypot(truncation, fit / 2) + floor)

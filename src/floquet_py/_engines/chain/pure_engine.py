@@ -30,10 +30,9 @@ class PureChain:
             )
             discarded += dropped
         largest = max(len(bond.charges) for bond in bonds)
-        counts = np.bincount(
-            bonds[spec.cut].charges, bonds[spec.cut].weights ** 2, len(bonds) - spec.cut
-        )
-        window = counts.astype(float) if spec.cut else profile_between(bonds)
+        charges, weights = bonds[spec.cut]
+        counts = np.bincount(charges, weights**2, len(bonds) - spec.cut).astype(float)
+        window = counts if spec.cut else profile_between(bonds)
         return StepReport(window, max(discarded, 0.0), largest, 0.0)
 
     def export(self) -> State:

@@ -102,11 +102,12 @@ class CountingResult(Run):
             moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], self.radius)
             distribution = counts.distribution_of(logs[:, CIRCLE_FIELDS:], moments[0], values)
         # Truncation spoils the distribution's tails, but until then its moments need no fit.
-        whole = untruncated & (
-            2 * np.minimum(np.arange(1, self.steps + 1), self.reach) < self.period
-        )
-        moments = np.where(whole, counts.moments_of(distribution, values), moments)
-        return _Statistics(moments, np.where(whole, 0, fit), distribution)
+        support = np.minimum(np.arange(1, self.steps + 1), self.reach)
+        direct = counts.moments_of(distribution, values)
+        rounding = counts.rounding_errors(direct, values)
+        better = untruncated & (2 * support < self.period) & (rounding[-1] < fit[-1])
+        moments, fit = np.where(better, direct, moments), np.where(better, rounding, fit)
+        return _Statistics(moments, fit, distribution)
 
     @cached_property
     def _each_chi(self) -> list[_Statistics]:

@@ -43,20 +43,19 @@ class CountingSettings(Settings):
         return np.append(circle_fields(self.radius), fourier_fields(self.period))
 
     def specs(self) -> list[EngineSpec]:
-        options: dict[str, Any] = {"chi": self.chi}
+        options: dict[str, Any] = dict(zip(("reweight", "damping"), self._weights, strict=True))
+        options |= {"chi": self.chi, "horizon": self.horizon}
         if self.part:
-            spec = replace(self.part[0].spec(), cut=self.part[1], **options)
+            spec = replace(self.part[0].spec(), cut=self.part[1], chi=self.chi)
             if self.method != MIXED:
                 return [spec]
-            make, options = CountingChainSpec, vars(spec)
-        else:
-            assert self.circuit
-            polarization = math.tanh(self.mu / 2)
-            make = CountingWallSpec  # type: ignore[assignment]
-            options |= {name: getattr(self, name) for name in ("dephasing", "staggered_field")}
-            options |= {"gate": ideal_gate(self.circuit), "polarization": polarization}
-        options |= dict(zip(("reweight", "damping"), self._weights, strict=True))
-        return [make(field=s, horizon=self.horizon, **options) for s in self.fields.tolist()]
+            return [
+                CountingChainSpec(field=s, **vars(spec) | options) for s in self.fields.tolist()
+            ]
+        assert self.circuit
+        options |= {name: getattr(self, name) for name in ("dephasing", "staggered_field")}
+        options |= {"gate": ideal_gate(self.circuit), "polarization": math.tanh(self.mu / 2)}
+        return [CountingWallSpec(field=s, **options) for s in self.fields.tolist()]
 
     @property
     def _weights(self) -> tuple[float, float]:
