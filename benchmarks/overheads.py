@@ -1,4 +1,4 @@
-"""The import beside NumPy's, and what a second core gives a run, a sweep and a Fredholm solve."""
+"""The import beside NumPy's, a correlation beside its quench, and what a second core gives."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ import os
 import subprocess
 import sys
 from functools import partial
+from typing import Any
 
 import numpy as np
 from measure import Work, alternate, warm_up
 
-from floquet_py import commensurate_angles, drude_bound, sweep, tebd_quench
+from floquet_py import commensurate_angles, drude_bound, sweep, tebd_correlation, tebd_quench
 
 
 def on_cores(count: int, work: Work) -> None:
@@ -45,6 +46,10 @@ def main() -> None:
         )
         solve = partial(drude_bound, commensurate_angles(50), 1.0, "fredholm", backend)
         tasks |= {f"{backend}, 130 steps": (run, 5), f"{backend}, Fredholm for m ≤ 50": (solve, 3)}
+    for backend in backends:
+        gate: dict[str, Any] = {"eta": "pi/3", "lam": 1.0, "steps": 60, "backend": backend}
+        one, two = alternate(partial(tebd_correlation, **gate), partial(tebd_quench, **gate), 5)
+        print(f"{backend}: a correlation takes {one / two:.2f} times its quench", flush=True)
     for name, (work, repeats) in tasks.items():
         one, two = alternate(partial(on_cores, 1, work), partial(on_cores, 2, work), repeats)
         print(f"{name}: {one:.3g} s on one core, {two:.3g} s on two: {one / two:.2f}×", flush=True)
