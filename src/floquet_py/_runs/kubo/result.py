@@ -100,8 +100,8 @@ class KuboResult(TransportRun):
             self.coarse_current,
             self.current_error,
             self.trusted_steps,
-            # Without damping, a state is worth half as much.
-            self.chi / (1 + (self.damping == 1)),
+            # Without damping, a state is worth less.
+            self.chi / (1.5 if self.damping == 1 else 1),
         )
 
     @derived
