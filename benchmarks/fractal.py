@@ -24,9 +24,8 @@ def main() -> None:
     for m in parser.parse_args().m:
         for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
             # Bound states are longest at l = 1, and time resolves a peak as m².
-            chi = 256 if m <= 5 else 512 if top == 1 and m >= 9 else 320
-            # Up to m = 8 the aim is 0.3%, and the slope nears its limit slowly from below.
-            show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 5000 if m in (7, 8) else 2000, chi)
+            chi = 256 if m <= 5 else 512 if top == 1 and m >= 7 else 320
+            show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 2000, chi)
 
 
 if __name__ == "__main__":
