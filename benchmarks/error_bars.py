@@ -76,7 +76,7 @@ def coefficients() -> Iterator[Case]:
 
 def not_integrable() -> Iterator[Case]:
     """The diffusion constant at χ = 64, if it is given, against twice the steps at χ = 256."""
-    random = np.random.default_rng(2112)
+    random = np.random.default_rng(2114)
     for index in range(90):
         circuit = (draws.any_fsim, draws.of_any_family)[index % 2](random)
         options: Any = [

@@ -195,10 +195,12 @@ def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
     )
     # Four times the last change is what remains of an approach as slow as 1/t^0.7. Under dephasing
     # the approach is exponential, and so is the convergence with χ.
-    share = 0.3 if dephased else 1.0
-    remaining = 4 * share * abs(value - before) + 1e-12
-    time_error = remaining if remaining < share * abs(value) / 3 + 1e-9 else math.inf
+    remaining = (2.8 if dephased else 4) * abs(value - before) + 1e-12
+    time_error = remaining if 12 * abs(value - before) < abs(value) + 1e-9 else math.inf
+    share = 0.3 if dephased else 0.7
     truncation = _truncation(currents, share * currents.error[stop - 1] / 2, weights, start)
+    # So small a difference between two χ is mostly chance.
+    truncation = float(np.maximum(truncation, min(4 * truncation, 2e-4 * abs(value))))
     return _Fit(value, time_error, truncation, (start + 1, stop))
 
 
