@@ -56,14 +56,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-chi", type=int, default=128)
     peer_chi = parser.parse_args().peer_chi
-    # A second thread does not help TeNPy, so its cases take a core each.
+    # A second thread does not help TeNPy, so its cases take a core each, and count its CPU time.
     # Warmed up first: a BLAS that is loaded later escapes the limit, and its threads then fight.
     with ProcessPoolExecutor(2, get_context("spawn"), warm_up, (["tenpy"],)) as pool:
         jobs = [pool.submit(measure, "tenpy", c, STEPS, peer_chi, 0.0, 1) for c in CASES.values()]
         peers = [job.result() for job in jobs]
     tools = warm_up(["numpy", "julia"])
     for (case, circuit), peer in zip(CASES.items(), peers, strict=True):
-        print(f"\n{case}: TeNPy takes {peer.wall:.3g} s at χ = {peer_chi}")
+        print(f"\n{case}: TeNPy takes {peer.cpu:.3g} s at χ = {peer_chi}")
         found = {}
         for method, (function, ladder) in LADDERS.items():
             run = partial(function, circuit, steps=STEPS, progress=False)
@@ -73,7 +73,7 @@ def main() -> None:
             for chi, tool in product(chis, tools):
                 times = timeit.repeat(partial(run, chi=chi, backend=tool), number=1, repeat=5)
                 seconds = float(np.median(times))
-                speed = f"{seconds:.3g} s, {peer.wall / seconds:.0f}×"
+                speed = f"{seconds:.3g} s, {peer.cpu / seconds:.0f}×"
                 print(f"  {method}, {tool}, χ = {chi}{chis[chi]}: {speed}", flush=True)
         print(f"  TeNPy is {peer.drude_weight / reference - 1:+.3%} off the wall's reference")
 
