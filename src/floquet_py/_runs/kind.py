@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -83,7 +84,7 @@ class RunKind(ABC, Generic[S, R]):
 
     def as_begun(self, settings: S, earlier: R) -> S:
         """The settings with the weights that a checkpoint's states were made with."""
-        return settings
+        return replace(settings, reweight=earlier.reweight)
 
     def goes_on(self, settings: S, earlier: R) -> bool:
         """Whether a checkpoint's states serve these settings. If not, the run starts anew."""

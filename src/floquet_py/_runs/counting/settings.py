@@ -43,7 +43,7 @@ class CountingSettings(Settings):
         return np.append(circle_fields(self.radius), fourier_fields(self.period))
 
     def specs(self) -> list[EngineSpec]:
-        options: dict[str, Any] = dict(zip(("reweight", "damping"), self._weights, strict=True))
+        options: dict[str, Any] = {"reweight": self.reweight, "damping": self._weights[1]}
         options |= {"chi": self.chi, "horizon": self.horizon}
         if self.part:
             spec = replace(self.part[0].spec(), cut=self.part[1], chi=self.chi)

@@ -88,6 +88,10 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
             pairs["reweight"] = (earlier.reweight, settings.reweight)
         yield from differing(pairs)
 
+    def as_begun(self, settings: QuenchSettings, earlier: QuenchResult) -> QuenchSettings:
+        """The weight is an argument here, so another one is refused."""
+        return settings
+
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:
         return {"sites_given": int(settings.sites_given)}
 
