@@ -327,6 +327,7 @@ def test_free_fermions_leave_the_full_svd(monkeypatch):
 
     calls, full = [], bond_update.all_states
     monkeypatch.setattr(bond_update, "all_states", lambda *a: calls.append(1) or full(*a))
-    run = tebd_kubo("pi/2", 1.0, steps=300, chi=48, backend="numpy", threads=1)
+    run = tebd_kubo("pi/2", 1.0, steps=600, chi=32, backend="numpy", threads=1)
+    assert run.drude_weight.series[-1] == pytest.approx(drude_bound("pi/2", 1.0), rel=2e-3)
     assert run.drude_weight.value == pytest.approx(drude_bound("pi/2", 1.0), rel=1e-3)
     assert len(calls) < 200

@@ -6,9 +6,13 @@ function anisotropy(U::AbstractMatrix)
     return abs(sin(phi / 2)) / max(abs(U[2, 3]), 1e-300)
 end
 
-"The default, for use without Python."
-kubo_reweight(gate::AbstractMatrix, second_layer::AbstractMatrix) =
-    max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer))) < 1 - 1e-9 ? 1.0 : TUNING["uniform_reweight"]
+largest_anisotropy(gate::AbstractMatrix, second_layer::AbstractMatrix) =
+    max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer)))
+
+# Defaults for use without Python.
+kubo_reweight(gates::AbstractMatrix...) = largest_anisotropy(gates...) < 1 - 1e-9 ? 1.0 : TUNING["uniform_reweight"]
+kubo_damping(gates::AbstractMatrix...) =
+    1 - (1 - TUNING["uniform_damping"]) * min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
 
 "Returns the gates of the two layers."
 function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, magnetization, reweight, dephasing, staggered_field)
@@ -41,7 +45,7 @@ end
 
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
-    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer), damping::Real=TUNING["uniform_damping"],
+    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer), damping::Real=kubo_damping(gate, second_layer),
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))

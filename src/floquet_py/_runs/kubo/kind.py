@@ -46,6 +46,8 @@ def _weights(dynamics: Dynamics) -> dict[str, float]:
     gapless = all(layer.regime == "ballistic" for layer in dynamics.layers)
     far = min(Timescales(dynamics).distance, 1) ** 2 * (gapless and dynamics.integrable)
     damping = (1 - far) * TUNING["uniform_damping"] + far * TUNING["uniform_damping_far"]
+    interaction = max(abs(layer.delta) for layer in dynamics.layers) / TUNING["nearly_free"]
+    damping = 1 - (1 - damping) * min(interaction, 1)
     return {"reweight": 1.0 if gapless else TUNING["uniform_reweight"], "damping": damping}
 
 
@@ -131,8 +133,7 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
         ideal = self.checked(settings.circuit, **settings.ideal_options())
         # A checkpoint of format version 2 has no damping, and this weight in its ideal circuit.
         older = 1 - 0.1 * min(1, abs(settings.circuit.delta) / 0.02)
-        reweight = older if settings.damping == 1 else settings.reweight
-        return replace(ideal, reweight=reweight, damping=settings.damping)
+        return replace(ideal, reweight=older, damping=1.0) if settings.damping == 1 else ideal
 
     def record(self, settings: KuboSettings, earlier: KuboResult | None) -> KuboRecord:
         return KuboRecord(settings, earlier)
