@@ -81,6 +81,7 @@ def test_overlapping_runs_on_two_threads_hold_blas_and_give_it_back():
             release.wait()
 
     with threadpool_limits(2):
+        before = counts()  # a library that was built without threads stays at one
         (thread := threading.Thread(target=first)).start()
         entered.wait()
         with blas.serial_blas():
@@ -88,7 +89,7 @@ def test_overlapping_runs_on_two_threads_hold_blas_and_give_it_back():
             thread.join()
             seen.append(counts())
         seen.append(counts())
-    assert seen == [{1}, {1}, {2}]
+    assert 2 in before and seen == [{1}, {1}, before]
 
 
 def test_a_stand_in_for_accelerate_is_held_and_given_back(monkeypatch):

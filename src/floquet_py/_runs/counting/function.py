@@ -66,8 +66,8 @@ def tebd_counting(
         eta: η by name, in place of the first argument.
 
     >>> run = tebd_counting(Circuit.from_fsim("0.4pi", "0.8pi"), steps=2, mu=1.0)
-    >>> [round(float(series[-1]), 3) for series in (run.mean, run.variance, run.kurtosis)]
-    [1.526, 2.822, -0.309]
+    >>> print(f"{run.mean[-1]:.3f} {run.variance[-1]:.3f} {run.kurtosis[-1]:.3f}")
+    1.526 2.822 -0.309
     """
     is_chain = isinstance(circuit, Chain)
     if (circuit is not None and eta is not None) or (is_chain and lam is not None):
