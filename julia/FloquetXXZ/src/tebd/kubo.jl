@@ -11,7 +11,7 @@ largest_anisotropy(gate::AbstractMatrix, second_layer::AbstractMatrix) =
 
 # Defaults for use without Python.
 kubo_reweight(gates::AbstractMatrix...) = largest_anisotropy(gates...) < 1 - 1e-9 ? 1.0 : TUNING["uniform_reweight"]
-kubo_damping(gates::AbstractMatrix...) =
+kubo_damping(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) < 1e-9 ? 1.0 :
     1 - (1 - TUNING["uniform_damping"]) * min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
 
 "Returns the gates of the two layers."

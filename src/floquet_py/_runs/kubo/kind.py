@@ -43,6 +43,9 @@ class KuboSettings(CircuitSettings):
 
 def _weights(dynamics: Dynamics) -> dict[str, float]:
     """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
+    if dynamics.regime == "superdiffusive":
+        # On the line itself damping helps for a hundred steps, and then overshoots.
+        return {"reweight": TUNING["uniform_reweight"], "damping": 1.0}
     gapless = all(layer.regime == "ballistic" for layer in dynamics.layers)
     far = min(Timescales(dynamics).distance, 1) ** 2 * (gapless and dynamics.integrable)
     damping = (1 - far) * TUNING["uniform_damping"] + far * TUNING["uniform_damping_far"]
