@@ -117,7 +117,8 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     times = _times(len(currents.main))
     series = currents.main / (4 * times)
     carried = scales.dynamics.integrable and scales.dynamics.regime == "ballistic"
-    unseen = 0.8 * _faded(currents.chi * scales.distance**2 / 3, 2) if carried else 0.0
+    bound_states = carried and not scales.free
+    unseen = 0.8 * _faded(currents.chi * scales.distance**2 / 3, 2) if bound_states else 0.0
 
     def fit_until(stop: int) -> _Fit:
         value, weights, start = _slope(currents.main, stop)

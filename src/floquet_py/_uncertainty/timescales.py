@@ -64,13 +64,13 @@ class Timescales:
         sinh = abs(math.tan(2 * circuit.j)) * self.distance
         self.reflection = 1 / math.hypot(1, sinh)
         self.collision_rate = sinh * self.reflection**3
+        self.free = abs(circuit.delta) < 1e-14
 
     @property
     def isotropic(self) -> float:
         """To tell the circuit from the isotropic line. Free fermions have only to hop."""
-        circuit = self.dynamics.circuit
-        if abs(circuit.delta) < 1e-14:
-            return _steps(_hop_rate(circuit))
+        if self.free:
+            return _steps(_hop_rate(self.dynamics.circuit))
         return _steps(self.collision_rate * self.distance**2)
 
     @cached_property
