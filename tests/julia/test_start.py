@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import psutil
 import pytest
 from processes import output_of
 
@@ -140,11 +142,14 @@ def test_a_juliacall_that_ends_its_process_ends_only_a_trial(machine):
     (folder / "juliacall.py").write_text(
         "import os\n"
         "os.write(2, os.environ['PYTHON_JULIACALL_AUTOLOAD_IPYTHON_EXTENSION'].encode())\n"
-        "os._exit(7)"
+        # As Julia does when it meets an older OpenSSL than its own.
+        "os._exit(7 if 'libclash' in open('/proc/self/maps').read() else 0)"
     )
-    source = """
-import warnings
+    library = shutil.copy(psutil._psutil_linux.__file__, folder / "libclash.so")
+    source = f"""
+import ctypes, warnings
 from floquet_py._julia import session
+ctypes.CDLL({str(library)!r})
 session.Session = lambda transport: transport
 with warnings.catch_warnings(record=True) as caught:
     print(session.session().name, caught[0].message)

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import redirect_stdout
+from fnmatch import fnmatch
 
 import numpy as np
 
@@ -37,6 +38,13 @@ let FloquetXXZ = Base.require(Main, :FloquetXXZ), reply = Ref(UInt8[])
 end
 """
 _ADD_TO_LOAD_PATH = "folder -> (pushfirst!(LOAD_PATH, String(folder)); nothing)"
+_TRIAL = """
+import contextlib, ctypes, sys
+for library in sys.argv[1:]:
+    with contextlib.suppress(OSError):
+        ctypes.CDLL(library)
+import juliacall
+"""
 
 
 def obstacle() -> str | None:
@@ -67,13 +75,19 @@ def juliacall_environment() -> dict[str, str] | None:
     }
 
 
+def _loaded_libraries() -> list[str]:
+    import psutil
+
+    paths = (region.path for region in psutil.Process().memory_maps())
+    return [path for path in paths if fnmatch(os.path.basename(path), "lib*.so*")]
+
+
 def _probe(settings: dict[str, str]) -> None:
-    """Start juliacall in a child first: with an old libstdc++ it can end its process."""
-    # The child loads what we have loaded, since it is NumPy's libstdc++ that gets in the way.
+    """Start juliacall in a child first, with our libraries: a clash with Julia's ends a process."""
     search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     try:
         child = subprocess.run(
-            [sys.executable, "-P", "-c", "import numpy.linalg, juliacall"],
+            [sys.executable, "-P", "-c", _TRIAL, *_loaded_libraries()],
             env=os.environ | settings | search_path,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -81,7 +95,9 @@ def _probe(settings: dict[str, str]) -> None:
     except OSError as failure:
         raise JuliaError(f"juliacall could not be tried in a child: {failure}") from None
     if child.returncode:
-        words = child.stderr.decode(errors="replace").strip()[-500:]
+        words = child.stderr.decode(errors="replace").strip()
+        # Python names the cause last, and Julia before a long stack.
+        words = words[-500:] if words.startswith("Traceback") else words[:500]
         raise JuliaError(f"juliacall ended a trial process with code {child.returncode}: {words}")
 
 
