@@ -61,7 +61,7 @@ def _coefficient(sort: str, run: Any, exact: float | None = None) -> Case:
 
 def coefficients() -> Iterator[Case]:
     """Runs of 20 to 2000 steps, or to 200 for a quench, against the exact coefficients."""
-    random = np.random.default_rng(2111)
+    random = np.random.default_rng(2131)
     for _ in range(80):
         for family, draw in draws.FAMILIES.items():
             yield _coefficient(family, tebd_kubo(draw(random), steps=_steps(random, 2000)))
@@ -76,7 +76,7 @@ def coefficients() -> Iterator[Case]:
 
 def not_integrable() -> Iterator[Case]:
     """The diffusion constant at χ = 64, if it is given, against twice the steps at χ = 256."""
-    random = np.random.default_rng(2114)
+    random = np.random.default_rng(2134)
     for index in range(90):
         circuit = (draws.any_fsim, draws.of_any_family)[index % 2](random)
         options: Any = [

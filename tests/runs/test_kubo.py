@@ -125,7 +125,7 @@ def test_the_diffusion_constant_of_a_gapped_gate():
 
 @pytest.mark.parametrize("circuit", [Circuit("2pi/5", 1.0), Circuit.from_fsim("0.17pi", "0.6pi")])
 def test_a_magnetized_background(circuit):
-    run = tebd_kubo(circuit, steps=160, chi=128, magnetization=0.6)
+    run = tebd_kubo(circuit, steps=120, chi=128, magnetization=0.6)
     exact = drude_bound(circuit, magnetization=0.6)
     assert abs(run.drude_weight.value - exact) < min(run.drude_weight.error, 0.005 * exact)
     assert run.regime == "ballistic"
@@ -331,3 +331,16 @@ def test_free_fermions_leave_the_full_svd(monkeypatch):
     assert run.drude_weight.series[-1] == pytest.approx(drude_bound("pi/2", 1.0), rel=2e-3)
     assert run.drude_weight.value == pytest.approx(drude_bound("pi/2", 1.0), rel=1e-3)
     assert len(calls) < 200
+
+
+@pytest.mark.parametrize(
+    ("theta", "delta", "magnetization", "steps"),
+    [(1.556, 0.98, 0.67, 35), (1.01, 0.011, 0.6, 150), (0.034, 21.4, 0.03, 143)],
+    ids=["near a SWAP", "near free fermions", "slow and deep in the gap"],
+)
+def test_a_background_does_not_hide_a_plateau(theta, delta, magnetization, steps):
+    circuit = Circuit.from_fsim(theta, 2 * np.arcsin(delta * np.sin(theta)))
+    run = tebd_kubo(circuit, steps=steps, chi=48, magnetization=magnetization)
+    estimate = run.drude_weight
+    assert abs(estimate.value - drude_bound(circuit, magnetization=magnetization)) < estimate.error
+    assert estimate.error < 0.6 * estimate.value or estimate.window[1] > 0.8 * run.trusted_steps

@@ -21,8 +21,10 @@ _SHORTEST = 8
 _ENDS = (10, 11, 12, 14, 15, 16, 18, 20, 22, 25, 28, 30, 32, 35, 40, 45, 50, 55, 60, 65, 70, 80, 90)
 # A plateau's height goes with the amplitude to be reflected, up to this factor.
 _HEIGHT_PER_REFLECTION = 3.3
-# A peak has half faded after so many of its times.
-_PEAK_LIFE = 2.4
+# The first plateau, and a peak, have half faded after so many of their times.
+_PLATEAU_LIFE, _PEAK_LIFE = 1.75, 2.4
+# Fits with a larger relative error are equally poor.
+_UNRESOLVED = 0.6
 
 
 class _Fit(NamedTuple):
@@ -48,12 +50,12 @@ def _best(fit_until: Callable[[int], _Fit], currents: Currents) -> _Fit:
     stops = (end * 10**k for k in range(6) for end in _ENDS) if len(currents.coarse) else ()
     usable = [stop for stop in stops if 2 * _SHORTEST <= stop <= trusted]
     fits = map(fit_until, sorted(usable, reverse=True) or [trusted])
-    # By relative error, or a current that truncation has worn down would win.
-    return min(fits, key=lambda fit: fit.error / (abs(fit.value) + 1e-300))
+    # By relative error, or a current that truncation has worn down would win. Later wins ties.
+    return min(fits, key=lambda fit: min(_UNRESOLVED, fit.error / (abs(fit.value) + 1e-300)))
 
 
-def _faded(ratio: float, power: int) -> float:
-    return 1 / (1 + min(ratio, 1e30) ** power)
+def _faded(ratio: float, power: float) -> float:
+    return 1 / (1 + math.pow(min(ratio, 1e30), power))
 
 
 def _truncation(currents: Currents, of_current: float, weights: FloatArray, start: int) -> float:
@@ -75,8 +77,9 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
         yield size * (_faded(steps / longest, 2) if dynamics.regime == "ballistic" else 1), 0, 0
         return
     # All of the current may go, unless spins are hardly ever reflected.
-    height = _HEIGHT_PER_REFLECTION * scales.reflection * math.exp(-2 * scales.field)
-    yield min(size, height) * _faded(steps / scales.isotropic / LONG_ENOUGH, 4), 0, 0
+    height = _HEIGHT_PER_REFLECTION * scales.reflection / math.cosh(scales.field)
+    settling = _PLATEAU_LIFE * max(scales.isotropic, scales.hop)
+    yield min(size, height) * _faded(steps / settling, 6), 0, 0
     if dynamics.circuit.regime != "ballistic":
         return
 
@@ -91,7 +94,7 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
         # Wherever the angle is, peaks too narrow for this run blur into it.
         yield peak(resolved), 0, 0
     for top, m, time in scales.neighbours:
-        yield peak(m) * _faded(steps / time / _PEAK_LIFE, power), top, m
+        yield peak(m) * _faded(steps / time / _PEAK_LIFE, max(power, 1.4 * (m == 2))), top, m
 
 
 def _hidden_error(scales: Timescales, value: float, steps: int) -> float:
@@ -118,7 +121,7 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     series = currents.main / (4 * times)
     carried = scales.dynamics.integrable and scales.dynamics.regime == "ballistic"
     bound_states = carried and not scales.free
-    unseen = 0.8 * _faded(currents.chi * scales.distance**2 / 3, 2) if bound_states else 0.0
+    unseen = 0.6 * _faded(currents.chi * scales.distance**2 / 3, 2) if bound_states else 0.0
 
     def fit_until(stop: int) -> _Fit:
         value, weights, start = _slope(currents.main, stop)
@@ -196,9 +199,9 @@ def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
     )
     # Four times the last change is what remains of an approach as slow as 1/t^0.7. Under dephasing
     # the approach is exponential, and so is the convergence with χ.
-    remaining = (2.8 if dephased else 4) * abs(value - before) + 1e-12
+    remaining = (3.3 if dephased else 4) * abs(value - before) + 1e-12
     time_error = remaining if 12 * abs(value - before) < abs(value) + 1e-9 else math.inf
-    share = 0.3 if dephased else 0.7
+    share = 0.45 if dephased else 0.9
     truncation = _truncation(currents, share * currents.error[stop - 1] / 2, weights, start)
     # So small a difference between two χ is mostly chance.
     truncation = float(np.maximum(truncation, min(4 * truncation, 2e-4 * abs(value))))

@@ -64,14 +64,13 @@ class Timescales:
         sinh = abs(math.tan(2 * circuit.j)) * self.distance
         self.reflection = 1 / math.hypot(1, sinh)
         self.collision_rate = sinh * self.reflection**3
+        self.hop = _steps(_hop_rate(circuit))
         self.free = abs(circuit.delta) < 1e-14
 
     @property
     def isotropic(self) -> float:
         """To tell the circuit from the isotropic line. Free fermions have only to hop."""
-        if self.free:
-            return _steps(_hop_rate(self.dynamics.circuit))
-        return _steps(self.collision_rate * self.distance**2)
+        return self.hop if self.free else _steps(self.collision_rate * self.distance**2)
 
     @cached_property
     def neighbours(self) -> list[Neighbour]:
@@ -111,12 +110,12 @@ class Timescales:
     @property
     def longest(self) -> Time:
         """The time before which a run says little about the coefficients."""
-        dynamics, circuit = self.dynamics, self.dynamics.circuit
+        dynamics = self.dynamics
         if all(map(_is_trivial, dynamics.layers)):
             return Time(0.0, "")
         if not dynamics.integrable:
             return Time(_steps(self._scattering_rate()), "to scatter")
-        times = [Time(_steps(_hop_rate(circuit)), "to hop")]
+        times = [Time(self.hop, "to hop")]
         if dynamics.regime != "superdiffusive":
             place = "near a SWAP" if self.reflection < 0.3 else "near |Δ| = 1"
             near = self.reflection < 0.3 or self.distance < 0.7
