@@ -121,7 +121,7 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     series = currents.main / (4 * times)
     carried = scales.dynamics.integrable and scales.dynamics.regime == "ballistic"
     bound_states = carried and not scales.free
-    unseen = 0.6 * _faded(currents.chi * scales.distance**2 / 3, 2) if bound_states else 0.0
+    unseen = 0.6 * _faded(currents.chi * scales.distance**2 / 2, 1.5) if bound_states else 0.0
 
     def fit_until(stop: int) -> _Fit:
         value, weights, start = _slope(currents.main, stop)
