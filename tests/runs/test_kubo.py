@@ -41,6 +41,11 @@ def test_next_to_free_fermions_nothing_blows_up_and_the_error_knows_the_peak():
     assert "peak at pi/2" in str(run)
 
 
+def test_an_easy_gate_stays_steady_for_thousands_of_steps():
+    run = tebd_kubo("pi/3", 1.3, steps=4000, chi=64, estimate_error=False)
+    assert run.drude_weight.series[-1] == pytest.approx(drude_bound(run.circuit), rel=2e-3)
+
+
 def test_a_collapse_is_named_and_left_out(monkeypatch):
     # The weights of a version 2 checkpoint, with which the current does collapse.
     monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda _: {"reweight": 0.9})

@@ -223,7 +223,8 @@ def test_a_checkpoint_goes_on_with_its_own_weights(tmp_path, monkeypatch):
         whole = tebd_kubo(steps=30, **options)
         tebd_kubo(steps=10, checkpoint=path, **options)
     resumed, fresh = (tebd_kubo(steps=30, checkpoint=file, **options) for file in (path, None))
-    assert (resumed.reweight, resumed.damping) == (0.9, 1) and fresh.damping < 1
+    assert (resumed.reweight, resumed.transverse_gain, resumed.damping) == (0.9, 1, 1)
+    assert fresh.damping < 1 < fresh.transverse_gain
     np.testing.assert_allclose(resumed.total_current, whole.total_current, rtol=1e-10)
     np.testing.assert_allclose(resumed.ideal_curve, whole.ideal_curve, rtol=1e-10)
     assert np.abs(fresh.total_current - whole.total_current).max() > 1e-3

@@ -51,6 +51,7 @@ class UniformSpec(CircuitSpec):
 
     second_layer: ComplexArray
     magnetization: float = 0.0
+    transverse_gain: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -61,7 +61,9 @@ class UniformChain:
         gates = layer_gates((spec.gate, spec.second_layer), spec.staggered_field)
         symmetry = symmetry_of(True, keeps_spin_flip(gates, spec.magnetization), True)
         actions = [
-            pauli_superoperator(gate, spec.reweight, spec.dephasing, spec.magnetization)
+            pauli_superoperator(
+                gate, spec.reweight, spec.dephasing, spec.magnetization, spec.transverse_gain
+            )
             for gate in gates[: 1 if np.array_equal(gates[0], gates[1]) else 2]
         ]
         self._updaters = [

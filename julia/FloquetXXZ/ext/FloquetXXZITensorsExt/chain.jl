@@ -39,8 +39,8 @@ end
 Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping) =
     Chain(actions, chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)], Dict())
 
-function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization)
-    action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization))
+function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization, gain=1.0)
+    action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(gain))
     pinned, amplitude = polarization == 0 ? (2, reweight) : (1, reweight * polarization)
     return Chain([reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude, damping)
 end

@@ -6,10 +6,10 @@ end
 function FloquetXXZ.itensors_kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
     second_layer::AbstractMatrix=gate, reweight::Real=FloquetXXZ.kubo_reweight(gate, second_layer),
-    damping::Real=FloquetXXZ.kubo_damping(gate, second_layer),
+    transverse_gain::Real=1 / reweight, damping::Real=FloquetXXZ.kubo_damping(gate, second_layer),
 )
     gates = FloquetXXZ.check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
-    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0)
+    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0, transverse_gain)
     foreach(_ -> add_site!(chain, push!, 0), 1:2)
     return ITensorsKubo(chain)
 end

@@ -50,15 +50,15 @@ function in_background(basis::Basis, m::Float64)
     return weighted
 end
 
-"`ρ -> U ρ U†` on pairs of the orthonormal `basis`, each non-identity scaled by `reweight`."
+"`ρ -> U ρ U†` on pairs of the orthonormal `basis`, each non-identity scaled by `reweight`, and σ± by `gain` too."
 function superoperator(
-    gate::Matrix{ComplexF64}, basis::Basis, reweight::Float64, dephasing::Float64, magnetization::Float64,
+    gate::Matrix{ComplexF64}, basis::Basis, reweight::Float64, dephasing::Float64, magnetization::Float64, gain::Float64=1.0,
 )
     weighted = in_background(basis, magnetization)
     strings, scale, kept = zeros(ComplexF64, 16, 16), zeros(16), zeros(16)
     for a in 1:4, b in 1:4
         strings[:, 4a + b - 4] = vec(kron(weighted[a], weighted[b]))
-        scale[4a + b - 4] = reweight^((a > 1) + (b > 1))
+        scale[4a + b - 4] = reweight^((a > 1) + (b > 1)) * gain^(is_coherence(basis[a]) + is_coherence(basis[b]))
         kept[4a + b - 4] = survival(basis[a], dephasing) * survival(basis[b], dephasing)
     end
     action = collect(strings') * (kron(conj(gate), gate) * strings)
@@ -109,12 +109,13 @@ end
 "Each layer's gate as `channel_gates`."
 function layer_channels(
     bases::Vector{ChannelBasis}, gates::Vector{Matrix{ComplexF64}}, reweight::Float64, dephasing::Float64, magnetization::Float64,
+    gain::Float64=1.0,
 )
     channels = Vector{ChannelGate}[]
     for gate in gates
         repeated = !isempty(channels) && gate == gates[1]
         push!(channels, repeated ? channels[1] :
-            channel_gates(bases, superoperator(gate, PAULI, reweight, dephasing, magnetization)))
+            channel_gates(bases, superoperator(gate, PAULI, reweight, dephasing, magnetization, gain)))
     end
     return channels
 end

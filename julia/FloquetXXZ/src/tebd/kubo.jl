@@ -10,9 +10,14 @@ largest_anisotropy(gate::AbstractMatrix, second_layer::AbstractMatrix) =
     max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer)))
 
 # Defaults for use without Python.
-kubo_reweight(gates::AbstractMatrix...) = largest_anisotropy(gates...) < 1 - 1e-9 ? 1.0 : TUNING["uniform_reweight"]
-kubo_damping(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) < 1e-9 ? 1.0 :
-    1 - (1 - TUNING["uniform_damping"]) * min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
+interacting(gates::AbstractMatrix...) = min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
+kubo_reweight(gates::AbstractMatrix...) = 1 - (1 - TUNING["uniform_reweight"]) * interacting(gates...)
+
+function kubo_damping(gates::AbstractMatrix...)
+    delta = largest_anisotropy(gates...)
+    loss = delta < 1 - 1e-9 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta^8 : TUNING["loss_otherwise"]
+    return 1 - loss * interacting(gates...)
+end
 
 "Returns the gates of the two layers."
 function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, magnetization, reweight, dephasing, staggered_field)
@@ -25,7 +30,8 @@ function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, mag
 end
 
 """
-    Kubo(gate; chi=128, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=gate, reweight, damping)
+    Kubo(gate; chi=128, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=gate,
+         reweight, transverse_gain=1/reweight, damping)
 
 Linear response to a uniform gradient on the infinite chain, before its first step. The gates are
 any unitaries that conserve spin. Step it with [`advance!`](@ref).
@@ -45,12 +51,13 @@ end
 
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
-    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer), damping::Real=kubo_damping(gate, second_layer),
+    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
+    transverse_gain::Real=1 / reweight, damping::Real=kubo_damping(gate, second_layer),
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))
     return Kubo(
-        symmetry, layer_channels(bases, gates, Float64(reweight), Float64(dephasing), Float64(magnetization)),
+        symmetry, layer_channels(bases, gates, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(transverse_gain)),
         chi, reweight, damping, Workspace(symmetry), [fresh_site(symmetry, 0.0), fresh_site(symmetry, 0.0)],
         [trivial_bond(symmetry), trivial_bond(symmetry)], 0.0, dephasing > 0,
     )

@@ -23,12 +23,16 @@ def _coherence(dephasing: float) -> FloatArray:
 
 
 def pauli_superoperator(
-    gate: ComplexArray, reweight: float, dephasing: float = 0.0, magnetization: float = 0.0
+    gate: ComplexArray,
+    reweight: float,
+    dephasing: float = 0.0,
+    magnetization: float = 0.0,
+    transverse_gain: float = 1.0,
 ) -> FloatArray:
     """rho -> U rho U^dagger on two-site strings, each non-identity scaled by `reweight`.
 
-    `gate` may be a stack of gates. The strings are orthonormal under tr(√ρ A √ρ B), with ρ the
-    background of that magnetization.
+    σˣ and σʸ are scaled by `transverse_gain` too. `gate` may be a stack of gates. The strings are
+    orthonormal under tr(√ρ A √ρ B), with ρ the background of that magnetization.
     """
     variance = 1 - magnetization**2
     basis = np.array([_PAULI[0], *_PAULI[1:3] / variance**0.25, _PAULI[3]])
@@ -42,7 +46,8 @@ def pauli_superoperator(
     # Rounding here would mix the trace into terms of order mu.
     action[..., 0, :] = action[..., 0] = 0.0
     action[..., 0, 0] = 1.0
-    site, coherence = np.array([1.0, reweight, reweight, reweight]), _coherence(dephasing)
+    transverse = reweight * transverse_gain
+    site, coherence = np.array([1.0, transverse, transverse, reweight]), _coherence(dephasing)
     scale = np.kron(site, site)
     return np.asarray((np.kron(coherence, coherence) * scale)[:, None] * action / scale)
 

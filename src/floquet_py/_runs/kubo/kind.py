@@ -18,7 +18,6 @@ from ..._model.circuit import Circuit, same_gate
 from ..._model.dynamics import Dynamics
 from ..._model.gates import layer_gates
 from ..._theory.bound import checked_magnetization
-from ..._uncertainty.timescales import Timescales
 from ..kind import RunKind
 from ..record import Traces
 from ..settings import CircuitSettings, checked_for_circuit
@@ -30,6 +29,7 @@ class KuboSettings(CircuitSettings):
     magnetization: float
     second_layer: Circuit | None
     damping: float
+    transverse_gain: float
 
     @property
     def is_real(self) -> bool:
@@ -43,15 +43,17 @@ class KuboSettings(CircuitSettings):
 
 def _weights(dynamics: Dynamics) -> dict[str, float]:
     """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
-    if dynamics.regime == "superdiffusive":
-        # On the line itself damping helps for a hundred steps, and then overshoots.
-        return {"reweight": TUNING["uniform_reweight"], "damping": 1.0}
-    gapless = all(layer.regime == "ballistic" for layer in dynamics.layers)
-    far = min(Timescales(dynamics).distance, 1) ** 2 * (gapless and dynamics.integrable)
-    damping = (1 - far) * TUNING["uniform_damping"] + far * TUNING["uniform_damping_far"]
-    interaction = max(abs(layer.delta) for layer in dynamics.layers) / TUNING["nearly_free"]
-    damping = 1 - (1 - damping) * min(interaction, 1)
-    return {"reweight": 1.0 if gapless else TUNING["uniform_reweight"], "damping": damping}
+    delta = max(abs(layer.delta) for layer in dynamics.layers)
+    interacting = min(delta / TUNING["nearly_free"], 1)
+    reweight = 1 - (1 - TUNING["uniform_reweight"]) * interacting
+    loss = TUNING["loss_otherwise"]
+    if all(layer.regime == "ballistic" for layer in dynamics.layers):
+        loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta**8
+    return {
+        "reweight": reweight,
+        "transverse_gain": 1 / reweight,
+        "damping": 1 - loss * interacting,
+    }
 
 
 class KuboRecord:
@@ -89,7 +91,7 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
     traced = ("current",)
     # Two χ can agree by chance, so there are three. The smaller two together take one core.
     coarse_shares = (3 / 4, 1 / 2)
-    checkpoint_version = 3  # version 2 knew no damping
+    checkpoint_version = 3  # version 2 had one weight for all strings
     identity = ("circuit", "dephasing", "staggered_field", "magnetization")
 
     def checked(
@@ -112,6 +114,7 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
             circuit=circuit,
             reweight=1.0,
             damping=1.0,
+            transverse_gain=1.0,
             magnetization=float(checked_magnetization(real_number("magnetization", magnetization))),
             second_layer=second_layer,
             **checked_for_circuit(steps, chi, **common),
@@ -119,24 +122,20 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
         return replace(settings, **_weights(settings.dynamics))  # type: ignore[arg-type]
 
     def as_begun(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
-        return replace(settings, reweight=earlier.reweight, damping=earlier.damping)
+        names = ("reweight", "transverse_gain", "damping")
+        return replace(settings, **{name: getattr(earlier, name) for name in names})
 
     def specs(self, settings: KuboSettings) -> list[UniformSpec]:
-        second, background = settings.dynamics.layers[1].gate, settings.magnetization
-        options = settings.engine_options()
-        return [
-            UniformSpec(
-                second_layer=second, magnetization=background, damping=settings.damping, **options
-            )
-        ]
+        names = ("magnetization", "transverse_gain", "damping")
+        options = settings.engine_options() | {name: getattr(settings, name) for name in names}
+        return [UniformSpec(second_layer=settings.dynamics.layers[1].gate, **options)]
 
     def ideal(self, settings: KuboSettings) -> KuboSettings | None:
         if settings.dynamics.integrable:
             return None
         ideal = self.checked(settings.circuit, **settings.ideal_options())
-        # A checkpoint of format version 2 has no damping, and this weight in its ideal circuit.
-        older = 1 - 0.1 * min(1, abs(settings.circuit.delta) / 0.02)
-        return replace(ideal, reweight=older, damping=1.0) if settings.damping == 1 else ideal
+        # A checkpoint of format version 2 has neither of these, in its ideal circuit too.
+        return replace(ideal, transverse_gain=1.0, damping=1.0) if settings.damping == 1 else ideal
 
     def record(self, settings: KuboSettings, earlier: KuboResult | None) -> KuboRecord:
         return KuboRecord(settings, earlier)

@@ -39,8 +39,9 @@ class KuboResult(TransportRun):
         dephasing: The probability of a σᶻ error on each site after each layer.
         staggered_field: The field that alternates from site to site.
         second_layer: The second layer's circuit, or `None` if it is the first's.
-        reweight: The weight of a non-identity operator in the truncation's norm.
-        damping: The factor on that weight for each site that a string spans.
+        reweight: The weight of σᶻ in the truncation's norm.
+        transverse_gain: The weight of σˣ and σʸ, over that of σᶻ.
+        damping: The factor on a string's weight for each site that it spans.
         backend: The back end that ran it.
         total_current: `(steps,)`: J(t) from t = 0, the growth in a step of the variance of the
             spin correlation. It is NaN once a run at too small a χ has overflowed.
@@ -57,10 +58,12 @@ class KuboResult(TransportRun):
     _kind = "kubo"
     _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
         "magnetization": float,
+        "transverse_gain": float,
         "damping": float,
     }
 
     magnetization: float = 0.0
+    transverse_gain: float = 1.0
     damping: float = 1.0
     second_layer: Circuit | None = None
 
