@@ -68,7 +68,7 @@ PRESETS = {
         cycles=30, counting_chi=96, correlation_steps=100,
     ),
     "paper": Preset(
-        steps=1000, chi=160, fine_chi=384, chis=(64, 128, 256, 384), short_steps=300,
+        steps=1000, chi=192, fine_chi=384, chis=(64, 128, 256, 384), short_steps=300,
         long_steps=8000, wall_steps=900, wall_chi=64, sites=3600,
         grid=10, angles=70, max_m=14, offsets=16, cycles=100, counting_chi=192,
         correlation_steps=200,
@@ -119,7 +119,7 @@ def kubo_sweeps(preset: Preset) -> dict[str, dict[str, Any]]:
             "eta": IRRATIONAL,
             "lam": 1.0,
             "steps": preset.long_steps,
-            "chi": 2 * preset.chi,
+            "chi": preset.fine_chi,
         },
         "magnetized": {"circuit": list(MAGNETIZED.values()), "magnetization": [0.3, 0.6], **exact},
         "gapped": {"circuit": GAPPED, **exact},
