@@ -89,10 +89,10 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
     # The largest m that is resolved from its neighbours, whose phase is about π/m.
     resolved = max(6, 0.55 * math.sqrt(steps * scales.collision_rate))
     fraction = dynamics.circuit.commensurability
-    power = 2 if fraction and fraction[1] <= resolved else 1
-    if power == 1:
-        # Wherever the angle is, peaks too narrow for this run blur into it.
-        yield peak(resolved), 0, 0
+    sharpness = resolved / fraction[1] if fraction else 0.0
+    power = 2 if sharpness >= 1 else 1
+    # Wherever the angle is, peaks too narrow for this run blur into it, until its own stands clear.
+    yield peak(resolved) / max(sharpness, 1) ** 4, 0, 0
     for top, m, time in scales.neighbours:
         yield peak(m) * _faded(steps / time / _PEAK_LIFE, max(power, 1.4 * (m == 2))), top, m
 
