@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+export PATH := $(PATH):$(CURDIR)/.julia-conda/bin
 
 .PHONY: demo test lint docs benchmarks julia
 
@@ -22,9 +23,10 @@ docs: .venv/.dev
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/equal_chi.py
 
-# Use the Julia that the package finds. Failing that, try Debian's; failing that, its tests skip.
+# Use the Julia that the package finds, or else conda-forge's, or Debian's; failing all, its tests skip.
 julia: .venv/.dev
 	@$(BIN)/python -c 'from floquet_py._julia.locate import find_installation as f; f()' 2>/dev/null \
+	  || micromamba create --yes --quiet --prefix ./.julia-conda --channel conda-forge 'julia=1.12' \
 	  || bash src/floquet_py/_julia/unpack_debian_julia.sh .julia-debian \
 	  || echo "No Julia: its tests will be skipped."
 

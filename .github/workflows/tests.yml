@@ -1,4 +1,4 @@
-# Current Julia, juliacall and ITensors.jl, which `.ci/run` cannot have on an offline machine.
+# juliacall and ITensors.jl, which `.ci/run` cannot have without Julia's package registry.
 name: tests
 
 on:
