@@ -206,7 +206,7 @@ def test_the_infinite_chain_resumes_across_back_ends(julia, tmp_path, first, sec
 
 
 def test_a_peak_with_m_8_within_half_a_percent(julia):
-    run = tebd_kubo("3pi/8", 1.0, steps=1000, chi=512, backend="julia")
+    run = tebd_kubo("3pi/8", 1.0, steps=1000, chi=320, backend="julia")
     estimate, bound = run.drude_weight, drude_bound("3pi/8", 1.0)
     assert abs(estimate.value - bound) < min(estimate.error, 0.005 * bound)
     assert estimate.error < 0.01 * bound

@@ -58,7 +58,8 @@ def test_isotropic_summaries_give_both_amplitudes():
 
 
 def test_the_error_covers_the_miss():
-    run, fine = (tebd_correlation(ISOTROPIC, steps=25, chi=chi) for chi in (32, 128))
+    run = tebd_correlation(ISOTROPIC, steps=25, chi=32)
+    fine = tebd_correlation(ISOTROPIC, steps=25, chi=128, estimate_error=False)
     miss = np.abs(run.correlation - fine.correlation)
     assert (miss <= run.correlation_error)[fine.correlation > 1e-4].mean() > 0.9
     assert miss[-1].max() > run.correlation_error[-1].max() / 30
