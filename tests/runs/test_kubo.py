@@ -41,9 +41,14 @@ def test_next_to_free_fermions_nothing_blows_up_and_the_error_knows_the_peak():
     assert "peak at pi/2" in str(run)
 
 
-def test_an_easy_gate_stays_steady_for_thousands_of_steps():
-    run = tebd_kubo("pi/3", 1.3, steps=4000, chi=64, estimate_error=False)
+def test_an_easy_gate_stays_steady_for_thousands_of_steps(julia):
+    run = tebd_kubo("pi/3", 1.3, steps=4000, chi=64, estimate_error=False, backend="julia")
     assert run.drude_weight.series[-1] == pytest.approx(drude_bound(run.circuit), rel=2e-3)
+
+
+def test_the_isotropic_current_does_not_overshoot(julia):
+    run = tebd_kubo(ISOTROPIC, steps=1000, chi=96, estimate_error=False, backend="julia")
+    assert run.total_current[999] / run.total_current[124] == pytest.approx(2, rel=0.1)
 
 
 def test_a_collapse_is_named_and_left_out(monkeypatch):

@@ -13,9 +13,12 @@ largest_anisotropy(gate::AbstractMatrix, second_layer::AbstractMatrix) =
 interacting(gates::AbstractMatrix...) = min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
 kubo_reweight(gates::AbstractMatrix...) = 1 - (1 - TUNING["uniform_reweight"]) * interacting(gates...)
 
+is_isotropic(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) < 1e-9
+
 function kubo_damping(gates::AbstractMatrix...)
+    is_isotropic(gates...) && return 1.0
     delta = largest_anisotropy(gates...)
-    loss = delta < 1 - 1e-9 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta^8 : TUNING["loss_otherwise"]
+    loss = delta < 1 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta^8 : TUNING["loss_otherwise"]
     return 1 - loss * interacting(gates...)
 end
 
@@ -31,7 +34,7 @@ end
 
 """
     Kubo(gate; chi=128, magnetization=0.0, dephasing=0.0, staggered_field=0.0, second_layer=gate,
-         reweight, transverse_gain=1/reweight, damping)
+         reweight, transverse_gain, damping)
 
 Linear response to a uniform gradient on the infinite chain, before its first step. The gates are
 any unitaries that conserve spin. Step it with [`advance!`](@ref).
@@ -52,7 +55,7 @@ end
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
     second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
-    transverse_gain::Real=1 / reweight, damping::Real=kubo_damping(gate, second_layer),
+    transverse_gain::Real=is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight, damping::Real=kubo_damping(gate, second_layer),
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))

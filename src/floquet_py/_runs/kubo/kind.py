@@ -43,6 +43,9 @@ class KuboSettings(CircuitSettings):
 
 def _weights(dynamics: Dynamics) -> dict[str, float]:
     """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
+    if dynamics.regime == "superdiffusive":
+        # On the line itself, a damped current overshoots after some hundred steps.
+        return {"reweight": TUNING["uniform_reweight"]}
     delta = max(abs(layer.delta) for layer in dynamics.layers)
     interacting = min(delta / TUNING["nearly_free"], 1)
     reweight = 1 - (1 - TUNING["uniform_reweight"]) * interacting
