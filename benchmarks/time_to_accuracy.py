@@ -55,14 +55,16 @@ def sufficient_chis(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-chi", type=int, default=128)
-    peer_chi = parser.parse_args().peer_chi
+    parser.add_argument("--gates", nargs="+", default=list(CASES), choices=CASES)
+    options = parser.parse_args()
+    peer_chi, cases = options.peer_chi, {name: CASES[name] for name in options.gates}
     # A second thread does not help TeNPy, so its cases take a core each, and count its CPU time.
     # Warmed up first: a BLAS that is loaded later escapes the limit, and its threads then fight.
     with ProcessPoolExecutor(2, get_context("spawn"), warm_up, (["tenpy"],)) as pool:
-        jobs = [pool.submit(measure, "tenpy", c, STEPS, peer_chi, 0.0, 1) for c in CASES.values()]
+        jobs = [pool.submit(measure, "tenpy", c, STEPS, peer_chi, 0.0, 1) for c in cases.values()]
         peers = [job.result() for job in jobs]
     tools = warm_up(["numpy", "julia"])
-    for (case, circuit), peer in zip(CASES.items(), peers, strict=True):
+    for (case, circuit), peer in zip(cases.items(), peers, strict=True):
         print(f"\n{case}: TeNPy takes {peer.cpu:.3g} s at χ = {peer_chi}")
         found = {}
         for method, (function, ladder) in LADDERS.items():
