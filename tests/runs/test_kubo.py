@@ -53,7 +53,7 @@ def test_the_isotropic_current_does_not_overshoot(julia):
 
 def test_a_collapse_is_named_and_left_out(monkeypatch):
     # The weights of a version 2 checkpoint, with which the current does collapse.
-    monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda _: {"reweight": 0.9})
+    monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda *_: {"reweight": 0.9})
     with pytest.warns(FloquetWarning, match=r"from step \d+ of 1000"):
         run = tebd_kubo("pi/8", 1.0, steps=1000, chi=64)
     bound, estimate = drude_bound("pi/8", 1.0), run.drude_weight
@@ -99,6 +99,16 @@ def test_without_an_estimate_the_error_is_nan():
     ).all()
     assert "not estimated" in str(alone)
     assert run.coarse_chi.tolist() == [24, 16]
+
+
+def test_a_larger_chi_is_damped_less_even_if_a_tolerance_chose_it(monkeypatch):
+    monkeypatch.setattr(KUBO, "chi_cap", 256)
+    with pytest.warns(FloquetWarning):
+        raised = tebd_kubo("pi/7", 1.0, steps=12, tolerance=1e-12)
+        named, default = (tebd_kubo("pi/7", 1.0, steps=12, chi=chi) for chi in (256, 128))
+    assert raised.chi == 256
+    assert raised.damping == named.damping > default.damping
+    np.testing.assert_allclose(raised.total_current, named.total_current, rtol=1e-10)
 
 
 def test_tolerance_raises_chi_and_says_when_it_cannot(monkeypatch, tmp_path):

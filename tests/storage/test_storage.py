@@ -219,7 +219,7 @@ def test_version_2_files(tmp_path):
 def test_a_checkpoint_goes_on_with_its_own_weights(tmp_path, monkeypatch):
     options, path = {"eta": "pi/5", "lam": 1.0, "chi": 24, "dephasing": 0.001}, tmp_path / "c.h5"
     with monkeypatch.context() as patch:
-        patch.setattr("floquet_py._runs.kubo.kind._weights", lambda _: {"reweight": 0.9})
+        patch.setattr("floquet_py._runs.kubo.kind._weights", lambda *_: {"reweight": 0.9})
         whole = tebd_kubo(steps=30, **options)
         tebd_kubo(steps=10, checkpoint=path, **options)
     resumed, fresh = (tebd_kubo(steps=30, checkpoint=file, **options) for file in (path, None))

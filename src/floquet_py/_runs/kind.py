@@ -82,6 +82,10 @@ class RunKind(ABC, Generic[S, R]):
         names = ("chi", *self.identity)
         return differing({n: (getattr(earlier, n), getattr(settings, n)) for n in names})
 
+    def begun_at(self, settings: S, chi: int) -> S:
+        """The settings of a fresh run at another χ."""
+        return replace(settings, chi=chi)
+
     def as_begun(self, settings: S, earlier: R) -> S:
         """The settings with the weights that a checkpoint's states were made with."""
         return replace(settings, reweight=earlier.reweight)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from contextlib import ExitStack
-from dataclasses import replace
 
 from .._base.checks import real_number, warn
 from .._base.resources import thread_count
@@ -19,7 +18,7 @@ def _raised(kind: RunKind[S, R], settings: S, threads: int, backend: str) -> S |
     """The settings at the next χ, or why there is none."""
     if settings.chi >= kind.chi_cap:
         return f"tolerance raises chi no further than {kind.chi_cap}"
-    raised = replace(settings, chi=min(2 * settings.chi, kind.chi_cap))
+    raised = kind.begun_at(settings, min(2 * settings.chi, kind.chi_cap))
     try:
         check_memory(kind, raised, threads, backend)
     except ValueError:

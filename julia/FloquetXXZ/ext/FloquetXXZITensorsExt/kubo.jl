@@ -7,7 +7,7 @@ function FloquetXXZ.itensors_kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
     second_layer::AbstractMatrix=gate, reweight::Real=FloquetXXZ.kubo_reweight(gate, second_layer),
     transverse_gain::Real=FloquetXXZ.is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight,
-    damping::Real=FloquetXXZ.kubo_damping(gate, second_layer),
+    damping::Real=FloquetXXZ.kubo_damping(chi, gate, second_layer),
 )
     gates = FloquetXXZ.check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0, transverse_gain)

@@ -15,10 +15,11 @@ kubo_reweight(gates::AbstractMatrix...) = 1 - (1 - TUNING["uniform_reweight"]) *
 
 is_isotropic(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) < 1e-9
 
-function kubo_damping(gates::AbstractMatrix...)
+function kubo_damping(chi::Integer, gates::AbstractMatrix...)
     is_isotropic(gates...) && return 1.0
     delta = largest_anisotropy(gates...)
-    loss = delta < 1 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta^8 : TUNING["loss_otherwise"]
+    crowding = delta^8 * min(1.0, TUNING["fully_damped_chi"] / chi)
+    loss = delta < 1 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding : TUNING["loss_otherwise"]
     return 1 - loss * interacting(gates...)
 end
 
@@ -55,7 +56,8 @@ end
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
     second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
-    transverse_gain::Real=is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight, damping::Real=kubo_damping(gate, second_layer),
+    transverse_gain::Real=is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight,
+    damping::Real=kubo_damping(chi, gate, second_layer),
 )
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))

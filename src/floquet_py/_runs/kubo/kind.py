@@ -41,7 +41,7 @@ class KuboSettings(CircuitSettings):
         return super().ideal_options() | {"magnetization": self.magnetization}
 
 
-def _weights(dynamics: Dynamics) -> dict[str, float]:
+def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
     """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
     if dynamics.regime == "superdiffusive":
         # On the line itself, a damped current overshoots after some hundred steps.
@@ -51,7 +51,9 @@ def _weights(dynamics: Dynamics) -> dict[str, float]:
     reweight = 1 - (1 - TUNING["uniform_reweight"]) * interacting
     loss = TUNING["loss_otherwise"]
     if all(layer.regime == "ballistic" for layer in dynamics.layers):
-        loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * delta**8
+        # Damping also costs the true bound states, which a larger χ could keep.
+        crowding = delta**8 * min(1, TUNING["fully_damped_chi"] / chi)
+        loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding
     return {
         "reweight": reweight,
         "transverse_gain": 1 / reweight,
@@ -122,7 +124,11 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
             second_layer=second_layer,
             **checked_for_circuit(steps, chi, **common),
         )
-        return replace(settings, **_weights(settings.dynamics))  # type: ignore[arg-type]
+        return self.begun_at(settings, settings.chi)
+
+    def begun_at(self, settings: KuboSettings, chi: int) -> KuboSettings:
+        weights = _weights(settings.dynamics, chi)
+        return replace(settings, chi=chi, **weights)  # type: ignore[arg-type]
 
     def as_begun(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
         names = ("reweight", "transverse_gain", "damping")
