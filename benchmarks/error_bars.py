@@ -74,6 +74,19 @@ def coefficients() -> Iterator[Case]:
         yield _coefficient("quench", tebd_quench(any_gate(random), steps=_steps(random, 200)))
 
 
+def large_chi() -> Iterator[Case]:
+    """Ballistic gates, whose damping falls with χ, at two to four times the default."""
+    random = np.random.default_rng(2141)
+    for _ in range(60):
+        while (circuit := draws.of_any_family(random)).regime != "ballistic":
+            pass
+        chi, steps = (
+            int(random.choice([256, 384, 512])),
+            round(draws.log_uniform(random, 100, 1500)),
+        )
+        yield _coefficient("all", tebd_kubo(circuit, steps=steps, chi=chi))
+
+
 def not_integrable() -> Iterator[Case]:
     """The diffusion constant at χ = 64, if it is given, against twice the steps at χ = 256."""
     random = np.random.default_rng(2134)
@@ -136,7 +149,7 @@ def correlations() -> Iterator[Case]:
 
 STUDIES = {
     study.__name__: study
-    for study in (coefficients, not_integrable, currents, quenches, correlations)
+    for study in (coefficients, large_chi, not_integrable, currents, quenches, correlations)
 }
 
 
