@@ -104,11 +104,18 @@ def test_without_an_estimate_the_error_is_nan():
 def test_a_larger_chi_is_damped_less_even_if_a_tolerance_chose_it(monkeypatch):
     monkeypatch.setattr(KUBO, "chi_cap", 256)
     with pytest.warns(FloquetWarning):
-        raised = tebd_kubo("pi/7", 1.0, steps=12, tolerance=1e-12)
-        named, default = (tebd_kubo("pi/7", 1.0, steps=12, chi=chi) for chi in (256, 128))
+        raised = tebd_kubo("pi/5", 1.0, steps=12, tolerance=1e-12)
+        named, default = (tebd_kubo("pi/5", 1.0, steps=12, chi=chi) for chi in (256, 128))
     assert raised.chi == 256
     assert raised.damping == named.damping > default.damping
     np.testing.assert_allclose(raised.total_current, named.total_current, rtol=1e-10)
+
+
+def test_next_to_the_isotropic_line_a_larger_chi_stays_fully_damped():
+    # Less damping there lets the Drude weight sink by more than its error.
+    with pytest.warns(FloquetWarning):
+        large, default = (tebd_kubo("pi/12", 1.0, steps=2, chi=chi) for chi in (512, 128))
+    assert large.damping == default.damping < 0.96
 
 
 def test_tolerance_raises_chi_and_says_when_it_cannot(monkeypatch, tmp_path):

@@ -18,7 +18,7 @@ is_isotropic(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) <
 function kubo_damping(chi::Integer, gates::AbstractMatrix...)
     is_isotropic(gates...) && return 1.0
     delta = largest_anisotropy(gates...)
-    crowding = delta^8 * min(1.0, TUNING["fully_damped_chi"] / chi)
+    crowding = delta^8 / max(1.0, chi * (1 - delta^2) / TUNING["fully_damped_up_to"])
     loss = delta < 1 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding : TUNING["loss_otherwise"]
     return 1 - loss * interacting(gates...)
 end

@@ -52,7 +52,7 @@ def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
     loss = TUNING["loss_otherwise"]
     if all(layer.regime == "ballistic" for layer in dynamics.layers):
         # Damping also costs the true bound states, which a larger χ could keep.
-        crowding = delta**8 * min(1, TUNING["fully_damped_chi"] / chi)
+        crowding = delta**8 / max(1, chi * (1 - delta**2) / TUNING["fully_damped_up_to"])
         loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding
     return {
         "reweight": reweight,
