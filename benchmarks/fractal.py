@@ -24,8 +24,8 @@ def main() -> None:
     for m in parser.parse_args().m:
         for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
             # Bound states are longest at l = 1, and time resolves a peak as m².
-            chi = 256 if m <= 5 else 768 if top == 1 else 512
-            show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 2000, chi)
+            for chi in (256,) if m <= 5 else (768, 1024) if top == 1 else (512,):
+                show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 2000, chi)
 
 
 if __name__ == "__main__":
