@@ -15,6 +15,13 @@ def show(eta: str, lam: float, steps: int, chi: int) -> None:
     print(f"| {eta} | {lam} | {steps} | {chi} | {miss} |", flush=True)
 
 
+def sizes(top: int, m: int) -> list[tuple[int, int]]:
+    """Steps and χ. Time resolves a peak as m², and bound states are longest at l = 1."""
+    if m <= 5:
+        return [(1000, 256)]
+    return [(2000, 768), (2000, 1024)] if top == 1 else [(2000, 512)]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--m", type=int, nargs="+", default=range(2, 13))
@@ -23,9 +30,8 @@ def main() -> None:
     show("pi/11", 1.2, 1000, 64)
     for m in parser.parse_args().m:
         for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
-            # Bound states are longest at l = 1, and time resolves a peak as m².
-            for chi in (256,) if m <= 5 else (768, 1024) if top == 1 else (512,):
-                show(f"{top}pi/{m}", 1.0, 1000 if m <= 5 else 2000, chi)
+            for steps, chi in sizes(top, m):
+                show(f"{top}pi/{m}", 1.0, steps, chi)
 
 
 if __name__ == "__main__":
