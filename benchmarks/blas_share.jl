@@ -3,6 +3,10 @@
 push!(LOAD_PATH, joinpath(dirname(@__DIR__), "julia"))
 using FloquetXXZ, Profile
 
+# The profiler samples idle threads too, and Julia 1.12 starts one unasked.
+threads = Threads.nthreads() + (VERSION >= v"1.9" ? Threads.nthreads(:interactive) : 0)
+threads == 1 || error("idle threads would dilute the shares: start Julia with `-t 1`")
+
 evolve(steps, chi) = tebd_kubo(r_check(π / 3, 1.0im); steps=steps, chi=chi)
 
 "By address, because stacks do not unwind through OpenBLAS's assembly kernels."
