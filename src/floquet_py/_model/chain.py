@@ -173,7 +173,7 @@ class Chain(ReadOnlyArrays):
 
         It neither prepares a start nor measures.
         """
-        from .chain_circuits import cirq_circuit
+        from .to_circuits import cirq_circuit
 
         count = whole_number("steps", steps, 0, 10**6)
         return cirq_circuit(self._matrices, self.offset, self._noise, count)
