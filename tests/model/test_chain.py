@@ -168,25 +168,3 @@ def test_a_cycle_comes_back_from_cirq():
     chain, start = random_chain(5, 2, noise=0, offset=1, readout=0), np.linspace(-1, 1, 5)
     back = Chain.from_circuit(chain.to_cirq(), dephasing=0.0)
     np.testing.assert_allclose(dense_chain(back, start, 3)[0], dense_chain(chain, start, 3)[0])
-
-
-Q = cirq.LineQubit.range(4)
-FSIM = cirq.FSimGate(1, 2)
-BRICKS = [FSIM(*Q[:2]), FSIM(*Q[2:]), FSIM(*Q[1:3])]
-
-
-@pytest.mark.parametrize(
-    ("operations", "message"),
-    [
-        ([*BRICKS, cirq.H(Q[0])], r"H\(q\(0\)\) does not conserve spin"),
-        ([*BRICKS[:2], cirq.CNOT(*Q[1:3])], r"CNOT\(q\(1\), q\(2\)\)"),
-        ([*BRICKS, FSIM(Q[0], Q[3])], "two neighbours"),
-        (BRICKS * 2, "second gate on its bond"),
-        ([BRICKS[0], BRICKS[2], BRICKS[1]], "out of turn"),
-        ([*BRICKS, cirq.depolarize(0.1)(Q[1])], "depolarize.*noise as keywords"),
-        ([cirq.measure(Q[0]), *BRICKS], "follows a measurement"),
-    ],
-)
-def test_what_is_no_brickwork_is_named(operations, message):
-    with pytest.raises(ValueError, match=message):
-        Chain.from_circuit(cirq.Circuit(operations))

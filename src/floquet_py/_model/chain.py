@@ -90,6 +90,7 @@ class Chain(ReadOnlyArrays):
         relaxation: `(sites,)`.
         excitation: `(sites,)`.
         readout: `(sites, 2)`.
+        qubits: Each site's name in the circuit or table that the chain was read from, or `None`.
 
     >>> Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=20, dephasing=0.01)
     Chain(20 sites, θ = 0.4π, |Δ| = 1, dephasing = 0.01)
@@ -102,6 +103,7 @@ class Chain(ReadOnlyArrays):
     relaxation: FloatArray
     excitation: FloatArray
     readout: FloatArray
+    qubits: tuple[Any, ...] | None = None
 
     def __init__(
         self,
@@ -118,6 +120,10 @@ class Chain(ReadOnlyArrays):
         noise = checked_noise(len(circuits) + 1, dephasing, relaxation, excitation, readout)
         layout = {"sites": len(circuits) + 1, "offset": whole_number("offset", offset, 0, 1)}
         self.__setstate__({"gates": circuits, **layout, **noise})
+
+    def _named(self, qubits: Sequence[Any] | None) -> Chain:
+        self.__setstate__({"qubits": None if qubits is None else tuple(qubits)})
+        return self
 
     @classmethod
     def from_csv(
@@ -155,18 +161,21 @@ class Chain(ReadOnlyArrays):
     ) -> Chain:
         """One cycle, of both layers, from Cirq or Qiskit.
 
-        Operations that follow each other on one pair make one gate, and z rotations are folded into
-        the gates. Barriers, delays and final measurements are skipped.
+        The cycle may be compiled to any native gates, and a Qiskit layout is followed. Operations
+        that follow each other on one pair make one gate, and z rotations are folded into the gates.
+        Barriers, delays and final measurements change no gate.
 
         Args:
             cycle: A `cirq.Circuit` or a `QuantumCircuit`.
-            qubits: The line, from site 1. By default, Cirq's qubits sorted, or Qiskit's in order.
+            qubits: The line, from site 1, as wires of `cycle`. By default it is Cirq's qubits
+                sorted, or Qiskit's in their order before any transpiling. If the gates run another
+                way, the line follows them, and a warning names site 1.
             **noise: The rates and `readout`, as for `Chain`.
         """
-        from .chain_circuits import read_cycle
+        from .cycles.brickwork import read_cycle
 
-        gates, offset = read_cycle(cycle, qubits)
-        return cls(gates, offset=offset, **noise)  # type: ignore[arg-type]
+        gates, offset, line = read_cycle(cycle, qubits)
+        return cls(gates, offset=offset, **noise)._named(line)  # type: ignore[arg-type]
 
     def to_cirq(self, steps: int = 1) -> Any:
         """A `cirq.Circuit` on `LineQubit`s, with the noise, and the readout error at its end.
@@ -189,6 +198,11 @@ class Chain(ReadOnlyArrays):
     @property
     def _noise(self) -> Mapping[str, FloatArray]:
         return {name: getattr(self, name) for name in (*RATES, "readout")}
+
+    @property
+    def _identity(self) -> dict[str, Any]:
+        """What decides its results, without its labels. Stores know a captured chain by this."""
+        return {name: getattr(self, name) for name in ("gates", "sites", "offset", *self._noise)}
 
     def __eq__(self, other: object) -> bool:
         """To rounding, so that a chain equals what its own table reads back as."""

@@ -15,20 +15,22 @@ from .._base.types import ComplexArray
 
 # Four typed digits leave a defect of 2e-4 at most, and three ten times that.
 MAX_DEFECT = 5e-3
+PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _UP_SPINS = np.array([2, 1, 1, 0])
 _CONSERVING = _UP_SPINS[:, None] == _UP_SPINS
 
 
 def libraries_of(thing: object) -> set[str]:
     """The packages that its class comes from, so that none has to be imported to ask."""
-    return {cls.__module__.partition(".")[0] for cls in type(thing).__mro__}
+    # Qiskit makes the classes of its gates without parameters on the fly, with no module.
+    return {str(cls.__module__).partition(".")[0] for cls in type(thing).__mro__}
 
 
 def _has_free_symbols(gate: Any) -> bool:
     if "cirq" in libraries_of(gate):
-        return bool(sys.modules["cirq"].is_parameterized(gate))
+        return bool(sys.modules["cirq"].parameter_names(gate))
     if "qiskit" in libraries_of(gate):
-        values = [*getattr(gate, "parameters", ()), *getattr(gate, "params", ())]
+        values = [v for name in ("parameters", "params") for v in getattr(gate, name, ())]
         return any(getattr(value, "parameters", None) for value in values)
     if isinstance(gate, list | tuple) or getattr(gate, "dtype", None) == np.dtype(object):
         return any(map(_has_free_symbols, gate))
@@ -43,6 +45,9 @@ def _entries_of(gate: Any) -> tuple[Any, bool]:
 
         return Operator(gate).data, True
     cirq = None if hasattr(gate, "__array__") else sys.modules.get("cirq")
+    if cirq and "cirq" in libraries and cirq.is_parameterized(gate):
+        # A constant such as sympy.pi / 4. Cirq evaluates it only if given something to resolve.
+        gate = cirq.resolve_parameters(gate, {"unused": 0})
     if cirq and (matrix := cirq.unitary(gate, None)) is not None:
         return matrix, False
     if "torch" in libraries:
@@ -61,6 +66,10 @@ def unitary_of(gate: Any, qubits: int = 2) -> ComplexArray:
             f"gate = {brief(gate)} has a free symbol, so it gives no matrix of numbers; give each "
             "parameter a value, by cirq.resolve_parameters, assign_parameters or subs"
         )
+    if "qiskit" in libraries_of(gate) and getattr(gate, "layout", None) is not None:
+        from .cycles.brickwork import transpiled_gate
+
+        return transpiled_gate(gate)
     size = 2**qubits
     # A circuit on many qubits would take for ever to multiply out.
     count = (

@@ -20,6 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.chain import Chain
+
 _MAX_DEPTH = 40
 _MUTATORS = {"append", "extend", "insert", "add", "update", "setdefault", "put", "write"}
 
@@ -170,7 +172,8 @@ class _Walk:
             users = _is_users(sys.modules.get(type(value).__module__))
             if users or is_dataclass(value) or isinstance(value, SimpleNamespace | Namespace):
                 slots = {key: getattr(value, key, None) for key in getattr(value, "__slots__", ())}
-                self.value([type(value), getattr(value, "__dict__", slots)], depth)
+                held = value._identity if isinstance(value, Chain) else None
+                self.value([type(value), held or getattr(value, "__dict__", slots)], depth)
 
 
 def fingerprint(function: FunctionType) -> Fingerprint:

@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.types import ComplexArray, FloatArray
-from ..._model.gates import z_rotation
-
-_PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+from ..._model.gates import PAULI, z_rotation
 
 
 def keeps_spin_flip(gates: Iterable[ComplexArray], magnetization: float) -> bool:
@@ -35,7 +33,7 @@ def pauli_superoperator(
     orthonormal under tr(√ρ A √ρ B), with ρ the background of that magnetization.
     """
     variance = 1 - magnetization**2
-    basis = np.array([_PAULI[0], *_PAULI[1:3] / variance**0.25, _PAULI[3]])
+    basis = np.array([PAULI[0], *PAULI[1:3] / variance**0.25, PAULI[3]])
     basis[3] = (basis[3] - magnetization * basis[0]) / variance**0.5
     root = (1 + magnetization * np.array([1, -1])) ** 0.25
     basis = root[:, None] * basis * root
@@ -55,7 +53,7 @@ def pauli_superoperator(
 def counting_superoperator(gate: ComplexArray, reweight: float, field: complex) -> NDArray[Any]:
     """The gate, with a factor exp(`field`) for each up spin that it moves to the right."""
     gain = np.exp(field / 2 * (np.array([[1], [0], [1], [0]]) - [1, 0, 1, 0]))
-    strings = np.einsum("aij,bkl->abikjl", _PAULI, _PAULI).reshape(16, 16)
+    strings = np.einsum("aij,bkl->abikjl", PAULI, PAULI).reshape(16, 16)
     change = np.kron(gain * gate, gain * gate.conj()) - np.kron(gate, gate.conj())
     scale = np.kron(*[np.array([1, reweight, reweight, reweight])] * 2)
     action = pauli_superoperator(gate, reweight)
@@ -66,7 +64,7 @@ def counting_superoperator(gate: ComplexArray, reweight: float, field: complex) 
 def idle_superoperator(field: float, dephasing: float) -> FloatArray:
     """The field and the dephasing on an even site that no gate touches."""
     turn = z_rotation(field)
-    action = np.einsum("aij,bji->ab", _PAULI, turn @ _PAULI @ turn.conj().T).real / 2
+    action = np.einsum("aij,bji->ab", PAULI, turn @ PAULI @ turn.conj().T).real / 2
     action[0, 0] = action[3, 3] = 1.0
     action[0, 3] = action[3, 0] = 0.0
     return np.asarray(_coherence(dephasing)[:, None] * action)
