@@ -1,6 +1,8 @@
-"""Statistics of weighted samples, with errors from leaving out one group of them at a time."""
+"""Statistics of weighted samples, with errors from leaving out one independent unit at a time."""
 
 from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,33 +10,40 @@ from .._base.types import FloatArray, IntArray
 from .counts import standardized
 
 
-def _without_each(terms: FloatArray, groups: IntArray) -> FloatArray:
-    sums = np.bincount(groups, terms)
-    return np.asarray(sums.sum() - sums)
+class Samples(NamedTuple):
+    values: IntArray
+    weights: FloatArray
+    counts: IntArray  # how many samples each entry stands for
+    groups: IntArray | None  # the independent units, if those are not the samples themselves
+
+    def total(self, terms: FloatArray) -> float:
+        return float(terms @ self.counts)
+
+    def without_each(self, terms: FloatArray) -> FloatArray:
+        units = terms if self.groups is None else np.bincount(self.groups, terms * self.counts)
+        return np.asarray(self.total(terms) - units)
+
+    def spread(self, replicas: FloatArray) -> FloatArray:
+        repeats = self.counts if self.groups is None else np.ones(replicas.shape[-1])
+        centred = replicas - np.average(replicas, axis=-1, weights=repeats, keepdims=True)
+        return np.asarray(np.sqrt(centred**2 @ repeats * (1 - 1 / repeats.sum())))
 
 
-def _spread(replicas: FloatArray) -> FloatArray:
-    return np.asarray(replicas.std(axis=-1) * (replicas.shape[-1] - 1) ** 0.5)
-
-
-def sampled_moments(
-    samples: IntArray, weights: FloatArray, groups: IntArray
-) -> tuple[FloatArray, FloatArray]:
-    mean = np.average(samples, weights=weights)
-    powers = np.cumprod([weights, *[samples - mean] * 4], axis=0)
-    total, *sums = (_without_each(terms, groups) for terms in powers)
+def sampled_moments(samples: Samples) -> tuple[FloatArray, FloatArray]:
+    weight = samples.total(samples.weights)
+    mean = samples.total(samples.weights * samples.values) / weight
+    powers = np.cumprod([samples.weights, *[samples.values - mean] * 4], axis=0)
+    total, *sums = map(samples.without_each, powers)
     with np.errstate(invalid="ignore", divide="ignore"):
-        errors = _spread(standardized(mean, *(each / total for each in sums)))
-    return standardized(mean, *(powers[1:].sum(axis=1) / weights.sum())), errors
+        errors = samples.spread(standardized(mean, *(each / total for each in sums)))
+    return standardized(mean, *(powers[1:] @ samples.counts / weight)), errors
 
 
-def sampled_distribution(
-    samples: IntArray, weights: FloatArray, groups: IntArray, values: IntArray
-) -> tuple[FloatArray, FloatArray]:
-    total, shares, errors = _without_each(weights, groups), [], []
+def sampled_distribution(samples: Samples, values: IntArray) -> tuple[FloatArray, FloatArray]:
+    total, shares, errors = samples.without_each(samples.weights), [], []
     for value in values:
-        hits = weights * (samples == value)
-        shares.append(hits.sum() / weights.sum())
+        hits = samples.weights * (samples.values == value)
+        shares.append(samples.total(hits) / samples.total(samples.weights))
         with np.errstate(invalid="ignore", divide="ignore"):
-            errors.append(_spread(_without_each(hits, groups) / total))
-    return np.array(shares), np.maximum(errors, 1 / len(samples))
+            errors.append(samples.spread(samples.without_each(hits) / total))
+    return np.array(shares), np.maximum(errors, 1 / samples.counts.sum())

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .._base.checks import one_of, real_number, whole_number
+from .._base.checks import one_of, real_number, warn, whole_number
 from .._uncertainty.counts import MOMENTS
 from ._overlay import check_kind, facts_of, overlay
 from ._style import TIME_LABEL, band
@@ -19,6 +19,20 @@ if TYPE_CHECKING:
     from .._runs.counting.shots import CountingSample
 
 _DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": "black", "label": "measured"}
+# Two walls whose ⟨σᶻ⟩ differ by less, beyond the data's scatter, have the same bias.
+_SAME_BIAS = 0.02
+
+
+def _warn_if_unlike(run: CountingResult, sample: CountingSample) -> None:
+    ours, theirs = run._polarization, np.tanh(sample.mu / 2)
+    if abs(ours - theirs) > _SAME_BIAS + 2 * sample.mu_error * (1 - theirs**2):
+        with np.errstate(divide="ignore"):
+            warn(
+                f"the data were prepared with mu = {sample.mu:.3g}, and the theory has mu = "
+                f"{2 * np.arctanh(ours):.3g}; ones on the left make it negative"
+            )
+    if run.chain and run.cut != sample.cut:
+        warn(f"the data were counted at cut = {sample.cut}, and the theory has cut = {run.cut}")
 
 
 def plot_distribution(
@@ -43,6 +57,7 @@ def plot_distribution(
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         band(ax, run.values[shown], heights, errors, marker=".", color=colour, label=f"t = {time}")
         if measured is not None:
+            _warn_if_unlike(run, measured)
             ax.errorbar(
                 measured.values, measured.distribution, measured.distribution_error, **_DOTS
             )
@@ -51,8 +66,9 @@ def plot_distribution(
     return ax
 
 
-def _point(name: str, data: Any) -> tuple[float, float]:
+def _point(run: CountingResult, name: str, data: Any) -> tuple[float, float]:
     if hasattr(data, "kept"):
+        _warn_if_unlike(run, data)
         return getattr(data, name), getattr(data, f"{name}_error")
     value, error = data if isinstance(data, tuple | list) else (data, 0)
     return real_number("a measured value", value), real_number("a measured error", error)
@@ -84,7 +100,7 @@ def plot_moment(
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         band(ax, np.arange(run.steps + 1), values, errors, color=colour, label="TEBD")
         if measured:
-            points = np.transpose([_point(name, data) for data in measured.values()])
+            points = np.transpose([_point(run, name, data) for data in measured.values()])
             ax.errorbar(list(measured), *points, **_DOTS)
         ax.set(xlabel=TIME_LABEL, ylabel=f"{'excess ' * (name == 'kurtosis')}{name} of $M$")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -21,6 +21,7 @@ from ..._uncertainty.profiles import ROUNDING, profile_error
 from ..chain.settings import EXACT, MIXED
 from ..result import Run, Variables, described
 from .left_out import left_out_names, left_out_share
+from .shots import wall_polarization
 
 _WARN_ABOVE = 0.05
 _NOISE_MATTERS = 0.01
@@ -217,6 +218,13 @@ class CountingResult(Run):
     def truncation_error(self) -> float:
         """The largest error of the skewness, of the kurtosis, or relative of the variance."""
         return float(self._step_errors.max())
+
+    @property
+    def _polarization(self) -> float:
+        """tanh(μ/2), or that of the wall which is closest to `start`."""
+        return float(
+            wall_polarization(self.start, self.cut) if self.chain else np.tanh(self.mu / 2)
+        )
 
     @property
     def left_out(self) -> tuple[str, ...]:
