@@ -123,8 +123,8 @@ def test_coherence_times_give_their_decay(tmp_path):
     density = simulator.simulate(chain.to_cirq(3), initial_state=plus).final_density_matrix
     first = np.trace(density.reshape(2, 2, 2, 2), axis1=1, axis2=3)
     np.testing.assert_allclose(2 * first[1], np.exp([-3 / 8, -3 / 20]), atol=1e-12)
-    with pytest.raises(ValueError, match="t2 is 50, and must be positive and at most 2 t1"):
-        noise_rates(20, 50, 1)
+    with pytest.warns(FloquetWarning, match="t2 is above 2 t1"):
+        assert noise_rates(20, 50, 1) == noise_rates(20, 40, 1)
 
 
 @pytest.mark.parametrize(("sites", "offset"), [(2, 1), (5, 0), (5, 1), (6, 1)])

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import whole_number
 from .._base.frozen import ReadOnlyArrays
+from .._base.paths import user_path
 from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
 from .circuit import Circuit
@@ -104,6 +105,7 @@ class Chain(ReadOnlyArrays):
     excitation: FloatArray
     readout: FloatArray
     qubits: tuple[Any, ...] | None = None
+    _file: str = ""  # the table that it was read from
 
     def __init__(
         self,
@@ -121,8 +123,8 @@ class Chain(ReadOnlyArrays):
         layout = {"sites": len(circuits) + 1, "offset": whole_number("offset", offset, 0, 1)}
         self.__setstate__({"gates": circuits, **layout, **noise})
 
-    def _named(self, qubits: Sequence[Any] | None) -> Chain:
-        self.__setstate__({"qubits": None if qubits is None else tuple(qubits)})
+    def _named(self, qubits: Sequence[Any] | None, file: str = "") -> Chain:
+        self.__setstate__({"qubits": None if qubits is None else tuple(qubits), "_file": file})
         return self
 
     @classmethod
@@ -130,7 +132,7 @@ class Chain(ReadOnlyArrays):
         cls,
         path: str | os.PathLike[str],
         *,
-        duration: float | None = None,
+        duration: float | str | None = None,
         ignore: Sequence[str] = (),
     ) -> Chain:
         """Read a calibration table with one row for each site, in order.
@@ -139,15 +141,18 @@ class Chain(ReadOnlyArrays):
         `PhasedFSimGate` on the bond to the next site, so empty in the last row. Then come any of
         `dephasing`, `relaxation`, `excitation`, `readout_0` and `readout_1`, or `t1` and `t2` in
         place of the rates. `site` and `qubit` are labels, and `offset` is read from the first row.
+        A header or a cell may name its unit, as in `T1 (us)` or `theta (deg)`.
 
         Args:
             path: The file, as a spreadsheet or a program saves it.
-            duration: A layer's duration, in the unit of `t1` and `t2`.
+            duration: A layer's duration, like `"68 ns"`, or a number in the unit of `t1` and `t2`.
             ignore: Columns to leave out. Any other that is not known is refused.
         """
         from .chain_table import read_chain_table
 
-        return cls(**read_chain_table(path, duration, ignore, MAX_CHAIN_SITES))
+        file = user_path("path", path)
+        arguments, qubits = read_chain_table(file, duration, ignore, MAX_CHAIN_SITES)
+        return cls(**arguments)._named(qubits, str(file))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table that `from_csv` reads."""

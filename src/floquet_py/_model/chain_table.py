@@ -6,21 +6,23 @@ import csv
 import math
 import os
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from io import StringIO
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._base.atomic import write_atomically
-from .._base.checks import suggestion, warn
-from .._base.paths import user_path
+from .._base.checks import warn
 from .._base.text import brief, decoded
 from .._base.types import ComplexArray, FloatArray
 from .angles import real_angle
 from .gates import phased_fsim, phased_fsim_angles
-from .noise import RATES, noise_rates
+from .noise import RATES, capped_t2, noise_rates, time_of
+from .table_text import Columns, Row, Table, read_table
+from .units import RADIANS, SECONDS, SHARES, plain_unit, split_unit
 
 MAX_TABLE_BYTES = 20_000_000
 _ANGLES = ("theta", "phi", "zeta", "chi", "gamma")
@@ -29,103 +31,103 @@ _OF_SITES = (*RATES, *_READOUT, *_TIMES)
 _KNOWN = (*_ANGLES, *_OF_SITES, "offset", "site", "qubit")
 _SPELLINGS = {"θ": "theta", "φ": "phi", "ϕ": "phi", "ζ": "zeta", "χ": "chi", "γ": "gamma"}
 _SPELLINGS |= {name.replace("_", ""): name for name in _READOUT}
+# As in IBM's tables.
+_SPELLINGS |= {"prob_meas1_prep0": "readout_0", "prob_meas0_prep1": "readout_1"}
+_COLUMNS = Columns(_KNOWN, _SPELLINGS)
+_MISSING = ("", "-", "nan", "none", "null", "n/a", "#n/a")
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: dict[str, str]
+def _units_of(name: str) -> dict[str, float]:
+    return RADIANS if name in _ANGLES else SECONDS if name in _TIMES else SHARES
 
 
-def _name(cell: str) -> str:
-    name = re.sub(
-        r"[\s_-]+", "_", re.sub(r"[(\[]rad(ians)?[)\]]", "", cell.lower()).strip(" \t#\"'")
-    )
-    return _SPELLINGS.get(name, name)
-
-
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    """Its index and the delimiter. What stands above it is a title."""
-    for index, line in enumerate(lines[:200]):
-        for delimiter in ",;\t| ":
-            names = {_name(cell) for cell in line[:10_000].split(delimiter)} - {""}
-            prose = delimiter == " " and not names <= set(_KNOWN)
-            if len(names & set(_KNOWN)) >= 2 and not prose:
-                return index, delimiter
-    raise ValueError("no row names the columns; the header needs at least theta and phi")
-
-
-def _check_header(names: list[str], ignored: set[str]) -> None:
-    for name in filter(None, names):
-        if name not in (*_KNOWN, *ignored):
-            hint = suggestion(name, _KNOWN) or f"; the columns are {', '.join(_KNOWN)}."
-            raise ValueError(
-                f"unknown column {brief(name)}{hint} To leave it out, list it in ignore="
-            )
-        if names.count(name) > 1 and name not in ignored:
-            raise ValueError(f"column {name} stands twice; keep one")
-    for name in _ANGLES[:2]:
-        if name not in names:
-            raise ValueError(f"column {name} is missing")
-
-
-def _rows(text: str, ignored: set[str]) -> list[_Row]:
-    first, delimiter = _find_header(lines := text.split("\n"))
-    reader = csv.reader(lines[first:], delimiter=delimiter, skipinitialspace=True)
-    _check_header(names := [_name(cell) for cell in next(reader)], ignored)
-    rows = []
-    for cells in reader:
-        line, cells = first + reader.line_num, [cell.strip().lstrip("'") for cell in cells]
-        if not any(cells) or cells[0].startswith("#"):
-            continue
-        # Only a first column, of row numbers, may go without a name.
-        for place, cell in enumerate(cells[1:], 1):
-            if cell and not (place < len(names) and names[place]):
-                raise ValueError(
-                    f"row {line}, column {place + 1}: {brief(cell)} has no name above it; a "
-                    "decimal comma needs quotes, or semicolons between the cells"
-                )
-        given = dict(zip(names, cells, strict=False))
-        rows.append(_Row(line, {n: given.get(n, "") for n in names if n and n not in ignored}))
-    return rows
-
-
-def _number(name: str, text: str) -> float:
-    if name in _TIMES and re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+def _number(name: str, text: str, column_unit: str) -> float:
+    if name in _TIMES and re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", text):
         raise ValueError(f"{text!r} could have a thousands or a decimal comma; add or drop a digit")
-    share = name in (*RATES, *_READOUT)
-    plain = text.replace(",", ".").replace("−", "-")
+    plain, unit = split_unit(text.replace(",", ".").replace("−", "-"), _units_of(name))
+    if unit is None and not (name in _ANGLES and "pi" in plain_unit(plain)):
+        unit = _units_of(name).get(column_unit)
     if name in _ANGLES:
-        if abs(angle := real_angle(name, plain)) > 2 * math.pi * (1 if angle % 1 == 0 else 2):
+        angle = real_angle(name, plain) * (unit or 1)
+        if abs(angle) > 2 * math.pi * (1 if angle % 1 == 0 else 2):
             raise ValueError(f"{text} looks like degrees; give radians, or write it like 0.4pi")
         return angle
     try:
-        value = float(plain.removesuffix("%")) / 100 if share and plain[-1] == "%" else float(plain)
+        value = float(plain) * (unit or 1)
     except ValueError:
         raise ValueError(f"{brief(text)} is not a number") from None
-    most = (0.5 if name == "dephasing" else 1) if share else math.inf
+    most = math.inf if name in _TIMES else 0.5 if name == "dephasing" else 1
     if not 0 <= value <= most:
         raise ValueError(f"{text} must lie from 0 to {most}")
     return value
 
 
-def _column(path: Path, rows: list[_Row], name: str) -> FloatArray:
+def _column(path: Path, table: Table, name: str, count: int | None = None) -> FloatArray:
+    """Of the first `count` rows."""
+    rows, unit = table.rows[:count], table.units.get(name, "")
+    if unit and unit not in _units_of(name):
+        raise ValueError(f"column {name} cannot be in {unit}")
     values, empty = np.zeros(len(rows)), []
     for index, (line, cells) in enumerate(rows):
         try:
+            if name in _TIMES and cells.get(name, "").lower() in _MISSING:
+                raise ValueError(f"{_site_names(rows)[index]} has no {name}; fill it in")
             if cells.get(name):
-                values[index] = _number(name, cells[name])
-            elif name in (*_ANGLES[:2], *_TIMES):
+                values[index] = _number(name, cells[name], unit)
+            elif name in _ANGLES[:2]:
                 raise ValueError("the cell is empty")
             else:
                 empty.append(line)
         except ValueError as refusal:
             raise ValueError(f"row {line}, column {name}: {refusal}") from None
-    if 0 < len(empty) < len(rows):
-        warn(f"{path}, row {empty[0]}, column {name}: {len(empty)} empty cells are taken as 0")
+    if empty and name in table.rows[0].cells:
+        cells_are = f"{len(empty)} empty cells are" if values.any() else "the whole column is"
+        warn(f"{path}, row {empty[0]}, column {name}: {cells_are} taken as 0")
     return values
 
 
-def _check_order(rows: list[_Row]) -> None:
+def _site_names(rows: list[Row]) -> list[str]:
+    labels = (row.cells.get("qubit") for row in rows)
+    return [f"qubit {label}" if label else f"site {n}" for n, label in enumerate(labels, 1)]
+
+
+def _qubits(rows: list[Row]) -> list[Any] | None:
+    labels = [row.cells.get("qubit", "") for row in rows]
+    if twice := [label for label, count in Counter(labels).items() if label and count > 1]:
+        warn(f"qubit {twice[0]} has more than one row in the table, and each is taken as a site")
+    if all(label.isdecimal() for label in labels):
+        return list(map(int, labels))
+    return labels if any(labels) else None
+
+
+def _offset(path: Path, table: Table) -> float:
+    (line, first), *later = ((row.line, row.cells.get("offset", "")) for row in table.rows)
+    others = [number for number, cell in later if cell not in ("", first)]
+    if others and not first:
+        raise ValueError(f"row {others[0]}, column offset: it belongs in the first row, {line}")
+    if others:
+        warn(f"{path}, row {others[0]}, column offset: only the first row's, {first}, is used")
+    return float(_column(path, table, "offset", 1)[0])
+
+
+def _rates_from_times(path: Path, table: Table, duration: float | str) -> dict[str, Any]:
+    t1, t2 = (_column(path, table, name) for name in _TIMES)
+    sizes = {
+        split_unit(row.cells[name], SECONDS)[1] or SECONDS.get(table.units.get(name, ""))
+        for row in table.rows
+        for name in _TIMES
+        if "inf" not in row.cells[name].lower()
+    }
+    time, has_unit = time_of("duration", duration)
+    if len(sizes) > 1 and None in sizes:
+        raise ValueError("only some of t1 and t2 have a unit; give one to all")
+    if len(sizes) > 1 and not has_unit:
+        raise ValueError("t1 and t2 come in several units, so duration needs one, like '68 ns'")
+    unit = None if has_unit else next(iter(sizes), None)
+    return noise_rates(t1, capped_t2(t1, t2, _site_names(table.rows)), time * (unit or 1))
+
+
+def _check_order(rows: list[Row]) -> None:
     labels = [row.cells.get("site", "") for row in rows]
     for row, before, label in zip(rows[1:], labels, labels[1:], strict=False):
         if before.isdecimal() and label.isdecimal() and int(label) != int(before) + 1:
@@ -134,52 +136,51 @@ def _check_order(rows: list[_Row]) -> None:
             )
 
 
-def _arguments(path: Path, rows: list[_Row], duration: float | None) -> dict[str, Any]:
-    columns, (line, last) = rows[0].cells.keys(), rows[-1]
-    _check_order(rows)
-    if filled := [name for name in _ANGLES if last.get(name) not in (None, "", "-", "nan", "NaN")]:
+def _arguments(path: Path, table: Table, duration: float | str | None) -> dict[str, Any]:
+    columns, (line, last) = table.rows[0].cells.keys(), table.rows[-1]
+    if missing := [name for name in _ANGLES[:2] if name not in columns]:
+        raise ValueError(f"column {missing[0]} is missing")
+    _check_order(table.rows)
+    if filled := [name for name in _ANGLES if last.get(name, "").lower() not in _MISSING]:
         # A table of angles alone ends in a row with nothing in it.
         if columns & {*_OF_SITES, "site", "qubit"}:
             raise ValueError(
                 f"row {line}, column {filled[0]}: the last site has no bond to a next one; empty "
                 "the cell, or add the missing site"
             )
-        rows = [*rows, _Row(line + 1, {})]
-    angles = np.transpose([_column(path, rows[:-1], name) for name in _ANGLES])
-    noise = {name: _column(path, rows, name) for name in RATES}
+        table.rows.append(Row(line + 1, {}))
+    angles = np.transpose([_column(path, table, name, -1) for name in _ANGLES])
+    noise = {name: _column(path, table, name) for name in RATES}
     if columns & set(_TIMES):
         if duration is None or columns & set(RATES) or not columns >= set(_TIMES):
             raise ValueError(
                 "t1 and t2 go together, with duration= and in place of the three rates"
             )
-        noise = noise_rates(_column(path, rows, "t1"), _column(path, rows, "t2"), duration)
+        noise = _rates_from_times(path, table, duration)
     elif duration is not None:
         raise ValueError("duration= needs the columns t1 and t2")
     return {
         "gates": [phased_fsim(*row) for row in angles],
-        "offset": _column(path, rows[:1], "offset")[0],
-        "readout": np.transpose([_column(path, rows, name) for name in _READOUT]),
+        "offset": _offset(path, table),
+        "readout": np.transpose([_column(path, table, name) for name in _READOUT]),
         **noise,
     }
 
 
 def read_chain_table(
-    name: str | os.PathLike[str], duration: float | None, ignore: Sequence[str], max_sites: int
-) -> dict[str, Any]:
-    """The arguments of `Chain`."""
-    with open(path := user_path("path", name), "rb") as file:
+    path: Path, duration: float | str | None, ignore: Sequence[str], max_sites: int
+) -> tuple[dict[str, Any], list[Any] | None]:
+    """The arguments of `Chain`, and the names of its qubits."""
+    with open(path, "rb") as file:
         data = file.read(MAX_TABLE_BYTES + 1)
     try:
         if len(data) > MAX_TABLE_BYTES:
             raise ValueError(f"it is larger than {MAX_TABLE_BYTES // 10**6} MB")
         if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             raise ValueError("it is a workbook; save the sheet as CSV")
-        rows = _rows(
-            decoded(data)[0], set(map(_name, [ignore] if isinstance(ignore, str) else ignore))
-        )
-        if not 0 < len(rows) <= max_sites:
-            raise ValueError(f"it has {len(rows)} rows, and a chain has 2 to {max_sites} sites")
-        return _arguments(path, rows, duration)
+        ignored = [ignore] if isinstance(ignore, str) else ignore
+        table = read_table(decoded(data)[0], _COLUMNS, ignored, max_sites)
+        return _arguments(path, table, duration), _qubits(table.rows)
     except (ValueError, csv.Error) as refusal:
         raise ValueError(f"{path}: {refusal}") from None
 

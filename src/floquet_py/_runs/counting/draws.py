@@ -55,9 +55,9 @@ def draws_in_order(prepared: Bits) -> IntArray | None:
     strings, shots = string_labels(prepared), len(prepared)
     if not strings.any():
         return None
-    for period in np.flatnonzero(shots % np.arange(1, shots // 2 + 1) == 0) + 1:
+    for period in (np.flatnonzero(shots % np.arange(1, shots // 2 + 1) == 0) + 1).tolist():
         if np.array_equal(strings[period:], strings[:-period]) and _repeats_after(strings, period):
-            return np.arange(shots) % int(period)
+            return np.arange(shots) % period
     if _repeats_after(strings, 1):
         starts = np.append(True, np.diff(strings) != 0)
         # Two draws in a row may be equal, but then their run is a whole number of blocks.
@@ -67,7 +67,7 @@ def draws_in_order(prepared: Bits) -> IntArray | None:
     if _lone_strings(strings) or _lone_strings(string_labels(independent_sites)) < _LONE_BY_CHANCE:
         return None
     warn(
-        f"the shots reuse {strings.max() + 1} prepared strings in no order, so each string is taken "
+        f"the shots reuse {strings.max() + 1} prepared strings in no order, so each is taken "
         f"as one draw; pass draws= to label them, or draws={shots} if each shot drew its own"
     )
     return strings

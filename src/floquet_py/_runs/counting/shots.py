@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..._base.checks import flag, one_of, warn, whole_number
 from ..._base.frozen import ReadOnlyArrays
@@ -146,7 +146,7 @@ def _draws(stated: Any, prepared: Bits, last: Shots) -> IntArray | None:
     return draws_in_order(prepared) if last.draws is None else last.draws
 
 
-def wall_polarization(spins: FloatArray, cut: int) -> Any:
+def wall_polarization(spins: NDArray[Any], cut: int) -> Any:
     """tanh(μ/2) of the wall that is closest to these ⟨σᶻ⟩, which lie along the last axis."""
     return (spins[..., :cut].sum(axis=-1) - spins[..., cut:].sum(axis=-1)) / spins.shape[-1]
 
