@@ -224,3 +224,46 @@ def test_a_failed_output_costs_nothing_else(cli, tmp_path, monkeypatch):
     )
     (tmp_path / "scan.toml").write_text(CLEAN + 'csv = "scan.csv"')
     assert "wrote scan.csv" in cli("sweep scan.toml", 1)
+
+
+DEVICE = "theta,phi,T1 (us),T2 (us)\n1,2,20,10\n1,2,20,10\n1,2,20,10\n,,20,10\n"
+
+
+@pytest.mark.parametrize("flag", ["csv", "out", "checkpoint"])
+def test_no_output_replaces_the_table(cli, tmp_path, flag):
+    (tmp_path / "cal.csv").write_text(DEVICE)
+    os.link("cal.csv", "hard.csv")
+    os.symlink("cal.csv", "soft.csv")
+    for path in ("cal.csv", "./hard.csv", "soft.csv", f"../{tmp_path.name}/cal.csv"):
+        line = f"chain cal.csv --duration 68ns --start 0011 --steps 1 --{flag} {path}"
+        assert "would replace the table" in cli(line, 2)
+    assert (tmp_path / "cal.csv").read_text() == DEVICE
+
+
+def test_a_sweep_names_its_tables_and_spares_them(cli, tmp_path):
+    for name in "ab":
+        (tmp_path / f"{name}.csv").write_text(DEVICE)
+    text = (
+        'function="tebd_chain"\nchain=["a.csv","b.csv"]\nduration="68 ns"\nstart="0011"\nsteps=1\n'
+    )
+    (tmp_path / "s.toml").write_text(text + 'csv="b.csv"')
+    assert "would replace the chain b.csv" in cli("sweep s.toml", 2)
+    (tmp_path / "s.toml").write_text(text + 'csv="c.csv"')
+    cli("sweep s.toml")
+    header, first, second = (tmp_path / "c.csv").read_text().splitlines()
+    assert "chain_file" in header and "a.csv" in first and "b.csv" in second
+
+
+def test_a_start_of_zeros_and_ones_is_ambiguous(cli, tmp_path):
+    (tmp_path / "cal.csv").write_text(DEVICE)
+    line = "chain cal.csv --duration 68ns --steps 1 --json --start "
+    assert cli(line + "0.0,0,1,1")["profile"][0] == [0, 0, 1, 1]
+    assert "could be bits" in cli(line.replace("--json", "") + "0,0,1,1", 2)
+
+
+def test_reproduce_costs_the_back_end_that_will_run(cli, julia):
+    auto, on_julia, on_numpy = (
+        cli(f"reproduce --dry-run --json --backend {name}")["seconds"]
+        for name in ("auto", "julia", "numpy")
+    )
+    assert on_julia <= auto < 0.75 * on_numpy

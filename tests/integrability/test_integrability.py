@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
 
-from floquet_py import Circuit, drude_bound, envelope_bound
+from floquet_py import Chain, Circuit, drude_bound, envelope_bound
 from floquet_py import integrability as it
 
 CIRCUIT, PHI = Circuit("pi/3", 0.8), np.pi / 2 + 0.3j
@@ -228,3 +228,8 @@ def test_finite_mazur_bound():
 def test_bad_input(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+def test_a_chain_is_no_gate():
+    with pytest.raises(ValueError, match="one of the Chain's gates"):
+        it.propagator(Chain(np.eye(4), sites=6), 6)

@@ -144,3 +144,11 @@ def test_measured_points_lie_over_the_profile():
     np.testing.assert_array_equal(dots.get_array(), measured[2])
     with pytest.raises(ValueError, match="each of the 6 sites"):
         plotting.plot_chain_profile(run, measured=[0, 1])
+
+
+def test_a_row_of_errors_is_drawn_and_the_label_is_the_runs():
+    run = tebd_chain(Chain(np.eye(4), sites=4), start="0011", steps=5)
+    errors = [0.1, 0.2, 0.3, 0.4]
+    ax = plotting.plot_chain_profile(run, measured={3: [0] * 4}, measured_error=errors, label="fit")
+    assert [bar[1, 1] for bar in ax.containers[0].lines[2][0].get_segments()] == errors
+    assert {"fit: t = 3", "measured"} <= set(ax.get_legend_handles_labels()[1])

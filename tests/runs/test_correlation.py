@@ -105,3 +105,8 @@ def test_the_plot_has_the_regimes_curve_with_unit_area(circuit, curves):
     assert len(lines) == 3 + curves
     for line in lines:
         assert np.trapezoid(line.get_ydata(), line.get_xdata()) == pytest.approx(1, abs=0.02)
+
+
+def test_a_refusal_advises_only_its_own_arguments():
+    with pytest.raises(ValueError, match="is free; lower steps$"):
+        tebd_correlation(1.0, 1.0, steps=500_000)

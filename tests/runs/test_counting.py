@@ -268,3 +268,19 @@ def test_one_prepared_string_has_the_error_of_its_shots():
 def test_bad_shots_are_named(after, message):
     with pytest.raises(ValueError, match=message):
         counting_from_bitstrings(["0011"] * 3, after)
+
+
+def test_left_out_noise_is_checked_at_every_step():
+    chain = Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=28, readout=(0.005, 0.02))
+    run = tebd_counting(chain, start="0" * 14 + "1" * 14, steps=8, chi=16)
+    assert any("leaves out readout" in text and "at step 1," in text for text in run.warnings)
+
+
+@pytest.mark.parametrize("start", ["0000011111", [0.0] * 10])
+def test_a_nearly_cut_bond_has_small_errors_and_no_negative_probability(start):
+    gate = Circuit.from_fsim("0.4pi", "0.8pi")
+    chain = Chain([gate] * 4 + [Circuit.from_fsim(1e-4, 0.3)] + [gate] * 4)
+    run = tebd_counting(chain, start=start, steps=6)
+    assert run.mean_error.max() < 1e-7 and run.distribution.min() >= 0
+    assert not any("raise chi" in text for text in run.warnings)
+    assert plotting.plot_distribution(run).collections[0].get_paths()[0].vertices[:, 1].min() >= 0

@@ -225,3 +225,8 @@ def test_import_loads_nothing_heavy():
     }
     assert "floquet_py" in loaded
     assert not heavy & set(loaded)
+
+
+def test_a_polarized_wall_is_not_held_against_linear_response():
+    summary = str(tebd_quench(Circuit.from_couplings(0.3, 0.3), steps=6, mu=np.inf))
+    assert "2/3" not in summary and "need not follow linear response" in summary

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from .checks import warn
@@ -22,3 +23,23 @@ def user_path(name: str, value: object, error: type[ValueError] = ValueError) ->
         )
         return Path(text).absolute()
     return Path(expanded)
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    """Also through a link, or another case on a file system that ignores it."""
+    try:
+        return first.samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def check_distinct(outputs: Mapping[str, Path], inputs: Mapping[str, Path]) -> None:
+    """No output may replace an input, or another output."""
+    taken = dict(inputs)
+    for name, path in outputs.items():
+        for other, other_path in taken.items():
+            if _same_file(path, other_path):
+                raise ValueError(
+                    f"{name} = {str(path)!r} would replace {other}; they must be different files"
+                )
+        taken[name] = path

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from .._base.atomic import check_writable
 from .._base.checks import one_of
-from .._base.paths import user_path
+from .._base.paths import check_distinct, user_path
 from .._base.text import format_bytes, format_seconds
 from .._model.chain import Chain
 from .._model.circuit import Circuit, circuit_from, has_z_phases
@@ -67,6 +67,8 @@ def _subject(function: Callable[..., Run], options: Namespace) -> tuple[Any, dic
     if getattr(options, "chain", None):
         ignored, duration = options.ignore.split(","), _given(options, "duration")
         values["chain"] = Chain.from_csv(options.chain, ignore=ignored, **duration)
+    elif getattr(options, "duration", None) or getattr(options, "ignore", None):
+        raise ValueError("--duration and --ignore are for a chain's table, and there is none")
     subject = subject_of(function, values)[1]
     if isinstance(subject, Chain):
         return subject, {"chain": str(subject)}
@@ -118,8 +120,7 @@ def run(function: Callable[..., Run], options: Namespace) -> Answer:
     subject, about = _subject(function, options)
     files = ("out", "csv", "plot", "checkpoint")
     paths = {name: user_path(name, text) for name in files if (text := getattr(options, name))}
-    if len({path.resolve() for path in paths.values()}) < len(paths):
-        raise ValueError("out, csv, plot and checkpoint must all be different files")
+    check_distinct(paths, {"the table": Path(subject._file)} if isinstance(subject, Chain) else {})
     checkpoint = paths.pop("checkpoint", None)
     for name, path in paths.items():
         (_check_picture if name == "plot" else check_writable)(name, path)
@@ -206,6 +207,7 @@ def sweep(options: Namespace) -> Answer:
 def plot(options: Namespace) -> Answer:
     """draw a saved run or sweep"""
     target = options.out or options.file.resolve().with_suffix(".png")
+    check_distinct({"out": target}, {"the file that is drawn": options.file})
     _check_picture("out", target)
     _draw(load(options.file), target, options.variable)
     return Answer(f"wrote {target}", {"files": [str(target)]})
@@ -217,7 +219,7 @@ def reproduce(options: Namespace) -> Answer:
 
     workers = _given(options, "workers").get("workers")
     reproduction = Reproduction(
-        options.figures, options.preset, options.out, workers, options.progress
+        options.figures, options.preset, options.out, workers, options.progress, options.backend
     )
     cost = _cost(reproduction.plans(), workers)
     if options.dry_run:

@@ -63,7 +63,7 @@ def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
         parser.add_argument(
             "chain", nargs=optional, metavar="TABLE.csv", help="a device's calibration"
         )
-        parser.add_argument("--duration", help="of a layer, if the table has t1 and t2")
+        parser.add_argument("--duration", help="of a layer, like 68ns, if the table has t1 and t2")
         parser.add_argument("--ignore", default="", help="columns to leave out, with commas")
     for name, parameter in inspect.signature(function).parameters.items():
         if name in commands.NOT_FLAGS:
@@ -152,6 +152,7 @@ def build_parser() -> ArgumentParser:
     reproduce.add_argument("--out", type=_path, default=Path("figures"), metavar="DIR")
     reproduce.add_argument("--preset", default="default", help="quick, default or paper")
     reproduce.add_argument("--dry-run", action="store_true", help="print the cost and stop")
+    reproduce.add_argument("--backend", default="auto", help=_RUN_FLAGS["backend"])
     reproduce.add_argument("--workers", help="local processes; by default, the cores allowed")
 
     verify = command(commands.verify)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from .._base.checks import one_of, warn
 from .._base.errors import BackendUnavailableError, JuliaError
 from .._base.resources import points_a_worker
+from .._julia.locate import find_installation
 from .interface import EngineSpec, State, Team, UniformSpec, WallSpec
 
 if TYPE_CHECKING:
@@ -22,6 +23,15 @@ def requested_backend(backend: str) -> str:
     if (name := one_of("backend", backend, BACKENDS)) != "auto":
         return name
     return one_of("FLOQUET_PY_BACKEND", os.environ.get("FLOQUET_PY_BACKEND") or "auto", BACKENDS)
+
+
+def has_julia() -> bool:
+    """Without starting it."""
+    try:
+        find_installation()
+    except BackendUnavailableError:
+        return False
+    return True
 
 
 def julia_for(backend: str, seconds_saved: float, threads: int | None = None) -> Session | None:

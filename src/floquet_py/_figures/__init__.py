@@ -11,6 +11,7 @@ import xarray as xr
 from .._base.atomic import check_writable
 from .._base.checks import collecting_warnings, one_of
 from .._base.errors import NumericalError
+from .._engines.backends import requested_backend
 from .._runs.correlation.function import tebd_correlation
 from .._runs.counting.function import tebd_counting
 from .._runs.files import save, to_csv
@@ -60,6 +61,7 @@ class Reproduction:
         folder: Path,
         workers: int | None,
         progress: bool | None,
+        backend: str = "auto",
     ) -> None:
         names = [_ALIASES.get(name.lower(), name.lower()) for name in figures or FIGURES]
         self._figures = list(dict.fromkeys(one_of("FIGURE", name, FIGURES) for name in names))
@@ -73,6 +75,8 @@ class Reproduction:
         jobs: list[tuple[Any, dict[str, dict[str, Any]]]] = [*sweeps.items(), *whole.items()]
         self._functions = {name: function for function, named in jobs for name in named}
         self._arguments = {name: given for _, named in jobs for name, given in named.items()}
+        for given in self._arguments.values() if backend != "auto" else ():
+            given["backend"] = requested_backend(backend)
         self._runs, self._preset = {name for named in whole.values() for name in named}, preset
         self._folder, self._workers, self._progress = folder, workers, progress
         self._store = folder / "store"

@@ -31,8 +31,7 @@ def check_memory(kind: RunKind[S, Any], settings: S, threads: int, backend: str)
     if backend == "itensors":
         state *= 8
     if record + state > (free := available_memory()):
-        thin = "raise stride, or lower steps or sites" if hasattr(settings, "stride") else None
-        cure = thin if thin and record > state else "lower chi or steps"
+        cure = kind.cure_for_a_long_record if record > state else "lower chi or steps"
         raise ValueError(
             f"this run needs about {format_bytes(record + state)} of memory and "
             f"{format_bytes(free)} is free; {cure}"

@@ -18,6 +18,7 @@ from .._base.progress import progress_bar
 from .._base.provenance import provenance
 from .._base.resources import MAX_THREADS, available_memory, thread_count
 from .._base.text import shorten
+from .._engines.backends import JULIA_STARTUP_SECONDS, has_julia
 from .._model.circuit import CIRCUIT_NAMES
 from .._model.rounded import is_even_grid, warn_if_any_rounded
 from .._runs.files import SWEEP_FILE, load, save
@@ -67,7 +68,7 @@ def run_sweep(
     if dry_run:
         known = [jobs.get(index, Job({})) for index in range(count)]
         columns: dict[str, list[Any]] = {
-            "seconds": [job.seconds for job in known],
+            "seconds": _expected_seconds(known, workers),
             "memory": [job.memory for job in known],
             "stored": [index in stored for index in range(count)],
             "error": [outcomes[index].error if index in outcomes else "" for index in range(count)],
@@ -98,6 +99,20 @@ def run_sweep(
         _save_in_store(dataset, store.folder)
     _report(grid, ordered)
     return dataset
+
+
+def _expected_seconds(jobs: list[Job], workers: int | None) -> list[float]:
+    """On the back end that each point will choose."""
+    points = len(jobs) / worker_count(workers, len(jobs), 0)
+    on_julia = [
+        (job.seconds - job.seconds_on_julia) * points > JULIA_STARTUP_SECONDS for job in jobs
+    ]
+    if not (any(on_julia) and has_julia()):
+        return [job.seconds for job in jobs]
+    return [
+        job.seconds_on_julia + JULIA_STARTUP_SECONDS / points if chosen else job.seconds
+        for job, chosen in zip(jobs, on_julia, strict=True)
+    ]
 
 
 def _save_in_store(dataset: xr.Dataset, folder: Path) -> None:

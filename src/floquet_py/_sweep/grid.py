@@ -129,6 +129,8 @@ class Grid:
         if all(isinstance(value, Chain) for value in values):
             yield name, np.arange(len(values))
             yield f"{name}_label", text_array(list(map(str, values)))
+            if any(chain._file for chain in values):
+                yield f"{name}_file", text_array([storable_text(chain._file) for chain in values])
             return
         if self._ours and name in _ANGLES:
             # Text that cannot be read stays as it is, and fails at its own point.

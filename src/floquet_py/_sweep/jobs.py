@@ -33,6 +33,7 @@ class Job:
     arguments: Point
     seconds: float = math.nan  # on one core; unknown for a user's function
     memory: float = math.nan
+    seconds_on_julia: float = math.nan  # if "auto" may choose that
 
 
 def _bound_seconds(circuit: Circuit, options: Point) -> float:
@@ -106,4 +107,5 @@ def prepare(function: Callable[..., Any], point: Point) -> Job:
     options.pop("threads", None)
     settings = kind.checked(subject, **options)
     memory = _PROCESS_BYTES + sum(run_bytes(kind, settings))
-    return Job(arguments, run_seconds(kind, settings, backend), memory)
+    on_julia = run_seconds(kind, settings, "julia") if backend == "auto" else math.nan
+    return Job(arguments, run_seconds(kind, settings, backend), memory, on_julia)

@@ -13,17 +13,19 @@ from typing import Any
 import numpy as np
 
 from .._base.checks import one_of, real_number, suggestion, whole_number
-from .._base.paths import user_path
+from .._base.paths import check_distinct, user_path
 from .._base.text import brief, shorten
 from .._model.angles import commensurate_angles, number_of, parse_text
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit, circuit_from
+from .._model.units import SECONDS, split_unit
 from .grid import MAX_POINTS
 from .jobs import OURS, parameter_names
 from .toml_text import read_table
 
 _MAX_VALUE = 100
 _PATHS = ("store", "output", "csv")
+_OF_TABLES = ("duration", "ignore")
 _WHOLE = ("steps", "sites", "chi", "stride", "threads", "workers", "count", "max_m", "seed", "cut")
 _WORDS = ("function", "backend", "method", "kernel")
 _FLAGS = ("estimate_error", "distribution")
@@ -94,7 +96,14 @@ def _read_start(value: object) -> Any:
         raise ValueError(
             f'start must be in quotes, like "0011" or "0.5, 0.5, -1, -1", not {brief(value)}'
         )
-    return tuple(read_value("⟨σᶻ⟩", part) for part in value.split(",")) if "," in value else value
+    if "," not in value:
+        return value
+    if {part.strip() for part in value.split(",")} == {"0", "1"}:
+        raise ValueError(
+            f"start = {brief(value)} could be bits or ⟨σᶻ⟩; write bits without commas, like 0011, "
+            "or ⟨σᶻ⟩ with a point, like 0.0,1.0"
+        )
+    return tuple(read_value("⟨σᶻ⟩", part) for part in value.split(","))
 
 
 def read_value(name: str, value: object) -> Any:
@@ -103,6 +112,8 @@ def read_value(name: str, value: object) -> Any:
         return _read_circuit(name, value)
     if name == "start":
         return _read_start(value)
+    if name == "duration" and isinstance(value, str) and split_unit(value, SECONDS)[1]:
+        return value
     if name in _FLAGS:
         return _TRUTHS[one_of(name, str(value).strip().lower(), _TRUTHS)]
     if isinstance(value, bool) or not isinstance(value, str | int):
@@ -158,19 +169,31 @@ def _read_path(folder: Path, name: str, value: object) -> Path:
     return folder / user_path(name, value.strip())
 
 
+def _table_options(table: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `Chain.from_csv`."""
+    options = {"duration": read_value("duration", table["duration"])} if "duration" in table else {}
+    if "ignore" in table:
+        names = table["ignore"]
+        options["ignore"] = list(map(str, names)) if isinstance(names, list) else [str(names)]
+    return options
+
+
 def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     named = [value for key, value in table.items() if key.strip().lower() == "function"]
     function = OURS[
         one_of("function", read_value("function", named[0] if named else "tebd_quench"), OURS)
     ]
     parameters = parameter_names(function)
-    table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS])
+    table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS, *_OF_TABLES])
+    of_tables, inputs = _table_options(table), {"the sweep file": path}
 
     def read(name: str, value: object, otherwise: Callable[[str, object], Any]) -> Any:
         if name != "chain":
             return otherwise(name, value)
         files = value if isinstance(value, list) else [value]
-        chains = [Chain.from_csv(_read_path(path.parent, name, file)) for file in files]
+        tables = {f"the chain {file}": _read_path(path.parent, name, file) for file in files}
+        inputs.update(tables)
+        chains = [Chain.from_csv(tables[f"the chain {file}"], **of_tables) for file in files]
         return chains if isinstance(value, list) else chains[0]
 
     arguments = {name: read(name, v, _read_axis) for name, v in table.items() if name in parameters}
@@ -190,8 +213,9 @@ def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
         arguments["workers"] = read_value("workers", table["workers"])
     paths = {name: _read_path(path.parent, name, table[name]) for name in _PATHS if name in table}
     paths.setdefault("output", path.with_suffix(".h5"))
-    if len({target.resolve() for target in (path, *paths.values())}) <= len(paths):
-        raise ValueError("store, output, csv and the sweep file itself must all be different paths")
+    if of_tables and len(inputs) == 1:
+        raise ValueError(f"{next(iter(of_tables))} is for a chain's table, and there is none")
+    check_distinct(paths, inputs)
     return SweepFile(
         function, arguments | {"store": paths.get("store")}, paths["output"], paths.get("csv")
     )

@@ -18,6 +18,8 @@ UNTRUNCATED = 1e-8
 _POINT = 1e-11
 # How far each moment usually moves with χ, beside the kurtosis.
 _SHARES = np.array([[0.25], [0.4], [0.75], [1.0]])
+# A kurtosis above this is that of rare crossings, and only its relative error tells.
+_RARE_KURTOSIS = 10.0
 
 
 def circle_fields(radius: float) -> ComplexArray:
@@ -92,7 +94,15 @@ def distribution_of(logs: ComplexArray, mean: FloatArray, values: IntArray) -> F
     return np.where(np.abs(counts - centre) <= period // 2, folded[:, counts % period], 0.0)
 
 
-def moment_errors(main: FloatArray, coarse: FloatArray, fit: FloatArray) -> FloatArray:
+def shape_units(moments: FloatArray) -> FloatArray:
+    """What an error in the skewness, and one in the kurtosis, is to be compared with."""
+    kurtosis = np.fmax(1, moments[3] / _RARE_KURTOSIS)
+    return np.array([np.sqrt(kurtosis), kurtosis])
+
+
+def moment_errors(
+    main: FloatArray, coarse: FloatArray, fit: FloatArray, floor: float = UNTRUNCATED
+) -> FloatArray:
     """From the differences to the smaller χ, each `(4, steps)`; NaN without any.
 
     One moment of two χ can agree by chance, so all four are pooled, in units of the width.
@@ -101,10 +111,11 @@ def moment_errors(main: FloatArray, coarse: FloatArray, fit: FloatArray) -> Floa
         return np.full(main.shape, np.nan)
     shaped = ~np.isnan(main[-1])
     gaps = np.where(shaped, np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0), 0)
-    units = np.maximum(main[1], _POINT) ** np.array([[0.5], [1], [0], [0]]) * _SHARES
+    variance, shape = np.maximum(main[1], _POINT), shape_units(main)
+    units = np.array([np.sqrt(variance) / shape[0], variance, *shape]) * _SHARES
     pooled = np.sqrt(((gaps / units) ** 2).mean(axis=0))
     for step in range(1, len(pooled)):
         pooled[step] = max(pooled[step], 0.95 * pooled[step - 1])
     truncation = np.hypot(gaps / 2, 0.8 * pooled * units) * (1 + 5 * np.sqrt(pooled))
-    floor = UNTRUNCATED * (1 + np.abs(main))
-    return np.where(np.isnan(main), np.nan, np.hypot(truncation, fit / 2) + floor)
+    error = np.hypot(truncation, fit / 2) + floor * (1 + np.abs(main))
+    return np.where(np.isnan(main), np.nan, error)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from .._base.checks import whole_number
 from .._base.types import ComplexArray, FloatArray
+from .._model.chain import Chain
 from .._model.circuit import Circuit, ideal_gate
 from ._domain import check_circuit, ring_size
 
@@ -35,9 +36,14 @@ def on_sites(operator: ComplexArray, first: int, sites: int) -> Any:
 
 
 def gate_of(circuit: Circuit | ArrayLike) -> ComplexArray:
+    if isinstance(circuit, Chain):
+        raise ValueError("the ring has one gate, so pass one of the Chain's gates, not the Chain")
     if isinstance(circuit, Circuit):
         return ideal_gate(circuit)
-    gate = np.asarray(circuit, dtype=complex)
+    try:
+        gate = np.asarray(circuit, dtype=complex)
+    except (TypeError, ValueError):
+        raise ValueError("gate must be a matrix; Circuit.from_gate reads other kinds") from None
     if gate.shape != (4, 4) or not np.allclose(gate @ gate.conj().T, np.eye(4), rtol=0, atol=1e-10):
         raise ValueError("gate must be a Circuit or a unitary 4×4 matrix")
     return gate

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._base.types import FloatArray
 from ._overlay import check_kind, facts_of, overlay
-from ._style import TIME_LABEL, axes_or_new, band, colour_bar, shades
+from ._style import MEASURED, TIME_LABEL, axes_or_new, band, colour_bar, shades
 
 if TYPE_CHECKING:
     from .._runs.chain.result import ChainResult
@@ -37,6 +37,25 @@ def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, 
     return rows
 
 
+def _errors_by_step(
+    run: ChainResult, points: Mapping[int, FloatArray], errors: Measured | float | None
+) -> dict[int, FloatArray]:
+    """One number, or one row, serves every measured step."""
+    if errors is None:
+        return {}
+    if not isinstance(errors, Mapping) and np.ndim(errors) < 2:
+        errors = dict.fromkeys(points, errors)
+    if isinstance(errors, Mapping):
+        errors = {t: e if np.ndim(e) else np.full(run.sites, e) for t, e in errors.items()}
+    rows = _by_step("measured_error", run, errors)
+    if not points or rows.keys() != points.keys():
+        raise ValueError(
+            f"measured has the steps {sorted(points)}, and measured_error has {sorted(rows)}; "
+            "they must match"
+        )
+    return rows
+
+
 def plot_chain_profile(
     run: ChainResult,
     ax: Axes | None = None,
@@ -54,14 +73,13 @@ def plot_chain_profile(
         ax: Where to draw.
         steps: By default those that were measured, or three.
         measured: A profile at the last step, a row for each step from 0, or a dict by step.
-        measured_error: One number, or like `measured`.
+        measured_error: One number, one for each site, or like `measured`.
         color: Of the last step.
         label: For the legend.
     """
     check_kind(run, "chain")
     points, sites = _by_step("measured", run, measured), np.arange(1, run.sites + 1)
-    shared = isinstance(measured_error, int | float)
-    errors = {} if shared else _by_step("measured_error", run, measured_error)
+    errors = _errors_by_step(run, points, measured_error)
     known = sorted(points) or range(run.steps + 1)
     if steps is None:
         steps = (
@@ -81,8 +99,8 @@ def plot_chain_profile(
                 label=f"t = {time}",
             )
             if time in points:
-                error: Any = measured_error if shared else errors.get(time)
-                text = "measured" if time == times[-1] else None
+                error = errors.get(time)
+                text = MEASURED if time == max(points.keys() & times) else None
                 ax.errorbar(
                     sites, points[time], error, fmt="o", markersize=4, color=shade, label=text
                 )

@@ -12,13 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from .._base.checks import one_of, real_number, warn, whole_number
 from .._uncertainty.counts import MOMENTS
 from ._overlay import check_kind, facts_of, overlay
-from ._style import TIME_LABEL, band
+from ._style import MEASURED, TIME_LABEL, band
 
 if TYPE_CHECKING:
     from .._runs.counting.result import CountingResult
     from .._runs.counting.shots import CountingSample
 
-_DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": "black", "label": "measured"}
+_DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": "black", "label": MEASURED}
 # Two walls whose ⟨σᶻ⟩ differ by less, beyond the data's scatter, have the same bias.
 _SAME_BIAS = 0.02
 
@@ -55,12 +55,13 @@ def plot_distribution(
     shown = slice(max(seen[0] - 1, 0), seen[-1] + 2)
     heights, errors = run.distribution[time, shown], run.distribution_error[time, shown]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
-        band(ax, run.values[shown], heights, errors, marker=".", color=colour, label=f"t = {time}")
+        band(
+            ax, run.values[shown], heights, errors, 0, marker=".", color=colour, label=f"t = {time}"
+        )
         if measured is not None:
             _warn_if_unlike(run, measured)
-            ax.errorbar(
-                measured.values, measured.distribution, measured.distribution_error, **_DOTS
-            )
+            shares, spreads = measured.distribution, measured.distribution_error
+            ax.errorbar(measured.values, shares, [np.minimum(spreads, shares), spreads], **_DOTS)
         ax.set(xlabel="transferred magnetization $M$", ylabel="probability")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[2, 4, 10]))
     return ax
@@ -98,7 +99,8 @@ def plot_moment(
     if not isinstance(measured, Mapping | None):
         raise ValueError("measured must be a dict from each step to its data")
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
-        band(ax, np.arange(run.steps + 1), values, errors, color=colour, label="TEBD")
+        floor = 0 if name == "variance" else -np.inf
+        band(ax, np.arange(run.steps + 1), values, errors, floor, color=colour, label="TEBD")
         if measured:
             points = np.transpose([_point(run, name, data) for data in measured.values()])
             ax.errorbar(list(measured), *points, **_DOTS)

@@ -26,6 +26,7 @@ PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P")
 PANEL_INCHES = (5.6, 4.2)
+MEASURED = "measured"
 TIME_LABEL = "time $t$ (steps)"
 EXPONENTS = {"ballistic": (1.0, "1"), "superdiffusive": (2 / 3, "2/3"), "diffusive": (0.5, "1/2")}
 _detached = ContextVar("detached", default=False)
@@ -110,10 +111,22 @@ def colour_bar(ax: Axes, image: Any, label: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
-def band(ax: Axes, times: ArrayLike, values: FloatArray, error: FloatArray, **style: Any) -> None:
-    """A curve with its error, if it has one."""
+def band(
+    ax: Axes,
+    times: ArrayLike,
+    values: FloatArray,
+    error: FloatArray,
+    floor: float = -np.inf,
+    **style: Any,
+) -> None:
+    """A curve with its error, if it has one, which reaches down no further than `floor`."""
     (line,) = ax.plot(times, values, **style)
     if np.isfinite(error).any():
         ax.fill_between(
-            times, values - error, values + error, color=line.get_color(), alpha=0.2, lw=0
+            times,
+            np.maximum(values - error, floor),
+            values + error,
+            color=line.get_color(),
+            alpha=0.2,
+            lw=0,
         )

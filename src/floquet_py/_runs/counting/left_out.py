@@ -13,7 +13,7 @@ def left_out_names(chain: Chain) -> tuple[str, ...]:
 
 
 def left_out_share(chain: Chain, start: FloatArray, cut: int, steps: int, variance: float) -> float:
-    """Its rough effect on the last step's moments, relative to the distribution's own width."""
+    """Its rough effect on the moments at this step, relative to the distribution's own width."""
     ones, layers = (1 - start) / 2, 2 * steps
     gains = (layers * chain.excitation + chain.readout[:, 0]) * (1 - ones)
     losses = (layers * chain.relaxation + chain.readout[:, 1]) * ones

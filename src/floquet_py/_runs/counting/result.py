@@ -110,10 +110,15 @@ class CountingResult(Run):
         moments, fit = np.where(better, direct, moments), np.where(better, rounding, fit)
         return _Statistics(moments, fit, distribution)
 
+    @property
+    def _untruncated(self) -> Any:
+        """Whether nothing had been dropped by each step, from step 1."""
+        return self.discarded_weight.cumsum() < 1e-14
+
     @cached_property
     def _each_chi(self) -> list[_Statistics]:
         """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
-        untruncated = self.discarded_weight.cumsum() < 1e-14
+        untruncated = self._untruncated
         main = self._statistics(self.readings, untruncated)
         coarse = [
             main._replace(
@@ -131,8 +136,9 @@ class CountingResult(Run):
     @derived
     def _errors(self) -> FloatArray:
         main, *coarse = self._each_chi
+        floor = ROUNDING if self.method == EXACT else counts.UNTRUNCATED
         errors = counts.moment_errors(
-            main.moments, np.array([c.moments for c in coarse]), main.fit_error
+            main.moments, np.array([c.moments for c in coarse]), main.fit_error, floor
         )
         return np.insert(errors, 0, [ROUNDING if coarse else np.nan] * 2 + [np.nan] * 2, axis=1)
 
@@ -188,14 +194,16 @@ class CountingResult(Run):
     @derived
     def distribution(self) -> FloatArray | None:
         """`(steps + 1, len(values))`: their probabilities, or `None`."""
-        return (
-            np.vstack([self._values == 0, self._each_chi[0].distribution]) if self.period else None
-        )
+        if not self.period:
+            return None
+        # Truncation and rounding leave the far tails on either side of zero.
+        weights = np.maximum(np.vstack([self._values == 0, self._each_chi[0].distribution]), 0)
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     @derived
     def distribution_error(self) -> FloatArray | None:
         """The same shape: their errors; NaN if not estimated."""
-        if not self.period:
+        if self.distribution is None:
             return None
         main, *coarse = (each.distribution for each in self._each_chi)
         error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
@@ -204,19 +212,22 @@ class CountingResult(Run):
             zip(error, main, strict=True) if self.period < len(self._values) else ()
         ):
             row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum() * (self.method == MIXED)
-        error = np.maximum(error, -main)
+        error = np.maximum(error, -main) + np.abs(self.distribution[1:] - main) * (main > 0)
         return np.vstack([np.where(np.isnan(error[0]), np.nan, ROUNDING), error])
 
     @property
     def _step_errors(self) -> FloatArray:
         """What `tolerance` limits, at each step that has a shape."""
         relative = self.variance_error / np.maximum(self.variance, 1e-300)
-        worst = np.max([relative, self.skewness_error, self.kurtosis_error], axis=0)
+        worst = np.max([relative, *self._errors[2:] / counts.shape_units(self._moments)], axis=0)
         return np.where(np.isnan(self.kurtosis), 0 * self.mean_error, worst)
 
     @property
     def truncation_error(self) -> float:
-        """The largest error of the skewness, of the kurtosis, or relative of the variance."""
+        """The largest error of the skewness, of the kurtosis, or relative of the variance.
+
+        Where crossings are so rare that the kurtosis passes 10, all three are relative.
+        """
         return float(self._step_errors.max())
 
     @property
@@ -235,19 +246,29 @@ class CountingResult(Run):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         found = []
-        if (poor := self._step_errors > _WARN_ABOVE).any():
+        poor, truncated = self._step_errors > _WARN_ABOVE, np.append(False, ~self._untruncated)
+        if (spoilt := poor & truncated & (self.variance_error > 2 * counts.UNTRUNCATED)).any():
             found.append(
                 f"truncation makes the moments uncertain by over {_WARN_ABOVE} from step "
-                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
+                f"{spoilt.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
                 "tolerance="
             )
+        elif poor.any():
+            found.append(
+                f"so little spin has crossed at step {poor.argmax()} that rounding makes the "
+                f"moments uncertain by over {_WARN_ABOVE}"
+            )
         if self.chain:
-            share = left_out_share(self.chain, self.start, self.cut, self.steps, self.variance[-1])
-            if share > _NOISE_MATTERS:
+            shares = [
+                left_out_share(self.chain, self.start, self.cut, step, variance)
+                for step, variance in enumerate(self.variance[1:], 1)
+            ]
+            if max(shares) > _NOISE_MATTERS:
                 found.append(
                     f"the prediction leaves out {' and '.join(self.left_out)}, and post-selection "
                     "does not undo all of that here: it may change the moments by about "
-                    f"{share:.0%}, which the errors do not cover"
+                    f"{max(shares):.0%} at step {np.argmax(shares) + 1}, which the errors do not "
+                    "cover"
                 )
         return tuple(found)
 

@@ -28,6 +28,7 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
     traced = ("transferred", "current")
     identity = ("circuit", "dephasing", "staggered_field", "mu", "stride")
     chi_cap = 512
+    cure_for_a_long_record = "raise stride, or lower steps or sites"
 
     def checked(self, circuit: Circuit, /, **options: Any) -> QuenchSettings:
         return checked_settings(circuit, **options)

@@ -99,10 +99,10 @@ def summary(
     last: int = 0,
 ) -> str:
     """`last` is the step whose exponent is shown, by default the run's own last."""
-    exponent = (
-        "exponent",
-        f"{run.exponent[last - 1]:.3f}  ({run.regime}: {_EXPECTED[run.regime]})",
-    )
+    expected = f"{run.regime}: {_EXPECTED[run.regime]}"
+    if not linear and run.regime not in ("ballistic", "frozen"):
+        expected = f"a strong bias need not follow linear response, which is {run.regime}"
+    exponent = ("exponent", f"{run.exponent[last - 1]:.3f}  ({expected})")
     if run.regime == "superdiffusive":
         fit = (
             amplitude_rows(run.circuit, fitted_amplitude(run.total_current[: last or None]))
@@ -112,7 +112,7 @@ def summary(
             exponent,
             *more.items(),
             *fit,
-            ("exact", "Drude weight 0, diffusion constant infinite"),
+            *[("exact", "Drude weight 0, diffusion constant infinite")] * linear,
         ]
     else:
         lead = _ballistic if run.regime == "ballistic" else _diffusive
