@@ -1,5 +1,8 @@
-"""Puts the Julia sources and their pins inside the package, where juliapkg finds them."""
+"""Puts the Julia sources inside a wheel's package, and points its pins at them."""
 
+import json
+import tempfile
+from pathlib import Path
 from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
@@ -7,7 +10,14 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 class IncludeJulia(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
-        # An editable install uses the checkout's own, and juliapkg would refuse a second copy.
-        if version != "editable":
-            for name in ("juliapkg.json", "julia"):
-                build_data["force_include"][name] = f"floquet_py/{name}"
+        # An editable install uses the checkout's own.
+        if version == "editable":
+            return
+        pins = json.loads(Path(self.root, "src", "floquet_py", "juliapkg.json").read_text())
+        pins["packages"]["FloquetXXZ"]["path"] = "julia/FloquetXXZ"
+        self._folder = tempfile.TemporaryDirectory()
+        (file := Path(self._folder.name, "juliapkg.json")).write_text(json.dumps(pins, indent=2))
+        build_data["force_include"] |= {
+            "julia": "floquet_py/julia",
+            str(file): "floquet_py/juliapkg.json",
+        }

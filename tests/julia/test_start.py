@@ -8,6 +8,7 @@ import sys
 import tempfile
 from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -21,7 +22,8 @@ case "$*" in
   --version) echo "julia version {version}" ;;
   *Libdl*) printf '/no/libjulia.so\\0/no/bin' ;;
   *serve.jl) env > "$0.environment" ;;
-  *) echo "Installing packages" ;;
+  *) echo "Installing packages"
+     [ -z "$INSTALL_FAILS" ] && echo FloquetXXZ > "$PYTHON_JULIAPKG_PROJECT/Manifest.toml" ;;
 esac
 """
 FIND = "from floquet_py._julia.locate import find_installation as find\nprint(*find())"
@@ -105,6 +107,42 @@ def test_an_upgraded_juliacall_asks_for_the_set_up_again(machine):
         AssertionError, match=r"set up for 0\.9\.1; run `floquet-py setup-julia` again"
     ):
         output_of(source, env=environment)
+
+
+def test_a_failed_set_up_keeps_the_last_and_a_broken_one_is_not_used(machine):
+    (folder, environment), expected = machine, set_up(machine)
+    assert command(environment | {"INSTALL_FAILS": "1"}, "setup-julia").returncode == 1
+    assert output_of(FIND, env=environment) == expected
+    (folder / "project" / "Manifest.toml").unlink()
+    assert output_of(FIND, env=environment | {"PATH": str(folder)}).endswith(" None\n")
+
+
+def test_juliacalls_own_variables_name_the_julia_of_the_pipe(machine):
+    folder, environment = machine
+    named = {"PYTHON_JULIACALL_EXE": stand_in(folder / "own"), "PYTHON_JULIACALL_PROJECT": "/p"}
+    assert output_of(FIND, env=environment | named) == f"{folder / 'own'} /p\n"
+
+
+@pytest.mark.parametrize("imported", [False, True])
+def test_without_signal_handlers_threads_run_in_a_child(monkeypatch, imported):
+    monkeypatch.setattr(session, "session", lambda transport, threads: transport)
+    monkeypatch.delitem(sys.modules, "juliacall", raising=False)
+    if imported:
+        own = SimpleNamespace(CONFIG={"opt_handle_signals": None})
+        monkeypatch.setitem(sys.modules, "juliacall", own)
+    else:
+        monkeypatch.setenv("PYTHON_JULIACALL_HANDLE_SIGNALS", "no")
+    assert session._either(2) == "pipe"
+
+
+def test_juliacall_skips_the_start_up_file_and_keeps_to_one_thread(juliacall, julia, tmp_path):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config" / "startup.jl").write_text('println("hello")')
+    depots = f"{tmp_path}:{os.environ.get('JULIA_DEPOT_PATH', '~/.julia:')}"
+    environment = os.environ | {"JULIA_DEPOT_PATH": depots, "JULIA_NUM_THREADS": "2"}
+    environment |= {"PYTHON_JULIACALL_HANDLE_SIGNALS": "no"}
+    source = "from floquet_py._julia.session import *\nprint(session('juliacall', 2).threads)"
+    assert output_of(source, env=environment) == "1\n"
 
 
 def test_offline_is_no_success(machine):

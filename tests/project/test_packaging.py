@@ -12,11 +12,10 @@ from processes import output_of
 ROOT = Path(__file__).parents[2]
 FIND_PINS = """
 import juliapkg.deps, floquet_py
-from floquet_py._julia import locate, setup
-with setup.only_our_pins():
-    packages = {package.name: package for package in juliapkg.deps.find_requirements()[1]}
+from floquet_py._julia import locate
+packages = {package.name: package for package in juliapkg.deps.find_requirements()[1]}
 assert packages["PythonCall"].version and packages["ITensors"].version
-assert packages["FloquetXXZ"].path == str(locate.JULIA_PACKAGE)
+assert locate.JULIA_PACKAGE.samefile(packages["FloquetXXZ"].path)
 assert locate.DEBIAN_SCRIPT.is_file() and (locate.JULIA_PACKAGE / "bin" / "serve.jl").is_file()
 print(locate.JULIA_PACKAGE)
 """
@@ -34,10 +33,10 @@ def unpacked_wheel(tmp_path_factory):
     return folder / "site"
 
 
-@pytest.mark.parametrize("beside_checkout", [False, True])
-def test_juliapkg_finds_the_wheels_sources(unpacked_wheel, tmp_path, beside_checkout):
+@pytest.mark.parametrize("folder", [None, ROOT, ROOT.parent], ids=["away", "clone", "parent"])
+def test_juliapkg_finds_the_wheels_sources(unpacked_wheel, tmp_path, folder):
     environment = os.environ | {"PYTHONPATH": str(unpacked_wheel)}
-    found = output_of(FIND_PINS, env=environment, cwd=ROOT if beside_checkout else tmp_path)
+    found = output_of(FIND_PINS, env=environment, cwd=folder or tmp_path)
     assert Path(found.splitlines()[-1]) == unpacked_wheel / "floquet_py" / "julia" / "FloquetXXZ"
 
 
@@ -56,7 +55,7 @@ def test_juliapkg_finds_an_editable_installs_sources(tmp_path):
 
 
 def test_the_pins_name_the_julia_project():
-    pins = json.loads((ROOT / "juliapkg.json").read_text())["packages"]
+    pins = json.loads((ROOT / "src/floquet_py/juliapkg.json").read_text())["packages"]
     project = tomllib.loads((ROOT / "julia" / "FloquetXXZ" / "Project.toml").read_text())
     assert pins["FloquetXXZ"]["uuid"] == project["uuid"]
     assert pins["ITensors"]["uuid"] == project["weakdeps"]["ITensors"]

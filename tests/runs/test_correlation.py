@@ -108,5 +108,5 @@ def test_the_plot_has_the_regimes_curve_with_unit_area(circuit, curves):
 
 
 def test_a_refusal_advises_only_its_own_arguments():
-    with pytest.raises(ValueError, match="is free; lower steps$"):
+    with pytest.raises(ValueError, match=r"is free; lower steps$"):
         tebd_correlation(1.0, 1.0, steps=500_000)

@@ -55,7 +55,17 @@ def obstacle() -> str | None:
         return "this program has no Python in which to try juliacall first"
     if "juliacall.ipython" in sys.modules:
         return "juliacall's IPython extension is loaded, and can crash a kernel that runs threads"
+    if lacks_signal_handlers():
+        return "juliacall has no signal handlers, without which Julia's threads can crash"
     return None
+
+
+def lacks_signal_handlers() -> bool:
+    """Whether an embedded Julia has been, or would be, started without its own."""
+    if "juliacall" in sys.modules:
+        return bool(sys.modules["juliacall"].CONFIG.get("opt_handle_signals") != "yes")
+    variable = os.environ.get("PYTHON_JULIACALL_HANDLE_SIGNALS", "yes")
+    return bool(sys._xoptions.get("juliacall-handle-signals", variable) != "yes")
 
 
 def juliacall_environment() -> dict[str, str] | None:
@@ -107,9 +117,12 @@ class EmbeddedTransport:
 
     def __init__(self, environment: dict[str, str], threads: int) -> None:
         # Julia's threads need its own signal handlers, which also take over those that end a job.
+        self.threads_are_safe = not lacks_signal_handlers()
+        threads = threads if self.threads_are_safe else 1
         defaults = {
             "PYTHON_JULIACALL_HANDLE_SIGNALS": "yes",
             "PYTHON_JULIACALL_THREADS": str(threads),
+            "PYTHON_JULIACALL_STARTUP_FILE": "no",
             "PYTHON_JULIACALL_AUTOLOAD_IPYTHON_EXTENSION": "no",
             "JULIA_NUM_GC_THREADS": str(threads),
             **writable_depot(),

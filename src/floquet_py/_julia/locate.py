@@ -9,6 +9,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,14 +19,15 @@ from .._base.errors import BackendUnavailableError
 from .._base.text import brief
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-_IN_WHEEL = (_PACKAGE / "juliapkg.json").is_file()
-# The folder that holds juliapkg.json and julia/: the package in a wheel, else the checkout.
+_IN_WHEEL = (_PACKAGE / "julia").is_dir()
+# The folder that holds julia/: the package in a wheel, else the checkout.
 ROOT = _PACKAGE if _IN_WHEEL else _PACKAGE.parents[1]
 JULIA_PACKAGE = ROOT / "julia" / "FloquetXXZ"
 DEBIAN_SCRIPT = Path(__file__).resolve().with_name("unpack_debian_julia.sh")
 DEBIAN_FOLDER = (Path(sys.prefix) if _IN_WHEEL else ROOT) / ".julia-debian"
 _RECORD = "floquet-py.json"
 _PROJECT_FILES = ("Project.toml", "JuliaProject.toml")
+_MANIFESTS = "*Manifest*.toml"
 
 
 class Installation(NamedTuple):
@@ -56,6 +58,18 @@ def record(installation: Installation) -> None:
     (Path(str(installation.project)) / _RECORD).write_text(text)
 
 
+def environment_files() -> list[Path]:
+    """Those that juliapkg replaces or deletes before it installs anything."""
+    if (project := _project_folder()) is None:
+        return []
+    files = [*(project / name for name in _PROJECT_FILES), *project.glob(_MANIFESTS)]
+    return [file for file in files if file.is_file()]
+
+
+def _lists_our_package(files: Iterable[Path]) -> bool:
+    return any(b"FloquetXXZ" in file.read_bytes() for file in files)
+
+
 def managed_installation() -> Installation | None:
     """What `setup-julia` installed, if it is still there."""
     if (project := _project_folder()) is None:
@@ -65,7 +79,8 @@ def managed_installation() -> Installation | None:
         with suppress(OSError, ValueError, KeyError, TypeError):
             executable = shutil.which(json.loads(note.read_bytes())["executable"])
             files = [project / name for name in _PROJECT_FILES if (project / name).is_file()]
-            if executable and any(b"FloquetXXZ" in file.read_bytes() for file in files):
+            # A set-up that was cut short has a project, but no manifest.
+            if executable and all(map(_lists_our_package, (files, project.glob(_MANIFESTS)))):
                 return Installation(executable, str(project))
     return None
 
@@ -85,11 +100,16 @@ def stale_pin(project: str) -> str | None:
 
 def find_installation() -> Installation:
     managed = managed_installation()
-    if named := os.environ.get("FLOQUET_PY_JULIA"):
+    for variable in ("FLOQUET_PY_JULIA", "PYTHON_JULIACALL_EXE"):
+        if not (named := os.environ.get(variable)):
+            continue
         if (found := shutil.which(os.path.expanduser(named))) is None:
             raise BackendUnavailableError(
-                f"FLOQUET_PY_JULIA = {brief(named)} is not a program; correct or unset it"
+                f"{variable} = {brief(named)} is not a program; correct or unset it"
             )
+        project = os.environ.get("PYTHON_JULIACALL_PROJECT")
+        if project and variable == "PYTHON_JULIACALL_EXE":
+            return Installation(found, project)
         # The project has ITensors.jl, but its packages were chosen for one version of Julia.
         fits = managed and _same_version(found, managed.executable)
         return Installation(found, managed.project if managed and fits else None)

@@ -9,6 +9,7 @@ from .locate import JULIA_PACKAGE, Installation, writable_depot
 
 class PipeTransport:
     name = "pipe"
+    threads_are_safe = True
 
     def __init__(self, installation: Installation, threads: int) -> None:
         project = [f"--project={installation.project}"] if installation.project else []

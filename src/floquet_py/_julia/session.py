@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
+import sys
 import threading
 
 from .._base.checks import one_of, warn
 from .._base.errors import BackendUnavailableError, JuliaError
 from .._base.resources import allowed_cores, thread_count
-from .embedded import EmbeddedTransport, juliacall_environment, obstacle
+from .embedded import EmbeddedTransport, juliacall_environment, lacks_signal_handlers, obstacle
 from .locate import find_installation
 from .pipe import PipeTransport
 from .wire import Message, decode, encode, text
@@ -20,7 +21,8 @@ class Session:
     def __init__(self, transport: PipeTransport | EmbeddedTransport) -> None:
         self.transport = transport
         info = self.call("info")
-        self.version, self.threads = text(info["julia"]), int(info["threads"][0])
+        self.version = text(info["julia"])
+        self.threads = int(info["threads"][0]) if transport.threads_are_safe else 1
         self.has_itensors = bool(info["has_itensors"][0])
 
     def call(self, name: str, **arguments: object) -> Message:
@@ -32,7 +34,7 @@ class Session:
     def usable_threads(self, threads: int) -> int:
         if self.threads < min(threads, allowed_cores()):
             warn(
-                f"Julia was started with {self.threads} of the {threads} threads that this run "
+                f"Julia can run {self.threads} of the {threads} threads that this run "
                 "could use; set PYTHON_JULIACALL_THREADS and PYTHON_JULIACALL_HANDLE_SIGNALS=yes "
                 "before importing juliacall, or set FLOQUET_PY_JULIA_TRANSPORT=pipe"
             )
@@ -87,7 +89,13 @@ def _either(threads: int) -> Session:
             pass
         except JuliaError as failure:
             warn(f"Julia runs as a child process, because {failure}")
-    return session("pipe", threads)
+    try:
+        return session("pipe", threads)
+    except BackendUnavailableError:
+        if "juliacall" not in sys.modules or not lacks_signal_handlers():
+            raise
+        # The user's own Julia is the only one, and is safe on one thread.
+        return session("juliacall", threads)
 
 
 def session(transport: str | None = None, threads: int | None = None) -> Session:

@@ -10,37 +10,19 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 
 from .._base.errors import JuliaError
-from .locate import ROOT, Installation, managed_installation, record
+from .locate import Installation, environment_files, managed_installation, record
 
 
 @contextmanager
-def only_our_pins() -> Iterator[None]:
-    """Show juliapkg our pins once. It refuses a second copy, even the same one through a link."""
-
-    def shows_another_copy(entry: str) -> bool:
-        folder = Path(entry or ".")
-        pins = [folder / "juliapkg.json", *folder.glob("*/juliapkg.json")]
-        return any(
-            pin.parent != ROOT and os.path.isdir(pin.parent / "julia" / "FloquetXXZ")
-            for pin in pins
-        )
-
-    original = sys.path[:]
-    resolved = dict.fromkeys(os.path.realpath(entry) for entry in original)
-    kept = [entry for entry in resolved if not shows_another_copy(entry)]
-    # What else a folder that was left out holds, such as juliacall's own pins, is still needed.
-    others = [
-        str(pin.parent)
-        for entry in resolved
-        if entry not in kept
-        for pin in Path(entry).glob("*/juliapkg.json")
-        if not (pin.parent / "julia" / "FloquetXXZ").is_dir()
-    ]
-    sys.path[:] = [*kept, *others, str(ROOT)]
+def _keeping_what_worked() -> Iterator[None]:
+    """juliapkg deletes the manifest first, so a failure would cost the set-up that there was."""
+    contents = {file: file.read_bytes() for file in environment_files()}
     try:
         yield
-    finally:
-        sys.path[:] = original
+    except BaseException:
+        for file, content in contents.items():
+            file.write_bytes(content)
+        raise
 
 
 @contextmanager
@@ -73,7 +55,7 @@ def setup_julia() -> str:
         from juliapkg.state import STATE
 
         _drop_damaged_note(STATE["meta"])
-        with only_our_pins(), _output_to_stderr():
+        with _keeping_what_worked(), _output_to_stderr():
             juliapkg.resolve(force=True)
             installation = Installation(juliapkg.executable(), juliapkg.project())
         record(installation)

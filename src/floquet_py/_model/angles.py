@@ -143,7 +143,7 @@ def commensurate_angles(max_m: int) -> FloatArray:
     limit = whole_number("max_m", max_m, 2, 2000)
     tops, bottoms = np.triu_indices(limit + 1, 1)
     reduced = (np.gcd(tops, bottoms) == 1) & (tops > 0)
-    return np.sort(tops[reduced] * np.pi / bottoms[reduced])
+    return np.sort(np.asarray(tops[reduced] * np.pi / bottoms[reduced], float))
 
 
 def is_multiple_of_pi(angle: FloatArray | float) -> Any:

@@ -131,7 +131,7 @@ def _by_fredholm(points: Points, backend: str, kernel: str) -> FloatArray:
     seconds = sum(_fredholm.solve_seconds(m) for _, m, _ in distinct)
     saved = seconds * (1 - 1 / max(1, min(threads, len(distinct))))
     if julia := julia_for(backend, saved, threads):
-        solved = _fredholm.bounds_on_julia(julia, distinct, kernel, threads)
+        solved = _fredholm.bounds_on_julia(julia, distinct, kernel, min(threads, julia.threads))
     else:
         with serial_blas():
             solved = [_fredholm.solve(*key, kernel).value for key in distinct]

@@ -95,7 +95,8 @@ def update_pair(
             states, basis = slice(start, start := start + count), basis[:, :count]
             first[down, states], second[states, across] = block @ basis, basis.conj().T
     middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
-    return Split(first / norm, middle, second, 1 - norm**2 / ranked.sum(), cut**0.5)
+    first /= norm
+    return Split(first, middle, second, 1 - norm**2 / ranked.sum(), cut**0.5)
 
 
 def update_layer(
