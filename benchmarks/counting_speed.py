@@ -16,7 +16,7 @@ from peers import tenpy_counting
 from threadpoolctl import threadpool_limits
 
 from floquet_py import Circuit, counting_from_bitstrings, tebd_counting
-from floquet_py._engines.backends import start_team
+from floquet_py._engines.choice import start_team
 from floquet_py._runs.counting.settings import checked_counting
 from floquet_py._uncertainty.counts import moments_of
 
@@ -40,9 +40,9 @@ def against_qsim(tools: list[str]) -> None:
 
 def one_field(backend: str, chi: int, field: complex) -> complex:
     spec: Any = checked_counting(GATE, steps=23, mu=MU, chi=chi).specs()[0]
-    with closing(start_team(backend, 1, 0, spec, None)) as team:
+    with closing(start_team(backend, 1, 0, spec)) as team:
         (reports,) = team.advance([team.start(replace(spec, field=field), None)], 23)
-    return complex(sum(np.log(complex(*report.window)) for report in reports))
+    return complex(sum(np.log(report["factor"]) for report in reports))
 
 
 def against_tenpy(tools: list[str]) -> None:

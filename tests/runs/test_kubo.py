@@ -63,14 +63,14 @@ def test_a_collapse_is_named_and_left_out(monkeypatch):
 
 
 def test_a_breakdown_keeps_the_earlier_steps(monkeypatch):
-    advance = uniform.UniformChain.advance
+    advance = uniform.UniformChain.step
 
     def fragile(engine):
         if engine._steps >= 40:
             raise np.linalg.LinAlgError
         return advance(engine)
 
-    monkeypatch.setattr(uniform.UniformChain, "advance", fragile)
+    monkeypatch.setattr(uniform.UniformChain, "step", fragile)
     with pytest.warns(FloquetWarning, match="from step 41 of 90"):
         run = tebd_kubo("pi/3", 1.0, steps=90, chi=64, backend="numpy")
     assert np.isnan(run.total_current[40:]).all()

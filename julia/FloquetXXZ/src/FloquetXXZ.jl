@@ -11,7 +11,7 @@ export xxz_gate, r_check
 export lax_operator, transfer_matrix, six_vertex_transfer_matrix, quasilocal_charge
 export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainder_norm_squared
 export current_overlap, mazur_kernel, conjecture_residual, fredholm_bound, fredholm_sweep
-export Quench, itensors_quench, advance!, tebd_quench
+export Quench, itensors_quench, advance!, measure, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
 export OperatorChain, PureChain, SectorChain, itensors_chain, CountingWall, CountingChain
 

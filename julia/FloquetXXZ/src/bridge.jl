@@ -26,8 +26,8 @@ function argument(name::String, array::Array)
     return name in ("start", "rates") ? array : ndims(array) == 2 ? permutedims(array) : first(array)
 end
 
-"Each geometry's engine on the block kernel, and on ITensors."
-const GEOMETRIES = Dict{String,Tuple{Any,Any}}(
+"Each engine on the block kernel, and on ITensors."
+const CONSTRUCTORS = Dict{String,Tuple{Any,Any}}(
     "wall" => (Quench, itensors_quench), "uniform" => (Kubo, itensors_kubo), "chain" => (OperatorChain, itensors_chain),
     "pure_chain" => (PureChain, nothing), "sector" => (SectorChain, nothing),
     "counting_wall" => (CountingWall, itensors_counting_wall), "counting_chain" => (CountingChain, itensors_counting_chain),
@@ -35,10 +35,10 @@ const GEOMETRIES = Dict{String,Tuple{Any,Any}}(
 
 "The request's other entries are the constructor's arguments."
 function start_engine(request::State)
-    engine = GEOMETRIES[text(request["geometry"])][1 + (text(request["engine"]) == "itensors")]
+    engine = CONSTRUCTORS[text(request["engine"])][1 + (text(request["backend"]) == "itensors")]
     first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
     for (name, array) in request
-        name in ("call", "engine", "geometry", first_name) || (options[Symbol(name)] = argument(name, array))
+        name in ("call", "backend", "engine", first_name) || (options[Symbol(name)] = argument(name, array))
     end
     engine in (Quench, OperatorChain, PureChain, SectorChain) || delete!(options, :threads)
     engine === CountingChain && (options[:threads] = 1)
@@ -52,37 +52,42 @@ is_breakdown(failure) = failure isa LAPACKException || failure == BREAKDOWN
 is_breakdown(failure::TaskFailedException) = is_breakdown(failure.task.exception)
 
 """
-Many steps of several engines. The reports come engine by engine, with their windows end to end.
+Many steps of several engines. The reports come engine by engine, with each named observable's
+values end to end, beside their shapes.
 An engine that breaks down stops there, and the others go on.
 """
 function advance_engines(request::State)
     engines, steps = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}], scalar(request, "steps")::Int64
-    reports = Vector{StepReport}[StepReport[] for _ in engines]
+    names, reports = Symbol.(split(text(request["names"]))), [Readings[] for _ in engines]
     # A wall shares out its own bonds. The infinite chain has one, and counting has many engines, so those run side by side.
     lanes = engines[1] isa Union{Kubo,CountingWall,CountingChain} ? scalar(request, "threads")::Int64 : 1
     with_serial_blas() do
         each_in_lanes(length(engines), lanes) do index, _
             try
                 for _ in 1:steps
-                    push!(reports[index], step!(engines[index])::StepReport)
+                    push!(reports[index], step_and_measure!(engines[index], names))
                 end
             catch failure
                 is_breakdown(failure) || rethrow()
             end
         end
     end
-    windows, lengths, discarded, dimensions, leaks = Float64[], Int64[], Float64[], Int64[], Float64[]
-    for completed in reports, report in completed
-        append!(windows, report.window)
-        push!(lengths, length(report.window))
-        push!(discarded, report.discarded_weight)
-        push!(dimensions, report.bond_dimension)
-        push!(leaks, report.leak)
+    reply, steps_done = State("completed" => map(length, reports)), reduce(vcat, reports)
+    for name in names
+        reply["$name"], reply["$(name)_shapes"] = end_to_end(Any[readings[name] for readings in steps_done])
     end
-    return State(
-        "windows" => windows, "lengths" => lengths, "discarded_weight" => discarded,
-        "bond_dimension" => dimensions, "leak" => leaks, "completed" => map(length, reports),
-    )
+    return reply
+end
+
+"Numbers or arrays as one vector, and the shape of each as NumPy has it."
+function end_to_end(values::Vector{Any})
+    isempty(values) && return Float64[], zeros(Int64, 0, 0)
+    entries, shapes = eltype(values[1])[], zeros(Int64, ndims(values[1]), length(values))
+    for (k, value) in enumerate(values)
+        append!(entries, value)
+        value isa Number || (shapes[:, k] .= reverse(size(value)))
+    end
+    return entries, shapes
 end
 
 function solve_fredholm(request::State)

@@ -1,4 +1,4 @@
-"""The one place that chooses a back end."""
+"""The back ends, and whether Julia is there and worth its start."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from .._base.checks import one_of, warn
 from .._base.errors import BackendUnavailableError, JuliaError
 from .._base.resources import points_a_worker
 from .._julia.locate import find_installation
-from .interface import EngineSpec, State, Team, UniformSpec, WallSpec
 
 if TYPE_CHECKING:
     from .._julia.session import Session
@@ -54,36 +53,3 @@ def julia_for(backend: str, seconds_saved: float, threads: int | None = None) ->
 def can_resume(backend: str, saved_on: str) -> bool:
     """ITensors keeps another form of state than the two block engines."""
     return backend == "auto" or (backend == "itensors") == (saved_on == "itensors")
-
-
-def holds_pure_state(state: State) -> bool:
-    return "charges" in state
-
-
-def start_team(
-    backend: str,
-    threads: int,
-    seconds_saved: float,
-    spec: EngineSpec,
-    saved: tuple[str, State] | None,
-) -> Team:
-    """The back end for a run of this spec, or for one that resumes a state saved on a back end."""
-    pure = isinstance(spec, WallSpec) and (holds_pure_state(saved[1]) if saved else spec.pure)
-    if saved and saved[0] == "itensors":
-        backend = "itensors"
-    elif pure and (saved or backend == "auto"):
-        # Only NumPy has the pure wall, which is far more accurate.
-        if backend not in ("auto", "numpy"):
-            warn(f"the checkpoint holds a pure state, so NumPy resumes it, not {backend!r}")
-        backend = "numpy"
-    if julia := julia_for(backend, seconds_saved, threads):
-        from .julia_team import JuliaTeam
-
-        return JuliaTeam(julia, "julia" if backend == "auto" else backend, threads)
-    if isinstance(spec, UniformSpec) and threads > 1:
-        from .spread_team import SpreadTeam
-
-        return SpreadTeam(threads)
-    from .numpy_team import NumpyTeam
-
-    return NumpyTeam(threads, pure)

@@ -1,4 +1,4 @@
-"""What the time loop asks of an engine."""
+"""What the time loop asks of an engine, and what an engine says of itself."""
 
 from __future__ import annotations
 
@@ -12,19 +12,41 @@ from .._base.types import ComplexArray, FloatArray
 
 # Named arrays, so that a state crosses to Julia and into HDF5 as it is.
 State = dict[str, NDArray[Any]]
+# What is known after one step, by name: each observable that the spec wants, and `TRUNCATION`.
+Report = dict[str, Any]
+# The share of the weight across bonds that the step dropped, and the largest bond after it.
+TRUNCATION = ("discarded_weight", "bond_dimension")
+ALL_BACKENDS = ("numpy", "julia", "itensors")
+
+
+class Support(NamedTuple):
+    """All that an engine can do. Whatever else a job needs is refused by `choice`."""
+
+    geometries: tuple[str, ...]
+    noise: tuple[str, ...]
+    observables: tuple[str, ...]
+    backends: tuple[str, ...]
+    mixed_starts: bool
 
 
 @dataclass(frozen=True, kw_only=True)
 class EngineSpec:
-    """Everything that fixes an engine's evolution. Each geometry adds its own fields."""
+    """Everything that fixes an engine's evolution. Each engine's module has its own subclass."""
 
-    geometry: ClassVar[str]
+    engine: ClassVar[str]  # its name in `bridge.jl`
+    method: ClassVar[str]  # its name for users
+    support: ClassVar[Support]
 
     chi: int
+    observables: tuple[str, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CircuitSpec(EngineSpec):
+    """A density matrix under one gate on all bonds."""
+
+    method = "density matrix"
+
     gate: ComplexArray
     reweight: float
     damping: float
@@ -33,94 +55,30 @@ class CircuitSpec(EngineSpec):
 
 
 @dataclass(frozen=True, kw_only=True)
-class WallSpec(CircuitSpec):
-    geometry = "wall"
+class ChainSpec(EngineSpec):
+    """A whole chain with its own gate on each bond."""
 
-    sites: int
-    polarization: float  # tanh(|mu|/2); exactly 0 selects linear response
-    both_layers: bool = False  # whether the window is the profile after each of the two
-
-    @property
-    def pure(self) -> bool:
-        return self.polarization == 1 and not self.dephasing
-
-
-@dataclass(frozen=True, kw_only=True)
-class UniformSpec(CircuitSpec):
-    geometry = "uniform"
-
-    second_layer: ComplexArray
-    magnetization: float = 0.0
-    transverse_gain: float = 1.0
-
-
-@dataclass(frozen=True, kw_only=True)
-class OpenSpec(EngineSpec):
-    """A whole open chain."""
-
-    gates: ComplexArray  # one for each bond, with U₀₀ = 1
+    gates: ComplexArray  # with U₀₀ = 1
     offset: int
     start: FloatArray  # each site's ⟨σᶻ⟩
-    # The sites on the left of a bond at which spin is counted. A pure state's window is then the
-    # probability of 0, 1, … up spins on its right, and otherwise the profile.
-    cut: int = 0
-
-
-@dataclass(frozen=True, kw_only=True)
-class SectorSpec(OpenSpec):
-    geometry = "sector"
-
-
-@dataclass(frozen=True, kw_only=True)
-class PureChainSpec(OpenSpec):
-    geometry = "pure_chain"
-
-
-@dataclass(frozen=True, kw_only=True)
-class OperatorChainSpec(OpenSpec):
-    """Its window is the profile after each of the two layers."""
-
-    geometry = "chain"
-
-    rates: FloatArray  # dephasing, relaxation and excitation, for each site
-    reweight: float
-    damping: float
+    cut: int = 0  # the sites on the left of the bond at which spin is counted
 
 
 @dataclass(frozen=True, kw_only=True)
 class Counted:
-    """A counting field s. The window is the step's factor on ⟨exp sN⟩, as two floats."""
+    """A counting field s. Its observable `factor` is the step's factor on ⟨exp sN⟩."""
 
     field: complex
     horizon: int  # the last step. Gates that cannot reach the cut by then are left out
 
 
-@dataclass(frozen=True, kw_only=True)
-class CountingChainSpec(Counted, OperatorChainSpec):
-    geometry = "counting_chain"
-
-
-@dataclass(frozen=True, kw_only=True)
-class CountingWallSpec(Counted, CircuitSpec):
-    geometry = "counting_wall"
-
-    polarization: float  # of the left half, with its sign
-
-
-class StepReport(NamedTuple):
-    """Measurements after one step."""
-
-    # A wall's profile on the central sites that gates have touched, or the uniform chain's J.
-    window: FloatArray
-    discarded_weight: float
-    bond_dimension: int
-    leak: float  # magnetization that this step's updates created or lost
-
-
 class Engine(Protocol):
-    """One state in motion. Constructors take a spec and, to resume, an exported state."""
+    """One state in motion. Constructors take a spec, a state to resume or `None`, and threads.
 
-    def advance(self) -> StepReport:
+    An observable that `step` does not report on the way has a method `measure_<name>`.
+    """
+
+    def step(self) -> Report:
         """Apply both layers of one step."""
 
     def export(self) -> State:
@@ -136,7 +94,7 @@ class Team(Protocol):
     def start(self, spec: EngineSpec, state: State | None) -> int:
         """Add an engine, and return its handle."""
 
-    def advance(self, handles: Sequence[int], steps: int) -> list[list[StepReport]]:
+    def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
         """Take each of these engines so many steps further. One that breaks down reports fewer."""
 
     def export(self, handle: int) -> State:
@@ -144,3 +102,7 @@ class Team(Protocol):
 
     def close(self) -> None:
         """Release threads and foreign memory."""
+
+
+def truncation(discarded_weight: float, bond_dimension: int) -> Report:
+    return {"discarded_weight": discarded_weight, "bond_dimension": bond_dimension}

@@ -8,10 +8,20 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._base.errors import JuliaError
+from .._base.types import IntArray
 from .._julia.session import Session
-from .interface import EngineSpec, State, StepReport
+from .interface import TRUNCATION, EngineSpec, Report, State
+
+
+def _by_step(entries: NDArray[Any], shapes: IntArray) -> list[Any]:
+    """An observable's values, which Julia sends end to end with the shape of each."""
+    if len(shapes) and (shapes == shapes[0]).all():
+        return list(entries.reshape(len(shapes), *shapes[0]))
+    parts = np.split(entries, shapes.prod(axis=1).cumsum())
+    return list(map(np.reshape, parts, shapes))
 
 
 class JuliaTeam:
@@ -19,6 +29,7 @@ class JuliaTeam:
         self.backend, self._julia = backend, julia
         self._threads = 1 if backend == "itensors" else julia.usable_threads(threads)
         self._handles: list[int] = []
+        self._names: tuple[str, ...] = ()
         self.details: dict[str, Any] = {
             "threads": self._threads,
             "julia": julia.version,
@@ -28,18 +39,22 @@ class JuliaTeam:
             self.details["itensors"] = julia.load_itensors()
 
     def start(self, spec: EngineSpec, state: State | None) -> int:
-        options = {"engine": self.backend, "geometry": spec.geometry, "threads": self._threads}
-        handle = int(self._julia.call("start", **options, **vars(spec))["handle"][0])
+        options = {"backend": self.backend, "engine": spec.engine, "threads": self._threads}
+        options |= vars(spec)
+        self._names = (*TRUNCATION, *options.pop("observables"))  # type: ignore[misc]
+        handle = int(self._julia.call("start", **options)["handle"][0])
         self._handles.append(handle)
         if state is not None:
             self._julia.call("restore", handle=handle, **state)
         return handle
 
-    def advance(self, handles: Sequence[int], steps: int) -> list[list[StepReport]]:
-        reply = self._julia.call("advance", handles=handles, steps=steps, threads=self._threads)
-        windows = np.split(reply["windows"], reply["lengths"].cumsum()[:-1])
-        columns = (reply[name].tolist() for name in StepReport._fields[1:])
-        reports = list(map(StepReport, windows, *columns))
+    def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
+        names = self._names
+        reply = self._julia.call(
+            "advance", handles=handles, steps=steps, threads=self._threads, names=" ".join(names)
+        )
+        columns = (_by_step(reply[name], reply[f"{name}_shapes"]) for name in names)
+        reports = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         edges = [0, *reply["completed"].cumsum().tolist()]
         return [reports[start:stop] for start, stop in pairwise(edges)]
 

@@ -24,28 +24,29 @@ def _batches(sites: range, chi: int) -> list[range]:
 
 
 class Layers:
-    """Each layer is truncated by where χ cut the one before. `amplitude` is a spin's size."""
+    """Each layer is truncated by what χ dropped before it. `amplitude` is a spin's size."""
 
     def __init__(
         self,
         amplitude: float,
         noisy: bool,
-        cut: float,
+        largest_dropped: float,
         workers: Workers,
         exact_rank: float = EXACT_UP_TO_RANK,
     ) -> None:
-        self.cut, self._amplitude, self._noisy, self._workers = cut, amplitude, noisy, workers
+        self.largest_dropped = largest_dropped
+        self._amplitude, self._noisy, self._workers = amplitude, noisy, workers
         self._exact_rank, self._total, self._kept = exact_rank, 0.0, 0.0
 
     @property
     def floor(self) -> float:
         """This lets chi fall toward a front, and ends the light cone there."""
-        return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUT * self.cut)
+        return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUT * self.largest_dropped)
 
     def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> complex:
         """Returns the factor on the trace, which is 1 without a counting field."""
         floor = self.floor
-        exact = self._exact_rank if self.cut < EXACT_BELOW_CUT * self._amplitude else 0
+        exact = self._exact_rank if self.largest_dropped < EXACT_BELOW_CUT * self._amplitude else 0
         updates = self._workers.map(
             lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
         )
@@ -53,8 +54,10 @@ class Layers:
             update.finish(chain)
         self._total += sum(update.total_weight for update in updates)
         self._kept += sum(update.kept_weight for update in updates)
-        cut = max((update.cut for update in updates), default=self.cut)
-        self.cut = noisy_cut(cut, self.cut, self._amplitude) if self._noisy else cut
+        dropped = max((update.cut for update in updates), default=self.largest_dropped)
+        if self._noisy:
+            dropped = noisy_cut(dropped, self.largest_dropped, self._amplitude)
+        self.largest_dropped = dropped
         return prod(update.trace for update in updates)
 
     def discarded(self) -> float:

@@ -8,61 +8,80 @@ from typing import Any
 
 import numpy as np
 
-from .chain.operator_engine import CountingChain, OperatorChain
-from .chain.pure_engine import PureChain
-from .chain.sector_engine import SectorChain
-from .interface import Engine, EngineSpec, State, StepReport, UniformSpec, WallSpec
-from .uniform import UniformChain
-from .wall.counting_engine import CountingWall
-from .wall.operator_engine import OperatorWall
-from .wall.pure_engine import PureWall
+from .chain.operator_engine import (
+    CountingChain,
+    CountingChainSpec,
+    OperatorChain,
+    OperatorChainSpec,
+)
+from .chain.pure_engine import PureChain, PureChainSpec
+from .chain.sector_engine import SectorChain, SectorSpec
+from .interface import Engine, EngineSpec, Report, State
+from .uniform import UniformChain, UniformSpec
+from .wall.counting_engine import CountingWall, CountingWallSpec
+from .wall.operator_engine import OperatorWall, WallSpec
+from .wall.pure_engine import PureWall, PureWallSpec
 from .workers import Workers
 
-_ON_THREADS: dict[str, Callable[..., Engine]] = {
-    "wall": OperatorWall,
-    "chain": OperatorChain,
-    "counting_wall": CountingWall,
-    "counting_chain": CountingChain,
-    "pure_chain": PureChain,
-    "sector": SectorChain,
+_ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
+    WallSpec: OperatorWall,
+    PureWallSpec: PureWall,
+    UniformSpec: UniformChain,
+    OperatorChainSpec: OperatorChain,
+    PureChainSpec: PureChain,
+    SectorSpec: SectorChain,
+    CountingWallSpec: CountingWall,
+    CountingChainSpec: CountingChain,
 }
+# Below this, an infinite chain's step is mostly short NumPy calls, which queue for the GIL.
+_SIDE_BY_SIDE_FROM_CHI = 128
 
 
-def keep_freed_memory() -> None:
+def _keep_freed_memory() -> None:
     # Once it has freed a block this large, glibc keeps our temporaries instead of handing them
     # back to the kernel after every batch, which costs a fifth of the run in page faults.
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def advance_engine(engine: Engine, steps: int) -> list[StepReport]:
+def _advance(engine: Engine, observables: Sequence[str], steps: int) -> list[Report]:
     """One that breaks down reports fewer steps."""
     reports = []
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(steps):
-            reports.append(engine.advance())
+            report = engine.step()
+            for name in observables:
+                if name not in report:
+                    report[name] = getattr(engine, f"measure_{name}")()
+            reports.append(report)
     return reports
 
 
 class NumpyTeam:
     backend = "numpy"
 
-    def __init__(self, threads: int, pure: bool) -> None:
-        keep_freed_memory()
-        self.details: dict[str, Any] = {"threads": threads, **({"state": "pure"} if pure else {})}
-        self._workers, self._pure = Workers(threads), pure
+    def __init__(self, threads: int) -> None:
+        _keep_freed_memory()
+        self.details: dict[str, Any] = {"threads": threads}
+        self._workers = Workers(threads)
         self._engines: list[Engine] = []
+        self._specs: list[EngineSpec] = []
 
     def start(self, spec: EngineSpec, state: State | None) -> int:
-        if isinstance(spec, UniformSpec):
-            self._engines.append(UniformChain(spec, state))
-        else:
-            pure_wall = self._pure and isinstance(spec, WallSpec)
-            engine = PureWall if pure_wall else _ON_THREADS[spec.geometry]
-            self._engines.append(engine(spec, state, self._workers))  # type: ignore[arg-type]
+        self._engines.append(_ENGINES[type(spec)](spec, state, self._workers))
+        self._specs.append(spec)
+        if isinstance(spec, PureWallSpec):
+            self.details["state"] = "pure"
         return len(self._engines) - 1
 
-    def advance(self, handles: Sequence[int], steps: int) -> list[list[StepReport]]:
-        return [advance_engine(self._engines[handle], steps) for handle in handles]
+    def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
+        def advance(handle: int) -> list[Report]:
+            return _advance(self._engines[handle], self._specs[handle].observables, steps)
+
+        # Other engines share their own bonds out over the threads. This one has a single bond.
+        first = self._specs[handles[0]]
+        if isinstance(first, UniformSpec) and first.chi >= _SIDE_BY_SIDE_FROM_CHI:
+            return self._workers.map(advance, handles)
+        return list(map(advance, handles))
 
     def export(self, handle: int) -> State:
         return self._engines[handle].export()

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from .._base.types import IntArray
+from .._base.types import ComplexArray, IntArray
 from .._model.gates import layer_gates
-from .interface import State, StepReport, UniformSpec
+from .interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, truncation
 from .kernel.actions import keeps_spin_flip, pauli_superoperator
 from .kernel.bond_update import BondUpdater, noisy_cut
 from .kernel.gather import in_whole_runs
@@ -14,9 +16,26 @@ from .kernel.layout import Dims
 from .kernel.sites import Sites
 from .kernel.symmetry import Symmetry, symmetry_of
 from .tuning import EXACT_BELOW_CUT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR
+from .workers import Workers
 
 _PAIR = range(1)
 _STEPS_BETWEEN_TRIMS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class UniformSpec(CircuitSpec):
+    engine = "uniform"
+    support = Support(
+        geometries=("uniform",),
+        noise=("dephasing",),
+        observables=("current", "leak"),
+        backends=ALL_BACKENDS,
+        mixed_starts=True,
+    )
+
+    second_layer: ComplexArray
+    magnetization: float = 0.0
+    transverse_gain: float = 1.0
 
 
 class UnitCell(Sites):
@@ -57,7 +76,7 @@ class UnitCell(Sites):
 
 
 class UniformChain:
-    def __init__(self, spec: UniformSpec, state: State | None) -> None:
+    def __init__(self, spec: UniformSpec, state: State | None, workers: Workers) -> None:
         gates = layer_gates((spec.gate, spec.second_layer), spec.staggered_field)
         symmetry = symmetry_of(True, keeps_spin_flip(gates, spec.magnetization), True)
         actions = [
@@ -79,7 +98,7 @@ class UniformChain:
             self._cell.restore_sites(range(2), state)
             self._cut = float(state["cut"][0])
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         cell, amplitude = self._cell, self._amplitude
         # A gate conserves its pair's magnetization, so of X it sees only (σᶻ₂ − σᶻ₁) / 2.
         half = amplitude / 2
@@ -105,7 +124,9 @@ class UniformChain:
         if self._steps % _STEPS_BETWEEN_TRIMS == 0:
             cell.trim()
         discarded = max(total - kept, 0.0) / max(total, amplitude**2)
-        return StepReport(np.array([current]), discarded, cell.largest_bond(slice(2)), leak)
+        return {"current": current, "leak": leak} | truncation(
+            discarded, cell.largest_bond(slice(2))
+        )
 
     def export(self) -> State:
         padding = np.array([self._steps, *self._cell.storage.capacity])

@@ -205,6 +205,11 @@ class Chain(ReadOnlyArrays):
         return {name: getattr(self, name) for name in (*RATES, "readout")}
 
     @property
+    def _noise_names(self) -> tuple[str, ...]:
+        """Of all that an engine must apply besides the gates. Readout comes after the engine."""
+        return tuple(name for name, v in self._noise.items() if name != "readout" and v.any())
+
+    @property
     def _identity(self) -> dict[str, Any]:
         """What decides its results, without its labels. Stores know a captured chain by this."""
         return {name: getattr(self, name) for name in ("gates", "sites", "offset", *self._noise)}

@@ -7,12 +7,11 @@ from typing import Any, Generic
 
 import numpy as np
 
-from .._base.types import FloatArray
-from .._engines.interface import State, StepReport, Team
+from .._engines.interface import Report, State, Team
 from .._uncertainty.truncation import departure
 from .crews import Crew, export_crew, start_crew
 from .kind import R, RunKind, S
-from .record import Traces, extended
+from .record import Record, Series, padded
 
 IDEAL = "ideal"
 
@@ -20,16 +19,13 @@ IDEAL = "ideal"
 @dataclass
 class Companion:
     name: str
-    traces: Traces
+    record: Record
     crew: Crew | None  # none once it has broken down, or has served its purpose
 
-    @property
-    def steps(self) -> int:
-        return len(next(iter(self.traces.values())))
-
-
-def coarse_name(chi: int) -> str:
-    return f"chi{chi}"
+    def add(self, reports: list[Report], asked: int) -> None:
+        self.record.add(reports, asked)
+        if self.record.broke_at is not None:
+            self.crew = None
 
 
 class Companions(Generic[S, R]):
@@ -42,56 +38,52 @@ class Companions(Generic[S, R]):
         states: dict[str, State],
     ) -> None:
         """One that the checkpoint does not hold starts from step 0, and has to catch up."""
-        self._kind, self._team, self._chis = kind, team, kind.coarse_chis(settings)
-        self._settings, self._coarse = settings, []
+        self._team, self._chis, self._traced = (
+            team,
+            kind.coarse_chis(settings),
+            kind.traced(settings),
+        )
+        self._coarse = []
         for chi in self._chis:
-            name, traces = coarse_name(chi), self._no_traces()
+            name, record = f"chi{chi}", kind.record(settings)
             if earlier is not None and name in states:
-                row = earlier.coarse_chi.tolist().index(chi)
-                traces = {key: getattr(earlier, f"coarse_{key}")[row] for key in kind.traced}
+                series = kind.coarse_series(
+                    settings, earlier, earlier.coarse_chi.tolist().index(chi)
+                )
+                record = kind.record(settings, series, earlier.steps)
             crew = start_crew(team, kind.specs(replace(settings, chi=chi)), states.get(name))
-            self._coarse.append(Companion(name, traces, crew))
-        self._ideal = None
+            self._coarse.append(Companion(name, record, crew))
+        self._ideal: Companion | None = None
+        self._ideal_steps: int | None = None  # once the main run has left its curve
         if ideal := kind.ideal(settings):
             before: Any = earlier
             known = before and (IDEAL in states or before.crossover_step is not None)
             curve = before.ideal_curve if known else np.empty(0)
-            self._ideal = Companion(IDEAL, dict.fromkeys(kind.traced, curve), None)
+            record = kind.record(settings, {self._traced[0]: curve}, len(curve))
+            self._ideal = Companion(IDEAL, record, None)
             if IDEAL in states or not known:
                 self._ideal.crew = start_crew(team, kind.specs(ideal), states.get(IDEAL))
-
-    def _no_traces(self) -> Traces:
-        return dict.fromkeys(self._kind.traced, np.empty(0))
 
     @property
     def running(self) -> list[Companion]:
         everyone = [*self._coarse, *([self._ideal] if self._ideal else [])]
         return [companion for companion in everyone if companion.crew is not None]
 
-    def add(self, companion: Companion, reports: list[StepReport], asked: int) -> None:
-        windows = [report.window for report in reports]
-        new = self._kind.trace(self._settings, windows, companion.traces)
-        companion.traces = extended(companion.traces, new)
-        if len(reports) < asked or not all(np.isfinite(values).all() for values in new.values()):
-            companion.crew = None
-
-    def end_ideal_once_left(self, tracked: FloatArray) -> None:
+    def end_ideal_once_left(self, main: Record) -> None:
         if (ideal := self._ideal) and ideal.crew is not None:
-            curve = ideal.traces[self._kind.traced[0]]
-            if (step := departure(tracked, curve)) is not None:
-                ideal.traces, ideal.crew = dict.fromkeys(ideal.traces, curve[:step]), None
+            self._ideal_steps = departure(main[self._traced[0]], ideal.record[self._traced[0]])
+            if self._ideal_steps is not None:
+                ideal.crew = None
 
     def states(self) -> dict[str, State]:
         return {c.name: export_crew(self._team, c.crew) for c in self.running if c.crew is not None}
 
-    def fields(self, steps: int, main: dict[str, Any]) -> dict[str, Any]:
+    def fields(self, main: Series) -> dict[str, Any]:
         """The result's share. One that broke down is NaN from there on."""
         fields: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
-        for key in self._kind.traced:
-            shape = (len(self._chis), steps, *np.shape(main.get(key, ()))[1:])
-            fields[f"coarse_{key}"] = rows = np.full(shape, np.nan)
-            for row, companion in zip(rows, self._coarse, strict=True):
-                row[: companion.steps] = companion.traces[key]
+        for name in self._traced:
+            rows = [padded(each.record[name], main[name].shape) for each in self._coarse]
+            fields[f"coarse_{name}"] = np.reshape(rows, (len(rows), *main[name].shape))
         if self._ideal:
-            fields["ideal_curve"] = self._ideal.traces[self._kind.traced[0]]
+            fields["ideal_curve"] = self._ideal.record[self._traced[0]][: self._ideal_steps]
         return fields

@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from .._engines.interface import EngineSpec, State, StepReport, Team
+from .._engines.interface import TRUNCATION, EngineSpec, Report, State, Team
 
 Crew = tuple[int, ...]
 
@@ -34,14 +34,15 @@ def export_crew(team: Team, crew: Crew) -> State:
     }
 
 
-def _joined(*reports: StepReport) -> StepReport:
+def _joined(*reports: Report) -> Report:
+    """With each observable's values along a new first axis, and the worst truncation."""
     if len(reports) == 1:
         return reports[0]
-    windows, discarded, bond_dimensions, leaks = zip(*reports, strict=True)
-    return StepReport(np.concatenate(windows), max(discarded), max(bond_dimensions), sum(leaks))
+    joined = {name: np.array([report[name] for report in reports]) for name in reports[0]}
+    return joined | {name: joined[name].max() for name in TRUNCATION}
 
 
-def advance_crews(team: Team, crews: Sequence[Crew], steps: int) -> list[list[StepReport]]:
+def advance_crews(team: Team, crews: Sequence[Crew], steps: int) -> list[list[Report]]:
     """A crew gets as far as the first of its engines that breaks down."""
     reports = iter(team.advance([handle for crew in crews for handle in crew], steps))
     return [list(map(_joined, *islice(reports, len(crew)))) for crew in crews]

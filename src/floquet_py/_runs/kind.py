@@ -5,14 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from .._base.types import FloatArray
-from .._engines.interface import EngineSpec
+from .._engines.interface import TRUNCATION, EngineSpec, Report
 from .._model.circuit import Circuit, same_gate
-from .record import Record, TracedRecord, Traces
+from .record import Record, Series
 from .result import Run
 from .settings import Settings
 
@@ -26,8 +26,8 @@ class RunKind(ABC, Generic[S, R]):
     purpose: str
     # What its function's first argument may be: a "circuit", a "chain", or either.
     subjects: tuple[str, ...] = ("circuit",)
-    # The series that each χ keeps, with the steps along their first axis.
-    traced: tuple[str, ...]
+    # Whether a breakdown leaves the steps before it as a result.
+    survives_breakdown = False
     # The bond dimensions of the error estimate, as shares of chi.
     coarse_shares: tuple[float, ...] = (1 / 2,)
     # Where `tolerance` stops raising chi.
@@ -44,11 +44,15 @@ class RunKind(ABC, Generic[S, R]):
 
     @abstractmethod
     def specs(self, settings: S) -> Sequence[EngineSpec]:
-        """The engines of one χ. Their windows are joined end to end."""
+        """The engines of one χ."""
 
     @abstractmethod
-    def trace(self, settings: S, windows: Sequence[FloatArray], before: Traces) -> Traces:
-        """The next rows of each traced series, which may be none."""
+    def traced(self, settings: S) -> tuple[str, ...]:
+        """The series that the smaller χ keep too. The result has those as `coarse_<name>`."""
+
+    @abstractmethod
+    def trace(self, settings: S, reports: Sequence[Report], record: Record) -> Series:
+        """The next rows of each series, from the reports of one or more steps."""
 
     @abstractmethod
     def engine_seconds(self, settings: S, backend: str, threads: int) -> float:
@@ -58,13 +62,29 @@ class RunKind(ABC, Generic[S, R]):
     def memory(self, settings: S, threads: int) -> tuple[int, int]:
         """Peak bytes of the record and of one χ's states, with the copies that saving makes."""
 
-    def record(self, settings: S, earlier: R | None) -> Record:
-        """An empty record, or one that goes on from an earlier run."""
-        return TracedRecord(
-            lambda windows, before: self.trace(settings, windows, before),
-            self.traced,
-            earlier,
-        )
+    def record(self, settings: S, earlier: Series | None = None, steps: int = 0) -> Record:
+        return Record(partial(self.trace, settings), self.fitted(settings, earlier or {}), steps)
+
+    def fitted(self, settings: S, series: Series) -> Series:
+        """What a record starts with, given an earlier run's series, or none."""
+        return series
+
+    def fields(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
+        """The result's share of the main record."""
+        return series
+
+    def series(self, settings: S, earlier: R) -> Series:
+        """The reverse of `fields`."""
+        return {name: getattr(earlier, name) for name in (*self.traced(settings), *TRUNCATION)}
+
+    def coarse_series(self, settings: S, earlier: R, row: int) -> Series:
+        """One of the smaller χ's. Those that an older file lacks are NaN."""
+        main = self.series(settings, earlier)
+        stored = {name: getattr(earlier, f"coarse_{name}") for name in self.traced(settings)}
+        return {
+            name: rows[row] if len(rows) else np.full(main[name].shape, np.nan)
+            for name, rows in stored.items()
+        }
 
     def work_until(self, settings: S, step: int) -> float:
         """In any unit that is proportional to time."""
@@ -74,9 +94,9 @@ class RunKind(ABC, Generic[S, R]):
         """The ideal circuit's run, if the first traced series is to be compared with it."""
         return None
 
-    def backend_for(self, settings: S, backend: str) -> str:
-        """The back end that serves a request for this one."""
-        return backend
+    def on_backend(self, settings: S, backend: str) -> S:
+        """The settings, if the choice of their engine depends on the back end."""
+        return settings
 
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
         """What keeps a checkpoint from being resumed."""

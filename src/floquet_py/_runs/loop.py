@@ -9,9 +9,10 @@ from dataclasses import fields
 from typing import Any, Generic
 
 from .._base.blas import serial_blas
+from .._base.errors import NumericalError
 from .._base.progress import progress_bar
 from .._base.provenance import provenance
-from .._engines.backends import start_team
+from .._engines.choice import start_team
 from .._engines.interface import State, Team
 from .checkpoint import MAIN, Checkpoint
 from .companions import Companions
@@ -30,27 +31,35 @@ class _Evolution(Generic[S, R]):
         self.kind, self.settings, self.team = kind, settings, team
         self.earlier, states = (saved.earlier, saved.states) if saved else (None, {})
         self.started = time.perf_counter()
-        self.record = kind.record(settings, self.earlier)
+        self.record = kind.record(settings)
+        if self.earlier:
+            series = kind.series(settings, self.earlier)
+            self.record = kind.record(settings, series, self.earlier.steps)
         self.crew = start_crew(team, kind.specs(settings), states.get(MAIN))
         self.companions = Companions(kind, settings, team, self.earlier, states)
 
     @property
     def slowest(self) -> int:
-        return min([self.record.steps, *(each.steps for each in self.companions.running)])
+        return min([self.record.steps, *(each.record.steps for each in self.companions.running)])
 
     def advance(self, most: int) -> None:
         """Move on those that are furthest behind: all, unless some have to catch up."""
         step, record = self.slowest, self.record
-        behind = [each for each in self.companions.running if each.steps == step]
+        behind = [each for each in self.companions.running if each.record.steps == step]
         main = [self.crew] if record.steps == step else []
         count = min(most, (self.settings.steps if main else record.steps) - step)
         crews = main + [each.crew for each in behind if each.crew is not None]
         reports = advance_crews(self.team, crews, count)
         if main:
             record.add(reports.pop(0), count)
+        if record.broke_at == 1 or (record.broke_at and not self.kind.survives_breakdown):
+            raise NumericalError(
+                f"no LAPACK driver converged at step {record.broke_at}, or the state is no longer "
+                "finite; try another chi"
+            )
         for companion, its_reports in zip(behind, reports, strict=True):
-            self.companions.add(companion, its_reports, count)
-        self.companions.end_ideal_once_left(record.tracked)
+            companion.add(its_reports, count)
+        self.companions.end_ideal_once_left(record)
 
     def states(self) -> dict[str, State]:
         return {MAIN: export_crew(self.team, self.crew), **self.companions.states()}
@@ -68,7 +77,9 @@ class _Evolution(Generic[S, R]):
         names = {field.name for field in fields(self.kind.result_type)}
         values = {name: value for name, value in vars(self.settings).items() if name in names}
         values |= {"steps": self.record.steps, "backend": self.team.backend, "provenance": made}
-        values |= (main := self.record.fields()) | self.companions.fields(self.record.steps, main)
+        series = self.record.series()
+        values |= self.kind.fields(self.settings, series, self.record.steps)
+        values |= self.companions.fields(series)
         return self.kind.result_type(**values)
 
 
@@ -86,10 +97,11 @@ def evolve(
     earlier = saved.earlier if saved else None
     share_left = 1 - work(earlier.steps if earlier else 0) / work(settings.steps)
     on_numpy, on_julia = (run_seconds(kind, settings, name, threads) for name in ("numpy", "julia"))
-    resumed = (earlier.backend, saved.states[MAIN]) if saved and earlier else None
+    if earlier and earlier.backend == "itensors":
+        backend = "itensors"
     saving = share_left * (on_numpy - on_julia)
     with ExitStack() as stack:
-        team = start_team(backend, threads, saving, kind.specs(settings)[0], resumed)
+        team = start_team(backend, threads, saving, kind.specs(settings)[0])
         stack.enter_context(closing(team))
         stack.enter_context(serial_blas())
         run = _Evolution(kind, settings, team, saved)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from .._base.checks import real_number, warn
 from .._base.resources import thread_count
 from .._engines.backends import requested_backend
+from .._engines.choice import backend_for
 from .checkpoint import Checkpoint
 from .costs import check_memory
 from .kind import R, RunKind, S
@@ -35,7 +36,10 @@ def perform(
     checkpoint_every: float,
     progress: bool | None,
 ) -> R:
-    backend, threads = kind.backend_for(settings, requested_backend(backend)), thread_count(threads)
+    backend, threads = requested_backend(backend), thread_count(threads)
+    settings = kind.on_backend(settings, backend)
+    if backend != "auto":
+        backend = backend_for(kind.specs(settings)[0], backend)
     if (interval := real_number("checkpoint_every", checkpoint_every, infinite=True)) < 0:
         raise ValueError(f"checkpoint_every must be 0 or more seconds, not {interval}")
     check_memory(kind, settings, threads, backend)

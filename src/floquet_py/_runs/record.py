@@ -1,77 +1,89 @@
-"""A run's observables, gathered step by step."""
+"""The series of one χ, gathered step by step. One class serves every kind of run."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .._base.errors import NumericalError
-from .._base.types import FloatArray
-from .._engines.interface import StepReport
+from .._engines.interface import TRUNCATION, Report
 
-Traces = dict[str, FloatArray]
-
-
-class Record(Protocol):
-    steps: int
-
-    def add(self, reports: Sequence[StepReport], asked: int) -> None:
-        """Take the next steps. There are fewer than `asked` if the engine broke down."""
-
-    @property
-    def tracked(self) -> FloatArray:
-        """So far, the first of the traced series."""
-
-    def fields(self) -> dict[str, Any]:
-        """The result's arrays, and whatever else the settings do not hold."""
+# Each has a row for each step along its first axis, unless its kind of run thins it out.
+Series = dict[str, NDArray[Any]]
 
 
-def extended(traces: Traces, new: Traces) -> Traces:
-    """With new rows below the old. Old rows of another width are centred, between zeros."""
-    joined = {}
-    for name, rows in new.items():
-        old = traces[name] if len(traces[name]) else rows[:0]
-        if margin := (rows.shape[-1] - old.shape[-1]) // 2 * (rows.ndim == 2):
-            old = np.pad(old, ((0, 0), (margin, margin))) if margin > 0 else old[:, -margin:margin]
-        joined[name] = np.concatenate([old, rows])
-    return joined
+def stacked(reports: Sequence[Report], name: str) -> NDArray[Any]:
+    return np.array([report[name] for report in reports])
 
 
-def breakdown(step: int) -> NumericalError:
-    return NumericalError(
-        f"no LAPACK driver converged at step {step}, or the state is no longer finite; "
-        "try another chi"
-    )
+def centred(rows: NDArray[Any], background: NDArray[Any]) -> NDArray[Any]:
+    """Rows of another width, laid on the middle of copies of `background`."""
+    result = np.empty((*rows.shape[:-1], len(background)))
+    result[:] = background
+    width = min(len(background), rows.shape[-1])
+    to, source = ((size - width) // 2 for size in (len(background), rows.shape[-1]))
+    result[..., to : to + width] = rows[..., source : source + width]
+    return result
 
 
-class TracedRecord:
-    """Just the traced series, under their own names, and what truncation did."""
+def padded(rows: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """With NaN for the rows after a breakdown, or 0 in whole numbers."""
+    if rows.shape == shape:
+        return rows
+    result = np.full(shape, 0 if rows.dtype.kind == "i" else np.nan)
+    result[: len(rows)] = rows if len(rows) else 0
+    return result
 
+
+class Record:
     def __init__(
-        self,
-        trace: Callable[[Sequence[FloatArray], Traces], Traces],
-        traced: tuple[str, ...],
-        earlier: Any,
+        self, trace: Callable[[Sequence[Report], Record], Series], earlier: Series, steps: int
     ) -> None:
-        self._trace, self._first = trace, traced[0]
-        names = (*traced, "discarded_weight", "bond_dimension")
-        self._series = {name: getattr(earlier, name) if earlier else np.empty(0) for name in names}
-        self.steps: int = earlier.steps if earlier else 0
+        """`trace` turns reports into new rows, and may consult the rows so far."""
+        self._trace, self.steps = trace, steps
+        # Joined only on demand, since a long profile would be copied at every call.
+        self._chunks = {name: [rows] for name, rows in earlier.items() if len(rows)}
+        self.broke_at: int | None = None
 
-    def add(self, reports: Sequence[StepReport], asked: int) -> None:
-        sound = [np.isfinite(report.window).all() for report in reports] + [False]
-        if (count := sound.index(False)) < asked:
-            raise breakdown(self.steps + count + 1)
-        windows, discarded, bond_dimensions, _ = zip(*reports, strict=True)
-        new = {"discarded_weight": np.array(discarded), "bond_dimension": np.array(bond_dimensions)}
-        self._series = extended(self._series, self._trace(windows, self._series) | new)
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if len(chunks := self._chunks.get(name, [])) > 1:
+            chunks[:] = [np.concatenate(chunks)]
+        return chunks[0] if chunks else np.empty(0)
+
+    def last(self, name: str, default: Any) -> Any:
+        return self._chunks[name][-1][-1] if self._chunks.get(name) else default
+
+    def drop_last(self, name: str) -> None:
+        if chunks := self._chunks.get(name):
+            rest = chunks.pop()[:-1]
+            chunks += [rest] if len(rest) else []
+
+    def series(self) -> Series:
+        """All of them. After a breakdown they are padded to the steps that were asked for."""
+        if self.broke_at is None:
+            return {name: self[name] for name in self._chunks}
+        return {n: padded(self[n], (self.steps, *self[n].shape[1:])) for n in self._chunks}
+
+    def add(self, reports: Sequence[Report], asked: int) -> None:
+        """After a breakdown, which leaves fewer reports than were asked for, steps only count."""
+        if self.broke_at is None:
+            if sound := reports[: _finite_reports(reports)]:
+                new = {name: stacked(sound, name) for name in TRUNCATION} | self._trace(sound, self)
+                for name, rows in new.items():
+                    self._chunks.setdefault(name, []).extend([rows] if len(rows) else [])
+            if len(sound) < asked:
+                self.broke_at = self.steps + len(sound) + 1
         self.steps += asked
 
-    @property
-    def tracked(self) -> FloatArray:
-        return self._series[self._first]
 
-    def fields(self) -> dict[str, Any]:
-        return dict(self._series)
+def _finite_reports(reports: Sequence[Report]) -> int:
+    """How many come before the first that is not finite."""
+    finite = np.ones(len(reports), dtype=bool)
+    for name, first in reports[0].items() if reports else ():
+        if np.ndim(first):
+            finite &= [np.isfinite(report[name]).all() for report in reports]
+        else:
+            finite &= np.isfinite(stacked(reports, name))
+    return int(np.append(finite, False).argmin())

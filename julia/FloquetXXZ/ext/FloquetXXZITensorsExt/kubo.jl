@@ -44,8 +44,9 @@ function FloquetXXZ.step!(kubo::ITensorsKubo)
         total, kept = total + bond_total, kept + bond_kept
         shift!(chain)
     end
-    return StepReport([current], discarded_share(total, kept, chain.amplitude), largest_bond(chain), leak)
+    return truncation_readings(discarded_share(total, kept, chain.amplitude), largest_bond(chain), :current => current, :leak => leak)
 end
 
+FloquetXXZ.window_names(::ITensorsKubo) = (:current,)
 FloquetXXZ.export_state(kubo::ITensorsKubo) = export_chain(kubo.chain)
 FloquetXXZ.restore_state!(kubo::ITensorsKubo, state::State) = (restore_chain!(kubo.chain, state); kubo)

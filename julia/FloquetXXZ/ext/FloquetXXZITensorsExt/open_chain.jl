@@ -40,12 +40,12 @@ function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int,
     end
 end
 
-function FloquetXXZ.report!(open::ITensorsChain, window::Vector{Float64})
+function FloquetXXZ.truncation!(open::ITensorsChain)
     discarded, open.weights = discarded_share(open.weights..., open.chain.amplitude), (0.0, 0.0)
-    return StepReport(window, discarded, largest_bond(open.chain), 0.0)
+    return truncation_readings(discarded, largest_bond(open.chain))
 end
 
 FloquetXXZ.site_count(open::ITensorsChain) = length(open.chain.legs)
-FloquetXXZ.z_terms(open::ITensorsChain) = z_terms(open.chain)
+FloquetXXZ.measure(open::ITensorsChain, ::Val{:spins}) = z_terms(open.chain)
 FloquetXXZ.export_state(open::ITensorsChain) = export_chain(open.chain)
 FloquetXXZ.restore_state!(open::ITensorsChain, state::State) = (restore_chain!(open.chain, state); open)

@@ -4,7 +4,7 @@ mutable struct ITensorsQuench
     half::Int
     both_layers::Bool
     idle::Vector{Matrix{ComplexF64}}  # for the two end sites, which sit out the second layer
-    cut::Float64
+    largest_dropped::Float64
 end
 
 function FloquetXXZ.itensors_quench(
@@ -25,15 +25,15 @@ widen!(chain::Chain) = (add_site!(chain, pushfirst!, 1); add_site!(chain, push!,
 function FloquetXXZ.step!(quench::ITensorsQuench)
     chain = quench.chain
     before, total, kept = sum(z_terms(chain)), 0.0, 0.0
-    window = Float64[]
+    midway = Float64[]
     for layer in 0:1
         outside = quench.half - length(chain.legs) ÷ 2
         if outside > 0 && isodd(outside + layer)
             widen!(chain)
             outside -= 1
         end
-        layer == 1 && quench.both_layers && append!(window, z_terms(chain))
-        cut, last_cut, profile = 0.0, quench.cut, z_terms(chain)
+        layer == 1 && append!(midway, z_terms(chain))
+        cut, last_cut, profile = 0.0, quench.largest_dropped, z_terms(chain)
         for n in (1 + (outside + layer) % 2):2:(length(chain.legs) - 1)
             # Ahead of the front there is nothing for a gate to change.
             untouched = all(k -> length(chain.links[k].charges) == chain.pinned, n:(n + 2))
@@ -41,7 +41,7 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
             bond_total, bond_kept, _, bond_cut = update_bond!(chain, n, layer + 1, last_cut)
             total, kept, cut = total + bond_total, kept + bond_kept, max(cut, bond_cut)
         end
-        quench.cut = cut
+        quench.largest_dropped = cut
     end
     if length(chain.legs) == 2quench.half
         for (n, action) in zip((1, length(chain.legs)), quench.idle)
@@ -49,13 +49,17 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
         end
     end
     profile = z_terms(chain)
-    return StepReport([window; profile], discarded_share(total, kept, chain.amplitude), largest_bond(chain), sum(profile) - before)
+    return truncation_readings(
+        discarded_share(total, kept, chain.amplitude), largest_bond(chain),
+        :profile => profile, :midway_profile => midway, :leak => sum(profile) - before,
+    )
 end
 
-FloquetXXZ.export_state(quench::ITensorsQuench) = push!(export_chain(quench.chain), "cut" => [quench.cut])
+FloquetXXZ.window_names(quench::ITensorsQuench) = FloquetXXZ.wall_window(quench.both_layers)
+FloquetXXZ.export_state(quench::ITensorsQuench) = push!(export_chain(quench.chain), "cut" => [quench.largest_dropped])
 
 function FloquetXXZ.restore_state!(quench::ITensorsQuench, state::State)
     restore_chain!(quench.chain, state)
-    quench.cut = get(state, "cut", [0.0])[1]
+    quench.largest_dropped = get(state, "cut", [0.0])[1]
     return quench
 end

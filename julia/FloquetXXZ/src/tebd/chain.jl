@@ -29,13 +29,13 @@ end
 abstract type OpenChain end
 
 function step!(chain::OpenChain)
-    window = Float64[]
-    for layer in 0:1
-        apply_layer!(chain, layer, 1, site_count(chain) - 1)
-        append!(window, z_terms(chain))
-    end
-    return report!(chain, window)
+    apply_layer!(chain, 0, 1, site_count(chain) - 1)
+    midway = measure(chain, :spins)
+    apply_layer!(chain, 1, 1, site_count(chain) - 1)
+    return push!(truncation!(chain), :midway_spins => midway)
 end
+
+window_names(::OpenChain) = (:midway_spins, :spins)
 
 "Those of a layer's `firsts` that lie from `low` to `high`."
 within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
@@ -76,8 +76,8 @@ function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
 end
 
 site_count(chain::OperatorChain) = length(chain.row.tensors)
-z_terms(chain::OperatorChain) = z_terms(chain.row, 1)
-report!(chain::OperatorChain, window::Vector{Float64}) = report!(chain.row, window, 1, 0.0)
+measure(chain::OperatorChain, ::Val{:spins}) = z_terms(chain.row, 1)
+truncation!(chain::OperatorChain) = truncation!(chain.row, 1)
 restore_traces!(chain::OperatorChain, first::Int, count::Int, rightwards::Bool) = restore_traces!(chain.row, first, count, rightwards)
 export_state(chain::OperatorChain) = export_row(chain.row, 1)
 restore_state!(chain::OperatorChain, state::State) = (restore_row!(chain.row, state, 1); chain)

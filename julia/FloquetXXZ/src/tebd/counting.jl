@@ -1,4 +1,4 @@
-# A counting field s on one gate. A step's window is its factor on ⟨exp sN⟩, as two floats, where N is
+# A counting field s on one gate. A step reports its `factor` on ⟨exp sN⟩, where N is
 # the gain in up spins right of that gate. Gates that cannot reach it by step `horizon` are left out.
 
 """
@@ -47,7 +47,7 @@ function step!(wall::CountingWall)
     end
     absorb_ghost!(wall)
     restore_traces!(row, 2, live, true)
-    return report!(row, [real(trace), imag(trace)], 2, 0.0)
+    return push!(truncation!(row, 2), :factor => trace)
 end
 
 export_state(wall::CountingWall) = push!(export_wall(wall), "steps" => copy(wall.steps))
@@ -83,9 +83,10 @@ function step!(counting::CountingChain)
             restore_traces!(chain, cut + 1, right, true)
         end
     end
-    return report!(chain, [real(trace), imag(trace)])
+    return push!(truncation!(chain), :factor => trace)
 end
 
+window_names(::Union{CountingWall,CountingChain}) = (:factor,)
 export_state(counting::CountingChain) = push!(export_state(counting.chain), "steps" => copy(counting.steps))
 
 function restore_state!(counting::CountingChain, state::State)

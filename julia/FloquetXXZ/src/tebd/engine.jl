@@ -1,16 +1,11 @@
-# What every engine offers. Each defines `step!`, `export_state` and `restore_state!`.
+# What every engine offers. Each defines `step!`, `export_state`, `restore_state!` and `window_names`,
+# and a method of `measure` for each observable that `step!` does not report on the way.
 
-"""
-Measurements after one step: a `window` on the result, the share of straddling weight discarded,
-the largest bond dimension, and the magnetization created or lost. A quench's window is the profile
-on the central sites that gates have touched, and the infinite chain's holds the current `J`.
-"""
-struct StepReport
-    window::Vector{Float64}
-    discarded_weight::Float64
-    bond_dimension::Int
-    leak::Float64
-end
+"What is known after one step, by name."
+const Readings = Dict{Symbol,Any}
+
+truncation_readings(discarded::Float64, largest::Int, more::Pair...) =
+    Readings(:discarded_weight => discarded, :bond_dimension => largest, more...)
 
 function discarded_share(total::Float64, kept::Float64, amplitude::Float64)
     isfinite(total) || throw(BREAKDOWN)
@@ -20,8 +15,47 @@ end
 function step! end
 
 """
+    measure(engine, name)
+
+An observable of the engine's present state, such as `:spins`. Each engine's docstring lists its own.
+"""
+measure(engine, name::Symbol) = measure(engine, Val(name))
+measure(engine, ::Val{name}) where {name} = throw(ArgumentError("a $(nameof(typeof(engine))) cannot measure $name"))
+
+"One step, with these observables."
+function step_and_measure!(engine, names)
+    readings = step!(engine)::Readings
+    for name in names
+        haskey(readings, name) || (readings[name] = measure(engine, name))
+    end
+    return readings
+end
+
+"""
+What [`advance!`](@ref) returns: the engine's main result as a `window`, the share of the weight across
+bonds that was discarded, the largest bond dimension, and the magnetization created or lost.
+"""
+struct StepReport
+    window::Vector{Float64}
+    discarded_weight::Float64
+    bond_dimension::Int
+    leak::Float64
+end
+
+"The observables that stand end to end in an engine's `window`."
+function window_names end
+
+flat(value::Complex) = [real(value), imag(value)]
+flat(value::Real) = [Float64(value)]
+flat(values::Vector{Float64}) = values
+
+"""
     advance!(engine)
 
 Apply both layers of one step, and return a [`StepReport`](@ref).
 """
-advance!(engine) = with_serial_blas(() -> step!(engine))
+function advance!(engine)
+    readings = with_serial_blas(() -> step_and_measure!(engine, window_names(engine)))
+    window = reduce(vcat, [flat(readings[name]) for name in window_names(engine)])
+    return StepReport(window, readings[:discarded_weight], readings[:bond_dimension], get(readings, :leak, 0.0))
+end

@@ -49,7 +49,7 @@ mutable struct Kubo
     workspace::Workspace
     tensors::Vector{Vector{Float64}}
     bonds::Vector{Bond}  # on the left of each tensor
-    cut::Float64
+    largest_dropped::Float64
     noisy::Bool
 end
 
@@ -80,7 +80,7 @@ function step!(kubo::Kubo)
         b = 3 - a
         # A gate conserves its pair's magnetization, so of X it sees only (σᶻ₂ − σᶻ₁) / 2.
         first, second = add_z!(kubo, a, -0.5) + 0.5, add_z!(kubo, b, 0.5) - 0.5
-        exact = kubo.cut < EXACT_BELOW_CUT * kubo.amplitude
+        exact = kubo.largest_dropped < EXACT_BELOW_CUT * kubo.amplitude
         floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUT * EXACT_BELOW_CUT
         truncation = update_bond!(
             kubo.workspace, kubo.symmetry, kubo.gates[a], kubo.tensors[a], kubo.tensors[b],
@@ -91,18 +91,19 @@ function step!(kubo::Kubo)
         leak += gain + add_z!(kubo, b, -0.5) - second
         total += truncation.total_weight
         kept += truncation.kept_weight
-        kubo.cut = kubo.noisy ? noisy_cut(truncation.cut, kubo.cut, kubo.amplitude) : truncation.cut
+        kubo.largest_dropped = kubo.noisy ? noisy_cut(truncation.cut, kubo.largest_dropped, kubo.amplitude) : truncation.cut
     end
     largest = max(state_count(kubo.symmetry, kubo.bonds[1]), state_count(kubo.symmetry, kubo.bonds[2]))
-    return StepReport([current], discarded_share(total, kept, kubo.amplitude), largest, leak)
+    return truncation_readings(discarded_share(total, kept, kubo.amplitude), largest, :current => current, :leak => leak)
 end
 
-export_state(kubo::Kubo) = export_sites(kubo.tensors, kubo.bonds, kubo.cut)
+window_names(::Kubo) = (:current,)
+export_state(kubo::Kubo) = export_sites(kubo.tensors, kubo.bonds, kubo.largest_dropped)
 
 function restore_state!(kubo::Kubo, state::State)
     kubo.bonds = stored_bonds(state)
     kubo.tensors = stored_sites(state, kubo.symmetry, kubo.bonds[[1, 2, 1]])
-    kubo.cut = state["cut"][1]
+    kubo.largest_dropped = state["cut"][1]
     return kubo
 end
 

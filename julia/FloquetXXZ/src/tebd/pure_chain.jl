@@ -20,8 +20,8 @@ mutable struct PureChain
     threads::Int
     tensors::Vector{Matrix{ComplexF64}}
     bonds::Vector{PureBond}
-    cut::Float64
-    counted::Int
+    largest_dropped::Float64
+    cut::Int
 end
 
 function PureChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, chi::Integer=128, cut::Integer=0, threads::Integer=Threads.nthreads())
@@ -88,20 +88,27 @@ end
 function step!(chain::PureChain)
     discarded = 0.0
     for layer in 0:1
-        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUT * chain.cut)
+        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUT * chain.largest_dropped)
         shares, cuts = zeros(length(firsts)), zeros(length(firsts))
         each_in_lanes(length(firsts), chain.threads) do index, _
             shares[index], cuts[index] = update_pure_bond!(chain, firsts[index], floor)
         end
         discarded += sum(shares)
-        isempty(cuts) || (chain.cut = maximum(cuts))
+        isempty(cuts) || (chain.largest_dropped = maximum(cuts))
     end
-    # From the charge on each bond, so that the profile conserves spin whatever was truncated.
-    beyond = Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]
-    counts, counted = zeros(length(beyond) - chain.counted), chain.bonds[chain.counted + 1]
-    foreach((charge, weight) -> counts[charge + 1] += weight^2, counted.charges, counted.weights)
-    return StepReport(chain.counted > 0 ? counts : -2 .* diff(beyond) .- 1, max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), 0.0)
+    return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds))
 end
+
+# From the charge on each bond, so that the profile conserves spin whatever was truncated.
+measure(chain::PureChain, ::Val{:spins}) = -2 .* diff(Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]) .- 1
+
+function measure(chain::PureChain, ::Val{:ups_beyond_cut})
+    counts, bond = zeros(length(chain.bonds) - chain.cut), chain.bonds[chain.cut + 1]
+    foreach((charge, weight) -> counts[charge + 1] += weight^2, bond.charges, bond.weights)
+    return counts
+end
+
+window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::PureChain)
     sizes, charges, weights, entries = Int64[], Int64[], Float64[], ComplexF64[]
@@ -111,7 +118,7 @@ function export_state(chain::PureChain)
         append!(weights, bond.weights)
     end
     foreach(tensor -> append!(entries, permutedims(tensor)), chain.tensors)
-    return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [chain.cut])
+    return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [chain.largest_dropped])
 end
 
 function restore_state!(chain::PureChain, state::State)
@@ -121,6 +128,6 @@ function restore_state!(chain::PureChain, state::State)
     for n in eachindex(chain.tensors)
         chain.tensors[n] = permutedims(reshape(next_run!(entries, sizes[n] * sizes[n + 1]), sizes[n + 1], sizes[n]))
     end
-    chain.cut = state["cut"][1]
+    chain.largest_dropped = state["cut"][1]
     return chain
 end

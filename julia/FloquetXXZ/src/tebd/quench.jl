@@ -72,13 +72,14 @@ function step!(quench::Quench)
             leak += profile[n] - get(before, n, -1.0)
         end
     end
-    window = Float64[]
-    for right in (quench.both_layers ? [before, profile] : [profile]), n in (1 - length(profile)):length(profile)
-        push!(window, n < 1 ? -get(right, 1 - n, -1.0) : get(right, n, -1.0))
-    end
-    return report!(row, window, 2, leak)
+    return push!(truncation!(row, 2), :leak => leak, :profile => mirrored(profile), :midway_profile => mirrored(before, length(profile)))
 end
 
+"Both halves of a profile, from the right one, which is -1 beyond its end."
+mirrored(right::Vector{Float64}, half::Int=length(right)) = Float64[n < 1 ? -get(right, 1 - n, -1.0) : get(right, n, -1.0) for n in (1 - half):half]
+
+wall_window(both_layers::Bool) = both_layers ? (:midway_profile, :profile) : (:profile,)
+window_names(quench::Quench) = wall_window(quench.both_layers)
 export_state(quench::Quench) = export_wall(quench)
 restore_state!(quench::Quench, state::State) = restore_wall!(quench, state)
 

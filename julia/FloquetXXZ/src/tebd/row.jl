@@ -1,6 +1,6 @@
 """
 A row of operator tensors that layers of gates act on, with bond `n` on the left of tensor `n`.
-Each layer is truncated by where χ cut the one before, and `amplitude` sets the thresholds' scale.
+Each layer is truncated by what χ dropped from the one before, and `amplitude` sets the thresholds' scale.
 """
 mutable struct Row
     symmetry::Symmetry
@@ -12,7 +12,7 @@ mutable struct Row
     workspaces::Vector{Workspace}
     tensors::Vector{Vector{Float64}}
     bonds::Vector{Bond}
-    cut::Float64
+    largest_dropped::Float64
     total::Float64  # the weight across bonds since the last report, and what was kept of it
     kept::Float64
 end
@@ -40,11 +40,11 @@ end
 z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in from:length(row.tensors)]
 
 "This lets chi fall toward a front, and ends the light cone there."
-weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row.cut)
+weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row.largest_dropped)
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
-    floor, exact = weight_floor(row), row.cut < EXACT_BELOW_CUT * row.amplitude ? row.exact_rank : 0.0
+    floor, exact = weight_floor(row), row.largest_dropped < EXACT_BELOW_CUT * row.amplitude ? row.exact_rank : 0.0
     truncations = Vector{Truncation}(undef, length(firsts))
     each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
         n = firsts[index]
@@ -53,13 +53,13 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
             row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping,
         )
     end
-    cut, trace = isempty(truncations) ? row.cut : 0.0, complex(1.0)
+    cut, trace = isempty(truncations) ? row.largest_dropped : 0.0, complex(1.0)
     for truncation in truncations
         row.total += truncation.total_weight
         row.kept += truncation.kept_weight
         cut, trace = max(cut, truncation.cut), trace * truncation.trace
     end
-    row.cut = row.noisy ? noisy_cut(cut, row.cut, row.amplitude) : cut
+    row.largest_dropped = row.noisy ? noisy_cut(cut, row.largest_dropped, row.amplitude) : cut
     return trace
 end
 
@@ -71,22 +71,22 @@ function restore_traces!(row::Row, first::Int, count::Int, rightwards::Bool)
     end
 end
 
-"The step's report, of the tensors `from` this one on."
-function report!(row::Row, window::Vector{Float64}, from::Int, leak::Float64)
+"What truncation did since the last call, to the tensors `from` this one on."
+function truncation!(row::Row, from::Int)
     largest, discarded = 1, discarded_share(row.total, row.kept, row.amplitude)
     for n in from:length(row.bonds)
         largest = max(largest, state_count(row.symmetry, row.bonds[n]))
     end
     row.total = row.kept = 0.0
-    return StepReport(window, discarded, largest, leak)
+    return truncation_readings(discarded, largest)
 end
 
-export_row(row::Row, from::Int) = export_sites(row.tensors[from:end], row.bonds[from:end], row.cut)
+export_row(row::Row, from::Int) = export_sites(row.tensors[from:end], row.bonds[from:end], row.largest_dropped)
 
 function restore_row!(row::Row, state::State, from::Int)
     bonds = push!(stored_bonds(state), trivial_bond(row.symmetry))
     append!(resize!(row.tensors, from - 1), stored_sites(state, row.symmetry, bonds))
     append!(resize!(row.bonds, from - 1), bonds)
-    row.cut = state["cut"][1]
+    row.largest_dropped = state["cut"][1]
     return row
 end

@@ -155,13 +155,21 @@ function step!(chain::SectorChain)
     for centre in (chain.centre_first, !chain.centre_first)
         centre ? each_in_lanes((k, _) -> apply_centre!(chain, k), blocks, threads) : foreach(side -> apply_half!(chain, side), 1:2)
     end
-    ones = Vector{Vector{Float64}}(undef, blocks)
-    each_in_lanes(blocks, threads) do k, _
-        (left, right), (a, b) = marginals(chain.blocks[k]), chain.halves[k]
-        ones[k] = chain.cut > 0 ? up_counts(a, b, left, right, chain.cut) : [reverse(a.bits' * left); b.bits' * right]
-    end
-    return StepReport(chain.cut > 0 ? sum(ones) : 1 .- 2 .* sum(ones), 0.0, 0, 0.0)
+    return truncation_readings(0.0, 0)
 end
+
+"The sum over the blocks of `f(left half, right half, left marginal, right marginal)`."
+function over_marginals(f, chain::SectorChain)
+    terms = Vector{Vector{Float64}}(undef, length(chain.blocks))
+    each_in_lanes(length(terms), length(chain.tiles)) do k, _
+        terms[k] = f(chain.halves[k]..., marginals(chain.blocks[k])...)
+    end
+    return sum(terms)
+end
+
+measure(chain::SectorChain, ::Val{:spins}) = 1 .- 2 .* over_marginals((a, b, left, right) -> [reverse(a.bits' * left); b.bits' * right], chain)
+measure(chain::SectorChain, ::Val{:ups_beyond_cut}) = over_marginals((parts...) -> up_counts(parts..., chain.cut), chain)
+window_names(chain::SectorChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::SectorChain)
     entries = ComplexF64[]

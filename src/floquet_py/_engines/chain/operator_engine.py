@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..interface import CountingChainSpec, OperatorChainSpec, State, StepReport
+from ..._base.types import FloatArray
+from ..interface import ALL_BACKENDS, ChainSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
@@ -15,6 +17,35 @@ from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
 from ..workers import Workers
+
+
+@dataclass(frozen=True, kw_only=True)
+class OperatorChainSpec(ChainSpec):
+    engine = "chain"
+    method = "density matrix"
+    support = Support(
+        geometries=("line",),
+        noise=("dephasing", "relaxation", "excitation"),
+        observables=("spins", "midway_spins"),
+        backends=ALL_BACKENDS,
+        mixed_starts=True,
+    )
+
+    rates: FloatArray  # dephasing, relaxation and excitation, for each site
+    reweight: float
+    damping: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountingChainSpec(Counted, OperatorChainSpec):
+    engine = "counting_chain"
+    support = Support(
+        geometries=("line",),
+        noise=("dephasing",),
+        observables=("factor",),
+        backends=ALL_BACKENDS,
+        mixed_starts=True,
+    )
 
 
 class OperatorChain:
@@ -29,8 +60,8 @@ class OperatorChain:
         self._chain = chain = Sites(symmetry)
         # One site more, for the last bond.
         chain.append(self._length + 1, spec.reweight * np.append(spec.start, 0))
-        cut = 0.0 if state is None else float(state["cut"][0])
-        self._layers = Layers(spec.reweight, bool(spec.rates.any()), cut, workers)
+        dropped = 0.0 if state is None else float(state["cut"][0])
+        self._layers = Layers(spec.reweight, bool(spec.rates.any()), dropped, workers)
         if state is not None:
             chain.dims[:-1] = state["dims"]
             chain.reserve(chain.outline(chain.dims))
@@ -51,17 +82,21 @@ class OperatorChain:
                 self._chain.apply_on_site(end, action)
         return trace
 
-    def advance(self) -> StepReport:
-        chain, profiles = self._chain, []
-        for layer in (0, 1):
-            self._apply_layer(layer, 0, self._length - 1)
-            profiles.append(chain.tensors[:-1, chain.storage.z_entry] / self._spec.reweight)
-        largest = chain.largest_bond(slice(None))
-        return StepReport(np.concatenate(profiles), self._layers.discarded(), largest, 0.0)
+    def step(self) -> Report:
+        self._apply_layer(0, 0, self._length - 1)
+        midway = self.measure_spins()
+        self._apply_layer(1, 0, self._length - 1)
+        return {"midway_spins": midway} | self._truncation()
+
+    def _truncation(self) -> Report:
+        return truncation(self._layers.discarded(), self._chain.largest_bond(slice(None)))
+
+    def measure_spins(self) -> FloatArray:
+        return self._chain.tensors[:-1, self._chain.storage.z_entry] / self._spec.reweight
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))
-        return {**sites, "cut": np.array([self._layers.cut])}
+        return {**sites, "cut": np.array([self._layers.largest_dropped])}
 
 
 class CountingChain(OperatorChain):
@@ -75,7 +110,7 @@ class CountingChain(OperatorChain):
         gates[bond] = counting_superoperator(spec.gates[bond], spec.reweight, spec.field)
         return np.array(gates)
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         chain, cut, trace = self._chain, self._spec.cut, 1 + 0j
         for layer in (0, 1):
             # The sites on either side that can still reach the cut.
@@ -86,8 +121,7 @@ class CountingChain(OperatorChain):
                 restore_traces(chain, cut - 1, left, rightwards=False)
                 restore_traces(chain, cut, right, rightwards=True)
         self._steps += 1
-        window, largest = np.array([trace.real, trace.imag]), chain.largest_bond(slice(None))
-        return StepReport(window, self._layers.discarded(), largest, 0.0)
+        return {"factor": trace} | self._truncation()
 
     def export(self) -> State:
         return super().export() | {"steps": np.array([self._steps])}

@@ -2,38 +2,57 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..._base.types import ComplexArray
-from ..interface import PureChainSpec, State, StepReport
+from ..._base.types import ComplexArray, FloatArray
+from ..interface import ChainSpec, Report, State, Support, truncation
 from ..kernel.pure import Bond, export_pure, profile_between, restore_pure, update_layer
 from ..workers import Workers
 
 
+@dataclass(frozen=True, kw_only=True)
+class PureChainSpec(ChainSpec):
+    engine = "pure_chain"
+    method = "pure MPS"
+    support = Support(
+        geometries=("line",),
+        noise=(),
+        observables=("spins", "ups_beyond_cut"),
+        backends=("numpy", "julia"),
+        mixed_starts=False,
+    )
+
+
 class PureChain:
     def __init__(self, spec: PureChainSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers, self._cut = spec, workers, 0.0
+        self._spec, self._workers, self._dropped = spec, workers, 0.0
         self._gates = list(spec.gates / spec.gates[:, 3:, 3:])
         self._tensors: list[ComplexArray] = [np.ones((1, 1), dtype=complex)] * len(spec.start)
         ups_beyond = np.append(np.cumsum(spec.start[::-1] > 0)[::-1], 0)
         self._bonds = [Bond(ups[None], np.ones(1)) for ups in ups_beyond]
         if state is not None:
             sizes = state["sizes"]
-            self._tensors, self._bonds, self._cut = restore_pure(state, sizes[:-1], sizes[1:])
+            self._tensors, self._bonds, self._dropped = restore_pure(state, sizes[:-1], sizes[1:])
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         spec, tensors, bonds, discarded = self._spec, self._tensors, self._bonds, 0.0
         for layer in (0, 1):
             firsts = range((spec.offset + layer) % 2, len(self._gates), 2)
-            dropped, self._cut = update_layer(
-                self._gates, tensors, bonds, firsts, spec.chi, self._cut, self._workers.map
+            share, self._dropped = update_layer(
+                self._gates, tensors, bonds, firsts, spec.chi, self._dropped, self._workers.map
             )
-            discarded += dropped
-        largest = max(len(bond.charges) for bond in bonds)
-        charges, weights = bonds[spec.cut]
-        counts = np.bincount(charges, weights**2, len(bonds) - spec.cut).astype(float)
-        window = counts if spec.cut else profile_between(bonds)
-        return StepReport(window, max(discarded, 0.0), largest, 0.0)
+            discarded += share
+        return truncation(max(discarded, 0.0), max(len(bond.charges) for bond in bonds))
+
+    def measure_spins(self) -> FloatArray:
+        return profile_between(self._bonds)
+
+    def measure_ups_beyond_cut(self) -> FloatArray:
+        """The probability of 0, 1, … up spins there."""
+        charges, weights = self._bonds[self._spec.cut]
+        return np.bincount(charges, weights**2, len(self._bonds) - self._spec.cut).astype(float)
 
     def export(self) -> State:
-        return export_pure(self._tensors, self._bonds, self._cut)
+        return export_pure(self._tensors, self._bonds, self._dropped)

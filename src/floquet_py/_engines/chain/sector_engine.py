@@ -7,6 +7,7 @@ strings in rising order. That order is part of the checkpoint format, and `secto
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
 from math import comb
@@ -17,13 +18,26 @@ from numpy.typing import NDArray
 
 from ..._base.types import ComplexArray, FloatArray, IntArray
 from ..._model.gates import exchanged
-from ..interface import SectorSpec, State, StepReport
+from ..interface import ChainSpec, Report, State, Support, truncation
 from ..workers import Workers
 
 # Both layers' gates on this many bonds are applied as one matrix.
 _FUSED_BONDS = 6
 # Entries of a tile, which stays in the cache while all of a half's gates act on it.
 _TILE = 32_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorSpec(ChainSpec):
+    engine = "sector"
+    method = "state vector"
+    support = Support(
+        geometries=("line",),
+        noise=(),
+        observables=("spins", "ups_beyond_cut"),
+        backends=("numpy", "julia"),
+        mixed_starts=False,
+    )
 
 
 def _strings(sites: int, ones: int) -> NDArray[np.bool_]:
@@ -147,7 +161,7 @@ class SectorChain:
         ups = left[:, :-beyond].sum(1) + right[0].sum()
         return np.bincount(ups, marginals[0], right.shape[1] - beyond + 1)
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         each = range(len(self._blocks))
         for centre in (self._centre_first, not self._centre_first):
             if centre:
@@ -155,9 +169,14 @@ class SectorChain:
             else:
                 self._apply_halves(0)
                 self._apply_halves(1)
-        marginals = self._workers.map(self._marginals, each)
-        if self._cut:
-            return StepReport(sum(map(self._counts, self._halves, marginals)), 0.0, 0, 0.0)
+        return truncation(0.0, 0)
+
+    def measure_ups_beyond_cut(self) -> Any:
+        marginals = self._workers.map(self._marginals, range(len(self._blocks)))
+        return sum(map(self._counts, self._halves, marginals))
+
+    def measure_spins(self) -> FloatArray:
+        marginals = self._workers.map(self._marginals, range(len(self._blocks)))
         ones: list[Any] = [
             sum(
                 p[side] @ halves[side].bits
@@ -165,7 +184,7 @@ class SectorChain:
             )
             for side in (0, 1)
         ]
-        return StepReport(1 - 2 * np.append(ones[0][::-1], ones[1]), 0.0, 0, 0.0)
+        return np.asarray(1 - 2 * np.append(ones[0][::-1], ones[1]))
 
     def export(self) -> State:
         return {"tensors": self._vector.view(float).copy()}

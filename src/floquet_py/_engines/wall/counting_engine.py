@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from ..._model.gates import layer_gates
-from ..interface import CountingWallSpec, State, StepReport
+from ..interface import ALL_BACKENDS, CircuitSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
@@ -13,6 +15,20 @@ from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
 from ..workers import Workers
 from .half_chain import HalfChain
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountingWallSpec(Counted, CircuitSpec):
+    engine = "counting_wall"
+    support = Support(
+        geometries=("wall",),
+        noise=("dephasing",),
+        observables=("factor",),
+        backends=ALL_BACKENDS,
+        mixed_starts=True,
+    )
+
+    polarization: float  # of the left half, with its sign
 
 
 class CountingWall:
@@ -30,12 +46,12 @@ class CountingWall:
             )
         ]
         self._steps = 0 if state is None else int(state["steps"][0])
-        cut = 0.0 if state is None else float(state["cut"][0])
-        self._layers = Layers(w, spec.dephasing > 0, cut, workers)
+        dropped = 0.0 if state is None else float(state["cut"][0])
+        self._layers = Layers(w, spec.dephasing > 0, dropped, workers)
         if state is not None:
             self._chain.restore(state)
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         chain = self._chain
         for layer in (0, 1):
             done = 2 * self._steps + layer
@@ -48,9 +64,9 @@ class CountingWall:
         chain.absorb_ghost()
         restore_traces(chain, 1, live, rightwards=True)
         self._steps += 1
-        window, largest = np.array([trace.real, trace.imag]), chain.largest_bond(slice(1, live + 1))
-        return StepReport(window, self._layers.discarded(), largest, 0.0)
+        largest = chain.largest_bond(slice(1, live + 1))
+        return {"factor": trace} | truncation(self._layers.discarded(), largest)
 
     def export(self) -> State:
-        own = {"cut": np.array([self._layers.cut]), "steps": np.array([self._steps])}
+        own = {"cut": np.array([self._layers.largest_dropped]), "steps": np.array([self._steps])}
         return self._chain.export() | own

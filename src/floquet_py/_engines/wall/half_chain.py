@@ -21,6 +21,11 @@ from ..kernel.symmetry import Symmetry
 _SITES_PER_GROWTH = 64
 
 
+def mirrored(right: FloatArray) -> FloatArray:
+    """Both halves of a profile."""
+    return np.concatenate([-right[::-1], right])
+
+
 class HalfChain(Sites):
     """Tensors of the sites that gates have touched; the rest is still the initial product."""
 

@@ -2,19 +2,39 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ..._base.types import FloatArray
 from ..._model.gates import layer_gates
-from ..interface import State, StepReport, WallSpec
+from ..interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, truncation
 from ..kernel.actions import idle_superoperator, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
 from ..workers import Workers
-from .half_chain import HalfChain
+from .half_chain import HalfChain, mirrored
 
 # Corrections to linear response are under the last digit here, and no spin flip is needed.
 _VANISHING = 1e-8
+
+
+@dataclass(frozen=True, kw_only=True)
+class WallSpec(CircuitSpec):
+    """Its profiles span the central sites that gates have touched, and a leak is lost spin."""
+
+    engine = "wall"
+    support = Support(
+        geometries=("wall",),
+        noise=("dephasing",),
+        observables=("profile", "midway_profile", "leak"),
+        backends=ALL_BACKENDS,
+        mixed_starts=True,
+    )
+
+    sites: int
+    polarization: float  # tanh(|mu|/2); exactly 0 selects linear response
 
 
 class OperatorWall:
@@ -22,7 +42,7 @@ class OperatorWall:
         polarization = spec.polarization or (_VANISHING if spec.staggered_field else 0.0)
         linear = polarization == 0
         symmetry = symmetry_of(linear, linear, True)
-        self._half, self._layers_shown = spec.sites // 2, 1 + spec.both_layers
+        self._half = spec.sites // 2
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
         field, dephasing = spec.staggered_field, spec.dephasing
         gates = layer_gates([spec.gate] * (2 if field else 1), field)
@@ -32,13 +52,16 @@ class OperatorWall:
         ]
         idle = idle_superoperator(field, dephasing)
         self._idle = symmetry.site_gate(idle) if field or dephasing else []
-        cut = 0.0 if state is None else float(state["cut"][0])
-        self._layers = Layers(self._chain.amplitude, dephasing > 0, cut, workers, exact_rank=np.inf)
+        dropped = 0.0 if state is None else float(state["cut"][0])
+        self._layers = Layers(
+            self._chain.amplitude, dephasing > 0, dropped, workers, exact_rank=np.inf
+        )
         if state is not None:
             self._chain.restore(state)
 
-    def advance(self) -> StepReport:
-        chain, leak, halves = self._chain, 0.0, []
+    def step(self) -> Report:
+        chain, leak = self._chain, 0.0
+        self._halves: list[FloatArray] = []  # the right half's profile after each layer
         for layer in (0, 1):
             # The chain's first layer starts on its first site, which fixes where the centre falls.
             start = (self._half + layer + 1) % 2
@@ -51,16 +74,18 @@ class OperatorWall:
                 chain.absorb_ghost()
             if layer and self._idle and chain.reach == self._half:
                 chain.apply_on_site(chain.reach, self._idle)
-            halves.append(chain.profile())
-            leak += halves[-1][1 - start :].sum() - before
-        halves[0] = np.append(halves[0], [-1.0] * (chain.reach - len(halves[0])))
-        shown = halves[-self._layers_shown :]
-        return StepReport(
-            window=np.concatenate([part for right in shown for part in (-right[::-1], right)]),
-            discarded_weight=self._layers.discarded(),
-            bond_dimension=chain.largest_bond(slice(1, chain.reach + 1)),
-            leak=leak,
-        )
+            self._halves.append(chain.profile())
+            leak += self._halves[-1][1 - start :].sum() - before
+        largest = chain.largest_bond(slice(1, chain.reach + 1))
+        return {"leak": leak} | truncation(self._layers.discarded(), largest)
+
+    def measure_profile(self) -> FloatArray:
+        return mirrored(self._halves[1])
+
+    def measure_midway_profile(self) -> FloatArray:
+        """After the first layer, and as wide as `profile`."""
+        midway, last = self._halves
+        return mirrored(np.append(midway, [-1.0] * (len(last) - len(midway))))
 
     def _follow_front(self, start: int) -> None:
         """Take in one more site if this layer pairs it with a disturbed one."""
@@ -72,4 +97,4 @@ class OperatorWall:
             chain.extend(chain.reach + 1)
 
     def export(self) -> State:
-        return {**self._chain.export(), "cut": np.array([self._layers.cut])}
+        return {**self._chain.export(), "cut": np.array([self._layers.largest_dropped])}

@@ -5,11 +5,13 @@ As in `HalfChain`, site 0 is a ghost, and the left half is the mirror image of t
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ..._base.types import ComplexArray
+from ..._base.types import ComplexArray, FloatArray
 from ..._model.gates import layer_gates, z_rotation
-from ..interface import State, StepReport, WallSpec
+from ..interface import Report, State, Support, truncation
 from ..kernel.pure import (
     EMPTY,
     Bond,
@@ -20,6 +22,20 @@ from ..kernel.pure import (
     update_layer,
 )
 from ..workers import Workers
+from .half_chain import mirrored
+from .operator_engine import WallSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class PureWallSpec(WallSpec):
+    method = "pure state"
+    support = Support(
+        geometries=("wall",),
+        noise=(),
+        observables=("profile", "leak"),
+        backends=("numpy",),
+        mixed_starts=False,
+    )
 
 
 class PureWall:
@@ -28,7 +44,7 @@ class PureWall:
         self._gates = layer_gates([spec.gate] * 2, spec.staggered_field)
         self._idle_up = z_rotation(2 * spec.staggered_field)[0, 0]
         self._centre: ComplexArray = np.ones((1, 1), dtype=complex)
-        self._tensors, self._bonds, self._cut = [self._centre] * 2, [EMPTY] * 3, 0.0
+        self._tensors, self._bonds, self._dropped = [self._centre] * 2, [EMPTY] * 3, 0.0
         if state is not None:
             self._restore(state)
 
@@ -36,7 +52,7 @@ class PureWall:
     def _reach(self) -> int:
         return len(self._tensors) - 1
 
-    def advance(self) -> StepReport:
+    def step(self) -> Report:
         discarded = 0.0
         for layer in (0, 1):
             # The chain's first layer starts on its first site, which fixes where the centre falls.
@@ -49,9 +65,11 @@ class PureWall:
             # The end site sits out the second layer, but not its field.
             up = self._bonds[-2].charges[:, None] == 1
             self._tensors[-1] = self._tensors[-1] * np.where(up, self._idle_up, 1)
-        right = profile_between(self._bonds[1:])
         largest = max(len(bond.charges) for bond in self._bonds[1:])
-        return StepReport(np.concatenate([-right[::-1], right]), max(discarded, 0.0), largest, 0.0)
+        return {"leak": 0.0} | truncation(max(discarded, 0.0), largest)
+
+    def measure_profile(self) -> FloatArray:
+        return mirrored(profile_between(self._bonds[1:]))
 
     def _apply_layer(self, gate: ComplexArray, start: int) -> float:
         tensors, bonds = self._tensors, self._bonds
@@ -59,13 +77,13 @@ class PureWall:
             # A mirrored state with q down spins has q up spins to its right, less the ghost's own.
             tensors[0] = tensors[1].T @ self._centre
             bonds[0] = Bond(bonds[2].charges + 1, np.ones(len(bonds[2].charges)))
-        discarded, self._cut = update_layer(
+        discarded, self._dropped = update_layer(
             [gate],
             tensors,
             bonds,
             range(start, self._reach, 2),
             self._chi,
-            self._cut,
+            self._dropped,
             self._workers.map,
         )
         if start == 0:
@@ -73,11 +91,11 @@ class PureWall:
         return discarded
 
     def export(self) -> State:
-        return export_pure([self._centre, *self._tensors[1:]], self._bonds[1:], self._cut)
+        return export_pure([self._centre, *self._tensors[1:]], self._bonds[1:], self._dropped)
 
     def _restore(self, state: State) -> None:
         sizes = state["sizes"]
-        self._tensors, bonds, self._cut = restore_pure(
+        self._tensors, bonds, self._dropped = restore_pure(
             state, np.append(sizes[0], sizes[:-1]), sizes
         )
         self._bonds, self._centre = [EMPTY, *bonds], self._tensors[0]

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._engines.interface import OpenSpec
+from ..._engines.interface import ChainSpec, Report
 from ..._model.chain import Chain
 from ..costs import bond_seconds
 from ..kind import RunKind
-from ..record import Traces
+from ..record import Record, Series, stacked
 from .result import ChainResult
 from .settings import EXACT, MIXED, PURE, ChainSettings, checked_chain
 
@@ -58,35 +58,28 @@ class ChainRun(RunKind[ChainSettings, ChainResult]):
     result_type = ChainResult
     purpose = "the profile on an uneven, noisy chain, from a calibration table"
     subjects = ("chain",)
-    traced = ("spins", "current")
     identity = ("chain", "start")
 
     def checked(self, chain: Chain, /, **options: Any) -> ChainSettings:
         return checked_chain(chain, **options)
 
-    def specs(self, settings: ChainSettings) -> list[OpenSpec]:
+    def specs(self, settings: ChainSettings) -> list[ChainSpec]:
         return [settings.spec()]
 
     def coarse_chis(self, settings: ChainSettings) -> list[int]:
         return [] if settings.method == EXACT else super().coarse_chis(settings)
 
-    def backend_for(self, settings: ChainSettings, backend: str) -> str:
-        return "julia" if backend == "itensors" and settings.method != MIXED else backend
+    def traced(self, settings: ChainSettings) -> tuple[str, ...]:
+        return ("spins", "current")
 
-    def trace(
-        self, settings: ChainSettings, windows: Sequence[FloatArray], before: Traces
-    ) -> Traces:
-        chain, layers = settings.chain, 2 if settings.method == MIXED else 1
-        profiles = np.reshape(windows, (len(windows), layers, chain.sites))
-        spins, last = (
-            profiles[:, -1],
-            before["spins"][-1] if len(before["spins"]) else settings.start,
-        )
-        earlier = np.vstack([last, spins])[:-1]
-        if layers == 1:
+    def trace(self, settings: ChainSettings, reports: Sequence[Report], record: Record) -> Series:
+        chain, spins = settings.chain, stacked(reports, "spins")
+        earlier = np.vstack([record.last("spins", settings.start), spins[:-1]])
+        if "midway_spins" not in reports[0]:
             return {"spins": spins, "current": (earlier - spins).cumsum(axis=1)[:, :-1]}
-        first = _gate_currents(chain, earlier, profiles[:, 0], 0)
-        return {"spins": spins, "current": first + _gate_currents(chain, profiles[:, 0], spins, 1)}
+        midway = stacked(reports, "midway_spins")
+        first = _gate_currents(chain, earlier, midway, 0)
+        return {"spins": spins, "current": first + _gate_currents(chain, midway, spins, 1)}
 
     def engine_seconds(self, settings: ChainSettings, backend: str, threads: int) -> float:
         return chain_seconds(settings, backend, threads)

@@ -10,12 +10,16 @@ import numpy as np
 
 from ..._base.text import brief
 from ..._base.types import FloatArray
-from ..._engines.interface import OpenSpec, OperatorChainSpec, PureChainSpec, SectorSpec
+from ..._engines.chain.operator_engine import OperatorChainSpec
+from ..._engines.chain.pure_engine import PureChainSpec
+from ..._engines.chain.sector_engine import SectorSpec
+from ..._engines.choice import Needs, choose_engine
+from ..._engines.interface import ChainSpec
 from ..._engines.tuning import string_damping
 from ..._model.chain import Chain, checked_start
 from ..settings import Settings, checked_common
 
-EXACT, PURE, MIXED = "state vector", "pure MPS", "density matrix"
+EXACT, PURE, MIXED = SectorSpec.method, PureChainSpec.method, OperatorChainSpec.method
 # The sector's size times the sites, which is the work of a step: 26 sites at half filling.
 MAX_SECTOR_WORK = 3 * 10**8
 
@@ -30,10 +34,12 @@ class ChainSettings(Settings):
     def sector_size(self) -> int:
         return _sector_size(self.start)
 
-    def spec(self) -> OpenSpec:
+    def spec(self) -> ChainSpec:
         chain = self.chain
         shared: dict[str, Any] = {"gates": chain._matrices, "offset": chain.offset}
         shared |= {"start": self.start, "chi": self.chi}
+        # With noise, the current needs the profile between the layers too.
+        shared["observables"] = ("spins", *["midway_spins"] * (self.method == MIXED))
         if self.method != MIXED:
             return (SectorSpec if self.method == EXACT else PureChainSpec)(**shared)
         damping = chain_weights(self.start)[1]
@@ -59,9 +65,12 @@ def checked_chain(
         raise ValueError(
             f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
         )
-    spins, method = checked_start(start, chain.sites), MIXED
-    if (np.abs(spins) == 1).all() and not chain._rates.any():
-        method = EXACT if _sector_size(spins) * chain.sites <= MAX_SECTOR_WORK else PURE
+    spins = checked_start(start, chain.sites)
+    engines: list[type[ChainSpec]] = [PureChainSpec, OperatorChainSpec]
+    if _sector_size(spins) * chain.sites <= MAX_SECTOR_WORK:
+        engines.insert(0, SectorSpec)
+    needs = Needs("line", chain._noise_names, ("spins",), bool((np.abs(spins) < 1).any()))
+    method = choose_engine(engines, needs).method
     return ChainSettings(
         chain=chain,
         start=spins,

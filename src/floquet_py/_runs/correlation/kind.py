@@ -13,19 +13,23 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._engines.interface import WallSpec
+from ..._engines.interface import Report
+from ..._engines.wall.operator_engine import WallSpec
 from ..._model.circuit import Circuit
 from ..kind import RunKind
 from ..quench.kind import QUENCH
 from ..quench.settings import QuenchSettings
-from ..record import Traces
+from ..record import Record, Series, centred
 from .result import CorrelationResult
+
+
+def _light_cone(settings: QuenchSettings) -> FloatArray:
+    return np.zeros(4 * settings.steps + 1)
 
 
 class Correlation(RunKind[QuenchSettings, CorrelationResult]):
     result_type = CorrelationResult
     purpose = "the spin correlation function at infinite temperature"
-    traced = ("evolved",)
     identity = ("circuit", "dephasing", "staggered_field")
     chi_cap = QUENCH.chi_cap
 
@@ -34,17 +38,21 @@ class Correlation(RunKind[QuenchSettings, CorrelationResult]):
         return replace(settings, sites=settings.sites + 2)
 
     def specs(self, settings: QuenchSettings) -> list[WallSpec]:
-        return [replace(spec, both_layers=True) for spec in QUENCH.specs(settings)]
+        wanted = ("profile", "midway_profile")
+        return [replace(spec, observables=wanted) for spec in QUENCH.specs(settings)]
 
-    def trace(
-        self, settings: QuenchSettings, windows: Sequence[FloatArray], before: Traces
-    ) -> Traces:
-        rows = np.zeros((len(windows), 4 * settings.steps + 1))
-        for row, window in zip(rows, windows, strict=True):
-            spread = -np.diff(window.reshape(2, -1).mean(axis=0), prepend=1, append=-1) / 2
-            margin = (len(row) - len(spread)) // 2
-            row[margin : len(row) - margin] = spread
-        return {"evolved": rows}
+    def traced(self, settings: QuenchSettings) -> tuple[str, ...]:
+        return ("evolved",)
+
+    def trace(self, settings: QuenchSettings, reports: Sequence[Report], record: Record) -> Series:
+        walls = ((report["midway_profile"] + report["profile"]) / 2 for report in reports)
+        spreads = (-np.diff(wall, prepend=1, append=-1) / 2 for wall in walls)
+        return {"evolved": np.array([centred(spread, _light_cone(settings)) for spread in spreads])}
+
+    def fitted(self, settings: QuenchSettings, series: Series) -> Series:
+        if "evolved" not in series:
+            return series
+        return series | {"evolved": centred(series["evolved"], _light_cone(settings))}
 
     def work_until(self, settings: QuenchSettings, step: int) -> float:
         return QUENCH.work_until(settings, step)

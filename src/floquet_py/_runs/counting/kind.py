@@ -8,15 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.types import FloatArray
-from ..._engines.interface import EngineSpec
+from ..._engines.interface import EngineSpec, Report
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..chain.kind import chain_seconds, chain_state_bytes
 from ..chain.settings import EXACT, MIXED
 from ..costs import bond_seconds
 from ..kind import RunKind
-from ..record import Traces
+from ..record import Record, Series, stacked
 from .result import CountingResult
 from .settings import CountingSettings, checked_counting
 
@@ -25,7 +24,6 @@ class Counting(RunKind[CountingSettings, CountingResult]):
     result_type = CountingResult
     purpose = "the distribution of the spin that crosses a bond, and its moments"
     subjects = ("circuit", "chain")
-    traced = ("readings",)
     identity = ("circuit", "chain", "start", "cut", "dephasing", "staggered_field")
 
     def checked(self, subject: Circuit | Chain, /, **options: Any) -> CountingSettings:
@@ -36,9 +34,6 @@ class Counting(RunKind[CountingSettings, CountingResult]):
 
     def coarse_chis(self, settings: CountingSettings) -> list[int]:
         return [] if settings.method == EXACT else super().coarse_chis(settings)
-
-    def backend_for(self, settings: CountingSettings, backend: str) -> str:
-        return "julia" if backend == "itensors" and settings.method != MIXED else backend
 
     def differences(
         self, settings: CountingSettings, earlier: CountingResult, attributes: Any
@@ -53,18 +48,20 @@ class Counting(RunKind[CountingSettings, CountingResult]):
         """A longer run needs gates that the shorter one left out."""
         return earlier.horizon == settings.horizon
 
+    def traced(self, settings: CountingSettings) -> tuple[str, ...]:
+        return ("readings",)
+
     def trace(
-        self, settings: CountingSettings, windows: Sequence[FloatArray], before: Traces
-    ) -> Traces:
+        self, settings: CountingSettings, reports: Sequence[Report], record: Record
+    ) -> Series:
         if settings.method == MIXED:
-            factors = np.reshape(windows, (len(windows), 2 * len(settings.fields))).view(complex)
             with np.errstate(divide="ignore"):
-                return {"readings": np.log(factors).view(float)}
+                return {"readings": np.log(stacked(reports, "factor")).view(float)}
         assert settings.part
         (part, cut), reach = settings.part, settings.reach
         ups = int((part.start[cut:] > 0).sum())
-        rows = [np.pad(window, reach)[ups : ups + 2 * reach + 1] for window in windows]
-        return {"readings": np.reshape(rows, (len(windows), 2 * reach + 1))}
+        rows = np.pad(stacked(reports, "ups_beyond_cut"), ((0, 0), (reach, reach)))
+        return {"readings": rows[:, ups : ups + 2 * reach + 1]}
 
     def work_until(self, settings: CountingSettings, step: int) -> float:
         """A wall's gates fill a diamond."""

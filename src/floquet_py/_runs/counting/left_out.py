@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ..._base.types import FloatArray
+from ..._engines.chain.operator_engine import CountingChainSpec
 from ..._model.chain import Chain
 
 
 def left_out_names(chain: Chain) -> tuple[str, ...]:
-    return tuple(n for n in ("relaxation", "excitation", "readout") if getattr(chain, n).any())
+    held = CountingChainSpec.support.noise
+    return tuple(name for name, rates in chain._noise.items() if rates.any() and name not in held)
 
 
 def left_out_share(chain: Chain, start: FloatArray, cut: int, steps: int, variance: float) -> float:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..._base.checks import flag, real_number, whole_number
 from ..._base.types import ComplexArray, FloatArray
-from ..._engines.interface import CountingChainSpec, CountingWallSpec, EngineSpec
+from ..._engines.chain.operator_engine import CountingChainSpec
+from ..._engines.interface import EngineSpec
+from ..._engines.wall.counting_engine import CountingWallSpec
 from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
 from ..._model.gates import layer_gates
@@ -44,11 +46,11 @@ class CountingSettings(Settings):
 
     def specs(self) -> list[EngineSpec]:
         options: dict[str, Any] = {"reweight": self.reweight, "damping": self._weights[1]}
-        options |= {"chi": self.chi, "horizon": self.horizon}
+        options |= {"chi": self.chi, "horizon": self.horizon, "observables": ("factor",)}
         if self.part:
             spec = replace(self.part[0].spec(), cut=self.part[1], chi=self.chi)
             if self.method != MIXED:
-                return [spec]
+                return [replace(spec, observables=("ups_beyond_cut",))]
             return [
                 CountingChainSpec(field=s, **vars(spec) | options) for s in self.fields.tolist()
             ]

@@ -6,21 +6,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ..._base.checks import real_number
 from ..._base.text import brief
-from ..._base.types import FloatArray
-from ..._engines.interface import StepReport, UniformSpec
+from ..._engines.interface import Report
 from ..._engines.kernel.actions import keeps_spin_flip
 from ..._engines.tuning import TUNING
+from ..._engines.uniform import UniformSpec
 from ..._model.circuit import Circuit, same_gate
 from ..._model.dynamics import Dynamics
 from ..._model.gates import layer_gates
 from ..._theory.bound import checked_magnetization
-from ..kind import RunKind
-from ..record import Traces
+from ..record import Record, Series, stacked
 from ..settings import CircuitSettings, checked_for_circuit
+from ..transport.kind import TransportKind, drift
 from .result import KuboResult
 
 
@@ -61,39 +59,10 @@ def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
     }
 
 
-class KuboRecord:
-    def __init__(self, settings: KuboSettings, earlier: KuboResult | None) -> None:
-        names = ("total_current", "discarded_weight", "drift")
-        self._series: dict[str, Any] = {name: np.full(settings.steps, np.nan) for name in names}
-        self._series["bond_dimension"] = np.zeros(settings.steps, dtype=np.intp)
-        self.steps = earlier.steps if earlier else 0
-        for name, values in self._series.items() if earlier else ():
-            values[: self.steps] = getattr(earlier, name)
-
-    def add(self, reports: Sequence[StepReport], asked: int) -> None:
-        """After a breakdown the steps stay NaN, so that the earlier ones are not lost."""
-        series, start = self._series, self.steps
-        self.steps += asked
-        if not reports or (start and np.isnan(series["total_current"][start - 1])):
-            return
-        new = slice(start, start + len(reports))
-        windows, discarded, bond_dimensions, leaks = zip(*reports, strict=True)
-        series["total_current"][new] = np.concatenate(windows)
-        series["discarded_weight"][new], series["bond_dimension"][new] = discarded, bond_dimensions
-        series["drift"][new] = np.cumsum([series["drift"][start - 1] if start else 0, *leaks])[1:]
-
-    @property
-    def tracked(self) -> FloatArray:
-        return np.asarray(self._series["total_current"][: self.steps])
-
-    def fields(self) -> dict[str, Any]:
-        return {name: values[: self.steps] for name, values in self._series.items()}
-
-
-class Kubo(RunKind[KuboSettings, KuboResult]):
+class Kubo(TransportKind[KuboSettings, KuboResult]):
     result_type = KuboResult
     purpose = "transport coefficients, measured on the infinite chain"
-    traced = ("current",)
+    survives_breakdown = True
     # Two χ can agree by chance, so there are three. The smaller two together take one core.
     coarse_shares = (3 / 4, 1 / 2)
     checkpoint_version = 3  # version 2 had one weight for all strings
@@ -137,7 +106,8 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
     def specs(self, settings: KuboSettings) -> list[UniformSpec]:
         names = ("magnetization", "transverse_gain", "damping")
         options = settings.engine_options() | {name: getattr(settings, name) for name in names}
-        return [UniformSpec(second_layer=settings.dynamics.layers[1].gate, **options)]
+        options["second_layer"] = settings.dynamics.layers[1].gate
+        return [UniformSpec(observables=("current", "leak"), **options)]
 
     def ideal(self, settings: KuboSettings) -> KuboSettings | None:
         if settings.dynamics.integrable:
@@ -146,13 +116,13 @@ class Kubo(RunKind[KuboSettings, KuboResult]):
         # A checkpoint of format version 2 has neither of these, in its ideal circuit too.
         return replace(ideal, transverse_gain=1.0, damping=1.0) if settings.damping == 1 else ideal
 
-    def record(self, settings: KuboSettings, earlier: KuboResult | None) -> KuboRecord:
-        return KuboRecord(settings, earlier)
+    def traced(self, settings: KuboSettings) -> tuple[str, ...]:
+        return ("current",)
 
-    def trace(
-        self, settings: KuboSettings, windows: Sequence[FloatArray], before: Traces
-    ) -> Traces:
-        return {"current": np.concatenate([[], *windows])}
+    def trace(self, settings: KuboSettings, reports: Sequence[Report], record: Record) -> Series:
+        # A checkpoint may hold a run that had broken down, and that stays so.
+        current = stacked(reports, "current") + 0 * record.last("current", 0.0)
+        return {"current": current, "drift": drift(reports, record)}
 
     def engine_seconds(self, settings: KuboSettings, backend: str, threads: int) -> float:
         size = _effective_chi(settings) / 128

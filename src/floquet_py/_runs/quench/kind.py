@@ -3,29 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._engines.interface import WallSpec
+from ..._engines.choice import Needs, choose_engine
+from ..._engines.interface import Report
 from ..._engines.tuning import string_damping
+from ..._engines.wall.operator_engine import WallSpec
+from ..._engines.wall.pure_engine import PureWallSpec
 from ..._model.circuit import Circuit, ideal_gate
 from ..costs import bond_seconds
-from ..kind import RunKind, differing
-from ..record import Traces
-from .record import QuenchRecord
+from ..kind import differing
+from ..record import Record, Series, centred
+from ..transport.kind import TransportKind, drift
 from .result import QuenchResult
 from .settings import QuenchSettings, checked_settings
 
 # A step's fixed cost, in units of one bond update.
 _STEP_OVERHEAD = 8
+# The change of an end site's profile at which the end counts as felt.
+_FELT = 1e-6
+_OBSERVABLES = ("profile", "leak")
 
 
-class Quench(RunKind[QuenchSettings, QuenchResult]):
+def _wall(sites: int) -> FloatArray:
+    return np.repeat([1.0, -1.0], sites // 2)
+
+
+def _total_current(before: FloatArray, after: FloatArray) -> float:
+    """From two profiles on central sites, of which `after` spans all that have changed."""
+    positions = np.arange(len(after)) - (len(after) - 1) / 2
+    return float(positions @ (after - centred(before, _wall(len(after)))))
+
+
+class Quench(TransportKind[QuenchSettings, QuenchResult]):
     result_type = QuenchResult
     purpose = "the domain-wall quench, with its profiles"
-    traced = ("transferred", "current")
     identity = ("circuit", "dephasing", "staggered_field", "mu", "stride")
     chi_cap = 512
     cure_for_a_long_record = "raise stride, or lower steps or sites"
@@ -40,23 +56,62 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
         # Engines start with the left half up. Flipping every spin turns the field round as well.
         options["staggered_field"] *= -1 if settings.mu < 0 else 1
         options["damping"] = string_damping(settings.polarization)
-        return [WallSpec(sites=settings.sites, polarization=settings.polarization, **options)]
+        options |= {"sites": settings.sites, "polarization": settings.polarization}
+        return [(PureWallSpec if settings.pure else WallSpec)(observables=_OBSERVABLES, **options)]
+
+    def on_backend(self, settings: QuenchSettings, backend: str) -> QuenchSettings:
+        """A pure state is far more accurate."""
+        engines = [e for e in (PureWallSpec, WallSpec) if backend in ("auto", *e.support.backends)]
+        noise = ("dephasing",) if settings.dephasing else ()
+        needs = Needs("wall", noise, _OBSERVABLES, mixed_start=settings.polarization < 1)
+        return replace(settings, pure=choose_engine(engines, needs) is PureWallSpec)
 
     def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
-        integrable = settings.dynamics.integrable
-        return None if integrable else self.checked(settings.circuit, **settings.ideal_options())
+        if settings.dynamics.integrable:
+            return None
+        ideal = self.checked(settings.circuit, **settings.ideal_options())
+        return replace(ideal, pure=settings.pure)
 
-    def record(self, settings: QuenchSettings, earlier: QuenchResult | None) -> QuenchRecord:
-        return QuenchRecord(settings, earlier)
+    def traced(self, settings: QuenchSettings) -> tuple[str, ...]:
+        return ("transferred", "current")
 
-    def trace(
-        self, settings: QuenchSettings, windows: Sequence[FloatArray], before: Traces
-    ) -> Traces:
+    def trace(self, settings: QuenchSettings, reports: Sequence[Report], record: Record) -> Series:
+        windows, wall = [report["profile"] for report in reports], _wall(settings.sites)
         gains = [window[len(window) // 2 :] + 1 for window in windows]
-        moments = [2 * gain @ np.arange(0.5, len(gain)) for gain in gains]
+        currents = list(map(_total_current, [record.last("profile", wall), *windows], windows))
+        if np.isnan(currents[0]):  # an older checkpoint has no profiles at the smaller χ
+            currents[0] = _total_current(wall, windows[0]) - record["current"].sum()
+        # The last step's profile is always kept, and gives way later unless it is on the stride.
+        if record.steps % settings.stride:
+            record.drop_last("profile")
+        kept = [w for t, w in enumerate(windows[:-1], record.steps + 1) if t % settings.stride == 0]
         return {
             "transferred": np.array([gain.sum() for gain in gains]),
-            "current": np.diff([before["current"].sum(), *moments]),
+            "current": np.array(currents),
+            "profile": np.array([centred(window, wall) for window in (*kept, windows[-1])]),
+            "drift": drift(reports, record),
+            "end_felt": np.array([len(w) == len(wall) and abs(w[-1] + 1) > _FELT for w in windows]),
+        }
+
+    def fitted(self, settings: QuenchSettings, series: Series) -> Series:
+        """A longer run has a longer chain."""
+        wall = _wall(settings.sites)
+        return series | {"profile": centred(series.get("profile", wall[None]), wall)}
+
+    def fields(self, settings: QuenchSettings, series: Series, steps: int) -> dict[str, Any]:
+        felt = series["end_felt"]
+        return super().fields(settings, series, steps) | {
+            "times": np.unique([*range(0, steps, settings.stride), steps]),
+            "profile": series["profile"],
+            "transferred": np.append(0.0, series["transferred"]),
+            "end_reached": int(felt.argmax()) + 1 if felt.any() else None,
+        }
+
+    def series(self, settings: QuenchSettings, earlier: QuenchResult) -> Series:
+        return super().series(settings, earlier) | {
+            "profile": earlier.profile,
+            "transferred": earlier.transferred[1:],
+            "end_felt": np.arange(1, earlier.steps + 1) >= (earlier.end_reached or np.inf),
         }
 
     def work_until(self, settings: QuenchSettings, step: int) -> float:
@@ -91,7 +146,7 @@ class Quench(RunKind[QuenchSettings, QuenchResult]):
 
     def as_begun(self, settings: QuenchSettings, earlier: QuenchResult) -> QuenchSettings:
         """The weight is an argument here, so another one is refused."""
-        return settings
+        return replace(settings, pure=earlier.provenance.get("state") == "pure")
 
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:
         return {"sites_given": int(settings.sites_given)}

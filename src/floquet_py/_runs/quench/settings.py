@@ -22,6 +22,7 @@ class QuenchSettings(CircuitSettings):
     sites_given: bool
     mu: float
     stride: int
+    pure: bool = False  # whether it runs as a pure state
 
     @property
     def polarization(self) -> float:
