@@ -142,3 +142,18 @@ def four_moments(distribution, values):
         ((values - mean[:, None]) ** k * distribution).sum(1) for k in (2, 3, 4)
     )
     return mean, second, third / second**1.5, fourth / second**2 - 3
+
+
+def read_populations(chain, populations):
+    """The probability of each string as it is read."""
+    for site, (false_one, false_zero) in enumerate(chain.readout):
+        confusion = np.array([[1 - false_one, false_zero], [false_one, 1 - false_zero]])
+        populations = (confusion @ populations.reshape(2**site, 2, -1)).ravel()
+    return populations
+
+
+def dense_zz(chain, start, steps):
+    spins = spins_of(chain.sites)
+    first = np.prod((1 + spins * start) / 2, axis=1)
+    later = (populations for populations, _ in dense_steps(chain, np.diag(first + 0j), steps))
+    return np.array([spins.T * read_populations(chain, p) @ spins for p in (first, *later)])

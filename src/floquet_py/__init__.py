@@ -13,6 +13,7 @@ from ._base.errors import (
     FileFormatError,
     FloquetWarning,
     JuliaError,
+    NotMeasuredError,
     NumericalError,
 )
 from ._model.angles import commensurate_angles
@@ -69,6 +70,7 @@ __all__ = [
     "FredholmSolution",
     "JuliaError",
     "KuboResult",
+    "NotMeasuredError",
     "NumericalError",
     "QuenchResult",
     "__version__",

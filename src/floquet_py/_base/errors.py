@@ -17,6 +17,10 @@ class CheckpointError(ValueError):
     """A checkpoint belongs to another run, is in use, or cannot be written."""
 
 
+class NotMeasuredError(ValueError, AttributeError):
+    """A result lacks an observable, because the run was not asked for it."""
+
+
 class NumericalError(ArithmeticError):
     """A run broke down, so it has no result to return."""
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from functools import cached_property, wraps
 from typing import Any, TypeVar
 
@@ -34,5 +34,8 @@ class ReadOnlyArrays:
         return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        names = {field.name for field in fields(self)} & state.keys()  # type: ignore[arg-type]
-        vars(self).update({name: read_only(state[name]) for name in names})
+        for field in fields(self):  # type: ignore[arg-type]
+            if field.name in state:
+                vars(self)[field.name] = read_only(state[field.name])
+            elif field.default_factory is not MISSING:  # an older release's pickle
+                vars(self).setdefault(field.name, read_only(field.default_factory()))

@@ -12,6 +12,7 @@ from typing import Any
 
 from .._base.paths import user_path
 from .._model.circuit import CONSTRUCTORS
+from .._runs.chain.result import OBSERVABLES
 from .._runs.kinds import KINDS
 from .._version import __version__
 from . import commands
@@ -19,6 +20,7 @@ from . import commands
 _RUN_FLAGS = {
     "steps": "steps of two layers each",
     "start": "a bitstring from site 1, or each site's <z> with commas between them",
+    "observables": f"any of {', '.join(OBSERVABLES)}, with commas between them",
     "cut": "the number of sites on the left of the counted bond; by default half",
     "distribution": "the probabilities, besides the moments",
     "sites": "even; by default the ends are never felt",
@@ -71,7 +73,7 @@ def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
         flag, default = f"--{name.replace('_', '-')}", parameter.default
         required = default is parameter.empty
         meaning = _RUN_FLAGS[name] + (
-            "" if required or default is None else f" (default {default})"
+            "" if required or default in (None, ()) else f" (default {default})"
         )
         if isinstance(default, bool):
             parser.add_argument(flag, action=BooleanOptionalAction, help=meaning)

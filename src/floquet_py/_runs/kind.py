@@ -130,5 +130,5 @@ def differing(pairs: Mapping[str, tuple[object, object]]) -> Iterator[str]:
         elif isinstance(old, np.ndarray):
             yield from () if np.array_equal(old, np.asarray(new)) else [f"it has another {name}"]
         elif old != new:
-            plain = isinstance(old, int | float | str | None)
+            plain = isinstance(old, int | float | str | tuple | None)
             yield f"it has {name} = {old}, not {new}" if plain else f"it has another {name}"

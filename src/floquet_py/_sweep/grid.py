@@ -49,9 +49,12 @@ def _is_axis(value: object) -> bool:
     )
 
 
-def _is_one_start(value: Any) -> bool:
-    """A list of numbers is one profile. A list of bitstrings or of profiles is an axis."""
-    return not isinstance(value, Iterator) and all(isinstance(item, Number) for item in value)
+def _is_one_value(name: str, value: Any) -> bool:
+    """A list of numbers is one start, and a list of names is one choice of observables."""
+    entry = {"start": Number, "observables": str}.get(name)
+    return bool(
+        entry and not isinstance(value, Iterator) and all(isinstance(v, entry) for v in value)
+    )
 
 
 class Grid:
@@ -70,7 +73,7 @@ class Grid:
         self.axes = {
             name: _listed(name, value)
             for name, value in parameters.items()
-            if _is_axis(value) and not (self._ours and name == "start" and _is_one_start(value))
+            if _is_axis(value) and not (self._ours and _is_one_value(name, value))
         }
         self.fixed = {name: value for name, value in parameters.items() if name not in self.axes}
         self._listed_points = [] if points is None else _listed("points", points)

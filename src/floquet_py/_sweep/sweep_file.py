@@ -112,6 +112,9 @@ def read_value(name: str, value: object) -> Any:
         return _read_circuit(name, value)
     if name == "start":
         return _read_start(value)
+    if name == "observables":
+        names = value if isinstance(value, list) else str(value).split(",")
+        return tuple(str(each).strip().lower() for each in names)
     if name == "duration" and isinstance(value, str) and split_unit(value, SECONDS)[1]:
         return value
     if name in _FLAGS:
@@ -147,7 +150,7 @@ def _read_axis(name: str, value: object) -> Any:
         and re.fullmatch(r"[^,]*[.-][^,]*", "".join(map(str, value)))
     ):
         return _read_start(",".join(map(str, value)))
-    if isinstance(value, list):
+    if isinstance(value, list) and name != "observables":
         return [read_value(name, item) for item in value]
     if name in _CIRCUITS or not isinstance(value, dict):
         return read_value(name, value)

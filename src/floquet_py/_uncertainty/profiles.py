@@ -14,7 +14,7 @@ _FRONT = 0.01
 
 
 def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
-    """From the difference around each entry of `(steps, sites)`; NaN without `coarse`.
+    """From the difference around each entry of `(steps, …, sites)`; NaN without `coarse`.
 
     Two χ agree by chance on single entries, so the squares are averaged over nearby sites. What
     has gone wrong stays for some steps, and a large difference understates the error.
@@ -23,13 +23,18 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
         return np.full(main.shape, np.nan)
     squares = np.nan_to_num((coarse - main) ** 2, nan=np.inf).max(axis=0)
     weights = 1 - np.abs(np.arange(-_REACH, _REACH + 1)) / (_REACH + 1)
-    padded = np.pad(squares, ((0, 0), (_REACH, _REACH)), mode="symmetric")
-    windows = np.lib.stride_tricks.sliding_window_view(padded, len(weights), axis=1)
+    padded = np.pad(squares, [(0, 0)] * (main.ndim - 1) + [(_REACH, _REACH)], mode="symmetric")
+    windows = np.lib.stride_tricks.sliding_window_view(padded, len(weights), axis=-1)
     gap = np.sqrt(np.maximum(windows @ weights / weights.sum(), squares / 2))
     for step in range(1, len(gap)):
         np.maximum(gap[step], _MEMORY * gap[step - 1], out=gap[step])
-    largest = gap.max(axis=1, keepdims=True)
+    largest = gap.max(axis=tuple(range(1, gap.ndim)), keepdims=True)
     return np.asarray((1.5 + 7 * np.sqrt(largest)) * np.maximum(gap, _FRONT * largest) + ROUNDING)
+
+
+def from_step_0(error: FloatArray) -> FloatArray:
+    """With a row for the start, which is exact."""
+    return np.concatenate([np.where(np.isnan(error[:1]), np.nan, ROUNDING), error])
 
 
 def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:

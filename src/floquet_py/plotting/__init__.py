@@ -5,7 +5,7 @@ axes get their own colours, and labels that say how they differ; `color` and `la
 None needs a display or changes matplotlib's settings.
 """
 
-from ._chain import plot_chain_map, plot_chain_profile
+from ._chain import plot_chain_map, plot_chain_profile, plot_zz
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._model import (
@@ -50,4 +50,5 @@ __all__ = [
     "plot_run",
     "plot_sweep",
     "plot_transferred",
+    "plot_zz",
 ]

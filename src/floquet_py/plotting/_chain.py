@@ -131,3 +131,36 @@ def plot_chain_map(
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator(integer=True))
     return ax
+
+
+def plot_zz(
+    run: ChainResult, ax: Axes | None = None, *, step: int | None = None, connected: bool = True
+) -> Axes:
+    """The correlation of each two sites.
+
+    Args:
+        run: From `tebd_chain`, with `observables=["zz"]`.
+        ax: Where to draw.
+        step: By default the last.
+        connected: Whether to take ⟨σᶻᵢ⟩⟨σᶻⱼ⟩ away.
+
+    Returns:
+        The axes.
+    """
+    check_kind(run, "chain")
+    time = whole_number("step", run.steps if step is None else step, 0, run.steps)
+    values = run.zz[time] - connected * np.outer(run.profile[time], run.profile[time])
+    # A site with itself would set the scale, and says nothing.
+    values = np.where(np.eye(run.sites), np.nan, values)
+    ax, sites, reach = axes_or_new(ax), np.arange(1, run.sites + 1), np.nanmax(np.abs(values))
+    image = ax.pcolormesh(sites, sites, values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    name = r"$\langle\sigma^z_i\sigma^z_j\rangle" + ("_c$" if connected else "$")
+    colour_bar(ax, image, f"{name} at t = {time}")
+    ax.set(xlabel="site $i$", ylabel="site $j$", facecolor="0.85")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
+# What `plot_run` adds for each observable.
+OBSERVABLE_PANELS = {"zz": plot_zz}

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from matplotlib.figure import Figure
 
 from .._uncertainty.counts import MOMENTS
-from ._chain import plot_chain_map, plot_chain_profile
+from ._chain import OBSERVABLE_PANELS, plot_chain_map, plot_chain_profile
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._overlay import check_kind
@@ -45,6 +45,7 @@ def plot_run(run: Run) -> Figure:
     """A new figure with the panels that suit the kind of run, and its regime."""
     check_kind(run, *_PANELS)
     panels = _PANELS[run._kind] + [plot_distribution] * bool(getattr(run, "period", 0))
+    panels += [OBSERVABLE_PANELS[name] for name in getattr(run, "observables", ())]
     rows = 1 + (len(panels) > 3)
     figure, axes = new_figure(-(-len(panels) // rows), rows)
     for draw, ax in zip_longest(panels, axes):

@@ -45,6 +45,11 @@ function FloquetXXZ.truncation!(open::ITensorsChain)
     return truncation_readings(discarded, largest_bond(open.chain))
 end
 
+function FloquetXXZ.diagonal_slices(open::ITensorsChain, n::Int)
+    entries = site_entries(open.chain, n)
+    return entries[:, 1, :], entries[:, 2, :] / open.chain.amplitude
+end
+
 FloquetXXZ.site_count(open::ITensorsChain) = length(open.chain.legs)
 FloquetXXZ.measure(open::ITensorsChain, ::Val{:spins}) = z_terms(open.chain)
 FloquetXXZ.export_state(open::ITensorsChain) = export_chain(open.chain)

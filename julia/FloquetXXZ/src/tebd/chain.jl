@@ -35,6 +35,18 @@ function step!(chain::OpenChain)
     return push!(truncation!(chain), :midway_spins => midway)
 end
 
+"⟨σᶻᵢ σᶻⱼ⟩. Bond state 1 is the trace of all that lies on either side."
+function measure(chain::OpenChain, ::Val{:zz})
+    sites = site_count(chain)
+    correlations, opened = zeros(sites, sites), zeros(0, 1)  # a row for each σᶻ on the left
+    for site in 1:sites
+        unit, with_z = diagonal_slices(chain, site)
+        correlations[1:(site - 1), site] = real(opened * with_z[:, 1])
+        opened = [opened * unit; with_z[1:1, :]]
+    end
+    return correlations + correlations' + I
+end
+
 window_names(::OpenChain) = (:midway_spins, :spins)
 
 "Those of a layer's `firsts` that lie from `low` to `high`."
@@ -73,6 +85,14 @@ function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
         row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.noise[n]))
     end
     return apply_layer!(row, chain.gates, within(firsts, low, high))
+end
+
+"A site's matrices for the identity and for σᶻ, between the neutral states of its bonds."
+function diagonal_slices(chain::OperatorChain, n::Int)
+    site = site_view!(chain.row, n)
+    rows, columns = site.left[1], site.right[1]
+    unit, spin = (permutedims(reshape(site.data[site.starts[piece] .+ (0:(rows * columns - 1))], columns, rows)) for piece in chain.row.symmetry.rows[1][1:2])
+    return unit, spin / chain.row.amplitude
 end
 
 site_count(chain::OperatorChain) = length(chain.row.tensors)

@@ -108,6 +108,28 @@ function measure(chain::PureChain, ::Val{:ups_beyond_cut})
     return counts
 end
 
+function measure(chain::PureChain, ::Val{:zz})
+    sites, bonds = length(chain.tensors), chain.bonds
+    correlations = zeros(sites, sites)
+    # For each charge on a bond, its density matrix with no σᶻ on the left, and then with each.
+    opened = Dict(bonds[1].charges[1] => [ones(ComplexF64, 1, 1)])
+    for site in 1:sites
+        carried = empty(opened)
+        for (charge, densities) in opened, (spin, onward) in ((-1, charge), (1, charge - 1))
+            block = chain.tensors[site][states_of(bonds[site], charge, charge), states_of(bonds[site + 1], onward, onward)]
+            isempty(block) && continue
+            moved = [block' * (density * block) for density in densities]
+            correlations[1:(site - 1), site] .+= spin .* real.(tr.(moved[2:end]))
+            push!(moved, spin * moved[1])
+            carried[onward] = haskey(carried, onward) ? carried[onward] + moved : moved
+        end
+        total = sum(densities -> real(tr(densities[1])), values(carried))
+        correlations[:, site] ./= total
+        opened = Dict(charge => densities / total for (charge, densities) in carried)
+    end
+    return correlations + correlations' + I
+end
+
 window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::PureChain)

@@ -169,6 +169,15 @@ end
 
 measure(chain::SectorChain, ::Val{:spins}) = 1 .- 2 .* over_marginals((a, b, left, right) -> [reverse(a.bits' * left); b.bits' * right], chain)
 measure(chain::SectorChain, ::Val{:ups_beyond_cut}) = over_marginals((parts...) -> up_counts(parts..., chain.cut), chain)
+
+function measure(chain::SectorChain, ::Val{:zz})
+    return sum(zip(chain.halves, chain.blocks)) do ((left, right), block)
+        a, b, weights = 1.0 .- 2 .* reverse(left.bits; dims=2), 1.0 .- 2 .* right.bits, abs2.(block)
+        across = b' * weights * a
+        [a' * (vec(sum(weights; dims=1)) .* a) across'; across b' * (sum(weights; dims=2) .* b)]
+    end
+end
+
 window_names(chain::SectorChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::SectorChain)

@@ -13,6 +13,7 @@ from ..interface import ALL_BACKENDS, ChainSpec, Counted, Report, State, Support
 from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
+from ..kernel.populations import two_point
 from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
@@ -26,7 +27,7 @@ class OperatorChainSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=("dephasing", "relaxation", "excitation"),
-        observables=("spins", "midway_spins"),
+        observables=("spins", "midway_spins", "zz"),
         backends=ALL_BACKENDS,
         mixed_starts=True,
     )
@@ -93,6 +94,9 @@ class OperatorChain:
 
     def measure_spins(self) -> FloatArray:
         return self._chain.tensors[:-1, self._chain.storage.z_entry] / self._spec.reweight
+
+    def measure_zz(self) -> FloatArray:
+        return two_point(self._chain, self._length, self._spec.reweight)
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))

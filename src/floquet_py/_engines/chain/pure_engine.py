@@ -19,7 +19,7 @@ class PureChainSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=(),
-        observables=("spins", "ups_beyond_cut"),
+        observables=("spins", "ups_beyond_cut", "zz"),
         backends=("numpy", "julia"),
         mixed_starts=False,
     )
@@ -53,6 +53,26 @@ class PureChain:
         """The probability of 0, 1, … up spins there."""
         charges, weights = self._bonds[self._spec.cut]
         return np.bincount(charges, weights**2, len(self._bonds) - self._spec.cut).astype(float)
+
+    def measure_zz(self) -> FloatArray:
+        sites, bonds = len(self._tensors), self._bonds
+        correlations = np.zeros((sites, sites))
+        # For each charge on a bond, its density matrix with no σᶻ on the left, and then with each.
+        opened = {int(bonds[0].charges[0]): np.ones((1, 1, 1), dtype=complex)}
+        for site, tensor in enumerate(self._tensors):
+            carried: dict[int, ComplexArray] = {}
+            for charge, densities in opened.items():
+                rows = tensor[bonds[site].charges == charge]
+                for spin, onward in ((-1, charge), (1, charge - 1)):
+                    if (block := rows[:, bonds[site + 1].charges == onward]).size:
+                        moved = block.conj().T @ densities @ block
+                        correlations[:site, site] += spin * np.einsum("kii->k", moved[1:]).real
+                        moved = np.concatenate([moved, spin * moved[:1]])
+                        carried[onward] = carried.get(onward, 0) + moved
+            norm = sum(np.trace(densities[0]).real for densities in carried.values())
+            correlations[:site, site] /= norm
+            opened = {charge: densities / norm for charge, densities in carried.items()}
+        return correlations + correlations.T + np.eye(sites)
 
     def export(self) -> State:
         return export_pure(self._tensors, self._bonds, self._dropped)

@@ -34,7 +34,7 @@ class SectorSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=(),
-        observables=("spins", "ups_beyond_cut"),
+        observables=("spins", "ups_beyond_cut", "zz"),
         backends=("numpy", "julia"),
         mixed_starts=False,
     )
@@ -185,6 +185,17 @@ class SectorChain:
             for side in (0, 1)
         ]
         return np.asarray(1 - 2 * np.append(ones[0][::-1], ones[1]))
+
+    def measure_zz(self) -> Any:
+        def share(index: int) -> FloatArray:
+            weights, (left, right) = np.abs(self._blocks[index]) ** 2, self._halves[index]
+            a, b = 1.0 - 2 * left.bits[:, ::-1], 1.0 - 2 * right.bits
+            across = a.T @ weights @ b
+            return np.block(
+                [[a.T * weights.sum(axis=1) @ a, across], [across.T, b.T * weights.sum(axis=0) @ b]]
+            )
+
+        return sum(self._workers.map(share, range(len(self._blocks))))
 
     def export(self) -> State:
         return {"tensors": self._vector.view(float).copy()}

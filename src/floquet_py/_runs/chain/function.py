@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
 
@@ -25,6 +26,7 @@ def tebd_chain(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
+    observables: Sequence[str] = (),
 ) -> ChainResult:
     """Predict ⟨σᶻ⟩ on each site of a device, after each step.
 
@@ -46,6 +48,7 @@ def tebd_chain(
         checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
+        observables: What to measure besides the profile, by its name in `ChainResult`.
 
     >>> from floquet_py import Circuit
     >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4, readout=0.05)
@@ -53,6 +56,12 @@ def tebd_chain(
     [0.9, 0.9, -0.9, 0.9]
     """
     settings = CHAIN.checked(
-        chain, start=start, steps=steps, chi=chi, tolerance=tolerance, estimate_error=estimate_error
+        chain,
+        start=start,
+        steps=steps,
+        chi=chi,
+        tolerance=tolerance,
+        estimate_error=estimate_error,
+        observables=observables,
     )
     return perform(CHAIN, settings, backend, threads, checkpoint, checkpoint_every, progress)

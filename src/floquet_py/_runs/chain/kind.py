@@ -14,8 +14,8 @@ from ..._model.chain import Chain
 from ..costs import bond_seconds
 from ..kind import RunKind
 from ..record import Record, Series, stacked
-from .result import ChainResult
-from .settings import EXACT, MIXED, PURE, ChainSettings, checked_chain
+from .result import EXACT, MIXED, OBSERVABLES, PURE, ChainResult
+from .settings import ChainSettings, checked_chain
 
 # Where noise keeps less than this of a spin, what the gate did to it cannot be read back.
 _ERASED = 1e-8
@@ -58,7 +58,7 @@ class ChainRun(RunKind[ChainSettings, ChainResult]):
     result_type = ChainResult
     purpose = "the profile on an uneven, noisy chain, from a calibration table"
     subjects = ("chain",)
-    identity = ("chain", "start")
+    identity = ("chain", "start", "observables")
 
     def checked(self, chain: Chain, /, **options: Any) -> ChainSettings:
         return checked_chain(chain, **options)
@@ -70,22 +70,25 @@ class ChainRun(RunKind[ChainSettings, ChainResult]):
         return [] if settings.method == EXACT else super().coarse_chis(settings)
 
     def traced(self, settings: ChainSettings) -> tuple[str, ...]:
-        return ("spins", "current")
+        return ("spins", "current", *(f"measured_{name}" for name in settings.observables))
 
     def trace(self, settings: ChainSettings, reports: Sequence[Report], record: Record) -> Series:
         chain, spins = settings.chain, stacked(reports, "spins")
         earlier = np.vstack([record.last("spins", settings.start), spins[:-1]])
+        rows = {f"measured_{name}": stacked(reports, name) for name in settings.observables}
         if "midway_spins" not in reports[0]:
-            return {"spins": spins, "current": (earlier - spins).cumsum(axis=1)[:, :-1]}
+            return rows | {"spins": spins, "current": (earlier - spins).cumsum(axis=1)[:, :-1]}
         midway = stacked(reports, "midway_spins")
         first = _gate_currents(chain, earlier, midway, 0)
-        return {"spins": spins, "current": first + _gate_currents(chain, midway, spins, 1)}
+        return rows | {"spins": spins, "current": first + _gate_currents(chain, midway, spins, 1)}
 
     def engine_seconds(self, settings: ChainSettings, backend: str, threads: int) -> float:
         return chain_seconds(settings, backend, threads)
 
     def memory(self, settings: ChainSettings, threads: int) -> tuple[int, int]:
-        return 8 * 20 * settings.steps * settings.chain.sites, chain_state_bytes(settings, threads)
+        axes = [1, *(len(OBSERVABLES[name]) for name in settings.observables)]
+        entries = sum(settings.chain.sites**count for count in axes)
+        return 8 * 20 * settings.steps * entries, chain_state_bytes(settings, threads)
 
 
 CHAIN = ChainRun()

@@ -7,14 +7,22 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._base.errors import NotMeasuredError
 from ..._base.frozen import derived
 from ..._base.types import FloatArray
+from ..._engines.chain.operator_engine import OperatorChainSpec
+from ..._engines.chain.pure_engine import PureChainSpec
+from ..._engines.chain.sector_engine import SectorSpec
 from ..._model.chain import Chain
-from ..._uncertainty.profiles import ROUNDING, profile_error
+from ..._model.readout import read_out, read_out_pairs
+from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
 from ..result import Run, Variables, described
-from .settings import EXACT, MIXED
 
+EXACT, PURE, MIXED = SectorSpec.method, PureChainSpec.method, OperatorChainSpec.method
 _WARN_ABOVE = 0.02
+# What `observables=` may name, with the axes of one step's value. Each has two fields below,
+# `measured_<name>` and `coarse_measured_<name>`, and the properties `<name>` and `<name>_error`.
+OBSERVABLES = {"zz": ("site", "other_site")}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,6 +45,8 @@ class ChainResult(Run):
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
         coarse_spins: Their `spins`.
         coarse_current: Their `current`.
+        measured_zz: `zz` from step 1, before readout error; empty if it was not asked for.
+        coarse_measured_zz: The same at the smaller χ.
         provenance: Versions, platform, date and run time.
     """
 
@@ -48,6 +58,10 @@ class ChainResult(Run):
         **Run._arrays,
         "coarse_spins": ("coarse_chi", "step", "site"),
         "coarse_current": ("coarse_chi", "step", "bond"),
+        **{f"measured_{name}": ("step", *axes) for name, axes in OBSERVABLES.items()},
+        **{
+            f"coarse_measured_{n}": ("coarse_chi", "step", *axes) for n, axes in OBSERVABLES.items()
+        },
     }
     _parameters: ClassVar[dict[str, type]] = Run._parameters | {"method": str}
 
@@ -58,6 +72,8 @@ class ChainResult(Run):
     current: FloatArray
     coarse_spins: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
+    coarse_measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @property
     def sites(self) -> int:
@@ -67,9 +83,7 @@ class ChainResult(Run):
     @derived
     def profile(self) -> FloatArray:
         """`(steps + 1, sites)`: ⟨σᶻ⟩ as it is read out."""
-        false_one, false_zero = self.chain.readout.T
-        spins = np.vstack([self.start, self.spins])
-        return np.asarray((1 - false_one - false_zero) * spins + false_zero - false_one)
+        return read_out(self.chain.readout, np.vstack([self.start, self.spins]))
 
     def _error_of(self, main: FloatArray, coarse: FloatArray) -> FloatArray:
         if self.method == EXACT:
@@ -80,12 +94,41 @@ class ChainResult(Run):
     def profile_error(self) -> FloatArray:
         """`(steps + 1, sites)`: the truncation error of `profile`; NaN if not estimated."""
         error = self._error_of(self.spins, self.coarse_spins) * (1 - self.chain.readout.sum(axis=1))
-        return np.vstack([np.where(np.isnan(error[0]), np.nan, ROUNDING), error])
+        return from_step_0(error)
 
     @derived
     def current_error(self) -> FloatArray:
         """`(steps, sites − 1)`: the same for `current`."""
         return self._error_of(self.current, self.coarse_current)
+
+    @property
+    def observables(self) -> tuple[str, ...]:
+        """Those that the run was asked for."""
+        return tuple(name for name in OBSERVABLES if getattr(self, f"measured_{name}").size)
+
+    def _measured(self, name: str) -> FloatArray:
+        if name not in self.observables:
+            raise NotMeasuredError(f"this run has no {name}; run it with observables=[{name!r}]")
+        return np.asarray(getattr(self, f"measured_{name}"))
+
+    def _measured_error(self, name: str) -> FloatArray:
+        return from_step_0(
+            self._error_of(self._measured(name), getattr(self, f"coarse_measured_{name}"))
+        )
+
+    @derived
+    def zz(self) -> FloatArray:
+        """`(steps + 1, sites, sites)`: ⟨σᶻᵢ σᶻⱼ⟩ as it is read out, not the connected part."""
+        true = np.concatenate([[np.outer(self.start, self.start)], self._measured("zz")])
+        return read_out_pairs(self.chain.readout, np.vstack([self.start, self.spins]), true)
+
+    @derived
+    def zz_error(self) -> FloatArray:
+        """The same shape: its error; NaN if not estimated."""
+        error = self._measured_error("zz")
+        pull = np.abs(np.diff(self.chain.readout)[:, 0])
+        error = error + pull[:, None] * self.profile_error[:, None, :]
+        return np.where(np.eye(self.sites), ROUNDING, np.maximum(error, error.mT))
 
     @property
     def truncation_error(self) -> float:
@@ -128,21 +171,32 @@ class ChainResult(Run):
             "profile_error": (("t", "site"), self.profile_error),
             "current_error": (("step", "bond"), self.current_error),
             "truncation_error": ((), self.truncation_error),
+            **{
+                name + end: (("t", *OBSERVABLES[name]), getattr(self, name + end))
+                for name in self.observables
+                for end in ("", "_error")
+            },
         }
 
     def _coordinates(self) -> dict[str, Any]:
         sites = np.arange(1, self.sites + 1)
         own = {"t": np.arange(self.steps + 1), "site": sites, "bond": sites[:-1]}
+        own |= {"other_site": sites} if "zz" in self.observables else {}
         return own | super()._coordinates()
 
-    _kept = ("profile", "profile_error", "current", "current_error", "truncation_error")
+    @property
+    def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
+        names = ("profile", "current", *self.observables)
+        return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
 
     def _columns(self) -> dict[str, Any]:
-        names = {"profile": self.profile, "profile_error": self.profile_error}
-        by_site = {
-            f"{name}_{n + 1}": column for name, v in names.items() for n, column in enumerate(v.T)
-        }
-        return {"t": np.arange(self.steps + 1), **by_site}
+        columns = {"t": np.arange(self.steps + 1)}
+        for name in (
+            name + end for name in ("profile", *self.observables) for end in ("", "_error")
+        ):
+            for place in np.ndindex((values := getattr(self, name)).shape[1:]):
+                columns["_".join([name, *(str(n + 1) for n in place)])] = values[:, *place]
+        return columns
 
     @property
     def _grid(self) -> tuple[Any, ...]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..._base.checks import one_of
 from ..._base.text import brief
 from ..._base.types import FloatArray
 from ..._engines.chain.operator_engine import OperatorChainSpec
@@ -18,8 +20,8 @@ from ..._engines.interface import ChainSpec
 from ..._engines.tuning import string_damping
 from ..._model.chain import Chain, checked_start
 from ..settings import Settings, checked_common
+from .result import EXACT, MIXED, OBSERVABLES
 
-EXACT, PURE, MIXED = SectorSpec.method, PureChainSpec.method, OperatorChainSpec.method
 # The sector's size times the sites, which is the work of a step: 26 sites at half filling.
 MAX_SECTOR_WORK = 3 * 10**8
 
@@ -29,6 +31,7 @@ class ChainSettings(Settings):
     chain: Chain
     start: FloatArray
     method: str
+    observables: tuple[str, ...]
 
     @property
     def sector_size(self) -> int:
@@ -39,7 +42,8 @@ class ChainSettings(Settings):
         shared: dict[str, Any] = {"gates": chain._matrices, "offset": chain.offset}
         shared |= {"start": self.start, "chi": self.chi}
         # With noise, the current needs the profile between the layers too.
-        shared["observables"] = ("spins", *["midway_spins"] * (self.method == MIXED))
+        shared["observables"] = ("spins", *self.observables)
+        shared["observables"] += ("midway_spins",) if self.method == MIXED else ()
         if self.method != MIXED:
             return (SectorSpec if self.method == EXACT else PureChainSpec)(**shared)
         damping = chain_weights(self.start)[1]
@@ -58,23 +62,36 @@ def chain_weights(start: FloatArray) -> tuple[float, float]:
     return 0.85 - 0.2 * size, string_damping(size)
 
 
+def _checked_observables(given: Any) -> tuple[str, ...]:
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    wanted = {one_of("observables", name, OBSERVABLES) for name in listed}
+    return tuple(name for name in OBSERVABLES if name in wanted)
+
+
 def checked_chain(
-    chain: object, *, start: object = None, steps: object = None, chi: object = 128, **common: Any
+    chain: object,
+    *,
+    start: object = None,
+    steps: object = None,
+    chi: object = 128,
+    observables: object = (),
+    **common: Any,
 ) -> ChainSettings:
     if not isinstance(chain, Chain):
         raise ValueError(
             f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
         )
-    spins = checked_start(start, chain.sites)
+    spins, wanted = checked_start(start, chain.sites), _checked_observables(observables)
     engines: list[type[ChainSpec]] = [PureChainSpec, OperatorChainSpec]
     if _sector_size(spins) * chain.sites <= MAX_SECTOR_WORK:
         engines.insert(0, SectorSpec)
-    needs = Needs("line", chain._noise_names, ("spins",), bool((np.abs(spins) < 1).any()))
+    needs = Needs("line", chain._noise_names, wanted, bool((np.abs(spins) < 1).any()))
     method = choose_engine(engines, needs).method
     return ChainSettings(
         chain=chain,
         start=spins,
         method=method,
+        observables=wanted,
         reweight=chain_weights(spins)[0] if method == MIXED else 1.0,
         **checked_common(steps, chi, **common),
     )

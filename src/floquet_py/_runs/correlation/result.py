@@ -15,7 +15,7 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
 from ..._theory.kpz import shapes_of_variance
-from ..._uncertainty.profiles import ROUNDING, correlation_error
+from ..._uncertainty.profiles import correlation_error, from_step_0
 from ..result import Run, Variables, described
 from ..transport.spectra import gaussian_window, real_frequencies, resolution_of
 from ..transport.summary import amplitude_rows, fitted_amplitude
@@ -84,7 +84,7 @@ class CorrelationResult(Run):
     def correlation_error(self) -> FloatArray:
         """The same shape: its truncation error; NaN if not estimated."""
         error = correlation_error(self.evolved, self.coarse_evolved)
-        return np.vstack([np.where(np.isnan(error[0]), np.nan, ROUNDING), error])
+        return from_step_0(error)
 
     @property
     def autocorrelation(self) -> FloatArray:

@@ -12,7 +12,7 @@ from ..._engines.interface import EngineSpec, Report
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..chain.kind import chain_seconds, chain_state_bytes
-from ..chain.settings import EXACT, MIXED
+from ..chain.result import EXACT, MIXED
 from ..costs import bond_seconds
 from ..kind import RunKind
 from ..record import Record, Series, stacked

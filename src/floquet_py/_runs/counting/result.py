@@ -17,8 +17,8 @@ from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
 from ..._uncertainty import counts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
-from ..._uncertainty.profiles import ROUNDING, profile_error
-from ..chain.settings import EXACT, MIXED
+from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
+from ..chain.result import EXACT, MIXED
 from ..result import Run, Variables, described
 from .left_out import left_out_names, left_out_share
 from .shots import wall_polarization
@@ -213,7 +213,7 @@ class CountingResult(Run):
         ):
             row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum() * (self.method == MIXED)
         error = np.maximum(error, -main) + np.abs(self.distribution[1:] - main) * (main > 0)
-        return np.vstack([np.where(np.isnan(error[0]), np.nan, ROUNDING), error])
+        return from_step_0(error)
 
     @property
     def _step_errors(self) -> FloatArray:

@@ -17,7 +17,8 @@ from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
 from ..._model.gates import layer_gates
 from ..._uncertainty.counts import circle_fields, fourier_fields
-from ..chain.settings import MIXED, ChainSettings, chain_weights, checked_chain
+from ..chain.result import MIXED
+from ..chain.settings import ChainSettings, chain_weights, checked_chain
 from ..settings import Settings, checked_common, checked_for_circuit
 
 MAX_COUNTING_STEPS = 2000
