@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pytest
 from dense import dense_zz, random_chain
+from scipy.linalg import svdvals
+from scipy.special import entr
 
 from floquet_py import Chain, CheckpointError, load, sweep, tebd_chain
 from floquet_py._cli import main
@@ -32,13 +34,29 @@ def test_zz_with_readout_error(backend, monkeypatch, method, noise, limit, bits)
     np.testing.assert_allclose(run.zz, dense_zz(chain, run.start, 4), rtol=0, atol=1e-9)
 
 
+@pytest.mark.parametrize("limit", [10**9, 0])
+@pytest.mark.parametrize("bits", ["10", "0110100", "00010000", "0110100111"])
+def test_entropy(backend, monkeypatch, limit, bits):
+    monkeypatch.setattr(LIMIT, limit)
+    chain = random_chain(len(bits), 3, noise=0, readout=0)
+    run = tebd_chain(chain, start=bits, steps=4, observables=["entropy"], backend=backend)
+    state = np.linalg.matrix_power(chain.to_cirq(1).unitary(), 4)[:, int(bits, 2)]
+    weights = (svdvals(state.reshape(2**n, -1)) ** 2 for n in range(1, len(bits)))
+    np.testing.assert_allclose(run.entropy[-1], [entr(w).sum() for w in weights], rtol=0, atol=1e-9)
+
+
+def test_a_mixed_state_has_no_entropy():
+    with pytest.raises(ValueError, match="density matrix cannot have 'entropy'"):
+        tebd_chain(random_chain(4, 1), start="0011", steps=1, observables=["entropy"])
+
+
 def test_zz_on_itensors(itensors):
     chain, start = random_chain(5, 3), np.cos(np.arange(5))
     run = tebd_chain(chain, start=start, steps=3, observables="zz", backend="itensors")
     np.testing.assert_allclose(run.zz, dense_zz(chain, start, 3), rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["zz"])
+@pytest.mark.parametrize("name", ["zz", "entropy"])
 def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, monkeypatch, name):
     monkeypatch.setattr(LIMIT, 0)
     chain = random_chain(8, 1, noise=0)
@@ -59,7 +77,7 @@ def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, mon
         for other in (getattr(load(tmp_path / "c.h5"), key), printed[key], scan[key]):
             np.testing.assert_allclose(other, getattr(run, key), atol=1e-7)
     assert f"{name}_error_1" in (tmp_path / "o.csv").read_text()
-    assert len(run.plot().axes) == 5
+    assert len(run.plot().axes) == (5 if name == "zz" else 4)
     with pytest.raises(ValueError, match=rf"observables=\['{name}'\]"):
         getattr(tebd_chain(chain, start="01100101", steps=1), name)
 

@@ -5,7 +5,7 @@ axes get their own colours, and labels that say how they differ; `color` and `la
 None needs a display or changes matplotlib's settings.
 """
 
-from ._chain import plot_chain_map, plot_chain_profile, plot_zz
+from ._chain import plot_chain_map, plot_chain_profile, plot_entropy, plot_zz
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._model import (
@@ -39,6 +39,7 @@ __all__ = [
     "plot_current",
     "plot_distribution",
     "plot_drude_series",
+    "plot_entropy",
     "plot_exponent",
     "plot_fractal_bound",
     "plot_fsim_map",

@@ -162,5 +162,30 @@ def plot_zz(
     return ax
 
 
+def plot_entropy(
+    run: ChainResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
+) -> Axes:
+    """The entanglement across each bond at a few steps, with its error.
+
+    Args:
+        run: From `tebd_chain`, with `observables=["entropy"]`.
+        ax: Where to draw.
+        color: Of the last step.
+        label: For the legend.
+
+    Returns:
+        The axes.
+    """
+    check_kind(run, "chain")
+    times, bonds = sorted({-(-run.steps // k) for k in (4, 2, 1)}), np.arange(1, run.sites)
+    values, errors = run.entropy, run.entropy_error
+    with overlay(ax, facts_of(run), color, label) as (ax, colour):
+        for time, shade in zip(times, shades(colour, len(times)), strict=True):
+            band(ax, bonds, values[time], errors[time], 0, color=shade, label=f"t = {time}")
+        ax.set(xlabel="sites left of the bond", ylabel="entropy (nats)")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return ax
+
+
 # What `plot_run` adds for each observable.
-OBSERVABLE_PANELS = {"zz": plot_zz}
+OBSERVABLE_PANELS = {"zz": plot_zz, "entropy": plot_entropy}

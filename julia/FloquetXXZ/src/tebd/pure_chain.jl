@@ -130,6 +130,9 @@ function measure(chain::PureChain, ::Val{:zz})
     return correlations + correlations' + I
 end
 
+entropy_of(weights::Vector{Float64}) = -sum(weight -> weight > 0 ? weight * log(weight) : 0.0, weights)
+measure(chain::PureChain, ::Val{:entropy}) = Float64[entropy_of(bond.weights .^ 2) for bond in chain.bonds[2:(end - 1)]]
+
 window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::PureChain)

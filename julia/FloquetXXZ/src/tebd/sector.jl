@@ -178,6 +178,28 @@ function measure(chain::SectorChain, ::Val{:zz})
     end
 end
 
+function measure(chain::SectorChain, ::Val{:entropy})
+    left, right = (size(half.bits, 2) for half in chain.halves[1])
+    return Float64[[entropy_beyond(chain, 1, inner) for inner in (left - 1):-1:0]; [entropy_beyond(chain, 2, inner) for inner in 1:(right - 1)]]
+end
+
+"Of a half's sites past its first `inner`. Each number of ones there is one block."
+function entropy_beyond(chain::SectorChain, side::Int, inner::Int)
+    parts = Dict{Int,Vector{Matrix{ComplexF64}}}()
+    for (halves, block) in zip(chain.halves, chain.blocks)
+        outer = halves[side].bits[:, (inner + 1):end]
+        counts, by_string = vec(sum(outer; dims=2)), side == 1 ? permutedims(block) : block
+        for ones in unique(counts)
+            # Strings in rising order run through all outer ones for each inner one in turn.
+            push!(get!(parts, ones, []), reshape(by_string[counts .== ones, :], binomial(size(outer, 2), ones), :))
+        end
+    end
+    return sum(values(parts)) do matrices
+        A = reduce(hcat, matrices)
+        entropy_of(eigvals(Hermitian(size(A, 1) <= size(A, 2) ? A * A' : A' * A)))
+    end
+end
+
 window_names(chain::SectorChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
 function export_state(chain::SectorChain)

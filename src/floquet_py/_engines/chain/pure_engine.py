@@ -19,7 +19,7 @@ class PureChainSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=(),
-        observables=("spins", "ups_beyond_cut", "zz"),
+        observables=("spins", "ups_beyond_cut", "zz", "entropy"),
         backends=("numpy", "julia"),
         mixed_starts=False,
     )
@@ -73,6 +73,10 @@ class PureChain:
             correlations[:site, site] /= norm
             opened = {charge: densities / norm for charge, densities in carried.items()}
         return correlations + correlations.T + np.eye(sites)
+
+    def measure_entropy(self) -> FloatArray:
+        squares = (bond.weights**2 for bond in self._bonds[1:-1])
+        return np.array([-weights @ np.log(weights) for weights in squares])
 
     def export(self) -> State:
         return export_pure(self._tensors, self._bonds, self._dropped)

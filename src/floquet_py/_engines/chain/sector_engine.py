@@ -7,6 +7,7 @@ strings in rising order. That order is part of the checkpoint format, and `secto
 
 from __future__ import annotations
 
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
@@ -34,7 +35,7 @@ class SectorSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=(),
-        observables=("spins", "ups_beyond_cut", "zz"),
+        observables=("spins", "ups_beyond_cut", "zz", "entropy"),
         backends=("numpy", "julia"),
         mixed_starts=False,
     )
@@ -196,6 +197,30 @@ class SectorChain:
             )
 
         return sum(self._workers.map(share, range(len(self._blocks))))
+
+    def measure_entropy(self) -> FloatArray:
+        left, right = (half.bits.shape[1] for half in self._halves[0])
+        cuts = [(0, inner) for inner in range(left)[::-1]] + [(1, n) for n in range(1, right)]
+        return np.array(self._workers.map(lambda cut: self._entropy_beyond(*cut), cuts))
+
+    def _entropy_beyond(self, side: int, inner: int) -> float:
+        """Of a half's sites past its first `inner`. Each number of ones there is one block."""
+        parts = defaultdict(list)
+        for halves, block in zip(self._halves, self._blocks, strict=True):
+            outer = halves[side].bits[:, inner:]
+            for ones in np.unique(counts := outer.sum(axis=1)).tolist():
+                # Strings in rising order run through all outer ones for each inner one in turn.
+                rows, size = (
+                    (block.T if side else block)[counts == ones],
+                    comb(outer.shape[1], ones),
+                )
+                parts[ones].append(np.hstack(rows.reshape(-1, size, rows.shape[1])))
+        entropy = 0.0
+        for matrix in map(np.hstack, parts.values()):
+            wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
+            weights = np.linalg.eigvalsh(wide @ wide.conj().T).clip(min=1e-300)
+            entropy -= weights @ np.log(weights)
+        return entropy
 
     def export(self) -> State:
         return {"tensors": self._vector.view(float).copy()}

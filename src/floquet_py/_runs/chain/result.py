@@ -22,7 +22,7 @@ EXACT, PURE, MIXED = SectorSpec.method, PureChainSpec.method, OperatorChainSpec.
 _WARN_ABOVE = 0.02
 # What `observables=` may name, with the axes of one step's value. Each has two fields below,
 # `measured_<name>` and `coarse_measured_<name>`, and the properties `<name>` and `<name>_error`.
-OBSERVABLES = {"zz": ("site", "other_site")}
+OBSERVABLES = {"zz": ("site", "other_site"), "entropy": ("bond",)}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -47,6 +47,8 @@ class ChainResult(Run):
         coarse_current: Their `current`.
         measured_zz: `zz` from step 1, before readout error; empty if it was not asked for.
         coarse_measured_zz: The same at the smaller χ.
+        measured_entropy: `entropy` from step 1; empty if it was not asked for.
+        coarse_measured_entropy: The same at the smaller χ.
         provenance: Versions, platform, date and run time.
     """
 
@@ -74,6 +76,8 @@ class ChainResult(Run):
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
     coarse_measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
+    measured_entropy: FloatArray = field(default_factory=lambda: np.empty(0))
+    coarse_measured_entropy: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @property
     def sites(self) -> int:
@@ -129,6 +133,16 @@ class ChainResult(Run):
         pull = np.abs(np.diff(self.chain.readout)[:, 0])
         error = error + pull[:, None] * self.profile_error[:, None, :]
         return np.where(np.eye(self.sites), ROUNDING, np.maximum(error, error.mT))
+
+    @derived
+    def entropy(self) -> FloatArray:
+        """`(steps + 1, sites − 1)`: the von Neumann entropy left of each bond, in nats."""
+        return np.insert(self._measured("entropy"), 0, 0.0, axis=0)
+
+    @derived
+    def entropy_error(self) -> FloatArray:
+        """The same shape: its error; NaN if not estimated."""
+        return self._measured_error("entropy")
 
     @property
     def truncation_error(self) -> float:
