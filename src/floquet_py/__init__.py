@@ -35,6 +35,7 @@ from ._runs.quench.dense import dense_quench
 from ._runs.quench.function import tebd_quench
 from ._runs.quench.result import QuenchResult
 from ._sweep import sweep
+from ._sweep.selection import select
 from ._theory.bound import drude_bound
 from ._theory.closed_forms import (
     ballistic_profile,
@@ -89,6 +90,7 @@ __all__ = [
     "load",
     "noise_rates",
     "save",
+    "select",
     "solve_fredholm",
     "sweep",
     "tebd_chain",

@@ -58,6 +58,8 @@ def format_seconds(seconds: float) -> str:
 
 def format_estimate(value: float, error: float) -> str:
     """The error to two digits, and the value to the same place."""
+    if math.isinf(value):
+        return str(value)
     if not (math.isfinite(value) and 0 < error < math.inf):
         return f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
     exponent = int(f"{max(abs(value), error):.1e}".partition("e")[2])

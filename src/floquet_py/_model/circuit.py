@@ -301,9 +301,16 @@ CONSTRUCTORS: dict[tuple[str, str], Callable[[Any, Any], Circuit]] = {
 CIRCUIT_NAMES = ("circuit", *(name for pair in CONSTRUCTORS for name in pair))
 
 
-def as_circuit(eta: object, lam: object) -> Circuit:
-    """The circuit that a public function's first two arguments stand for."""
-    if isinstance(eta := plain(eta), Circuit):
+def first_argument(eta: Any, circuit: Any) -> Any:
+    """What a public function was given in first place, or as `circuit=`."""
+    if eta is not None and circuit is not None:
+        raise ValueError("give one Circuit, or eta and lam, and not both")
+    return eta if circuit is None else circuit
+
+
+def as_circuit(eta: object, lam: object, circuit: object = None) -> Circuit:
+    """The circuit that a public function's arguments stand for."""
+    if isinstance(eta := plain(first_argument(eta, circuit)), Circuit):
         if lam is not None:
             raise ValueError("lam is already part of the Circuit; give one or the other")
         return eta

@@ -19,6 +19,7 @@ from .storable import storable, storable_name
 FORMAT = "floquet-py"
 FORMAT_VERSION = 3
 MARKS = ("format", "format_version", "kind")
+_COMPRESSED = {"zlib": True, "complevel": 1}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
@@ -50,7 +51,7 @@ def write_dataset(
     )
     numeric = {name: v for name, v in marked.variables.items() if v.dtype.kind in "biufc"}
     encoding = {
-        name: {"fletcher32": True, "zlib": name == "profile", "complevel": int(name == "profile")}
+        name: {"fletcher32": True} | (_COMPRESSED if "profile" in str(name) else {})
         for name, variable in numeric.items()
         if variable.ndim and variable.size
     }

@@ -108,6 +108,11 @@ def _with_unknown_errors(point: Contents) -> Contents:
         dims, moved = variables["transferred"]
         variables.setdefault("transferred_error", (dims, np.full(moved.shape, np.nan)))
         variables.setdefault("truncation_error", ((), np.array(np.nan)))
+    if "drude_weight" in variables and np.isposinf(
+        variables.get("exact_diffusion_constant", ((), 0))[1]
+    ):
+        # Such a point once held the last J / 2, which grows for ever.
+        variables["diffusion_constant"] = ((), np.array(np.inf))
     return point
 
 

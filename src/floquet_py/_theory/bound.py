@@ -15,7 +15,7 @@ from .._base.labelled import by_name
 from .._base.resources import thread_count
 from .._base.types import FloatArray
 from .._engines.backends import JULIA_BACKENDS, julia_for, requested_backend
-from .._model.circuit import Circuit
+from .._model.circuit import Circuit, first_argument
 from . import fredholm as _fredholm
 from .closed_forms import SWAP_LIKE, closed_form
 from .points import Points, numbers, read_points
@@ -64,6 +64,7 @@ def drude_bound(
     *,
     kernel: str = "conjecture",
     magnetization: ArrayLike = 0.0,
+    circuit: Circuit | ArrayLike | None = None,
 ) -> Any:
     """The Mazur lower bound on the spin Drude weight: a float, or an array where inputs broadcast.
 
@@ -81,16 +82,17 @@ def drude_bound(
         backend: `"auto"`, `"numpy"` or `"julia"`, for the Fredholm solve.
         kernel: `"conjecture"`, or `"recurrence"` for a bound that does not rest on it.
         magnetization: ⟨σᶻ⟩ of the background, inside (−1, 1).
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> round(drude_bound("pi/3", 1.0), 12)
     0.594157420305
     >>> round(drude_bound("pi/3", 1.0, magnetization=0.6), 6)
     0.688172
     """
-    (*circuit, background), as_result = by_name(eta, lam, magnetization)
+    (*arguments, background), as_result = by_name(first_argument(eta, circuit), lam, magnetization)
     size = np.abs(checked_magnetization(background))
     method = resolve_method(method, backend, kernel, bool(size.any()))
-    points = read_points(*circuit)
+    points = read_points(*arguments)
     try:
         size, *columns = np.broadcast_arrays(size, *points)
     except ValueError:

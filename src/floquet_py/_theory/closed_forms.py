@@ -86,14 +86,18 @@ def continuous_time_bound(eta: ArrayLike) -> Any:
 
 
 def ballistic_profile(
-    velocity: ArrayLike, eta: Circuit | Angle | None = None, lam: Angle | complex | None = None
+    velocity: ArrayLike,
+    eta: Circuit | Angle | None = None,
+    lam: Angle | complex | None = None,
+    *,
+    circuit: Circuit | None = None,
 ) -> Any:
     """The long-time `profile` of the μ = 0 quench at x/t = `velocity`, in sites per step.
 
     It comes from the same hydrodynamic ansatz as the closed form of the bound. The front moves at
     2 tanh|λ|. Outside the ballistic regime the profile is a step.
     """
-    circuit = as_circuit(eta, lam)
+    circuit = as_circuit(eta, lam, circuit)
     speeds = np.asarray(velocity, dtype=float)
     if np.isnan(speeds).any():
         raise ValueError("velocity is NaN; give x/t in sites per step")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.labelled import by_name
 from .._base.types import FloatArray
-from .._model.circuit import Circuit
+from .._model.circuit import Circuit, first_argument
 from .points import read_points
 from .sums import over_range
 
@@ -32,7 +32,12 @@ def _string_sum(gap: FloatArray, sine: FloatArray) -> FloatArray:
     return totals
 
 
-def diffusion_constant(eta: Circuit | ArrayLike | None = None, lam: ArrayLike | None = None) -> Any:
+def diffusion_constant(
+    eta: Circuit | ArrayLike | None = None,
+    lam: ArrayLike | None = None,
+    *,
+    circuit: Circuit | ArrayLike | None = None,
+) -> Any:
     """The spin diffusion constant at half filling, in sites² a step.
 
     With |Δ| = cosh η, it is (8 / 3π) Σ j arctan(|sin λ| / sinh jη), summed over j ≥ 1. That comes
@@ -42,11 +47,12 @@ def diffusion_constant(eta: Circuit | ArrayLike | None = None, lam: ArrayLike | 
     Args:
         eta: A `Circuit`, or η, which is imaginary in the diffusive regime.
         lam: λ, unless a `Circuit` is given.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> round(diffusion_constant(Circuit.from_fsim("0.17pi", "0.6pi")), 12)
     1.06801226322
     """
-    arguments, as_result = by_name(eta, lam)
+    arguments, as_result = by_name(first_argument(eta, circuit), lam)
     points = read_points(*arguments)
     gapped = (points.stagger > 0) & (points.gap > 0)
     values = np.where(points.ballistic | (points.stagger > 0), np.inf, 0.0)

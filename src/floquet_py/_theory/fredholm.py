@@ -189,6 +189,7 @@ def solve_fredholm(
     domain: str = "line",
     tolerance: float | None = None,
     backend: str = "auto",
+    circuit: Circuit | None = None,
 ) -> FredholmSolution:
     """Solve ∫ K(φ, φ') f(φ') = j(φ) at λ = i|λ|, refining the grid until the bound settles.
 
@@ -199,11 +200,12 @@ def solve_fredholm(
         domain: `"line"` for Re φ = π/2, or `"strip"` for all of |Re φ − π/2| < π/2m.
         tolerance: Relative. By default 1e-11 for m ≤ 30 and 1e-9 beyond.
         backend: `"auto"`, `"numpy"` or `"julia"`.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     Raises:
         ConvergenceError: If the finest grid does not reach the tolerance.
     """
-    circuit = as_circuit(eta, lam)
+    circuit = as_circuit(eta, lam, circuit)
     one_of("kernel", kernel, KERNELS)
     one_of("domain", domain, ("line", "strip"))
     if tolerance is not None and real_number("tolerance", tolerance) <= 0:

@@ -26,7 +26,10 @@ _WIDEST, _NODES, _TAIL = 4.2, 28, 3.5
 
 
 def kpz_constant(
-    eta: Circuit | Angle | complex | None = None, lam: Angle | complex | None = None
+    eta: Circuit | Angle | complex | None = None,
+    lam: Angle | complex | None = None,
+    *,
+    circuit: Circuit | None = None,
 ) -> float:
     """The λ, in sites and steps, of C(x, t) → f(x / (λt)^(2/3)) / (λt)^(2/3) on the isotropic line.
 
@@ -36,11 +39,12 @@ def kpz_constant(
     Args:
         eta: A `Circuit` with |Δ| = 1, or its η.
         lam: λ, unless a `Circuit` is given.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> round(kpz_constant(Circuit.from_fsim("0.25pi", "0.5pi")), 6)
     3.853
     """
-    if (circuit := as_circuit(eta, lam)).regime != "superdiffusive":
+    if (circuit := as_circuit(eta, lam, circuit)).regime != "superdiffusive":
         raise ValueError(
             f"kpz_constant needs a superdiffusive gate, with |Δ| = 1 as for φ = 2θ, not {circuit}"
         )

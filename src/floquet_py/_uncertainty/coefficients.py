@@ -215,7 +215,9 @@ def measured_diffusion(currents: Currents, scales: Timescales) -> DiffusionEstim
         scales.dynamics,
         max(_SHORTEST * (2 - scales.dynamics.integrable), LONG_ENOUGH * scales.longest.steps),
     )
-    if dynamics.regime in ("diffusive", "frozen") and last >= shortest:
+    if dynamics.regime in ("ballistic", "superdiffusive"):
+        fit = fit._replace(value=math.inf)
+    elif last >= shortest:
         if dynamics.integrable and dynamics.regime == "diffusive":
             settled = _best(lambda stop: _extrapolated(currents, scales, stop), currents)
         else:

@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from .._base.frozen import ReadOnlyArrays
 from .._base.text import format_estimate
 from .._base.types import FloatArray
+
+
+def _on_value(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda estimate, *others: function(estimate.value, *others)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +39,16 @@ class _Estimate(ReadOnlyArrays):
     def __float__(self) -> float:
         return self.value
 
+    # In arithmetic it is its value, as it is in a sweep.
+    __add__ = __radd__ = _on_value(operator.add)
+    __mul__ = __rmul__ = _on_value(operator.mul)
+    __sub__, __rsub__ = _on_value(operator.sub), _on_value(lambda a, b: b - a)
+    __truediv__, __rtruediv__ = _on_value(operator.truediv), _on_value(lambda a, b: b / a)
+    __pow__, __neg__, __abs__ = _on_value(operator.pow), _on_value(operator.neg), _on_value(abs)
+    __lt__, __le__ = _on_value(operator.lt), _on_value(operator.le)
+    __gt__, __ge__ = _on_value(operator.gt), _on_value(operator.ge)
+    __round__ = _on_value(round)
+
 
 class DrudeEstimate(_Estimate):
     """The Drude weight as far as a finite run can tell.
@@ -52,9 +69,10 @@ class DiffusionEstimate(_Estimate):
     """The diffusion constant, in sites² a step, as far as a finite run can tell.
 
     Attributes:
-        value: The limit of J / 2; extrapolated in 1/√t for an integrable circuit.
+        value: The limit of J / 2; extrapolated in 1/√t for an integrable circuit. It is `inf`
+            where transport is ballistic or superdiffusive.
         error: The estimated distance to the limit of long times and large χ. It is infinite where
-            J has no limit in sight, and `value` is then the last J / 2.
+            J has not yet settled, and `value` is then the last J / 2.
         times: t + ½ for each step.
         series: J(t) / 2.
         time_error: As for `DrudeEstimate`.

@@ -184,6 +184,7 @@ def verify(
     gate: ArrayLike | None = None,
     stagger: int = 1,
     backend: str = "auto",
+    circuit: Circuit | None = None,
 ) -> Verification:
     """Check each identity of the paper's construction that applies to a circuit.
 
@@ -195,11 +196,12 @@ def verify(
         gate: A 4×4 unitary to build U from instead, such as a measured or perturbed one.
         stagger: −1 gives the transfer matrices the wrong sign of λ.
         backend: Where the Lax operators, transfer matrices, charges and kernels are made.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> verify("2pi/5", 0.7).passed, verify("2pi/5", 0.7, stagger=-1).passed
     (True, False)
     """
-    circuit = as_circuit(eta, lam)
+    circuit = as_circuit(eta, lam, circuit)
     requested_backend(backend)
     identities = _Identities(
         circuit,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.errors import NotMeasuredError
 from ..._base.frozen import derived
-from ..._base.types import FloatArray
+from ..._base.types import FloatArray, IntArray
 from ..._engines.chain.operator_engine import OperatorChainSpec
 from ..._engines.chain.pure_engine import PureChainSpec
 from ..._engines.chain.sector_engine import SectorSpec
@@ -83,6 +83,11 @@ class ChainResult(Run):
     def sites(self) -> int:
         """The chain's length."""
         return self.chain.sites
+
+    @derived
+    def times(self) -> IntArray:
+        """`(steps + 1,)`: the step of each row of `profile`, from 0."""
+        return np.arange(self.steps + 1)
 
     @derived
     def profile(self) -> FloatArray:
@@ -194,7 +199,7 @@ class ChainResult(Run):
 
     def _coordinates(self) -> dict[str, Any]:
         sites = np.arange(1, self.sites + 1)
-        own = {"t": np.arange(self.steps + 1), "site": sites, "bond": sites[:-1]}
+        own = {"t": self.times, "site": sites, "bond": sites[:-1]}
         own |= {"other_site": sites} if "zz" in self.observables else {}
         return own | super()._coordinates()
 
@@ -204,7 +209,7 @@ class ChainResult(Run):
         return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
 
     def _columns(self) -> dict[str, Any]:
-        columns = {"t": np.arange(self.steps + 1)}
+        columns = {"t": self.times}
         for name in (
             name + end for name in ("profile", *self.observables) for end in ("", "_error")
         ):
@@ -214,4 +219,4 @@ class ChainResult(Run):
 
     @property
     def _grid(self) -> tuple[Any, ...]:
-        return np.arange(self.steps + 1), np.arange(1, self.sites + 1), self.profile
+        return self.times, np.arange(1, self.sites + 1), self.profile

@@ -26,6 +26,7 @@ def tebd_correlation(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
+    circuit: Circuit | None = None,
 ) -> CorrelationResult:
     """⟨σᶻₙ₊ₓ(t) σᶻₙ⟩ at infinite temperature, averaged over odd and even n, on an endless chain.
 
@@ -37,13 +38,14 @@ def tebd_correlation(
         steps: The number of steps, each of both layers.
         tolerance: The error wanted at the last step, relative to the correlation's peak. χ doubles
             until it is met, up to 512; failing that, the best run comes with a warning.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> run = tebd_correlation(Circuit.from_fsim("pi/4", "pi/2"), steps=1)
     >>> run.positions.tolist(), run.correlation[-1].round(6).tolist()
     ([-2, -1, 0, 1, 2], [0.125, 0.25, 0.25, 0.25, 0.125])
     """
     settings = CORRELATION.checked(
-        as_circuit(eta, lam),
+        as_circuit(eta, lam, circuit),
         steps=steps,
         chi=chi,
         dephasing=dephasing,

@@ -61,8 +61,7 @@ class Correlation(RunKind[QuenchSettings, CorrelationResult]):
         return QUENCH.engine_seconds(settings, backend, threads)
 
     def memory(self, settings: QuenchSettings, threads: int) -> tuple[int, int]:
-        record, state = QUENCH.memory(settings, threads)
-        return 4 * record, state
+        return 8 * 12 * (settings.steps + 2) * settings.sites, QUENCH.memory(settings, threads)[1]
 
 
 CORRELATION = Correlation()

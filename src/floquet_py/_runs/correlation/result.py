@@ -71,6 +71,11 @@ class CorrelationResult(Run):
         return self._dynamics.regime
 
     @derived
+    def times(self) -> IntArray:
+        """`(steps + 1,)`: the step of each row of `correlation`, from 0."""
+        return np.arange(self.steps + 1)
+
+    @derived
     def positions(self) -> IntArray:
         """The distances x, in sites, over the whole light cone."""
         return np.arange(width := self.evolved.shape[1]) - int(width // 2)
@@ -161,7 +166,7 @@ class CorrelationResult(Run):
         return {name: (("t", "x")[: np.ndim(v)], v) for name, v in values.items()}
 
     def _coordinates(self) -> dict[str, Any]:
-        return {"t": np.arange(self.steps + 1), "x": self.positions, **super()._coordinates()}
+        return {"t": self.times, "x": self.positions, **super()._coordinates()}
 
     def _report(self) -> dict[str, Any]:
         return super()._report() | {"positions": self.positions}
@@ -169,8 +174,8 @@ class CorrelationResult(Run):
     def _columns(self) -> dict[str, Any]:
         error = self.correlation_error[:, len(self.positions) // 2]
         own = {"autocorrelation": self.autocorrelation, "autocorrelation_error": error}
-        return {"t": np.arange(self.steps + 1), **own, "variance": self.variance}
+        return {"t": self.times, **own, "variance": self.variance}
 
     @property
     def _grid(self) -> tuple[Any, ...]:
-        return np.arange(self.steps + 1), self.positions, self.correlation
+        return self.times, self.positions, self.correlation

@@ -142,6 +142,11 @@ class CountingResult(Run):
         )
         return np.insert(errors, 0, [ROUNDING if coarse else np.nan] * 2 + [np.nan] * 2, axis=1)
 
+    @derived
+    def times(self) -> IntArray:
+        """`(steps + 1,)`: the step of each row of `mean`, from 0."""
+        return np.arange(self.steps + 1)
+
     @property
     def mean(self) -> FloatArray:
         """`(steps + 1,)`: the mean of M."""
@@ -297,14 +302,14 @@ class CountingResult(Run):
 
     def _coordinates(self) -> dict[str, Any]:
         values = {"value": self._values} if self.period else {}
-        return {"t": np.arange(self.steps + 1), **values, **super()._coordinates()}
+        return {"t": self.times, **values, **super()._coordinates()}
 
     def _report(self) -> dict[str, Any]:
         return super()._report() | {"values": self.values, "left_out": self.left_out}
 
     def _columns(self) -> dict[str, Any]:
-        return {"t": np.arange(self.steps + 1), **{n: getattr(self, n) for n in self._kept[:8]}}
+        return {"t": self.times, **{n: getattr(self, n) for n in self._kept[:8]}}
 
     @property
     def _grid(self) -> tuple[Any, ...]:
-        return (np.arange(self.steps + 1), self._values, self.distribution) if self.period else ()
+        return (self.times, self._values, self.distribution) if self.period else ()

@@ -28,6 +28,7 @@ def tebd_kubo(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
+    circuit: Circuit | None = None,
 ) -> KuboResult:
     """Measure transport coefficients from the response of the infinite chain to a uniform gradient.
 
@@ -51,13 +52,14 @@ def tebd_kubo(
         checkpoint: A file to save to, on a timer and on SIGINT or SIGTERM, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> run = tebd_kubo("pi/3", 1.0, steps=100, chi=64)
     >>> round(float(run.total_current[0]), 6), round(run.drude_weight.value, 2)
     (2.136124, 0.59)
     """
     settings = KUBO.checked(
-        as_circuit(eta, lam),
+        as_circuit(eta, lam, circuit),
         steps=steps,
         chi=chi,
         tolerance=tolerance,

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..._base.frozen import derived
 from ..._base.labelled import as_result
-from ..._base.types import FloatArray
+from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import Circuit
 from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
@@ -66,6 +66,11 @@ class KuboResult(TransportRun):
     transverse_gain: float = 1.0
     damping: float = 1.0
     second_layer: Circuit | None = None
+
+    @derived
+    def times(self) -> IntArray:
+        """`(steps,)`: the step, from 1, that each entry of `total_current` belongs to."""
+        return np.arange(1, self.steps + 1)
 
     @property
     def _tracked(self) -> FloatArray:

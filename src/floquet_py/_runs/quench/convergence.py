@@ -63,10 +63,11 @@ def chi_convergence(
     lam: Angle | complex | None = None,
     *,
     chi: Iterable[int] = (32, 64, 128),
+    circuit: Circuit | None = None,
     **options: Any,
 ) -> ChiConvergence:
     """Run `tebd_quench` with these `options` at each χ, and compare the results."""
-    circuit = as_circuit(eta, lam)
+    circuit = as_circuit(eta, lam, circuit)
     listed = chi if isinstance(chi := plain(chi), Iterable) else [chi]
     sizes = sorted({whole_number("chi", size, 2, MAX_CHI) for size in listed})
     if len(sizes) < 2:

@@ -76,6 +76,7 @@ def dense_quench(
     mu: float = 0.0,
     dephasing: float = 0.0,
     staggered_field: Angle = 0.0,
+    circuit: Circuit | None = None,
 ) -> QuenchResult:
     """The same quench as `tebd_quench`, exactly, on at most 12 sites.
 
@@ -86,7 +87,7 @@ def dense_quench(
     """
     sites = even_sites(sites, MAX_DENSE_SITES)
     settings = checked_settings(
-        as_circuit(eta, lam),
+        as_circuit(eta, lam, circuit),
         steps=steps,
         sites=sites,
         mu=mu,

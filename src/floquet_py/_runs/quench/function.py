@@ -30,6 +30,7 @@ def tebd_quench(
     estimate_error: bool = True,
     dephasing: float = 0.0,
     staggered_field: Angle = 0.0,
+    circuit: Circuit | None = None,
 ) -> QuenchResult:
     """Evolve the domain wall exp(+μσᶻ/2) | exp(−μσᶻ/2) on an open chain.
 
@@ -56,13 +57,14 @@ def tebd_quench(
         estimate_error: `False` runs one χ alone, and leaves the truncation error NaN.
         dephasing: The probability, up to ½, of a σᶻ error on each site after each layer.
         staggered_field: h in exp(−i h Σₙ (−1)ⁿ σᶻₙ / 2), applied after each layer.
+        circuit: The `Circuit` by name, in place of the first argument.
 
     >>> run = tebd_quench("pi/3", 1.0, steps=20)
     >>> run.profile.shape, round(run.drude_weight.value, 2)
     ((21, 84), 0.6)
     """
     settings = QUENCH.checked(
-        as_circuit(eta, lam),
+        as_circuit(eta, lam, circuit),
         steps=steps,
         sites=sites,
         chi=chi,

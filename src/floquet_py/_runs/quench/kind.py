@@ -73,7 +73,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         return replace(ideal, pure=settings.pure)
 
     def traced(self, settings: QuenchSettings) -> tuple[str, ...]:
-        return ("transferred", "current")
+        return ("transferred", "current", "profile")
 
     def trace(self, settings: QuenchSettings, reports: Sequence[Report], record: Record) -> Series:
         windows, wall = [report["profile"] for report in reports], _wall(settings.sites)
@@ -125,7 +125,9 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
 
     def memory(self, settings: QuenchSettings, threads: int) -> tuple[int, int]:
         rows = settings.steps // settings.stride + 2
-        record = 8 * (3 * rows * settings.sites + 32 * settings.steps)
+        record = 8 * (
+            (8 if settings.estimate_error else 3) * rows * settings.sites + 32 * settings.steps
+        )
         site = 8 * _effective_chi(settings) ** 2 * (1 if settings.is_real else 2)
         reach = min(settings.sites // 2, 2 * settings.steps)
         touched = reach + min(reach // 2 + 2, 64)

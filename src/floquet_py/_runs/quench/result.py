@@ -15,6 +15,7 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.profiles import profile_error
 from ..._uncertainty.truncation import Currents, late_share
 from ..result import Variables
 from ..transport.result import TransportRun
@@ -55,6 +56,7 @@ class QuenchResult(TransportRun):
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
         coarse_transferred: `(len(coarse_chi), steps)`: their `transferred`, from step 1.
         coarse_current: The same for `total_current`.
+        coarse_profile: The same for `profile`, with all of its rows.
         ideal_curve: If the run is not integrable, the ideal circuit's `transferred` from step 1,
             at least up to `crossover_step`.
     """
@@ -65,6 +67,7 @@ class QuenchResult(TransportRun):
         "transferred": ("t",),
         **TransportRun._arrays,
         "coarse_transferred": ("coarse_chi", "step"),
+        "coarse_profile": ("coarse_chi", "recorded_t", "x"),
     }
     _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
         "sites": int,
@@ -80,6 +83,7 @@ class QuenchResult(TransportRun):
     transferred: FloatArray
     end_reached: int | None
     coarse_transferred: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
+    coarse_profile: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
 
     @property
     def positions(self) -> FloatArray:
@@ -90,6 +94,16 @@ class QuenchResult(TransportRun):
     def magnetization(self) -> FloatArray:
         """⟨σᶻ⟩ itself, which vanishes at μ = 0."""
         return self.profile * math.tanh(self.mu / 2)
+
+    @derived
+    def profile_error(self) -> FloatArray:
+        """The truncation error of each entry of `profile`; NaN if it was not estimated."""
+        error = np.full(self.profile.shape, 0.0 if self.backend == "dense" else np.nan)
+        # A run that went on from an older checkpoint has no smaller χ for its first rows.
+        if (known := np.isfinite(self.coarse_profile).all(axis=(0, 2))).any():
+            rows = slice(known.argmax(), None)
+            error[rows] = profile_error(self.profile[rows], self.coarse_profile[:, rows])
+        return error
 
     @property
     def _tracked(self) -> FloatArray:
@@ -193,7 +207,10 @@ class QuenchResult(TransportRun):
         )
 
     def _derived(self) -> Variables:
-        return super()._derived() | {"transferred_error": (("t",), self.transferred_error)}
+        own: Variables = {"transferred_error": (("t",), self.transferred_error)}
+        if self.coarse_profile.size:
+            own["profile_error"] = (("recorded_t", "x"), self.profile_error)
+        return super()._derived() | own
 
     def _coordinates(self) -> dict[str, Any]:
         own = {"recorded_t": self.times, "x": self.positions, "t": np.arange(self.steps + 1)}
@@ -214,6 +231,7 @@ class QuenchResult(TransportRun):
             "transferred": (("t",), self._tracked),
             "transferred_error": (("t",), self.transferred_error[1:]),
             "final_profile": (("x",), self.profile[-1].copy()),
+            "final_profile_error": (("x",), self.profile_error[-1].copy()),
         }
         return variables, coordinates | {"x": self.positions}
 
