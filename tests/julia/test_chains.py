@@ -10,7 +10,7 @@ from engine_checks import (
     assert_pure_counting_matches_dense,
 )
 
-from floquet_py import Circuit, tebd_chain, tebd_counting
+from floquet_py import Chain, Circuit, tebd_chain, tebd_counting, tebd_kubo, tebd_quench
 
 
 @pytest.mark.parametrize("sites", [2, 3, 6, 7])
@@ -63,3 +63,36 @@ def test_truncated_counting_agrees_with_its_twin_within_the_error(julia):
         tebd_counting(Circuit("pi/3", 1.0), backend=b, **options) for b in ("numpy", "julia")
     )
     assert (np.abs(ours.kurtosis - twin.kurtosis) <= ours.kurtosis_error)[1:].all()
+
+
+ISOTROPIC = Circuit.from_fsim("0.4pi", "0.8pi")
+WEIGHED = [
+    *(
+        (tebd_kubo, Circuit.from_fsim(*angles), {})
+        for angles in ((1, 0), (1, 1.9), (0.5, 2), (1, 2))
+    ),
+    (tebd_kubo, ISOTROPIC, {"dephasing": 0.01}),
+    (tebd_kubo, ISOTROPIC, {"magnetization": 0.3}),
+    (tebd_kubo, ISOTROPIC, {"staggered_field": 0.3}),
+    (tebd_kubo, ISOTROPIC, {"second_layer": Circuit("pi/3", 1.0)}),
+    (tebd_quench, ISOTROPIC, {"mu": 2.0}),
+    (tebd_counting, ISOTROPIC, {"mu": 3.0, "distribution": False}),
+    (tebd_counting, Chain(ISOTROPIC, sites=10), {"mu": 3.0, "distribution": False}),
+    (tebd_chain, random_chain(30, 1), {"start": 0.9 * np.cos(np.arange(30))}),
+]
+
+
+@pytest.mark.parametrize(("function", "subject", "options"), WEIGHED)
+def test_julias_own_weights_are_pythons(julia, monkeypatch, function, subject, options):
+    def discarded():
+        run = function(subject, steps=6, chi=12, backend="julia", estimate_error=False, **options)
+        return run.discarded_weight
+
+    def without_weights(name, **arguments):
+        weights = ("reweight", "damping", "transverse_gain")
+        return call(name, **{key: v for key, v in arguments.items() if key not in weights})
+
+    expected, call = discarded(), julia.call
+    monkeypatch.setattr(julia, "call", without_weights)
+    assert expected.max() > 1e-8 or subject.delta == 0
+    np.testing.assert_allclose(discarded(), expected, rtol=1e-6, atol=1e-13)

@@ -12,6 +12,11 @@ const FLOOR_PER_CUT = TUNING["floor_per_cut"]
 const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
 const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
 
-# Defaults for use without Python, which passes each run's weights in.
+# Defaults for use without Python, which passes each run's weights in. Its tests compare the two.
 default_reweight(polarization::Real) = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization
 string_damping(polarization::Real) = 1 - TUNING["damping_at_full_polarization"] * polarization^6
+
+typical_size(start) = sqrt(sum(abs2, start) / length(start))
+chain_reweight(start) = TUNING["chain_reweight"] - TUNING["chain_reweight_per_polarization"] * typical_size(start)
+chain_damping(start) = string_damping(typical_size(start))
+counting_reweight(start) = min(chain_reweight(start), TUNING["counting_reweight"])

@@ -5,10 +5,10 @@ end
 
 function FloquetXXZ.itensors_kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
-    second_layer::AbstractMatrix=gate, reweight::Real=FloquetXXZ.kubo_reweight(gate, second_layer),
-    transverse_gain::Real=FloquetXXZ.is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight,
-    damping::Real=FloquetXXZ.kubo_damping(chi, gate, second_layer),
+    second_layer::AbstractMatrix=gate, reweight=nothing, transverse_gain=nothing, damping=nothing,
 )
+    reweight, transverse_gain, damping =
+        FloquetXXZ.kubo_weights((reweight, transverse_gain, damping), gate, second_layer, chi, magnetization, dephasing, staggered_field)
     gates = FloquetXXZ.check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0, transverse_gain)
     foreach(_ -> add_site!(chain, push!, 0), 1:2)

@@ -8,7 +8,8 @@ end
 
 function FloquetXXZ.itensors_chain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
-    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, cut::Int=0, field::ComplexF64=0.0im,
+    chi::Integer=128, reweight::Real=FloquetXXZ.chain_reweight(start), damping::Real=FloquetXXZ.chain_damping(start),
+    cut::Int=0, field::ComplexF64=0.0im,
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
     noise, actions = FloquetXXZ.noisy_actions(checked, BASIS, Matrix{Float64}(rates), Float64(reweight), cut, field)

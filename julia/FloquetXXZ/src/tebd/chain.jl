@@ -53,7 +53,7 @@ window_names(::OpenChain) = (:midway_spins, :spins)
 within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
 
 """
-    OperatorChain(gates; start, offset=0, rates, chi=128, reweight=0.7, damping=1.0, threads)
+    OperatorChain(gates; start, offset=0, rates, chi=128, reweight, damping, threads)
 
 An open chain's density matrix, with one gate for each bond and `start` as each site's `⟨σᶻ⟩`. A row
 of `rates` is a site's dephasing, relaxation and excitation after each layer. Step it with
@@ -68,7 +68,8 @@ end
 
 function OperatorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
-    chi::Integer=128, reweight::Real=0.7, damping::Real=1.0, threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im,
+    chi::Integer=128, reweight::Real=chain_reweight(start), damping::Real=chain_damping(start),
+    threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im,
 )
     check_options(chi, reweight, 0, 0)
     noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), Float64(reweight), cut, field)

@@ -2,7 +2,7 @@
 # the gain in up spins right of that gate. Gates that cannot reach it by step `horizon` are left out.
 
 """
-    CountingWall(gate; field, horizon, polarization=0.0, chi=128, reweight=0.8, damping=1.0,
+    CountingWall(gate; field, horizon, polarization=0.0, chi=128, reweight, damping,
                  dephasing=0.0, staggered_field=0.0)
 
 A wall whose left half has `⟨σᶻ⟩ = polarization`, with a counting `field` on its central gate. Step it
@@ -19,7 +19,8 @@ end
 
 function CountingWall(
     gate::AbstractMatrix; field::Number, horizon::Integer, polarization::Real=0.0, chi::Integer=128,
-    reweight::Real=0.8, damping::Real=1.0, dephasing::Real=0.0, staggered_field::Real=0.0,
+    reweight::Real=counting_reweight(polarization), damping::Real=chain_damping(polarization),
+    dephasing::Real=0.0, staggered_field::Real=0.0,
 )
     first, second = check_quench(gate, 2, chi, abs(polarization), reweight, dephasing, staggered_field)
     (symmetry, bases), w = tables(false, false, isreal(field)), Float64(reweight)
@@ -66,9 +67,9 @@ struct CountingChain{T}
     steps::Vector{Int}
 end
 
-function CountingChain(gates::AbstractVector; field::Number, cut::Integer, horizon::Integer, engine=OperatorChain, options...)
+function CountingChain(gates::AbstractVector; field::Number, cut::Integer, horizon::Integer, start::AbstractVector, reweight::Real=counting_reweight(start), engine=OperatorChain, options...)
     1 <= cut <= length(gates) || throw(ArgumentError("cut must leave a site on either side"))
-    return CountingChain(engine(gates; field=ComplexF64(field), cut=Int(cut), options...), Int(cut), Int(horizon), [0])
+    return CountingChain(engine(gates; field=ComplexF64(field), cut=Int(cut), start, reweight, options...), Int(cut), Int(horizon), [0])
 end
 
 function step!(counting::CountingChain)

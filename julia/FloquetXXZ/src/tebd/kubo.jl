@@ -6,21 +6,27 @@ function anisotropy(U::AbstractMatrix)
     return abs(sin(phi / 2)) / max(abs(U[2, 3]), 1e-300)
 end
 
-largest_anisotropy(gate::AbstractMatrix, second_layer::AbstractMatrix) =
-    max(anisotropy(check_gate("gate", gate)), anisotropy(check_gate("second_layer", second_layer)))
+"The `reweight`, `transverse_gain` and `damping` of the infinite chain, for use without Python."
+function kubo_weights(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, magnetization, dephasing, staggered_field)
+    layers = check_kubo(gate, second_layer, chi, magnetization, 1, dephasing, staggered_field)
+    delta, (first, second) = maximum(anisotropy, layers), layers
+    integrable = dephasing == 0 && norm(first / first[1] - second / second[1], Inf) < 1e-14
+    on_the_line = abs(delta - 1) < 1e-9 && abs(first[2, 2]) > 1e-14
+    integrable && on_the_line && magnetization == 0 && return TUNING["uniform_reweight"], 1.0, 1.0
+    interacting = min(1.0, delta / TUNING["nearly_free"])
+    reweight, loss = 1 - (1 - TUNING["uniform_reweight"]) * interacting, TUNING["loss_otherwise"]
+    if delta < 1 + 1e-9 && !on_the_line && all(layer -> abs(layer[2, 3]) > 1e-14, layers)
+        crowding = delta^8 / max(1.0, chi * (1 - delta^2) / TUNING["fully_damped_up_to"])
+        loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding
+    end
+    return reweight, 1 / reweight, 1 - loss * interacting
+end
 
-# Defaults for use without Python.
-interacting(gates::AbstractMatrix...) = min(1.0, largest_anisotropy(gates...) / TUNING["nearly_free"])
-kubo_reweight(gates::AbstractMatrix...) = 1 - (1 - TUNING["uniform_reweight"]) * interacting(gates...)
-
-is_isotropic(gates::AbstractMatrix...) = abs(largest_anisotropy(gates...) - 1) < 1e-9
-
-function kubo_damping(chi::Integer, gates::AbstractMatrix...)
-    is_isotropic(gates...) && return 1.0
-    delta = largest_anisotropy(gates...)
-    crowding = delta^8 / max(1.0, chi * (1 - delta^2) / TUNING["fully_damped_up_to"])
-    loss = delta < 1 ? TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding : TUNING["loss_otherwise"]
-    return 1 - loss * interacting(gates...)
+"Those that were given, and the defaults for the rest. A given `reweight` keeps σˣ and σʸ at 1."
+function kubo_weights((reweight, gain, damping)::Tuple, arguments...)
+    defaults = kubo_weights(arguments...)
+    weight = something(reweight, defaults[1])
+    return weight, something(gain, defaults[2] == 1 == defaults[3] ? 1.0 : 1 / weight), something(damping, defaults[3])
 end
 
 "Returns the gates of the two layers."
@@ -55,10 +61,10 @@ end
 
 function Kubo(
     gate::AbstractMatrix; chi::Integer=128, magnetization::Real=0.0, dephasing::Real=0.0, staggered_field::Real=0.0,
-    second_layer::AbstractMatrix=gate, reweight::Real=kubo_reweight(gate, second_layer),
-    transverse_gain::Real=is_isotropic(gate, second_layer) ? 1.0 : 1 / reweight,
-    damping::Real=kubo_damping(chi, gate, second_layer),
+    second_layer::AbstractMatrix=gate, reweight=nothing, transverse_gain=nothing, damping=nothing,
 )
+    reweight, transverse_gain, damping =
+        kubo_weights((reweight, transverse_gain, damping), gate, second_layer, chi, magnetization, dephasing, staggered_field)
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
     symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))
     return Kubo(

@@ -17,7 +17,7 @@ from ..._engines.chain.pure_engine import PureChainSpec
 from ..._engines.chain.sector_engine import SectorSpec
 from ..._engines.choice import Needs, choose_engine
 from ..._engines.interface import ChainSpec
-from ..._engines.tuning import string_damping
+from ..._engines.tuning import TUNING, string_damping
 from ..._model.chain import Chain, checked_start
 from ..settings import Settings, checked_common
 from .result import EXACT, MIXED, OBSERVABLES
@@ -59,7 +59,8 @@ def _sector_size(start: FloatArray) -> int:
 def chain_weights(start: FloatArray) -> tuple[float, float]:
     """The reweighting and the damping. The optimum is flat, and does not move with the noise."""
     size = float(np.sqrt(np.mean(start**2)))
-    return 0.85 - 0.2 * size, string_damping(size)
+    reweight = TUNING["chain_reweight"] - TUNING["chain_reweight_per_polarization"] * size
+    return reweight, string_damping(size)
 
 
 def _checked_observables(given: Any) -> tuple[str, ...]:

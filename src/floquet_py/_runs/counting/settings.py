@@ -12,6 +12,7 @@ from ..._base.checks import flag, real_number, whole_number
 from ..._base.types import ComplexArray, FloatArray
 from ..._engines.chain.operator_engine import CountingChainSpec
 from ..._engines.interface import EngineSpec
+from ..._engines.tuning import TUNING
 from ..._engines.wall.counting_engine import CountingWallSpec
 from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
@@ -66,7 +67,7 @@ class CountingSettings(Settings):
         reweight, damping = chain_weights(
             self.part[0].start if self.part else np.tanh([self.mu / 2])
         )
-        return min(reweight, 0.7), damping
+        return min(reweight, TUNING["counting_reweight"]), damping
 
 
 def _wall(mu: float, left: int, right: int) -> FloatArray:
