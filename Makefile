@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
-export PATH := $(PATH):$(CURDIR)/.julia-conda/bin
+export PATH := $(CURDIR)/.julia-conda/bin:$(PATH)
 
 .PHONY: demo test lint docs benchmarks julia
 
@@ -25,11 +25,10 @@ docs: .venv/.dev
 benchmarks: .venv/.benchmarks
 	$(BIN)/python benchmarks/equal_chi.py
 
-# Use the Julia that the package finds, or else conda-forge's, or Debian's; failing all, its tests skip.
+# Use the Julia that the package finds, or else conda-forge's; failing both, its tests skip.
 julia: .venv/.dev
-	@$(BIN)/python -c 'from floquet_py._julia.locate import find_installation as f; f()' 2>/dev/null \
+	@$(BIN)/python -c 'from floquet_py._julia.locate import *; check_version(find_installation().executable)' 2>/dev/null \
 	  || micromamba create --yes --quiet --prefix ./.julia-conda --channel conda-forge 'julia=1.12' \
-	  || bash src/floquet_py/_julia/unpack_debian_julia.sh .julia-debian \
 	  || echo "No Julia: its tests will be skipped."
 
 $(BIN)/python:

@@ -4,7 +4,7 @@ push!(LOAD_PATH, joinpath(dirname(@__DIR__), "julia"))
 using FloquetXXZ, Profile
 
 # The profiler samples idle threads too, and Julia 1.12 starts one unasked.
-threads = Threads.nthreads() + (VERSION >= v"1.9" ? Threads.nthreads(:interactive) : 0)
+threads = Threads.nthreads() + Threads.nthreads(:interactive)
 threads == 1 || error("idle threads would dilute the shares: start Julia with `-t 1`")
 
 evolve(steps, chi) = tebd_kubo(r_check(π / 3, 1.0im); steps=steps, chi=chi)
@@ -27,7 +27,7 @@ end
 evolve(10, 64)
 Profile.init(; n=10^7, delay=0.001)
 @profile evolve(1500, 256)
-data = Profile.fetch(; (VERSION >= v"1.8" ? (include_meta=false,) : NamedTuple())...)
+data = Profile.fetch(; include_meta=false)
 owners = [owner(data[i], data[i + 1]) for i in eachindex(data) if data[i] != 0 && (i == 1 || data[i - 1] == 0)]
 for name in sort(unique(owners))
     println("$name: $(round(100count(==(name), owners) / length(owners); digits=1))% of $(length(owners)) samples")

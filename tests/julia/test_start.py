@@ -145,6 +145,14 @@ def test_juliacall_skips_the_start_up_file_and_keeps_to_one_thread(juliacall, ju
     assert output_of(source, env=environment) == "1\n"
 
 
+def test_an_old_julia_is_named(machine):
+    named = {"FLOQUET_PY_JULIA": stand_in(machine[0] / "old", "1.5.3")}
+    result = command(
+        machine[1] | named, *["kubo", "--j=1", "--jz=0", "--steps=1", "--backend=julia"]
+    )
+    assert "is Julia 1.5.3, and 1.10 or later is needed" in result.stderr
+
+
 def test_offline_is_no_success(machine):
     result = command(machine[1] | {"PYTHON_JULIAPKG_OFFLINE": "yes"}, "setup-julia")
     assert (result.returncode, result.stdout) == (1, "")
@@ -224,10 +232,7 @@ def test_too_few_threads_are_named(julia, monkeypatch):
 
 def test_doctor_gives_its_cure_once(machine):
     source = """
-import pathlib
 from floquet_py._cli import main
-from floquet_py._julia import locate
-locate.DEBIAN_FOLDER = pathlib.Path("/no/such/folder")
 main(["doctor"])
 """
     shown = output_of(source, env=machine[1] | {"PATH": "/no/such/folder"})

@@ -16,7 +16,7 @@ from floquet_py._julia import locate
 packages = {package.name: package for package in juliapkg.deps.find_requirements()[1]}
 assert packages["PythonCall"].version and packages["ITensors"].version
 assert locate.JULIA_PACKAGE.samefile(packages["FloquetXXZ"].path)
-assert locate.DEBIAN_SCRIPT.is_file() and (locate.JULIA_PACKAGE / "bin" / "serve.jl").is_file()
+assert (locate.JULIA_PACKAGE / "bin" / "serve.jl").is_file()
 print(locate.JULIA_PACKAGE)
 """
 

@@ -42,8 +42,7 @@ include("wire.jl")
 include("bridge.jl")
 
 # A small run while the package precompiles, so that later starts find its code in the cache.
-# Before 1.9 that cache holds no machine code, and calls into it box their arguments.
-if VERSION >= v"1.9" && ccall(:jl_generating_output, Cint, ()) == 1
+if ccall(:jl_generating_output, Cint, ()) == 1
     let quench = Quench(r_check(1.0, 1.0im); sites=16, chi=4, threads=1)
         foreach(_ -> advance!(quench), 1:3)
         tebd_kubo(r_check(1.0, 1.0im); steps=3, chi=4)

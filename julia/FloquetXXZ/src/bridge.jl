@@ -10,15 +10,8 @@ engine_of(request::State) = ENGINES[scalar(request, "handle")]
 matrix_reply(A::AbstractMatrix) = State("value" => permutedims(A))
 number_reply(x::Number) = State("value" => [x])
 
-"Load ITensors and the extension, which Julia before 1.9 does not load by itself."
-function load_itensors()
-    itensors = Base.require(Main, :ITensors)
-    if isempty(methods(itensors_quench))
-        Base.include(Main, joinpath(dirname(@__DIR__), "ext", "FloquetXXZITensorsExt", "FloquetXXZITensorsExt.jl"))
-    end
-    project = read(joinpath(dirname(dirname(pathof(itensors))), "Project.toml"), String)
-    return match(r"^version = \"(.*)\""m, project)[1]
-end
+"Load ITensors, and with it the extension. Returns its version."
+load_itensors() = string(pkgversion(Base.require(Main, :ITensors)))
 
 "An array that NumPy sent, as the engines take it."
 function argument(name::String, array::Array)

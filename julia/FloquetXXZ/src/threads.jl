@@ -15,9 +15,9 @@ function each_in_lanes(f, count::Int, lanes::Int)
     return nothing
 end
 
-"Run `f` with BLAS on one thread. Julia 1.5 cannot read the old setting, so there it stays at one."
+"Run `f` with BLAS on one thread."
 function with_serial_blas(f)
-    previous = isdefined(BLAS, :get_num_threads) ? BLAS.get_num_threads() : 1
+    previous = BLAS.get_num_threads()
     BLAS.set_num_threads(1)
     try
         return f()

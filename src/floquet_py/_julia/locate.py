@@ -5,9 +5,7 @@ from __future__ import annotations
 import atexit
 import json
 import os
-import shlex
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
@@ -23,8 +21,8 @@ _IN_WHEEL = (_PACKAGE / "julia").is_dir()
 # The folder that holds julia/: the package in a wheel, else the checkout.
 ROOT = _PACKAGE if _IN_WHEEL else _PACKAGE.parents[1]
 JULIA_PACKAGE = ROOT / "julia" / "FloquetXXZ"
-DEBIAN_SCRIPT = Path(__file__).resolve().with_name("unpack_debian_julia.sh")
-DEBIAN_FOLDER = (Path(sys.prefix) if _IN_WHEEL else ROOT) / ".julia-debian"
+HOW_TO_GET_JULIA = "run `floquet-py setup-julia`, put julia on the PATH, or set FLOQUET_PY_JULIA"
+OLDEST_JULIA = (1, 10)
 _RECORD = "floquet-py.json"
 _PROJECT_FILES = ("Project.toml", "JuliaProject.toml")
 _MANIFESTS = "*Manifest*.toml"
@@ -33,14 +31,6 @@ _MANIFESTS = "*Manifest*.toml"
 class Installation(NamedTuple):
     executable: str
     project: str | None  # juliapkg's environment, if `setup-julia` made one
-
-
-def how_to_get_julia() -> str:
-    unpack = shlex.join(["bash", str(DEBIAN_SCRIPT), str(DEBIAN_FOLDER)])
-    return (
-        "run `floquet-py setup-julia`, put julia on the PATH, or set FLOQUET_PY_JULIA to it. "
-        f"Where only Debian's packages can be reached, run as root: {unpack}"
-    )
 
 
 def _project_folder() -> Path | None:
@@ -115,12 +105,21 @@ def find_installation() -> Installation:
         return Installation(found, managed.project if managed and fits else None)
     if managed:
         return managed
-    if found := shutil.which("julia") or shutil.which(DEBIAN_FOLDER / "julia"):
+    if found := shutil.which("julia"):
         return Installation(found, None)
     raise BackendUnavailableError(
-        "this backend needs Julia, and none was found; use backend='numpy', "
-        f"or {how_to_get_julia()}"
+        f"this backend needs Julia, and none was found; use backend='numpy', or {HOW_TO_GET_JULIA}"
     )
+
+
+def check_version(executable: str) -> None:
+    from juliapkg.find_julia import julia_version
+
+    if (version := julia_version(executable)) and (version.major, version.minor) < OLDEST_JULIA:
+        raise BackendUnavailableError(
+            f"{executable} is Julia {version}, and {OLDEST_JULIA[0]}.{OLDEST_JULIA[1]} or later is "
+            f"needed; use backend='numpy', or {HOW_TO_GET_JULIA}"
+        )
 
 
 def _same_version(first: str, second: str) -> bool:

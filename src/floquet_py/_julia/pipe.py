@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .._base.child import Child, blas_limits
 from .._base.errors import JuliaError
-from .locate import JULIA_PACKAGE, Installation, writable_depot
+from .locate import JULIA_PACKAGE, Installation, check_version, writable_depot
 
 
 class PipeTransport:
@@ -12,6 +12,7 @@ class PipeTransport:
     threads_are_safe = True
 
     def __init__(self, installation: Installation, threads: int) -> None:
+        check_version(installation.executable)
         project = [f"--project={installation.project}"] if installation.project else []
         script = JULIA_PACKAGE / "bin" / "serve.jl"
         settings = dict.fromkeys(("JULIA_NUM_THREADS", "JULIA_NUM_GC_THREADS"), str(threads))

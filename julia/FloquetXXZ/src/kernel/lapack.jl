@@ -4,9 +4,7 @@
 using LinearAlgebra: BlasInt
 using LinearAlgebra.BLAS: @blasfunc
 
-const TRAMPOLINE = isdefined(LinearAlgebra, :libblastrampoline)
-const libblas = TRAMPOLINE ? LinearAlgebra.libblastrampoline : BLAS.libblas
-const liblapack = TRAMPOLINE ? LinearAlgebra.libblastrampoline : LAPACK.liblapack
+const libblas = LinearAlgebra.libblastrampoline
 
 "A column-major matrix inside a buffer. `parts` is 2 if it is complex."
 struct Mat
@@ -113,18 +111,18 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
             address(B), B.rows, zero($T), address(C), C.rows, 1, 1)
     end
     @eval function $(Symbol(name, :_qr!))(A::Mat, tau::Mat, work::Mat)
-        ccall((@blasfunc($geqr2), liblapack), Cvoid, (Int_, Int_, Data_, Int_, Data_, Data_, Int_),
+        ccall((@blasfunc($geqr2), libblas), Cvoid, (Int_, Int_, Data_, Int_, Data_, Data_, Int_),
             A.rows, A.columns, address(A), A.rows, address(tau), address(work), 0)
-        ccall((@blasfunc($org2r), liblapack), Cvoid,
+        ccall((@blasfunc($org2r), libblas), Cvoid,
             (Int_, Int_, Int_, Data_, Int_, Data_, Data_, Int_),
             A.rows, A.columns, A.columns, address(A), A.rows, address(tau), address(work), 0)
     end
     # A = P L U becomes P L.
     @eval function $(Symbol(name, :_lower_factor!))(A::Mat, pivots::Mat)
-        ccall((@blasfunc($getrf), liblapack), Cvoid, (Int_, Int_, Data_, Int_, Data_, Int_),
+        ccall((@blasfunc($getrf), libblas), Cvoid, (Int_, Int_, Data_, Int_, Data_, Int_),
             A.rows, A.columns, address(A), A.rows, address(pivots), 0)
         clear_to_unit_lower!(A)
-        ccall((@blasfunc($laswp), liblapack), Cvoid, (Int_, Data_, Int_, Int_, Int_, Data_, Int_),
+        ccall((@blasfunc($laswp), libblas), Cvoid, (Int_, Data_, Int_, Int_, Int_, Data_, Int_),
             A.columns, address(A), A.rows, 1, A.columns, address(pivots), -1)
     end
     # The inverse of C, where A' A = C C'.
@@ -133,8 +131,8 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
         ccall((@blasfunc($herk), libblas), Cvoid,
             (Char_, Char_, Int_, Int_, Ref{Float64}, Data_, Int_, Ref{Float64}, Data_, Int_, Clong, Clong),
             'L', 'C', n, A.rows, 1.0, address(A), A.rows, 0.0, address(C), n, 1, 1)
-        ccall((@blasfunc($potrf), liblapack), Cvoid, (Char_, Int_, Data_, Int_, Int_, Clong), 'L', n, address(C), n, info, 1)
-        info[] == 0 && ccall((@blasfunc($trtri), liblapack), Cvoid, (Char_, Char_, Int_, Data_, Int_, Int_, Clong, Clong),
+        ccall((@blasfunc($potrf), libblas), Cvoid, (Char_, Int_, Data_, Int_, Int_, Clong), 'L', n, address(C), n, info, 1)
+        info[] == 0 && ccall((@blasfunc($trtri), libblas), Cvoid, (Char_, Char_, Int_, Data_, Int_, Int_, Clong, Clong),
             'L', 'N', n, address(C), n, info, 1, 1)
         return info[] == 0
     end
@@ -146,9 +144,9 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
     # A = Q T Q' becomes Q. The large entries, which come first in A, stay first in T.
     @eval function $(Symbol(name, :_tridiagonalize!))(A::Mat, diagonal::Mat, off_diagonal::Mat, tau::Mat, work::Mat)
         n = A.rows
-        ccall((@blasfunc($hetd2), liblapack), Cvoid, (Char_, Int_, Data_, Int_, Data_, Data_, Data_, Int_, Clong),
+        ccall((@blasfunc($hetd2), libblas), Cvoid, (Char_, Int_, Data_, Int_, Data_, Data_, Data_, Int_, Clong),
             'L', n, address(A), n, address(diagonal), address(off_diagonal), address(tau), 0, 1)
-        ccall((@blasfunc($ungtr), liblapack), Cvoid, (Char_, Int_, Data_, Int_, Data_, Data_, Int_, Int_, Clong),
+        ccall((@blasfunc($ungtr), libblas), Cvoid, (Char_, Int_, Data_, Int_, Data_, Data_, Int_, Int_, Clong),
             'L', n, address(A), n, address(tau), address(work), n, 0, 1)
     end
 end
@@ -168,11 +166,11 @@ function heevd!(arena::Arena, A::Mat, values::Mat)
     work, real_work = take_matrix!(arena, size, 1, 2), take_matrix!(arena, size, 1, 1)
     integer_work, info = take_matrix!(arena, integers, 1, 1), Ref{BlasInt}(0)
     GC.@preserve arena if A.parts == 1
-        ccall((@blasfunc(dsyevd_), liblapack), Cvoid,
+        ccall((@blasfunc(dsyevd_), libblas), Cvoid,
             (Char_, Char_, Int_, Data_, Int_, Data_, Data_, Int_, Data_, Int_, Int_, Clong, Clong),
             'V', 'U', n, address(A), n, address(values), address(work), size, address(integer_work), integers, info, 1, 1)
     else
-        ccall((@blasfunc(zheevd_), liblapack), Cvoid,
+        ccall((@blasfunc(zheevd_), libblas), Cvoid,
             (Char_, Char_, Int_, Data_, Int_, Data_, Data_, Int_, Data_, Int_, Data_, Int_, Int_, Clong, Clong),
             'V', 'U', n, address(A), n, address(values), address(work), size, address(real_work), size,
             address(integer_work), integers, info, 1, 1)
