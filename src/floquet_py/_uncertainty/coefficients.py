@@ -1,7 +1,4 @@
-"""Transport coefficients from a run's current. Nothing here sees an exact coefficient.
-
-The constants were chosen on other circuits than those of `benchmarks/error_bars.py`.
-"""
+"""Transport coefficients from a run's current. Nothing here sees an exact coefficient."""
 
 from __future__ import annotations
 
@@ -12,19 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import FloatArray
+from . import fitted
 from .estimates import DiffusionEstimate, DrudeEstimate
-from .timescales import LONG_ENOUGH, Timescales
+from .timescales import Timescales
 from .truncation import Currents
 
-# Fewer steps than this resolve nothing.
-_SHORTEST = 8
 _ENDS = (10, 11, 12, 14, 15, 16, 18, 20, 22, 25, 28, 30, 32, 35, 40, 45, 50, 55, 60, 65, 70, 80, 90)
-# A plateau's height goes with the amplitude to be reflected, up to this factor.
-_HEIGHT_PER_REFLECTION = 3.3
-# The first plateau, and a peak, have half faded after so many of their times.
-_PLATEAU_LIFE, _PEAK_LIFE = 1.75, 2.4
-# Fits with a larger relative error are equally poor.
-_UNRESOLVED = 0.6
 
 
 class _Fit(NamedTuple):
@@ -48,10 +38,10 @@ def _best(fit_until: Callable[[int], _Fit], currents: Currents) -> _Fit:
     trusted = currents.trusted or len(currents.main)
     # The same ends for any length, so that a longer run has all of a shorter one's to choose from.
     stops = (end * 10**k for k in range(6) for end in _ENDS) if len(currents.coarse) else ()
-    usable = [stop for stop in stops if 2 * _SHORTEST <= stop <= trusted]
+    usable = [stop for stop in stops if 2 * fitted.SHORTEST <= stop <= trusted]
     fits = map(fit_until, sorted(usable, reverse=True) or [trusted])
     # By relative error, or a current that truncation has worn down would win. Later wins ties.
-    return min(fits, key=lambda fit: min(_UNRESOLVED, fit.error / (abs(fit.value) + 1e-300)))
+    return min(fits, key=lambda fit: min(fitted.UNRESOLVED, fit.error / (abs(fit.value) + 1e-300)))
 
 
 def _faded(ratio: float, power: float) -> float:
@@ -77,24 +67,34 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
         yield size * (_faded(steps / longest, 2) if dynamics.regime == "ballistic" else 1), 0, 0
         return
     # All of the current may go, unless spins are hardly ever reflected.
-    height = _HEIGHT_PER_REFLECTION * scales.reflection / math.cosh(scales.field)
-    settling = _PLATEAU_LIFE * max(scales.isotropic, scales.hop)
-    yield min(size, height) * _faded(steps / settling, 6), 0, 0
+    height = fitted.HEIGHT_PER_REFLECTION * scales.reflection / math.cosh(scales.field)
+    settling = fitted.PLATEAU_LIFE * max(scales.isotropic, scales.hop)
+    yield min(size, height) * _faded(steps / settling, fitted.PLATEAU_FADING), 0, 0
     if dynamics.circuit.regime != "ballistic":
         return
 
     def peak(m: float) -> float:
-        return 0.8 * size * min(2, height) / m**2 * math.exp(-2 * (m * scales.field) ** 2)
+        half_filled = fitted.PEAK_HEIGHT * size * min(2, height) / m**2
+        return half_filled * math.exp(-2 * (m * scales.field) ** 2)
 
     # The largest m that is resolved from its neighbours, whose phase is about π/m.
-    resolved = max(6, 0.55 * math.sqrt(steps * scales.collision_rate))
+    resolved = max(
+        fitted.RESOLVED_M, fitted.RESOLVED_M_PER_ROOT * math.sqrt(steps * scales.collision_rate)
+    )
     fraction = dynamics.circuit.commensurability
     sharpness = resolved / fraction[1] if fraction else 0.0
     power = 2 if sharpness >= 1 else 1
     # Wherever the angle is, peaks too narrow for this run blur into it, until its own stands clear.
-    yield peak(resolved) / max(sharpness, 1) ** 4, 0, 0
+    yield peak(resolved) / max(sharpness, 1) ** fitted.BLUR_FADING, 0, 0
     for top, m, time in scales.neighbours:
-        yield peak(m) * _faded(steps / time / _PEAK_LIFE, max(power, 1.4 * (m == 2))), top, m
+        yield (
+            peak(m)
+            * _faded(
+                steps / time / fitted.PEAK_LIFE, max(power, fitted.FREE_PEAK_FADING * (m == 2))
+            ),
+            top,
+            m,
+        )
 
 
 def _hidden_error(scales: Timescales, value: float, steps: int) -> float:
@@ -121,23 +121,26 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     series = currents.main / (4 * times)
     carried = scales.dynamics.integrable and scales.dynamics.regime == "ballistic"
     bound_states = carried and not scales.free
-    unseen = 0.6 * _faded(currents.chi * scales.distance**2 / 2, 1.5) if bound_states else 0.0
+    room = currents.chi * scales.distance**2 / fitted.DRUDE_UNSEEN_UNTIL
+    unseen = fitted.DRUDE_UNSEEN * _faded(room, fitted.DRUDE_UNSEEN_FADING) if bound_states else 0.0
 
     def fit_until(stop: int) -> _Fit:
         value, weights, start = _slope(currents.main, stop)
         # If D(t) falls as 1/√t, each of these is how far the slope has yet to go.
         changes = [
             abs(value - _slope(currents.main, max(int(share * stop), 1))[0]) / (share**-0.5 - 1)
-            for share in (0.5, 0.7)
+            for share in fitted.EARLIER_ENDS
         ]
         time_error = math.hypot(
-            0.4 * (series[stop - 1] - value),
-            0.35 * max(changes),
+            fitted.LAG_WEIGHT * (series[stop - 1] - value),
+            fitted.CHANGE_WEIGHT * max(changes),
             _hidden_error(scales, value, stop),
-            value * (stop < 2 * _SHORTEST),
+            value * (stop < 2 * fitted.SHORTEST),
         )
         # Bound states that no χ here can hold are lost in collisions, and alike at each χ.
-        lost = unseen * value * min(1, stop / (5 * scales.isotropic + 1e-300))
+        lost = (
+            unseen * value * min(1, stop / (fitted.COLLISIONS_TO_LOSE * scales.isotropic + 1e-300))
+        )
         implied = math.hypot(currents.error[stop - 1] / (8 * times[stop - 1]), lost)
         return _Fit(
             value, time_error, _truncation(currents, implied, weights, start), (start + 1, stop)
@@ -157,7 +160,7 @@ def wall_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
     time_error = max(
         float(np.abs(series[(steps - 1) // 2 :] - value).max()) / (2**power - 1),
         # Half a step's shift of the time origin is never resolved.
-        abs(value) / (2 * steps if steps >= _SHORTEST else 1),
+        abs(value) / (2 * steps if steps >= fitted.SHORTEST else 1),
         _hidden_error(scales, value, steps),
     )
     truncation = float(currents.error[-1] / (4 * times[-1]))
@@ -176,15 +179,19 @@ def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
     value, weights, start = _intercept(currents.main, stop)
     correction = value - currents.main[3 * stop // 4 : stop].mean() / 2
     time_error = math.hypot(
-        4 * correction**2 / max(abs(value), 1e-300),
+        fitted.SECOND_ORDER * correction**2 / max(abs(value), 1e-300),
         value - _intercept(currents.main, stop // 2)[0],
         # The law sets in only after collisions, and J can rest on a false plateau before.
-        value * needed / stop if stop >= (needed := LONG_ENOUGH * scales.isotropic) else math.inf,
+        value * needed / stop
+        if stop >= (needed := fitted.LONG_ENOUGH * scales.isotropic)
+        else math.inf,
     )
     # Long bound states carry the spin next to the isotropic line, and every χ here may lack them.
-    unseen = 0.55 * _faded(currents.chi * scales.distance**2 / 50, 2)
+    room = currents.chi * scales.distance**2 / fitted.DIFFUSION_UNSEEN_UNTIL
+    unseen = fitted.DIFFUSION_UNSEEN * _faded(room, 2)
     implied = math.hypot(
-        currents.error[stop - 1] / 3, unseen * max(value, currents.main[:stop].max() / 2)
+        currents.error[stop - 1] / fitted.CURRENT_ERROR_PARTS,
+        unseen * max(value, currents.main[:stop].max() / 2),
     )
     return _Fit(
         value, time_error, _truncation(currents, implied, weights, start), (start + 1, stop)
@@ -197,14 +204,13 @@ def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
     value, before = (
         float(currents.main[k : k + quarter] @ weights) for k in (start, start - quarter)
     )
-    # Four times the last change is what remains of an approach as slow as 1/t^0.7. Under dephasing
-    # the approach is exponential, and so is the convergence with χ.
-    remaining = (3.3 if dephased else 4) * abs(value - before) + 1e-12
-    time_error = remaining if 12 * abs(value - before) < abs(value) + 1e-9 else math.inf
-    share = 0.45 if dephased else 0.9
+    change = abs(value - before)
+    remaining = (fitted.REMAINING_DEPHASED if dephased else fitted.REMAINING) * change + 1e-12
+    time_error = remaining if fitted.SETTLED * change < abs(value) + 1e-9 else math.inf
+    share = fitted.PLATEAU_SHARE_DEPHASED if dephased else fitted.PLATEAU_SHARE
     truncation = _truncation(currents, share * currents.error[stop - 1] / 2, weights, start)
-    # So small a difference between two χ is mostly chance.
-    truncation = float(np.maximum(truncation, min(4 * truncation, 2e-4 * abs(value))))
+    by_chance = min(fitted.BY_CHANCE_WIDENING * truncation, fitted.BY_CHANCE * abs(value))
+    truncation = float(np.maximum(truncation, by_chance))
     return _Fit(value, time_error, truncation, (start + 1, stop))
 
 
@@ -213,7 +219,10 @@ def measured_diffusion(currents: Currents, scales: Timescales) -> DiffusionEstim
     fit = _Fit(float(series[last - 1]), math.inf, float(currents.error[last - 1] / 2), (last, last))
     dynamics, shortest = (
         scales.dynamics,
-        max(_SHORTEST * (2 - scales.dynamics.integrable), LONG_ENOUGH * scales.longest.steps),
+        max(
+            fitted.SHORTEST * (2 - scales.dynamics.integrable),
+            fitted.LONG_ENOUGH * scales.longest.steps,
+        ),
     )
     if dynamics.regime in ("ballistic", "superdiffusive"):
         fit = fit._replace(value=math.inf)

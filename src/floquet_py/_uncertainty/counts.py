@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._base.types import ComplexArray, FloatArray, IntArray
+from . import fitted
 
 MOMENTS = ("mean", "variance", "skewness", "kurtosis")
 # Points on the whole circle. G at the lower half is the conjugate of G at the upper.
@@ -16,10 +17,6 @@ CIRCLE_FIELDS = _CIRCLE // 2 + 1
 UNTRUNCATED = 1e-8
 # Under this variance, no spin has moved, and the distribution has no shape.
 _POINT = 1e-11
-# How far each moment usually moves with χ, beside the kurtosis.
-_SHARES = np.array([[0.25], [0.4], [0.75], [1.0]])
-# A kurtosis above this is that of rare crossings, and only its relative error tells.
-_RARE_KURTOSIS = 10.0
 
 
 def circle_fields(radius: float) -> ComplexArray:
@@ -96,7 +93,7 @@ def distribution_of(logs: ComplexArray, mean: FloatArray, values: IntArray) -> F
 
 def shape_units(moments: FloatArray) -> FloatArray:
     """What an error in the skewness, and one in the kurtosis, is to be compared with."""
-    kurtosis = np.fmax(1, moments[3] / _RARE_KURTOSIS)
+    kurtosis = np.fmax(1, moments[3] / fitted.RARE_KURTOSIS)
     return np.array([np.sqrt(kurtosis), kurtosis])
 
 
@@ -112,10 +109,12 @@ def moment_errors(
     shaped = ~np.isnan(main[-1])
     gaps = np.where(shaped, np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0), 0)
     variance, shape = np.maximum(main[1], _POINT), shape_units(main)
-    units = np.array([np.sqrt(variance) / shape[0], variance, *shape]) * _SHARES
+    units = np.array([np.sqrt(variance) / shape[0], variance, *shape])
+    units *= np.array(fitted.MOMENT_SHARES)[:, None]
     pooled = np.sqrt(((gaps / units) ** 2).mean(axis=0))
     for step in range(1, len(pooled)):
-        pooled[step] = max(pooled[step], 0.95 * pooled[step - 1])
-    truncation = np.hypot(gaps / 2, 0.8 * pooled * units) * (1 + 5 * np.sqrt(pooled))
+        pooled[step] = max(pooled[step], fitted.POOLED_MEMORY * pooled[step - 1])
+    widening = 1 + fitted.SERIES_WIDENING * np.sqrt(pooled)
+    truncation = np.hypot(gaps / 2, fitted.POOLED_WEIGHT * pooled * units) * widening
     error = np.hypot(truncation, fit / 2) + floor * (1 + np.abs(main))
     return np.where(np.isnan(main), np.nan, error)

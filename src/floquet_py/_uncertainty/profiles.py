@@ -5,12 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import FloatArray
+from . import fitted
 
 # No run is closer than this to its exact answer.
 ROUNDING = 1e-12
-_REACH, _MEMORY = 4, 0.9
-# Ahead of a front every χ drops the same small weights, which are this share of the largest error.
-_FRONT = 0.01
 
 
 def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
@@ -22,14 +20,16 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     if not len(coarse):
         return np.full(main.shape, np.nan)
     squares = np.nan_to_num((coarse - main) ** 2, nan=np.inf).max(axis=0)
-    weights = 1 - np.abs(np.arange(-_REACH, _REACH + 1)) / (_REACH + 1)
-    padded = np.pad(squares, [(0, 0)] * (main.ndim - 1) + [(_REACH, _REACH)], mode="symmetric")
+    reach = fitted.PROFILE_REACH
+    weights = 1 - np.abs(np.arange(-reach, reach + 1)) / (reach + 1)
+    padded = np.pad(squares, [(0, 0)] * (main.ndim - 1) + [(reach, reach)], mode="symmetric")
     windows = np.lib.stride_tricks.sliding_window_view(padded, len(weights), axis=-1)
     gap = np.sqrt(np.maximum(windows @ weights / weights.sum(), squares / 2))
     for step in range(1, len(gap)):
-        np.maximum(gap[step], _MEMORY * gap[step - 1], out=gap[step])
+        np.maximum(gap[step], fitted.PROFILE_MEMORY * gap[step - 1], out=gap[step])
     largest = gap.max(axis=tuple(range(1, gap.ndim)), keepdims=True)
-    return np.asarray((1.5 + 7 * np.sqrt(largest)) * np.maximum(gap, _FRONT * largest) + ROUNDING)
+    widening = fitted.PROFILE_MARGIN + fitted.PROFILE_WIDENING * np.sqrt(largest)
+    return np.asarray(widening * np.maximum(gap, fitted.PROFILE_FRONT * largest) + ROUNDING)
 
 
 def from_step_0(error: FloatArray) -> FloatArray:

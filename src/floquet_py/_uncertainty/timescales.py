@@ -19,9 +19,7 @@ import numpy as np
 from .._model.circuit import Circuit
 from .._model.dynamics import Dynamics
 from .._model.gates import layer_gates
-
-# A run is long enough after so many of its longest time.
-LONG_ENOUGH = 2.0
+from . import fitted
 
 
 class Time(NamedTuple):
@@ -105,7 +103,8 @@ class Timescales:
         interaction = min(1, max(abs(circuit.delta) for circuit in dynamics.layers)) ** 2
         # However noisy they are, spins that nearly always swap are seldom turned round.
         reflected = max(math.cos(2 * circuit.j) ** 2 for circuit in dynamics.layers)
-        return min(8 * dynamics.dephasing + coherent * interaction, 2 * reflected)
+        noisy = fitted.SCATTERING_PER_DEPHASING * dynamics.dephasing
+        return min(noisy + coherent * interaction, 2 * reflected)
 
     @property
     def longest(self) -> Time:
@@ -127,7 +126,7 @@ class Timescales:
     def too_short(self, steps: int) -> str | None:
         """The warning for a run of so many steps, if it needs one."""
         time, purpose = self.longest
-        if steps >= (needed := LONG_ENOUGH * time):
+        if steps >= (needed := fitted.LONG_ENOUGH * time):
             return None
         return (
             f"the run is too short for its transport coefficients: spins take {_count(time)} steps "

@@ -7,14 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.types import FloatArray
+from . import fitted
 
-# The difference between two χ understates a large error, which falls slowly with χ.
-_WIDENING = 5.0
-# A current whose error is this share of it may have collapsed.
-_COLLAPSE = 0.25
 _DEPARTURE = 0.1
-# Under dephasing every χ drops the same tiny weights, so their differences do not show that error.
-_DEPHASED_FLOOR = 1e-6
 # A series below this is rounding: no spin has moved.
 _TINY = 1e-9
 
@@ -45,9 +40,10 @@ def truncation_error(
     scale = _scale(series)
     with np.errstate(over="ignore", invalid="ignore"):
         gaps = np.nan_to_num(np.abs(coarse - series) / scale, nan=np.inf, posinf=np.inf)
-        relative = np.maximum.accumulate(gaps.max(axis=0, initial=_DEPHASED_FLOOR * dephased))
-        widening = 1 + _WIDENING * np.sqrt(relative)
-        factor = np.minimum(0.05 + 400 * relative, 1 + widening) if pure else margin * widening
+        relative = np.maximum.accumulate(gaps.max(axis=0, initial=fitted.DEPHASED_FLOOR * dephased))
+        widening = 1 + fitted.SERIES_WIDENING * np.sqrt(relative)
+        fast = fitted.PURE_MARGIN + fitted.PURE_MARGIN_PER_DIFFERENCE * relative
+        factor = np.minimum(fast, 1 + widening) if pure else margin * widening
         return np.asarray(scale * relative * factor)
 
 
@@ -61,7 +57,7 @@ def trusted_steps(currents: Currents) -> int:
     current = currents.main
     # No spin moves more than two sites a step.
     possible = np.abs(current) <= 8.4 * np.arange(1, len(current) + 1)
-    bad = np.flatnonzero(~possible | (currents.error > _COLLAPSE * _scale(current)))
+    bad = np.flatnonzero(~possible | (currents.error > fitted.COLLAPSE * _scale(current)))
     return max(int(bad[0]), 1) if len(bad) else len(current)
 
 

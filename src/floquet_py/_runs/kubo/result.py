@@ -12,6 +12,7 @@ from ..._base.frozen import derived
 from ..._base.labelled import as_result
 from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import Circuit
+from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.truncation import Currents, late_share, trusted_steps
@@ -78,8 +79,7 @@ class KuboResult(TransportRun):
 
     @property
     def _margin(self) -> float:
-        # Where no conserved charge carries the current, it converges far more slowly with χ.
-        return 1.0 if self.regime == "ballistic" else 1.5
+        return fitted.BALLISTIC_MARGIN if self.regime == "ballistic" else fitted.SLOW_MARGIN
 
     @derived
     def current_error(self) -> FloatArray:
@@ -108,8 +108,7 @@ class KuboResult(TransportRun):
             self.coarse_current,
             self.current_error,
             self.trusted_steps,
-            # Without damping, a state is worth less.
-            self.chi / (1.5 if self.damping == 1 else 1),
+            self.chi / (fitted.UNDAMPED_HANDICAP if self.damping == 1 else 1),
         )
 
     @derived

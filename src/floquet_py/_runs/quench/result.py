@@ -13,6 +13,7 @@ from ..._base.frozen import derived
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
+from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.profiles import profile_error
@@ -112,7 +113,9 @@ class QuenchResult(TransportRun):
     @property
     def _margin(self) -> float:
         # The operator chain converges more slowly near full polarization, and unevenly at small χ.
-        return (0.85 if abs(self.mu) <= 2 else 1.3) * max(1, 64 / self.chi)
+        weak = abs(self.mu) <= fitted.STRONG_BIAS
+        margin = fitted.WALL_MARGIN if weak else fitted.STRONG_BIAS_MARGIN
+        return margin * max(1, fitted.WALL_SMALL_CHI / self.chi)
 
     @derived
     def transferred_error(self) -> FloatArray:

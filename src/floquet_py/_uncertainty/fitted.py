@@ -1,0 +1,80 @@
+"""Every number that the error estimates were fitted with. None of them moves a result's value.
+
+After changing one, measure the errors' record anew, on circuits that you have not looked at.
+"""
+
+# --- A series' truncation error, from its relative difference r to the smaller χ
+# It is a margin times r (1 + this √r), since a difference understates a large error.
+SERIES_WIDENING = 5.0
+# The margin on the infinite chain. Where no charge carries the current, it converges slowly.
+BALLISTIC_MARGIN, SLOW_MARGIN = 1.0, 1.5
+# The margin of a wall, up to this |μ| and beyond. Below this χ it grows as 1 / χ.
+WALL_MARGIN, STRONG_BIAS, STRONG_BIAS_MARGIN, WALL_SMALL_CHI = 0.85, 2, 1.3, 64
+# A pure state converges fast once r is small: its error is r (a + b r).
+PURE_MARGIN, PURE_MARGIN_PER_DIFFERENCE = 0.05, 400
+# Under dephasing every χ drops the same tiny weights, so r is at least this.
+DEPHASED_FLOOR = 1e-6
+# A current whose error is this share of it may have collapsed.
+COLLAPSE = 0.25
+# Without damping, a bond state is worth this many times less.
+UNDAMPED_HANDICAP = 1.5
+
+# --- A profile's truncation error
+# Differences are averaged over so many sites on either side, and keep this share a step.
+PROFILE_REACH, PROFILE_MEMORY = 4, 0.9
+# Ahead of a front every χ drops the same small weights, which are this share of the largest error.
+PROFILE_FRONT = 0.01
+# With g the step's largest difference, each is widened by a + b √g.
+PROFILE_MARGIN, PROFILE_WIDENING = 1.5, 7
+
+# --- The moments' truncation error
+# How far the mean, the variance and the skewness usually move with χ, beside the kurtosis.
+MOMENT_SHARES = (0.25, 0.4, 0.75, 1.0)
+# The four differences are pooled. That keeps this share of the last step's, and counts so much.
+POOLED_MEMORY, POOLED_WEIGHT = 0.95, 0.8
+# A kurtosis above this is that of rare crossings, and only its relative error tells.
+RARE_KURTOSIS = 10.0
+
+# --- The circuit's own times
+# A run is long enough after so many of its longest time. Fewer steps than these resolve nothing.
+LONG_ENOUGH, SHORTEST = 2.0, 8
+# Dephasing p scatters a spin at this rate times p.
+SCATTERING_PER_DEPHASING = 8
+
+# --- Plateaus of D(t), which no run can see in its own data
+# A plateau's height goes with the amplitude to be reflected, up to this factor.
+HEIGHT_PER_REFLECTION = 3.3
+# The first plateau has half faded after so many of its time, and goes with this power.
+PLATEAU_LIFE, PLATEAU_FADING = 1.75, 6
+# The same for the peak at a fraction, which is this times D / m² high. Free fermions' fades sooner.
+PEAK_LIFE, FREE_PEAK_FADING, PEAK_HEIGHT = 2.4, 1.4, 0.8
+# A run resolves every m up to the first, or up to the second times √collisions.
+RESOLVED_M, RESOLVED_M_PER_ROOT = 6, 0.55
+# Once its own peak is resolved, the blur from others falls with this power.
+BLUR_FADING = 4
+
+# --- The Drude weight
+# Fits with a larger relative error are equally poor.
+UNRESOLVED = 0.6
+# The slope is compared with that of these shares of the run.
+EARLIER_ENDS = (0.5, 0.7)
+# What may remain, as shares of the slope's distance from D(t), and of its change.
+LAG_WEIGHT, CHANGE_WEIGHT = 0.4, 0.35
+# At a distance d from the isotropic line every χ lacks this share, half faded at this χd².
+DRUDE_UNSEEN, DRUDE_UNSEEN_UNTIL, DRUDE_UNSEEN_FADING = 0.6, 2, 1.5
+# That loss is complete after so many collision times.
+COLLISIONS_TO_LOSE = 5
+
+# --- The diffusion constant
+# The same share and χd².
+DIFFUSION_UNSEEN, DIFFUSION_UNSEEN_UNTIL = 0.55, 50
+# The fit's next order is this times its correction². Its error is the current's over this.
+SECOND_ORDER, CURRENT_ERROR_PARTS = 4, 3
+# So many times the last change remains of an approach as slow as 1 / t^0.7. Dephasing is faster.
+REMAINING, REMAINING_DEPHASED = 4, 3.3
+# The current has settled once its last change is under the value over this.
+SETTLED = 12
+# A plateau has this share of the current's error.
+PLATEAU_SHARE, PLATEAU_SHARE_DEPHASED = 0.9, 0.45
+# A relative difference under the first is mostly chance, and is widened by up to the second.
+BY_CHANCE, BY_CHANCE_WIDENING = 2e-4, 4
