@@ -126,7 +126,7 @@ def test_a_sweep_file_as_people_save_it(cli, tmp_path, content):
         ("mu = {start = 0, stop = 1}", "start, stop and count"),
         ("mu = {start = 0, stop = 1, count = 1e12}", "count must be"),
         ("mu = {start = 0, stop = 1, count = 99999}", "past the limit"),
-        ('output = "scan.toml"', "different paths"),
+        ('output = "scan.toml"', "would replace the sweep file"),
         pytest.param("mu = " + "[" * 5000, "too deeply", id="nested"),
         pytest.param("#" * 2_000_000, "larger than", id="oversized"),
         pytest.param("a." * 20_000 + "a = 1", "more than 8 dotted parts", id="dotted"),

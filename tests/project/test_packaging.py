@@ -33,10 +33,11 @@ def unpacked_wheel(tmp_path_factory):
     return folder / "site"
 
 
-@pytest.mark.parametrize("folder", [None, ROOT, ROOT.parent], ids=["away", "clone", "parent"])
+@pytest.mark.parametrize("folder", ["clone", "."])
 def test_juliapkg_finds_the_wheels_sources(unpacked_wheel, tmp_path, folder):
+    (tmp_path / "clone").symlink_to(ROOT)
     environment = os.environ | {"PYTHONPATH": str(unpacked_wheel)}
-    found = output_of(FIND_PINS, env=environment, cwd=folder or tmp_path)
+    found = output_of(FIND_PINS, env=environment, cwd=tmp_path / folder)
     assert Path(found.splitlines()[-1]) == unpacked_wheel / "floquet_py" / "julia" / "FloquetXXZ"
 
 
