@@ -40,9 +40,8 @@ def main() -> None:
     print("| group | covered | median bar over median miss |")
     for group, pairs in sorted(groups.items()):
         bars, misses = np.concatenate(pairs, axis=1)
-        print(
-            f"| {group} | {np.mean(bars >= misses):.1%} | {np.median(bars) / np.median(misses):.2g} |"
-        )
+        ratio = np.median(bars) / np.median(misses)
+        print(f"| {group} | {np.mean(bars >= misses):.1%} | {ratio:.2g} |")
 
 
 if __name__ == "__main__":
