@@ -48,12 +48,13 @@ def main() -> None:
                 draws.device(random, sites, regime, noises[noise]),
                 draws.start(random, sites, bits),
             )
-            run = tebd_chain(chain, start=start, steps=12)
+            method = "density matrix" if noises[noise] else "pure MPS"
+            run = tebd_chain(chain, start=start, steps=12, method=method)
             if sites <= 12:
                 exact = dense_profiles(chain, start, 12)
             else:
                 exact = tebd_chain(
-                    chain, start=start, steps=12, chi=512, estimate_error=False
+                    chain, start=start, steps=12, chi=512, method=method, estimate_error=False
                 ).profile
             pair = np.array([run.profile_error, np.abs(run.profile - exact)])[:, FIRST_STEP:]
             groups[f"{'bitstring' if bits else 'mixed'}, {noise}, {regime}"].append(pair)

@@ -99,7 +99,7 @@ def main() -> None:
     parser.add_argument("--studies", nargs="+", default=list(STUDIES), choices=STUDIES)
     names, tools = parser.parse_args().studies, warm_up(["tenpy", "numpy", "julia"])[1:]
     for tool in tools:
-        tebd_chain(noisy(8), start="01" * 4, steps=6, chi=16, backend=tool)
+        tebd_chain(noisy(8), start="01" * 4, steps=6, chi=16, method="density matrix", backend=tool)
     with threadpool_limits(1):
         for name in names:
             STUDIES[name](tools)

@@ -29,6 +29,7 @@ def main() -> None:
             chain, start = draws.device(random, 32, regime, noise), draws.start(random, 32, bits)
             names = ["zz"] if noise else ["zz", "entropy"]
             options: dict[str, Any] = {"start": start, "steps": 8, "observables": names}
+            options["method"] = "density matrix" if noise else "pure MPS"
             run = tebd_chain(chain, chi=64, **options)
             fine = tebd_chain(chain, chi=320, estimate_error=False, **options)
             for name in names:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import timeit
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,56 @@ def qsim_state(circuit: Any, bits: str) -> NDArray[Any]:
     options = qsimcirq.QSimOptions(cpu_threads=1, max_fused_gate_size=4)
     result = qsimcirq.QSimSimulator(options).simulate(circuit, initial_state=int(bits, 2))
     return np.asarray(result.final_state_vector)
+
+
+def qsim_trajectories(circuit: Any, bits: str, count: int) -> tuple[float, float]:
+    """The seconds for one trajectory, and the variance of its last ⟨σᶻ⟩ averaged over sites.
+
+    The time is the least of three calls that run many, less that of a call for one, which leaves
+    out translating the circuit.
+    """
+    import cirq
+    import qsimcirq
+
+    line = cirq.LineQubit.range(len(bits))
+    flips = [cirq.X(qubit) for qubit, bit in zip(line, bits, strict=True) if bit == "1"]
+    whole = qsimcirq.QSimCircuit(cirq.Circuit(flips) + circuit)
+
+    def simulator(repeats: int) -> Any:
+        options = {"cpu_threads": 1, "max_fused_gate_size": 4, "ev_noisy_repetitions": repeats}
+        return qsimcirq.QSimSimulator(
+            qsimcirq.QSimOptions(**options), seed=0, circuit_memoization_size=1
+        )
+
+    def seconds(repeats: int) -> float:
+        work = partial(simulator(repeats).simulate_expectation_values, whole, observables)
+        return min(timeit.repeat(work, number=1, repeat=3))
+
+    observables, single = [cirq.Z(qubit) for qubit in line], simulator(1)
+    profiles = [single.simulate_expectation_values(whole, observables) for _ in range(count)]
+    variance = float(np.real(profiles).var(axis=0, ddof=1).mean())
+    return (seconds(count // 4 + 1) - seconds(1)) / (count // 4), variance
+
+
+def aer_density_profile(chain: Chain, bits: str, steps: int) -> NDArray[np.float64]:
+    """The last profile from the density matrix, under dephasing and relaxation."""
+    from qiskit import QuantumCircuit
+    from qiskit_aer import AerSimulator, noise
+
+    circuit = QuantumCircuit(chain.sites)
+    circuit.x([site for site, bit in enumerate(bits) if bit == "1"])
+    for layer in range(2 * steps):
+        for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
+            circuit.unitary(chain.gates[n].gate, [n + 1, n])
+        for n, (p, r) in enumerate(zip(chain.dephasing, chain.relaxation, strict=True)):
+            flip = noise.pauli_error([("Z", p), ("I", 1 - p)])
+            circuit.append(noise.amplitude_damping_error(r).compose(flip), [n])
+    circuit.save_probabilities()
+    simulator = AerSimulator(method="density_matrix", max_parallel_threads=1)
+    chances = simulator.run(circuit, shots=1).result().data()["probabilities"]
+    return np.asarray(
+        1 - 2 * chances @ (np.arange(len(chances))[:, None] >> np.arange(chain.sites) & 1)
+    )
 
 
 def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> NDArray[np.float64]:

@@ -57,3 +57,10 @@ def itensors(julia):
 def juliacall(julia):
     if julia.transport.name != "juliacall":
         require("juliacall", f"juliacall is not set up; Julia {julia.version} runs as a child")
+
+
+@pytest.fixture(params=["numpy", pytest.param("julia", marks=pytest.mark.xdist_group("julia"))])
+def backend(request):
+    if request.param == "julia":
+        request.getfixturevalue("julia")
+    return request.param

@@ -122,7 +122,8 @@ def assert_chains_match_dense(backend, sites):
             (chain, (-1.0) ** np.arange(sites)),
             (reset, np.linspace(-1, 0.5, sites)),
         ]:
-            run = tebd_chain(device, start=start, steps=3, backend=backend, estimate_error=False)
+            options = {"method": "density matrix", "backend": backend, "estimate_error": False}
+            run = tebd_chain(device, start=start, steps=3, **options)
             assert (run.backend, run.method) == (backend, "density matrix")
             for ours, theirs in zip(
                 (run.profile, run.current), dense_chain(device, start, 3), strict=True
@@ -130,15 +131,13 @@ def assert_chains_match_dense(backend, sites):
                 np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-9)
 
 
-def assert_pure_chains_match_a_state_vector(backend, monkeypatch):
+def assert_pure_chains_match_a_state_vector(backend):
     strings = ["01", "11", "100", "0110100", "00000000", "0100000000010", "0110100110010111"]
-    for method, limit in (("state vector", 10**9), ("pure MPS", 0)):
-        monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
+    for method in ("state vector", "pure MPS"):
+        options = {"chi": 256, "method": method, "backend": backend, "estimate_error": False}
         for bits, offset in itertools.product(strings, (0, 1)):
             chain = random_chain(len(bits), 5, noise=0, offset=offset, readout=0)
-            run = tebd_chain(
-                chain, start=bits, steps=4, chi=256, backend=backend, estimate_error=False
-            )
+            run = tebd_chain(chain, start=bits, steps=4, **options)
             assert (run.backend, run.method) == (backend, method)
             exact = list(state_vector_profiles(chain, bits, 4))
             np.testing.assert_allclose(run.profile[1:], exact, rtol=0, atol=1e-9, err_msg=bits)
@@ -166,7 +165,9 @@ def assert_counting_matches_dense(backend):
     for sites, cut, offset, steps in ((2, 1, 1, 3), (6, 3, 0, 4), (7, 2, 1, 4), (7, 5, 0, 2)):
         noisy, start = random_chain(sites, cut), np.cos(np.arange(sites) + 1)
         chain = Chain(noisy.gates, offset=offset, dephasing=noisy.dephasing)
-        run = tebd_counting(chain, start=start, cut=cut, steps=steps, **options)
+        run = tebd_counting(
+            chain, start=start, cut=cut, steps=steps, method="density matrix", **options
+        )
         assert (run.backend, run.method) == (backend, "density matrix")
         assert_counts_equal(run, dense_counting(chain, start, cut, steps))
     for mu, noise, field in ((0, 0, 0), (-1.3, 0.05, 0.4), (np.inf, 0.05, 0), (-np.inf, 0, 0.4)):
@@ -179,13 +180,10 @@ def assert_counting_matches_dense(backend):
         assert_counts_equal(run, dense_counting(chain, start, 4, 4))
 
 
-def assert_pure_counting_matches_dense(backend, monkeypatch):
-    chain, bits = random_chain(7, 2, noise=0), "0110100"
-    for (method, limit), cut in itertools.product(
-        (("state vector", 10**9), ("pure MPS", 0)), (1, 3, 5)
-    ):
-        monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
-        run = tebd_counting(chain, start=bits, cut=cut, steps=4, backend=backend)
+def assert_pure_counting_matches_dense(backend):
+    chain, bits = random_chain(7, 2, noise=0, readout=0), "0110100"
+    for method, cut in itertools.product(("state vector", "pure MPS"), (1, 3, 5)):
+        run = tebd_counting(chain, start=bits, cut=cut, steps=4, method=method, backend=backend)
         assert (run.backend, run.method) == (backend, method)
         assert_counts_equal(run, dense_counting(chain, run.start, cut, 4))
 

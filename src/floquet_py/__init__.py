@@ -22,6 +22,7 @@ from ._model.circuit import Circuit
 from ._model.noise import noise_rates
 from ._runs.chain.function import tebd_chain
 from ._runs.chain.result import ChainResult
+from ._runs.chain.shots import simulate_shots
 from ._runs.correlation.function import tebd_correlation
 from ._runs.correlation.result import CorrelationResult
 from ._runs.counting.function import tebd_counting
@@ -91,6 +92,7 @@ __all__ = [
     "noise_rates",
     "save",
     "select",
+    "simulate_shots",
     "solve_fredholm",
     "sweep",
     "tebd_chain",

@@ -60,13 +60,13 @@ def test_uneven_noisy_chains(sites):
     assert_chains_match_dense("numpy", sites)
 
 
-def test_bitstrings_without_noise(monkeypatch):
-    assert_pure_chains_match_a_state_vector("numpy", monkeypatch)
+def test_bitstrings_without_noise():
+    assert_pure_chains_match_a_state_vector("numpy")
 
 
 def test_counting():
     assert_counting_matches_dense("numpy")
 
 
-def test_counting_on_a_pure_state(monkeypatch):
-    assert_pure_counting_matches_dense("numpy", monkeypatch)
+def test_counting_on_a_pure_state():
+    assert_pure_counting_matches_dense("numpy")

@@ -23,15 +23,17 @@ def test_uneven_noisy_chains_on_itensors(itensors, sites):
     assert_chains_match_dense("itensors", sites)
 
 
-def test_bitstrings_without_noise(julia, monkeypatch):
-    assert_pure_chains_match_a_state_vector("julia", monkeypatch)
+def test_bitstrings_without_noise(julia):
+    assert_pure_chains_match_a_state_vector("julia")
 
 
-@pytest.mark.parametrize(("noise", "limit"), [(0.1, 0), (0, 0), (0, 10**9)])
+@pytest.mark.parametrize(
+    ("noise", "method"),
+    [(0.1, "density matrix"), (0.1, "exact density matrix"), (0, "pure MPS"), (0, "state vector")],
+)
 @pytest.mark.parametrize("order", [("numpy", "julia"), ("julia", "numpy")])
-def test_each_engine_resumes_its_twin(julia, tmp_path, monkeypatch, order, noise, limit):
-    monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
-    options = {"chain": random_chain(7, 1, noise), "start": "0110100"}
+def test_each_engine_resumes_its_twin(julia, tmp_path, order, noise, method):
+    options = {"chain": random_chain(7, 1, noise), "start": "0110100", "method": method}
     for steps, backend in zip((2, 5), order, strict=True):
         run = tebd_chain(steps=steps, backend=backend, checkpoint=tmp_path / "c.h5", **options)
     assert run.provenance["backends"] == list(order)
@@ -40,6 +42,7 @@ def test_each_engine_resumes_its_twin(julia, tmp_path, monkeypatch, order, noise
 
 def test_truncated_twins_agree_within_their_error_on_any_threads(julia):
     options = {"chain": random_chain(20, 2, 0.02), "start": "01" * 10, "steps": 8, "chi": 48}
+    options["method"] = "density matrix"
     ours, one, two = (
         tebd_chain(backend=b, threads=n, **options)
         for b, n in (("numpy", 2), ("julia", 1), ("julia", 2))
@@ -48,9 +51,9 @@ def test_truncated_twins_agree_within_their_error_on_any_threads(julia):
     assert (np.abs(ours.profile - one.profile) <= ours.profile_error).mean() > 0.95
 
 
-def test_counting(julia, monkeypatch):
+def test_counting(julia):
     assert_counting_matches_dense("julia")
-    assert_pure_counting_matches_dense("julia", monkeypatch)
+    assert_pure_counting_matches_dense("julia")
 
 
 def test_counting_on_itensors(itensors):
@@ -77,7 +80,11 @@ WEIGHED = [
     (tebd_kubo, ISOTROPIC, {"second_layer": Circuit("pi/3", 1.0)}),
     (tebd_quench, ISOTROPIC, {"mu": 2.0}),
     (tebd_counting, ISOTROPIC, {"mu": 3.0, "distribution": False}),
-    (tebd_counting, Chain(ISOTROPIC, sites=10), {"mu": 3.0, "distribution": False}),
+    (
+        tebd_counting,
+        Chain(ISOTROPIC, sites=10),
+        {"mu": 3.0, "method": "density matrix", "distribution": False},
+    ),
     (tebd_chain, random_chain(30, 1), {"start": 0.9 * np.cos(np.arange(30))}),
 ]
 

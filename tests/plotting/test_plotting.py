@@ -20,7 +20,9 @@ from floquet_py._figures import FIGURES
     [
         name
         for name in plotting.__all__
-        if not re.match("plot_(run|sweep|chain|distribution|moment|.*correlation)", name)
+        if not re.match(
+            "plot_(run|sweep|chain|distribution|moment|.*correlation|residuals|trace)", name
+        )
     ],
 )
 def test_plots_use_the_given_axes_and_no_global_state(name):

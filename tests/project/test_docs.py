@@ -68,6 +68,13 @@ def test_example_script_and_its_sweep_file_share_a_store(tmp_path):
     )
 
 
+def test_the_fit_finds_the_device_and_exposes_a_wrong_model(tmp_path):
+    printed = run(ROOT / "examples" / "fit_device.py", folder=tmp_path)
+    right, wrong = map(int, re.findall(r"χ² = (\d+) for 37", printed))
+    assert right < 60 and wrong > 80 and (tmp_path / "fit.png").exists()
+    assert float(re.search(r"θ = ([\d.]+)", printed)[1]) == pytest.approx(0.9, abs=0.005)
+
+
 def test_example_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "fsim.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()

@@ -28,11 +28,12 @@ VERSION_3 = Path(__file__).parents[1] / "data" / "v3"
 def test_the_error_covers_the_miss_and_a_tolerance_is_met(start):
     chain = random_chain(8, 11, noise=0.02)
     exact = dense_chain(chain, start, 8)[0]
-    run = tebd_chain(chain, start=start, steps=8, chi=48)
+    options = {"start": start, "steps": 8, "chi": 48, "method": "density matrix"}
+    run = tebd_chain(chain, **options)
     miss = np.abs(run.profile - exact)
     assert miss.max() > 1e-4 and (miss <= run.profile_error).mean() > 0.9
     assert run.truncation_error < 20 * miss.max()
-    fine = tebd_chain(chain, start=start, steps=8, chi=48, tolerance=1e-4)
+    fine = tebd_chain(chain, tolerance=1e-4, **options)
     assert np.abs(fine.profile - exact).max() <= fine.truncation_error <= 1e-4
 
 
@@ -41,7 +42,7 @@ def test_a_long_bitstring_runs_as_an_mps_with_an_error():
     # A bond that nothing crosses makes the first 14 of 40 sites a chain of their own.
     chain = Chain([*gates, *[Circuit.from_fsim(0, 0)] * 26])
     with pytest.warns(FloquetWarning, match="truncation makes the profile uncertain"):
-        run = tebd_chain(chain, start="01" * 20, steps=6, chi=24)
+        run = tebd_chain(chain, start="01" * 20, steps=6, chi=24, method="pure MPS")
     miss = np.abs(run.profile[1:, :14] - list(state_vector_profiles(Chain(gates), "01" * 7, 6)))
     assert run.method == "pure MPS" and (miss <= run.profile_error[1:, :14]).mean() > 0.9
 
@@ -81,7 +82,7 @@ def test_bad_input_is_refused(options, message):
 
 
 def test_files_and_checkpoints(tmp_path):
-    options, path = {"start": BITS, "chi": 16}, tmp_path / "c.h5"
+    options, path = {"start": BITS, "chi": 16, "method": "density matrix"}, tmp_path / "c.h5"
     whole = tebd_chain(CHAIN, steps=5, **options)
     whole.save(tmp_path / "r.h5")
     tebd_chain(CHAIN, steps=2, checkpoint=path, **options)
@@ -94,16 +95,18 @@ def test_files_and_checkpoints(tmp_path):
             tebd_chain(chain, start=start, steps=6, chi=16, checkpoint=path)
 
 
-@pytest.mark.parametrize(("name", "noise"), [("chain", 0.1), ("sector", 0), ("mps", 0)])
-def test_version_3_checkpoints(tmp_path, monkeypatch, name, noise):
-    limit = 0 if name == "mps" else 10**9
-    monkeypatch.setattr("floquet_py._runs.chain.settings.MAX_SECTOR_WORK", limit)
+@pytest.mark.parametrize(
+    ("name", "noise", "method"),
+    [("chain", 0.1, "density matrix"), ("sector", 0, "state vector"), ("mps", 0, "pure MPS")],
+)
+def test_version_3_checkpoints_resume_by_their_own_method(tmp_path, name, noise, method):
     path, chain = (
         shutil.copy(VERSION_3 / f"checkpoint-{name}.h5", tmp_path),
         random_chain(4, 1, noise),
     )
     assert load(path).steps == 2
     run = tebd_chain(chain, start="0110", steps=4, checkpoint=path)
+    assert run.method == method
     np.testing.assert_allclose(run.profile, dense_chain(chain, run.start, 4)[0], atol=1e-12)
 
 
@@ -152,3 +155,20 @@ def test_a_row_of_errors_is_drawn_and_the_label_is_the_runs():
     ax = plotting.plot_chain_profile(run, measured={3: [0] * 4}, measured_error=errors, label="fit")
     assert [bar[1, 1] for bar in ax.containers[0].lines[2][0].get_segments()] == errors
     assert {"fit: t = 3", "measured"} <= set(ax.get_legend_handles_labels()[1])
+
+
+def test_residuals_and_traces():
+    run = tebd_chain(CHAIN, start=BITS, steps=3)
+    measured = {1: run.profile[1] + 0.02, 3: run.profile[3] - [0.01, 0, 0, 0, 0, np.nan]}
+    ax = plotting.plot_residuals(run, measured=measured, measured_error=0.01)
+    assert ax.get_legend_handles_labels()[1] == ["χ² = 25.0 for 11 points"]
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), 2)
+    with pytest.raises(ValueError, match="above 0"):
+        plotting.plot_residuals(run, measured=measured, measured_error=0)
+    curve, points = plotting.plot_trace(run, site=2, measured=measured).lines[:2]
+    np.testing.assert_array_equal(curve.get_ydata(), run.profile[:, 1])
+    np.testing.assert_array_equal(points.get_ydata(), [measured[1][1], measured[3][1]])
+    sampled = tebd_chain(CHAIN, start=BITS, steps=3, trajectories=20)
+    ax = plotting.plot_trace(sampled)
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), (sampled.profile * run.start).mean(axis=1))
+    assert "two standard errors" in " ".join(ax.get_legend_handles_labels()[1])

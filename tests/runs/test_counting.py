@@ -74,7 +74,7 @@ def test_errors_cover_truncation_and_a_tolerance_is_met():
     chain, start = Chain(GATES, dephasing=0.01), np.linspace(0.8, -0.8, 8)
     rows = dense_counting(chain, start, 4, 6)[:, 4:-4]
     for options in ({"chi": 32}, {"chi": 32, "tolerance": 1e-3}):
-        run = tebd_counting(chain, start=start, steps=6, **options)
+        run = tebd_counting(chain, start=start, steps=6, method="density matrix", **options)
         assert (np.abs(run.distribution[1:] - rows) <= run.distribution_error[1:]).mean() > 0.9
         for name, exact in zip(MOMENTS, four_moments(rows, run.values), strict=True):
             assert (
@@ -98,9 +98,9 @@ def test_no_spin_moved_has_no_shape():
 
 
 def test_noise_that_is_left_out_is_named_and_warned_of():
-    options = {"steps": 3, "start": "00110101"}
+    options = {"steps": 3, "start": "00110101", "method": "density matrix"}
     even = tebd_counting(Chain(GATES, relaxation=0.05), **options)
-    assert (even.left_out, even.warnings, even.method) == (("relaxation",), (), "state vector")
+    assert (even.left_out, even.warnings, even.method) == (("relaxation",), (), "density matrix")
     assert "relaxation: this is for post-selected" in str(even)
     for noise in ({"readout": 0.05}, {"relaxation": np.linspace(0, 0.1, 8)}):
         with pytest.warns(FloquetWarning, match=f"leaves out {next(iter(noise))}"):

@@ -13,54 +13,48 @@ from floquet_py._cli import main
 from floquet_py._engines import choice
 from floquet_py._engines.chain.operator_engine import OperatorChainSpec
 
-LIMIT = "floquet_py._runs.chain.settings.MAX_SECTOR_WORK"
-CASES = [("state vector", 0, 10**9), ("pure MPS", 0, 0), ("density matrix", 0.1, 0)]
+CASES = [("state vector", 0), ("pure MPS", 0), ("density matrix", 0.1)]
 
 
-@pytest.fixture(params=["numpy", pytest.param("julia", marks=pytest.mark.xdist_group("julia"))])
-def backend(request):
-    if request.param == "julia":
-        request.getfixturevalue("julia")
-    return request.param
-
-
-@pytest.mark.parametrize(("method", "noise", "limit"), CASES)
+@pytest.mark.parametrize(("method", "noise"), CASES)
 @pytest.mark.parametrize("bits", ["10", "0110100"])
-def test_zz_with_readout_error(backend, monkeypatch, method, noise, limit, bits):
-    monkeypatch.setattr(LIMIT, limit)
+def test_zz_with_readout_error(backend, method, noise, bits):
     chain = random_chain(len(bits), 3, noise)
-    run = tebd_chain(chain, start=bits, steps=4, chi=256, observables=["zz"], backend=backend)
-    assert run.method == method
+    run = tebd_chain(
+        chain, start=bits, steps=4, chi=256, observables=["zz"], method=method, backend=backend
+    )
     np.testing.assert_allclose(run.zz, dense_zz(chain, run.start, 4), rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("limit", [10**9, 0])
+@pytest.mark.parametrize("method", ["state vector", "pure MPS"])
 @pytest.mark.parametrize("bits", ["10", "0110100", "00010000", "0110100111"])
-def test_entropy(backend, monkeypatch, limit, bits):
-    monkeypatch.setattr(LIMIT, limit)
+def test_entropy(backend, method, bits):
     chain = random_chain(len(bits), 3, noise=0, readout=0)
-    run = tebd_chain(chain, start=bits, steps=4, observables=["entropy"], backend=backend)
+    run = tebd_chain(
+        chain, start=bits, steps=4, observables=["entropy"], method=method, backend=backend
+    )
     state = np.linalg.matrix_power(chain.to_cirq(1).unitary(), 4)[:, int(bits, 2)]
     weights = (svdvals(state.reshape(2**n, -1)) ** 2 for n in range(1, len(bits)))
     np.testing.assert_allclose(run.entropy[-1], [entr(w).sum() for w in weights], rtol=0, atol=1e-9)
 
 
 def test_a_mixed_state_has_no_entropy():
-    with pytest.raises(ValueError, match="density matrix cannot have 'entropy'"):
+    with pytest.raises(ValueError, match="density matrix' cannot have 'entropy'"):
         tebd_chain(random_chain(4, 1), start="0011", steps=1, observables=["entropy"])
 
 
 def test_zz_on_itensors(itensors):
     chain, start = random_chain(5, 3), np.cos(np.arange(5))
-    run = tebd_chain(chain, start=start, steps=3, observables="zz", backend="itensors")
+    run = tebd_chain(
+        chain, start=start, steps=3, observables="zz", method="density matrix", backend="itensors"
+    )
     np.testing.assert_allclose(run.zz, dense_zz(chain, start, 3), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", ["zz", "entropy"])
-def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, monkeypatch, name):
-    monkeypatch.setattr(LIMIT, 0)
+def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, name):
     chain = random_chain(8, 1, noise=0)
-    options = {"start": "01100101", "chi": 8, "observables": [name]}
+    options = {"start": "01100101", "chi": 8, "observables": [name], "method": "pure MPS"}
     run = tebd_chain(chain, steps=5, **options)
     for steps in (2, 5):
         tebd_chain(chain, steps=steps, checkpoint=tmp_path / "c.h5", **options)
@@ -68,7 +62,7 @@ def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, mon
         tebd_chain(chain, steps=6, checkpoint=tmp_path / "c.h5", **options | {"observables": ()})
     chain.to_csv(table := tmp_path / "t.csv")
     line = f"chain {table} --start 01100101 --chi 8 --steps 5 --observables {name} --json"
-    assert main([*line.split(), "--csv", str(tmp_path / "o.csv")]) == 0
+    assert main([*line.split(), "--method", "pure MPS", "--csv", str(tmp_path / "o.csv")]) == 0
     printed, scan = (
         json.loads(capsys.readouterr().out),
         sweep(tebd_chain, chain=chain, steps=5, **options),
@@ -84,7 +78,7 @@ def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, mon
 
 def test_a_noise_that_no_engine_has_is_refused_by_name(monkeypatch):
     monkeypatch.setattr(Chain, "_noise_names", ("leakage",))
-    with pytest.raises(ValueError, match="density matrix cannot have leakage"):
+    with pytest.raises(ValueError, match="density matrix' cannot have leakage"):
         tebd_chain(random_chain(4, 1), start="0011", steps=1)
 
 

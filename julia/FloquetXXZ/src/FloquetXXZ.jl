@@ -37,18 +37,15 @@ include("tebd/kubo.jl")
 include("tebd/chain.jl")
 include("tebd/counting.jl")
 include("tebd/pure_chain.jl")
-include("tebd/sector.jl")
+include("sector/vector.jl")
+include("sector/program.jl")
+include("sector/populations.jl")
+include("sector/exact.jl")
+include("sector/events.jl")
+include("sector/trajectories.jl")
 include("wire.jl")
 include("bridge.jl")
 
-# A small run while the package precompiles, so that later starts find its code in the cache.
-if ccall(:jl_generating_output, Cint, ()) == 1
-    let quench = Quench(r_check(1.0, 1.0im); sites=16, chi=4, threads=1)
-        foreach(_ -> advance!(quench), 1:3)
-        tebd_kubo(r_check(1.0, 1.0im); steps=3, chi=4)
-        respond(encode(State("call" => text("close"), "handles" => [0])))
-        restore_state!(quench, decode(encode(export_state(quench))))
-    end
-end
+include("precompile.jl")
 
 end

@@ -15,27 +15,34 @@ load_itensors() = string(pkgversion(Base.require(Main, :ITensors)))
 
 "An array that NumPy sent, as the engines take it."
 function argument(name::String, array::Array)
-    name == "gates" && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
-    return name in ("start", "rates") ? array : ndims(array) == 2 ? permutedims(array) : first(array)
+    name in ("gates", "idle") && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
+    name in ("gate", "second_layer") && return permutedims(array)
+    name == "observables" && return Symbol.(split(text(array)))
+    return ndims(array) > 1 || name in ("start", "gate_error") ? array : first(array)
 end
 
-"Each engine on the block kernel, and on ITensors."
-const CONSTRUCTORS = Dict{String,Tuple{Any,Any}}(
-    "wall" => (Quench, itensors_quench), "uniform" => (Kubo, itensors_kubo), "chain" => (OperatorChain, itensors_chain),
-    "pure_chain" => (PureChain, nothing), "sector" => (SectorChain, nothing),
-    "counting_wall" => (CountingWall, itensors_counting_wall), "counting_chain" => (CountingChain, itensors_counting_chain),
+"Each engine's constructor on the block kernel, that on ITensors, and what a spec has that it does not need."
+const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
+    "wall" => (Quench, itensors_quench, ["observables"]),
+    "uniform" => (Kubo, itensors_kubo, ["observables", "threads"]),
+    "chain" => (OperatorChain, itensors_chain, ["observables"]),
+    "pure_chain" => (PureChain, nothing, ["observables", "tilts"]),
+    "sector" => (SectorChain, nothing, ["chi"]),
+    "density" => (ExactDensity, nothing, ["chi", "cut"]),
+    "trajectories" => (Trajectories, nothing, ["chi", "cut"]),
+    "counting_wall" => (CountingWall, itensors_counting_wall, ["observables", "threads"]),
+    "counting_chain" => (CountingChain, itensors_counting_chain, ["observables", "threads"]),
 )
 
 "The request's other entries are the constructor's arguments."
 function start_engine(request::State)
-    engine = CONSTRUCTORS[text(request["engine"])][1 + (text(request["backend"]) == "itensors")]
+    on_blocks, on_itensors, unused = CONSTRUCTORS[text(request["engine"])]
+    engine, unused = text(request["backend"]) == "itensors" ? (on_itensors, [unused; "threads"]) : (on_blocks, unused)
     first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
     for (name, array) in request
-        name in ("call", "backend", "engine", first_name) || (options[Symbol(name)] = argument(name, array))
+        name in ("call", "backend", "engine", first_name, unused...) || (options[Symbol(name)] = argument(name, array))
     end
-    engine in (Quench, OperatorChain, PureChain, SectorChain) || delete!(options, :threads)
     engine === CountingChain && (options[:threads] = 1)
-    engine === SectorChain && delete!(options, :chi)
     # Sorted, so that each constructor is compiled for one order of its keywords.
     ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
     return State("handle" => [LAST_HANDLE[]])

@@ -1,5 +1,6 @@
 "Call `f(index, lane)` for `index in 1:count` on at most `lanes` tasks, the caller's among them."
-function each_in_lanes(f, count::Int, lanes::Int)
+function each_in_lanes(f::F, count::Int, lanes::Int) where {F}
+    lanes == 1 && return foreach(index -> f(index, 1), 1:count)
     next = Threads.Atomic{Int}(1)
     function work(lane)
         while (index = Threads.atomic_add!(next, 1)) <= count

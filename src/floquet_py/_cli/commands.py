@@ -66,9 +66,13 @@ def _subject(function: Callable[..., Run], options: Namespace) -> tuple[Any, dic
         values = vars(options) | {"circuit": options.gate and read_gate(options.gate)}
     if getattr(options, "chain", None):
         ignored, duration = options.ignore.split(","), _given(options, "duration")
-        values["chain"] = Chain.from_csv(options.chain, ignore=ignored, **duration)
-    elif getattr(options, "duration", None) or getattr(options, "ignore", None):
-        raise ValueError("--duration and --ignore are for a chain's table, and there is none")
+        values["chain"] = Chain.from_csv(
+            options.chain, ignore=ignored, ring=options.ring, **duration
+        )
+    elif any(getattr(options, name, None) for name in ("duration", "ignore", "ring")):
+        raise ValueError(
+            "--duration, --ignore and --ring are for a chain's table, and there is none"
+        )
     subject = subject_of(function, values)[1]
     if isinstance(subject, Chain):
         return subject, {"chain": str(subject)}

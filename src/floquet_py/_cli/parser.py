@@ -12,6 +12,7 @@ from typing import Any
 
 from .._base.paths import user_path
 from .._model.circuit import CONSTRUCTORS
+from .._runs.chain.methods import METHODS
 from .._runs.chain.result import OBSERVABLES
 from .._runs.kinds import KINDS
 from .._version import __version__
@@ -21,6 +22,10 @@ _RUN_FLAGS = {
     "steps": "steps of two layers each",
     "start": "a bitstring from site 1, or each site's <z> with commas between them",
     "observables": f"any of {', '.join(OBSERVABLES)}, with commas between them",
+    "method": f"auto, or one of: {', '.join(METHODS)}",
+    "trajectories": "how many; by default, enough for the error",
+    "seed": "of the trajectories",
+    "postselect": "keep only the shots whose number of ones is the prepared one",
     "cut": "the number of sites on the left of the counted bond; by default half",
     "distribution": "the probabilities, besides the moments",
     "sites": "even; by default the ends are never felt",
@@ -67,6 +72,7 @@ def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
         )
         parser.add_argument("--duration", help="of a layer, like 68ns, if the table has t1 and t2")
         parser.add_argument("--ignore", default="", help="columns to leave out, with commas")
+        parser.add_argument("--ring", action="store_true", help="the last row's gate closes a ring")
     for name, parameter in inspect.signature(function).parameters.items():
         if name in commands.NOT_FLAGS:
             continue

@@ -17,12 +17,18 @@ class Needs(NamedTuple):
     noise: tuple[str, ...]
     observables: tuple[str, ...]
     mixed_start: bool
+    tilted_start: bool = False
 
 
 def lacking(support: Support, needs: Needs) -> list[str]:
     """What a job needs and an engine does not have, in words."""
     missing = [name for name in needs.noise if name not in support.noise]
-    missing += [repr(name) for name in needs.observables if name not in support.observables]
+    absent = [name for name in needs.observables if name not in support.observables]
+    missing += [repr(name) for name in absent if not name.startswith("tilted")]
+    if "tilted_norm" in absent:
+        missing.append("shots that change their number of ones")
+    elif needs.tilted_start and not support.tilted_starts:
+        missing.append("post-selection from a start that is no bitstring")
     if needs.geometry not in support.geometries:
         missing.append(f"a {needs.geometry}")
     if needs.mixed_start and not support.mixed_starts:
@@ -35,10 +41,8 @@ def choose_engine(preferred: Sequence[type[Spec]], needs: Needs) -> type[Spec]:
     for engine in preferred:
         if not lacking(engine.support, needs):
             return engine
-    reasons = (
-        f"a {e.method} cannot have {' or '.join(lacking(e.support, needs))}" for e in preferred
-    )
-    raise ValueError(f"no method can serve this run: {'; '.join(reasons)}")
+    missing = lacking(preferred[-1].support, needs)
+    raise ValueError(f"no method can have {' and '.join(missing)}")
 
 
 def backend_for(spec: EngineSpec, requested: str) -> str:

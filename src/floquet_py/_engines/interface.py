@@ -16,6 +16,7 @@ State = dict[str, NDArray[Any]]
 Report = dict[str, Any]
 # The share of the weight across bonds that the step dropped, and the largest bond after it.
 TRUNCATION = ("discarded_weight", "bond_dimension")
+NOISES = ("dephasing", "relaxation", "excitation", "gate_error")
 ALL_BACKENDS = ("numpy", "julia", "itensors")
 
 
@@ -27,6 +28,7 @@ class Support(NamedTuple):
     observables: tuple[str, ...]
     backends: tuple[str, ...]
     mixed_starts: bool
+    tilted_starts: bool = False  # which post-selection needs, unless the start is a bitstring
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,10 +60,11 @@ class CircuitSpec(EngineSpec):
 class ChainSpec(EngineSpec):
     """A whole chain with its own gate on each bond."""
 
-    gates: ComplexArray  # with U₀₀ = 1
+    gates: ComplexArray  # with U₀₀ = 1. A ring has one for each site
     offset: int
     start: FloatArray  # each site's ⟨σᶻ⟩
     cut: int = 0  # the sites on the left of the bond at which spin is counted
+    tilts: ComplexArray  # for the tilted observables of `sector.populations`
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -40,8 +40,8 @@ class JuliaTeam:
 
     def start(self, spec: EngineSpec, state: State | None) -> int:
         options = {"backend": self.backend, "engine": spec.engine, "threads": self._threads}
-        options |= vars(spec)
-        self._names = (*TRUNCATION, *options.pop("observables"))  # type: ignore[misc]
+        options |= vars(spec) | {"observables": " ".join(spec.observables)}
+        self._names = (*TRUNCATION, *spec.observables)
         handle = int(self._julia.call("start", **options)["handle"][0])
         self._handles.append(handle)
         if state is not None:

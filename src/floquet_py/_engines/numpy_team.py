@@ -15,8 +15,10 @@ from .chain.operator_engine import (
     OperatorChainSpec,
 )
 from .chain.pure_engine import PureChain, PureChainSpec
-from .chain.sector_engine import SectorChain, SectorSpec
 from .interface import Engine, EngineSpec, Report, State
+from .sector.density_engine import DensitySpec, ExactDensity
+from .sector.pure_engine import SectorChain, SectorSpec
+from .sector.trajectory_engine import Trajectories, TrajectorySpec
 from .uniform import UniformChain, UniformSpec
 from .wall.counting_engine import CountingWall, CountingWallSpec
 from .wall.operator_engine import OperatorWall, WallSpec
@@ -30,6 +32,8 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     OperatorChainSpec: OperatorChain,
     PureChainSpec: PureChain,
     SectorSpec: SectorChain,
+    DensitySpec: ExactDensity,
+    TrajectorySpec: Trajectories,
     CountingWallSpec: CountingWall,
     CountingChainSpec: CountingChain,
 }

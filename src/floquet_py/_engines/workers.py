@@ -14,7 +14,7 @@ Answer = TypeVar("Answer")
 
 class Workers:
     def __init__(self, threads: int) -> None:
-        self._threads, self._pool = threads, ThreadPoolExecutor(threads)
+        self.threads, self._pool = threads, ThreadPoolExecutor(threads)
 
     def map(self, function: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
         """Tasks are taken in order, by the calling thread too."""
@@ -25,7 +25,7 @@ class Workers:
                 for index in pending:
                     answers[index] = function(tasks[index])
 
-        helpers = [self._pool.submit(work) for _ in range(min(self._threads, len(tasks)) - 1)]
+        helpers = [self._pool.submit(work) for _ in range(min(self.threads, len(tasks)) - 1)]
         work()
         for helper in helpers:
             helper.result()

@@ -7,28 +7,33 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from io import StringIO
+from itertools import zip_longest
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._base.atomic import write_atomically
 from .._base.checks import warn
 from .._base.text import brief, decoded
-from .._base.types import ComplexArray, FloatArray
+from .._base.types import FloatArray
 from .angles import real_angle
 from .gates import phased_fsim, phased_fsim_angles
 from .noise import RATES, capped_t2, noise_rates, time_of
 from .table_text import Columns, Row, Table, read_table
 from .units import RADIANS, SECONDS, SHARES, plain_unit, split_unit
 
+if TYPE_CHECKING:
+    from .chain import Chain
+
 MAX_TABLE_BYTES = 20_000_000
 _ANGLES = ("theta", "phi", "zeta", "chi", "gamma")
 _READOUT, _TIMES = ("readout_0", "readout_1"), ("t1", "t2")
-_OF_SITES = (*RATES, *_READOUT, *_TIMES)
-_KNOWN = (*_ANGLES, *_OF_SITES, "offset", "site", "qubit")
+_OF_BONDS = (*_ANGLES, "gate_error")
+_OF_SITES = (*RATES, *_READOUT, *_TIMES, "field")
+_KNOWN = (*_OF_BONDS, *_OF_SITES, "offset", "site", "qubit")
 _SPELLINGS = {"θ": "theta", "φ": "phi", "ϕ": "phi", "ζ": "zeta", "χ": "chi", "γ": "gamma"}
 _SPELLINGS |= {name.replace("_", ""): name for name in _READOUT}
 # As in IBM's tables.
@@ -38,16 +43,17 @@ _MISSING = ("", "-", "nan", "none", "null", "n/a", "#n/a")
 
 
 def _units_of(name: str) -> dict[str, float]:
-    return RADIANS if name in _ANGLES else SECONDS if name in _TIMES else SHARES
+    return RADIANS if name in (*_ANGLES, "field") else SECONDS if name in _TIMES else SHARES
 
 
 def _number(name: str, text: str, column_unit: str) -> float:
     if name in _TIMES and re.match(r"[1-9]\d{0,2},\d{3}(?!\d)", text):
         raise ValueError(f"{text!r} could have a thousands or a decimal comma; add or drop a digit")
     plain, unit = split_unit(text.replace(",", ".").replace("−", "-"), _units_of(name))
-    if unit is None and not (name in _ANGLES and "pi" in plain_unit(plain)):
+    is_angle = _units_of(name) is RADIANS
+    if unit is None and not (is_angle and "pi" in plain_unit(plain)):
         unit = _units_of(name).get(column_unit)
-    if name in _ANGLES:
+    if is_angle:
         angle = real_angle(name, plain) * (unit or 1)
         if abs(angle) > 2 * math.pi * (1 if angle % 1 == 0 else 2):
             raise ValueError(f"{text} looks like degrees; give radians, or write it like 0.4pi")
@@ -136,20 +142,24 @@ def _check_order(rows: list[Row]) -> None:
             )
 
 
-def _arguments(path: Path, table: Table, duration: float | str | None) -> dict[str, Any]:
+def _arguments(
+    path: Path, table: Table, duration: float | str | None, ring: bool
+) -> dict[str, Any]:
     columns, (line, last) = table.rows[0].cells.keys(), table.rows[-1]
     if missing := [name for name in _ANGLES[:2] if name not in columns]:
         raise ValueError(f"column {missing[0]} is missing")
     _check_order(table.rows)
-    if filled := [name for name in _ANGLES if last.get(name, "").lower() not in _MISSING]:
+    filled = [name for name in _OF_BONDS if last.get(name, "").lower() not in _MISSING]
+    if filled and not ring:
         # A table of angles alone ends in a row with nothing in it.
         if columns & {*_OF_SITES, "site", "qubit"}:
             raise ValueError(
                 f"row {line}, column {filled[0]}: the last site has no bond to a next one; empty "
-                "the cell, or add the missing site"
+                "the cell, add the missing site, or pass ring=True"
             )
         table.rows.append(Row(line + 1, {}))
-    angles = np.transpose([_column(path, table, name, -1) for name in _ANGLES])
+    bonds = None if ring else -1
+    angles = np.transpose([_column(path, table, name, bonds) for name in _ANGLES])
     noise = {name: _column(path, table, name) for name in RATES}
     if columns & set(_TIMES):
         if duration is None or columns & set(RATES) or not columns >= set(_TIMES):
@@ -163,12 +173,15 @@ def _arguments(path: Path, table: Table, duration: float | str | None) -> dict[s
         "gates": [phased_fsim(*row) for row in angles],
         "offset": _offset(path, table),
         "readout": np.transpose([_column(path, table, name) for name in _READOUT]),
+        "gate_error": _column(path, table, "gate_error", bonds),
+        "fields": _column(path, table, "field"),
+        "ring": ring,
         **noise,
     }
 
 
 def read_chain_table(
-    path: Path, duration: float | str | None, ignore: Sequence[str], max_sites: int
+    path: Path, duration: float | str | None, ignore: Sequence[str], ring: bool, max_sites: int
 ) -> tuple[dict[str, Any], list[Any] | None]:
     """The arguments of `Chain`, and the names of its qubits."""
     with open(path, "rb") as file:
@@ -180,21 +193,18 @@ def read_chain_table(
             raise ValueError("it is a workbook; save the sheet as CSV")
         ignored = [ignore] if isinstance(ignore, str) else ignore
         table = read_table(decoded(data)[0], _COLUMNS, ignored, max_sites)
-        return _arguments(path, table, duration), _qubits(table.rows)
+        return _arguments(path, table, duration, ring), _qubits(table.rows)
     except (ValueError, csv.Error) as refusal:
         raise ValueError(f"{path}: {refusal}") from None
 
 
-def write_chain_table(
-    path: str | os.PathLike[str], gates: ComplexArray, offset: int, noise: Mapping[str, FloatArray]
-) -> None:
-    table = csv.DictWriter(text := StringIO(), [*_ANGLES, *RATES, *_READOUT, *["offset"] * offset])
-    table.writeheader()
-    of_sites = np.column_stack(list(noise.values())).tolist()
-    for angles, rates in zip([*map(phased_fsim_angles, gates), {}], of_sites, strict=True):
-        table.writerow(
-            angles
-            | dict(zip((*RATES, *_READOUT), rates, strict=True))
-            | dict.fromkeys(["offset"] * offset, 1)
-        )
+def write_chain_table(path: str | os.PathLike[str], chain: Chain) -> None:
+    angles = list(map(phased_fsim_angles, chain._matrices))
+    columns: dict[str, list[Any]] = {name: [gate[name] for gate in angles] for name in _ANGLES}
+    columns |= {name: getattr(chain, name).tolist() for name in RATES}
+    columns |= zip(_READOUT, chain.readout.T.tolist(), strict=True)
+    optional = {"gate_error": chain.gate_error, "field": np.fmod(chain.fields, 2 * np.pi)}
+    optional["offset"] = np.full(chain.sites, chain.offset)
+    columns |= {name: values.tolist() for name, values in optional.items() if values.any()}
+    csv.writer(text := StringIO()).writerows([columns, *zip_longest(*columns.values())])
     write_atomically(text.getvalue().encode(), path)

@@ -62,6 +62,20 @@ def checked_noise(sites: int, *given: object) -> dict[str, FloatArray]:
     return noise
 
 
+def checked_gate_error(bonds: int, values: object) -> FloatArray:
+    if (array := _floats("gate_error", values)).shape not in ((), (bonds,)):
+        raise ValueError(
+            f"gate_error must be one number, or one for each of the {bonds} bonds, "
+            f"not of shape {array.shape}"
+        )
+    if (wrong := np.flatnonzero(~((array >= 0) & (array <= 1)))).size:
+        place = f" on bond {wrong[0] + 1}" * array.ndim
+        raise ValueError(
+            f"gate_error is {array.flat[wrong[0]]:g}{place}, and must be a probability from 0 to 1"
+        )
+    return np.broadcast_to(array, bonds).copy()
+
+
 def time_of(name: str, value: object) -> tuple[float, bool]:
     """A time, and whether it came with a unit, in which case it is in seconds."""
     if not isinstance(value, str):

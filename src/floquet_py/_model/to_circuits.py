@@ -1,22 +1,22 @@
-"""A chain as a circuit of Cirq, which is imported only then."""
+"""A chain as a circuit of Cirq or Qiskit, which are imported only then."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .._base.types import ComplexArray, FloatArray
+from .._base.types import FloatArray
 from .gates import phased_fsim_angles
 
+if TYPE_CHECKING:
+    from .chain import Chain
 
-def cirq_circuit(
-    gates: ComplexArray, offset: int, noise: Mapping[str, FloatArray], steps: int
-) -> Any:
+
+def cirq_circuit(chain: Chain, steps: int) -> Any:
     try:
         import cirq
     except ImportError:
         raise ImportError("to_cirq needs Cirq: pip install cirq-core") from None
-    qubits = cirq.LineQubit.range(len(gates) + 1)
+    qubits = cirq.LineQubit.range(chain.sites)
 
     def flips(down: FloatArray, up: FloatArray) -> list[Any]:
         return [
@@ -25,20 +25,36 @@ def cirq_circuit(
             if d + u
         ]
 
-    dephasing = [
-        cirq.phase_flip(p)(q) for q, p in zip(qubits, noise["dephasing"].tolist(), strict=True) if p
-    ]
-    cycle = []
+    def on_sites(gate: Any, values: FloatArray) -> list[Any]:
+        return [gate(v)(qubit) for qubit, v in zip(qubits, values.tolist(), strict=True) if v]
+
+    cycle, gates, errors = [], chain._matrices, chain.gate_error.tolist()
     for layer in (0, 1):
-        bonds = range((offset + layer) % 2, len(gates), 2)
+        pairs = {n: (qubits[n], qubits[(n + 1) % chain.sites]) for n in chain._bonds(layer)}
         cycle += [
-            [
-                cirq.PhasedFSimGate(**phased_fsim_angles(gates[n]))(*qubits[n : n + 2])
-                for n in bonds
-            ],
-            flips(noise["relaxation"], noise["excitation"]),
-            dephasing,
+            [cirq.PhasedFSimGate(**phased_fsim_angles(gates[n]))(*pairs[n]) for n in pairs],
+            [cirq.depolarize(errors[n], n_qubits=2)(*pairs[n]) for n in pairs if errors[n]],
+            on_sites(cirq.rz, chain.fields),
+            flips(chain.relaxation, chain.excitation),
+            on_sites(cirq.phase_flip, chain.dephasing),
         ]
     moments = [cirq.Moment(part) for part in cycle if part] * steps
-    readout = flips(noise["readout"][:, 1], noise["readout"][:, 0])
+    readout = flips(chain.readout[:, 1], chain.readout[:, 0])
     return cirq.Circuit.from_moments(*moments, *[readout] * bool(readout))
+
+
+def qiskit_circuit(chain: Chain, steps: int) -> Any:
+    try:
+        from qiskit import QuantumCircuit
+    except ImportError:
+        raise ImportError("to_qiskit needs Qiskit: pip install qiskit") from None
+    circuit, cycle = QuantumCircuit(chain.sites), QuantumCircuit(chain.sites)
+    for layer in (0, 1):
+        for n in chain._bonds(layer):
+            # Qiskit lists the least significant qubit first.
+            cycle.unitary(chain.gates[n].gate, [(n + 1) % chain.sites, n])
+        for site in chain.fields.nonzero()[0].tolist():
+            cycle.rz(chain.fields[site], site)
+    for _ in range(steps):
+        circuit.compose(cycle, inplace=True)
+    return circuit

@@ -77,6 +77,9 @@ class Checkpoint(Generic[S, R]):
     def _is_finished(self, settings: S) -> bool:
         if not (run := self.earlier) or (run.steps, run.chi) != (settings.steps, settings.chi):
             return False
+        done = self._kind.rounds_of(run)
+        if self._kind.goal(settings, done, lambda: run) != done:
+            return False
         # A finished run from before there were estimates is not computed again unasked.
         wanted = self._kind.coarse_chis(settings) and (self._could_estimate or settings.tolerance)
         return bool(len(run.coarse_chi) or not wanted)
@@ -128,7 +131,9 @@ class Checkpoint(Generic[S, R]):
             owner, marker, key = str(name).partition(_STATE)
             if marker:
                 self.states.setdefault(owner.rstrip("_") or MAIN, {})[key] = data.values
-        if "tensors" not in self.states.get(MAIN, {}) or not _is_finite(self.states):
+        if not self.states.get(MAIN, {}).keys() & {"tensors", "batches"} or not _is_finite(
+            self.states
+        ):
             raise damaged(self._path, "its state is missing or not finite")
 
     def _differences(self, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:

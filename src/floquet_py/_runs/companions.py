@@ -81,7 +81,7 @@ class Companions(Generic[S, R]):
     def fields(self, main: Series) -> dict[str, Any]:
         """The result's share. One that broke down is NaN from there on."""
         fields: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
-        for name in self._traced:
+        for name in self._traced if self._chis else ():
             rows = [padded(each.record[name], main[name].shape) for each in self._coarse]
             fields[f"coarse_{name}"] = np.reshape(rows, (len(rows), *main[name].shape))
         if self._ideal:

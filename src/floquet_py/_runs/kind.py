@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -85,6 +85,23 @@ class RunKind(ABC, Generic[S, R]):
             name: rows[row] if len(rows) else np.full(main[name].shape, np.nan)
             for name, rows in stored.items()
         }
+
+    def rounds(self, settings: S) -> int:
+        """How often the engines are expected to step."""
+        return settings.steps
+
+    def rounds_of(self, run: R) -> int:
+        return run.steps
+
+    def goal(self, settings: S, done: int, result: Callable[[], R]) -> int:
+        """The round to go on to, which is `done` once the run is finished."""
+        return settings.steps
+
+    def progress_label(self, settings: S, done: int) -> str:
+        return f"step {done}/{settings.steps}"
+
+    def has_chi(self, settings: S) -> bool:
+        return True
 
     def work_until(self, settings: S, step: int) -> float:
         """In any unit that is proportional to time."""

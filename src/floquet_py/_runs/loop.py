@@ -12,6 +12,7 @@ from .._base.blas import serial_blas
 from .._base.errors import NumericalError
 from .._base.progress import progress_bar
 from .._base.provenance import provenance
+from .._engines.backends import has_julia
 from .._engines.choice import start_team
 from .._engines.interface import State, Team
 from .checkpoint import MAIN, Checkpoint
@@ -34,7 +35,7 @@ class _Evolution(Generic[S, R]):
         self.record = kind.record(settings)
         if self.earlier:
             series = kind.series(settings, self.earlier)
-            self.record = kind.record(settings, series, self.earlier.steps)
+            self.record = kind.record(settings, series, kind.rounds_of(self.earlier))
         self.crew = start_crew(team, kind.specs(settings), states.get(MAIN))
         self.companions = Companions(kind, settings, team, self.earlier, states)
 
@@ -47,7 +48,7 @@ class _Evolution(Generic[S, R]):
         step, record = self.slowest, self.record
         behind = [each for each in self.companions.running if each.record.steps == step]
         main = [self.crew] if record.steps == step else []
-        count = min(most, (self.settings.steps if main else record.steps) - step)
+        count = most if main else min(most, record.steps - step)
         crews = main + [each.crew for each in behind if each.crew is not None]
         reports = advance_crews(self.team, crews, count)
         if main:
@@ -78,8 +79,8 @@ class _Evolution(Generic[S, R]):
         values = {name: value for name, value in vars(self.settings).items() if name in names}
         values |= {"steps": self.record.steps, "backend": self.team.backend, "provenance": made}
         series = self.record.series()
-        values |= self.kind.fields(self.settings, series, self.record.steps)
         values |= self.companions.fields(series)
+        values |= self.kind.fields(self.settings, series, self.record.steps)
         return self.kind.result_type(**values)
 
 
@@ -95,30 +96,35 @@ def evolve(
         return kind.work_until(settings, step)
 
     earlier = saved.earlier if saved else None
-    share_left = 1 - work(earlier.steps if earlier else 0) / work(settings.steps)
+    total = work(kind.rounds(settings))
+    share_left = 1 - work(kind.rounds_of(earlier) if earlier else 0) / total
     on_numpy, on_julia = (run_seconds(kind, settings, name, threads) for name in ("numpy", "julia"))
-    if earlier and earlier.backend == "itensors":
-        backend = "itensors"
+    # Trajectories give the same numbers only on one back end.
+    sampled = bool(getattr(earlier, "trajectories", 0))
+    stays = earlier and sampled and (earlier.backend == "numpy" or has_julia())
+    if earlier and backend == "auto" and (stays or earlier.backend == "itensors"):
+        backend = earlier.backend
     saving = share_left * (on_numpy - on_julia)
     with ExitStack() as stack:
         team = start_team(backend, threads, saving, kind.specs(settings)[0])
         stack.enter_context(closing(team))
         stack.enter_context(serial_blas())
         run = _Evolution(kind, settings, team, saved)
-        show = stack.enter_context(progress_bar(progress, work(settings.steps) - work(run.slowest)))
+        show = stack.enter_context(progress_bar(progress, total - work(run.slowest)))
         if saved:
             stack.enter_context(saved.deferring_signals())
-        count = 1
-        while (step := run.slowest) < settings.steps:
+        count, goal = 1, kind.goal(settings, run.slowest, run.result)
+        while (step := run.slowest) < goal:
             started = time.perf_counter()
-            run.advance(count)
+            run.advance(count := min(count, goal - step))
+            goal = kind.goal(settings, run.slowest, run.result)
             # At most doubling, since a step's cost grows with the entanglement and the light cone.
             pace = _SECONDS_A_CALL / max(time.perf_counter() - started, 1e-6)
             count = max(1, int(count * min(pace, 2)))
-            show(work(run.slowest) - work(step), f"step {run.slowest}/{settings.steps}")
+            show(work(run.slowest) - work(step), kind.progress_label(settings, run.slowest))
             if saved and run.slowest < run.record.steps:
                 saved.deliver_signal()
-            elif saved and run.slowest < settings.steps and saved.due():
+            elif saved and run.slowest < goal and saved.due():
                 saved.write(run.result(), run.states())
                 count = 1 if saved.due() else count
         result = run.result()

@@ -17,6 +17,8 @@ from .loop import evolve
 
 def _raised(kind: RunKind[S, R], settings: S, threads: int, backend: str) -> S | str:
     """The settings at the next χ, or why there is none."""
+    if not kind.has_chi(settings):
+        return "this method has reached its limit"
     if settings.chi >= kind.chi_cap:
         return f"tolerance raises chi no further than {kind.chi_cap}"
     raised = kind.begun_at(settings, min(2 * settings.chi, kind.chi_cap))
@@ -65,7 +67,8 @@ def perform(
     if obstacle:
         warn(
             f"tolerance = {settings.tolerance:g} was not met, because {obstacle}; the truncation "
-            f"error reached is {best.truncation_error:.2g}, at chi = {best.chi}"
+            f"error reached is {best.truncation_error:.2g}"
+            + (f", at chi = {best.chi}" if kind.has_chi(settings) else "")
         )
     for message in best.warnings:
         warn(message)

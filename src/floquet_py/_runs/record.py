@@ -60,6 +60,9 @@ class Record:
             rest = chunks.pop()[:-1]
             chunks += [rest] if len(rest) else []
 
+    def replace(self, name: str, rows: NDArray[Any]) -> None:
+        self._chunks[name] = [rows]
+
     def series(self) -> Series:
         """All of them. After a breakdown they are padded to the steps that were asked for."""
         if self.broke_at is None:
@@ -70,7 +73,8 @@ class Record:
         """After a breakdown, which leaves fewer reports than were asked for, steps only count."""
         if self.broke_at is None:
             if sound := reports[: _finite_reports(reports)]:
-                new = {name: stacked(sound, name) for name in TRUNCATION} | self._trace(sound, self)
+                if new := self._trace(sound, self):
+                    new |= {name: stacked(sound, name) for name in TRUNCATION}
                 for name, rows in new.items():
                     self._chunks.setdefault(name, []).extend([rows] if len(rows) else [])
             if len(sound) < asked:

@@ -101,11 +101,14 @@ class Run(ReadOnlyArrays, ABC):
             "provenance": json.dumps(dict(self.provenance)),
         }
 
+    def _axes(self, name: str) -> tuple[str, ...]:
+        return self._arrays[name]
+
     def to_xarray(self) -> xarray.Dataset:
         """All of the result as a labelled dataset."""
         import xarray
 
-        arrays = {name: (dims, getattr(self, name)) for name, dims in self._arrays.items()}
+        arrays = {name: (self._axes(name), getattr(self, name)) for name in self._arrays}
         variables = {name: entry for name, entry in arrays.items() if entry[1].size}
         variables |= chain_variables(chain) if (chain := getattr(self, "chain", None)) else {}
         return xarray.Dataset(variables | self._derived(), self._coordinates(), self._attributes())

@@ -9,19 +9,31 @@ import numpy as np
 from .._model.chain import Chain
 from .._model.noise import RATES
 
+_AXES = dict.fromkeys((*RATES, "fields"), ("site",)) | {"gate_error": ("bond",)}
+
 
 def chain_variables(chain: Chain) -> dict[str, tuple[tuple[str, ...], Any]]:
     gates = chain._matrices.reshape(-1, 16)
-    return {
+    variables = {
         "chain_gate_real": (("bond", "entry"), gates.real),
         "chain_gate_imag": (("bond", "entry"), gates.imag),
         "chain_offset": ((), chain.offset),
-        **{f"chain_{name}": (("site",), getattr(chain, name)) for name in RATES},
+        "chain_ring": ((), int(chain.ring)),
+        **{f"chain_{name}": (axes, getattr(chain, name)) for name, axes in _AXES.items()},
         "chain_readout": (("site", "bit"), chain.readout),
     }
+    if chain.qubits:
+        numbered = all(isinstance(qubit, int) for qubit in chain.qubits)
+        variables["chain_qubits"] = (("site",), [q if numbered else str(q) for q in chain.qubits])
+    return variables
 
 
 def chain_of(dataset: Any) -> Chain:
     gates = dataset["chain_gate_real"].values + 1j * dataset["chain_gate_imag"].values
-    others = {name: dataset[f"chain_{name}"].values for name in ("offset", *RATES, "readout")}
-    return Chain(np.reshape(gates, (-1, 4, 4)), **others)
+    names = ["offset", *RATES, "readout"]
+    # Format version 3 lacks these.
+    names += [name for name in ("gate_error", "fields", "ring") if f"chain_{name}" in dataset]
+    chain = Chain(np.reshape(gates, (-1, 4, 4)), **{n: dataset[f"chain_{n}"].values for n in names})
+    return chain._named(
+        dataset["chain_qubits"].values.tolist() if "chain_qubits" in dataset else None
+    )

@@ -57,7 +57,8 @@ def _canonical(name: str, value: object) -> object:
     if isinstance(value, Chain):
         entries = (value._matrices.round(12) + 0.0).view(float)
         return {
-            "chain": _canonical(name, [value.offset, *value._noise.values()]),
+            "chain": _canonical(name, [value.offset, *value._rates, value.readout]),
+            **{key: _canonical(name, extra) for key, extra in value._extras.items()},
             "gates": hashlib.sha256(entries.astype("<f8").tobytes()).hexdigest(),
         }
     if isinstance(value, os.PathLike):

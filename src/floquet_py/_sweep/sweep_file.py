@@ -25,10 +25,22 @@ from .toml_text import read_table
 
 _MAX_VALUE = 100
 _PATHS = ("store", "output", "csv")
-_OF_TABLES = ("duration", "ignore")
-_WHOLE = ("steps", "sites", "chi", "stride", "threads", "workers", "count", "max_m", "seed", "cut")
+_OF_TABLES = ("duration", "ignore", "ring")
+_WHOLE = (
+    "steps",
+    "sites",
+    "chi",
+    "stride",
+    "threads",
+    "workers",
+    "count",
+    "max_m",
+    "seed",
+    "cut",
+    "trajectories",
+)
 _WORDS = ("function", "backend", "method", "kernel")
-_FLAGS = ("estimate_error", "distribution")
+_FLAGS = ("estimate_error", "distribution", "ring", "postselect")
 _CIRCUITS = ("circuit", "second_layer")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -174,7 +186,9 @@ def _read_path(folder: Path, name: str, value: object) -> Path:
 
 def _table_options(table: dict[str, Any]) -> dict[str, Any]:
     """The keywords of `Chain.from_csv`."""
-    options = {"duration": read_value("duration", table["duration"])} if "duration" in table else {}
+    options: dict[str, Any] = {
+        name: read_value(name, table[name]) for name in ("duration", "ring") if name in table
+    }
     if "ignore" in table:
         names = table["ignore"]
         options["ignore"] = list(map(str, names)) if isinstance(names, list) else [str(names)]

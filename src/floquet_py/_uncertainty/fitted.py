@@ -26,6 +26,8 @@ PROFILE_REACH, PROFILE_MEMORY = 4, 0.9
 PROFILE_FRONT = 0.01
 # With g the step's largest difference, each is widened by a + b √g.
 PROFILE_MARGIN, PROFILE_WIDENING = 1.5, 7
+# A pure state's largest error is at least this times the weight that it has dropped for each site.
+LOST_WEIGHT_SHARE = 6.0
 
 # --- The moments' truncation error
 # How far the mean, the variance and the skewness usually move with χ, beside the kurtosis.
@@ -34,6 +36,10 @@ MOMENT_SHARES = (0.25, 0.4, 0.75, 1.0)
 POOLED_MEMORY, POOLED_WEIGHT = 0.95, 0.8
 # A kurtosis above this is that of rare crossings, and only its relative error tells.
 RARE_KURTOSIS = 10.0
+
+# --- Trajectories
+# An event that none of N drew may add this over N, times the weight of what they are drawn from.
+UNSEEN_EVENTS = 1.0
 
 # --- The circuit's own times
 # A run is long enough after so many of its longest time. Fewer steps than these resolve nothing.

@@ -32,6 +32,17 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     return np.asarray(widening * np.maximum(gap, fitted.PROFILE_FRONT * largest) + ROUNDING)
 
 
+def pure_profile_error(main: FloatArray, coarse: FloatArray, discarded: FloatArray) -> FloatArray:
+    """A pure state never regains what it has lost, though two χ that have lost all agree again.
+
+    `discarded` is the weight that each step dropped, for each site.
+    """
+    error = np.maximum.accumulate(profile_error(main, coarse), axis=0)
+    largest = error.max(axis=tuple(range(1, error.ndim)), keepdims=True)
+    lost = np.minimum(fitted.LOST_WEIGHT_SHARE * discarded.cumsum(), 1).reshape(largest.shape)
+    return np.asarray(error * np.maximum(1, lost / largest))
+
+
 def from_step_0(error: FloatArray) -> FloatArray:
     """With a row for the start, which is exact."""
     return np.concatenate([np.where(np.isnan(error[:1]), np.nan, ROUNDING), error])

@@ -6,6 +6,7 @@ None needs a display or changes matplotlib's settings.
 """
 
 from ._chain import plot_chain_map, plot_chain_profile, plot_entropy, plot_zz
+from ._comparison import plot_residuals, plot_trace
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._model import (
@@ -48,8 +49,10 @@ __all__ = [
     "plot_parameter_plane",
     "plot_phase_diagram",
     "plot_profile",
+    "plot_residuals",
     "plot_run",
     "plot_sweep",
+    "plot_trace",
     "plot_transferred",
     "plot_zz",
 ]

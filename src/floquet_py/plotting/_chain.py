@@ -22,7 +22,7 @@ Measured = ArrayLike | Mapping[int, ArrayLike]
 SPIN_LABEL = r"$\langle\sigma^z\rangle$"
 
 
-def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, FloatArray]:
+def by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, FloatArray]:
     if values is None:
         return {}
     if not isinstance(values, Mapping):
@@ -37,7 +37,7 @@ def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, 
     return rows
 
 
-def _errors_by_step(
+def errors_by_step(
     run: ChainResult, points: Mapping[int, FloatArray], errors: Measured | float | None
 ) -> dict[int, FloatArray]:
     """One number, or one row, serves every measured step."""
@@ -47,7 +47,7 @@ def _errors_by_step(
         errors = dict.fromkeys(points, errors)
     if isinstance(errors, Mapping):
         errors = {t: e if np.ndim(e) else np.full(run.sites, e) for t, e in errors.items()}
-    rows = _by_step("measured_error", run, errors)
+    rows = by_step("measured_error", run, errors)
     if not points or rows.keys() != points.keys():
         raise ValueError(
             f"measured has the steps {sorted(points)}, and measured_error has {sorted(rows)}; "
@@ -66,7 +66,7 @@ def plot_chain_profile(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """The profile at a few steps, with its truncation error.
+    """The profile at a few steps, with its error.
 
     Args:
         run: From `tebd_chain`.
@@ -76,10 +76,13 @@ def plot_chain_profile(
         measured_error: One number, one for each site, or like `measured`.
         color: Of the last step.
         label: For the legend.
+
+    Returns:
+        The axes.
     """
     check_kind(run, "chain")
-    points, sites = _by_step("measured", run, measured), np.arange(1, run.sites + 1)
-    errors = _errors_by_step(run, points, measured_error)
+    points, sites = by_step("measured", run, measured), np.arange(1, run.sites + 1)
+    errors = errors_by_step(run, points, measured_error)
     known = sorted(points) or range(run.steps + 1)
     if steps is None:
         steps = (
@@ -95,6 +98,7 @@ def plot_chain_profile(
                 sites,
                 run.profile[time],
                 run.profile_error[time],
+                name=run._error_name,
                 color=shade,
                 label=f"t = {time}",
             )
@@ -115,7 +119,7 @@ def plot_chain_map(
     """The profile over sites and steps. `measured`, as for `plot_chain_profile`, shows as dots."""
     check_kind(run, "chain")
     points, sites, ax = (
-        _by_step("measured", run, measured),
+        by_step("measured", run, measured),
         np.arange(1, run.sites + 1),
         axes_or_new(ax),
     )

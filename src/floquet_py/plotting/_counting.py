@@ -56,7 +56,15 @@ def plot_distribution(
     heights, errors = run.distribution[time, shown], run.distribution_error[time, shown]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         band(
-            ax, run.values[shown], heights, errors, 0, marker=".", color=colour, label=f"t = {time}"
+            ax,
+            run.values[shown],
+            heights,
+            errors,
+            0,
+            run._error_name,
+            marker=".",
+            color=colour,
+            label=f"t = {time}",
         )
         if measured is not None:
             _warn_if_unlike(run, measured)
@@ -100,7 +108,16 @@ def plot_moment(
         raise ValueError("measured must be a dict from each step to its data")
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         floor = 0 if name == "variance" else -np.inf
-        band(ax, np.arange(run.steps + 1), values, errors, floor, color=colour, label="TEBD")
+        band(
+            ax,
+            np.arange(run.steps + 1),
+            values,
+            errors,
+            floor,
+            run._error_name,
+            color=colour,
+            label="predicted",
+        )
         if measured:
             points = np.transpose([_point(run, name, data) for data in measured.values()])
             ax.errorbar(list(measured), *points, **_DOTS)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color
 
-from ._style import CYCLE, MEASURED, axes_or_new
+from ._style import CYCLE, SHARED_LABELS, axes_or_new
 
 _NAMES = {"chi": "χ", "mu": "μ"}
 _TELLING = (
@@ -83,11 +83,10 @@ def overlay(
             end for end in (*old, *new) if end > 0 or getattr(ax, f"get_{axis}scale")() != "log"
         ]
         getattr(ax, f"set_{axis}lim")(min(ends), max(ends), auto=None)
-    # Measured points are not the run's, and keep their own name.
     entries = [
         (artist, text)
         for artist, text in zip(*ax.get_legend_handles_labels(), strict=True)
-        if artist not in before and text != MEASURED
+        if artist not in before and text not in SHARED_LABELS
     ]
     # Those that `ax.clear()` has removed are forgotten.
     kept = [old for old in vars(ax).get("_our_layers", []) if old.entries[0][0] in before]

@@ -19,12 +19,13 @@ if TYPE_CHECKING:
 
 
 def sizes_of(run: Any) -> str:
+    if hasattr(run, "method"):
+        bias = "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
+        return f"t = {run.steps}{bias}, {run._size.replace('chi', 'χ')}"
     sizes = f"t = {run.steps}, χ = {run.chi}"
     sizes = f"N = {run.sites}, {sizes}" if run._kind == "quench" else sizes
     sizes += "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
-    return ", ".join(
-        filter(None, (sizes, str(getattr(run, "_dynamics", getattr(run, "method", "")))))
-    )
+    return ", ".join(filter(None, (sizes, str(run._dynamics))))
 
 
 def _trusted(run: TransportRun) -> int:

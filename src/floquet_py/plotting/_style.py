@@ -27,6 +27,8 @@ CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P")
 PANEL_INCHES = (5.6, 4.2)
 MEASURED = "measured"
+# These entries of a legend belong to no one run.
+SHARED_LABELS = (MEASURED, "truncation error", "two standard errors")
 TIME_LABEL = "time $t$ (steps)"
 EXPONENTS = {"ballistic": (1.0, "1"), "superdiffusive": (2 / 3, "2/3"), "diffusive": (0.5, "1/2")}
 _detached = ContextVar("detached", default=False)
@@ -117,11 +119,14 @@ def band(
     values: FloatArray,
     error: FloatArray,
     floor: float = -np.inf,
+    name: str = "truncation error",
     **style: Any,
 ) -> None:
-    """A curve with its error, if it has one, which reaches down no further than `floor`."""
+    """A curve with its error, if it has one, which has this `name` and stays above `floor`."""
     (line,) = ax.plot(times, values, **style)
     if np.isfinite(error).any():
+        visible = np.nanmax(error) > 1e-6 * np.nanmax(np.abs(values), initial=0)
+        is_new = visible and name not in ax.get_legend_handles_labels()[1]
         ax.fill_between(
             times,
             np.maximum(values - error, floor),
@@ -129,4 +134,5 @@ def band(
             color=line.get_color(),
             alpha=0.2,
             lw=0,
+            label=name if is_new else None,
         )

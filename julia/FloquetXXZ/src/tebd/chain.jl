@@ -15,14 +15,15 @@ layer_bonds(sites::Int, offset::Int, layer::Int) = (1 + (offset + layer) % 2):2:
 idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if !(n in firsts || n - 1 in firsts)]
 
 """
-Each site's noise, and each bond's gate followed by the noise on its two sites. The gate on bond `cut`
+Each site's noise, and each bond's gate followed by its error and by the noise on its two sites. The gate on bond `cut`
 has the counting `field`.
 """
-function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, reweight::Float64, cut::Int, field::ComplexF64)
+function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, gate_error::AbstractVector, reweight::Float64, cut::Int, field::ComplexF64)
     size(rates) == (length(gates) + 1, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
     noise = [noise_superoperator(basis, rates[n, :], reweight) for n in axes(rates, 1)]
     action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : superoperator(gates[n], basis, reweight, 0.0, 0.0)
-    return noise, [kron(noise[n], noise[n + 1]) * action(n) for n in eachindex(gates)]
+    shrink(n) = [1; fill(1 - 16 / 15 * gate_error[n], 15)]
+    return noise, [kron(noise[n], noise[n + 1]) * (shrink(n) .* action(n)) for n in eachindex(gates)]
 end
 
 "A whole chain's density matrix, which has an `offset` and the functions that `OperatorChain` has below."
@@ -35,17 +36,31 @@ function step!(chain::OpenChain)
     return push!(truncation!(chain), :midway_spins => midway)
 end
 
-"⟨σᶻᵢ σᶻⱼ⟩. Bond state 1 is the trace of all that lies on either side."
-function measure(chain::OpenChain, ::Val{:zz})
+"The norm, `⟨σᶻ⟩` and with `pairs` `⟨σᶻσᶻ⟩`, under weights for each site's 0 and 1."
+function tilted_moments(chain::OpenChain, tilt::AbstractMatrix, pairs::Bool)
     sites = site_count(chain)
-    correlations, opened = zeros(sites, sites), zeros(0, 1)  # a row for each σᶻ on the left
-    for site in 1:sites
-        unit, with_z = diagonal_slices(chain, site)
-        correlations[1:(site - 1), site] = real(opened * with_z[:, 1])
-        opened = [opened * unit; with_z[1:1, :]]
+    matrices = map(1:sites) do site
+        (one, z), even, odd = diagonal_slices(chain, site), (tilt[1, site] + tilt[2, site]) / 2, (tilt[1, site] - tilt[2, site]) / 2
+        Matrix{ComplexF64}(even * one + odd * z), Matrix{ComplexF64}(odd * one + even * z)
     end
-    return correlations + correlations' + I
+    rights = reverse(accumulate((right, (without, _)) -> without * right, reverse(matrices); init=ones(ComplexF64, 1)))
+    push!(rights, ones(ComplexF64, 1))
+    total, spins, zz = rights[1][1], zeros(ComplexF64, sites), zeros(ComplexF64, pairs * sites, pairs * sites)
+    lefts = ones(ComplexF64, 1, 1)  # a row with no σᶻ so far, and then one for each
+    for (site, (without, with_z)) in enumerate(matrices)
+        closed = lefts * (with_z * rights[site + 1])
+        spins[site] = closed[1]
+        pairs && (zz[1:site, site] = zz[site, 1:site] = [closed[2:end]; total])
+        lefts = pairs ? [lefts * without; lefts[1:1, :] * with_z] : lefts * without
+    end
+    return total, spins, zz
 end
+
+each_tilt(chain::OpenChain, part::Int) = stack(tilted_moments(chain, tilt, part == 3)[part] for tilt in eachslice(chain.tilts; dims=3))
+measure(chain::OpenChain, ::Val{:tilted_norm}) = each_tilt(chain, 1)
+measure(chain::OpenChain, ::Val{:tilted_spins}) = each_tilt(chain, 2)
+measure(chain::OpenChain, ::Val{:tilted_zz}) = each_tilt(chain, 3)
+measure(chain::OpenChain, ::Val{:zz}) = real(tilted_moments(chain, ones(2, site_count(chain)), true)[3])
 
 window_names(::OpenChain) = (:midway_spins, :spins)
 
@@ -53,30 +68,32 @@ window_names(::OpenChain) = (:midway_spins, :spins)
 within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
 
 """
-    OperatorChain(gates; start, offset=0, rates, chi=128, reweight, damping, threads)
+    OperatorChain(gates; start, offset=0, rates, gate_error, chi=128, reweight, damping, threads)
 
 An open chain's density matrix, with one gate for each bond and `start` as each site's `⟨σᶻ⟩`. A row
-of `rates` is a site's dephasing, relaxation and excitation after each layer. Step it with
-[`advance!`](@ref), whose window is the profile after each of the two layers.
+of `rates` is a site's dephasing, relaxation and excitation after each layer, and `gate_error` each
+bond's chance of a Pauli error. Step it with [`advance!`](@ref), whose window is the profile after each
+of the two layers. [`measure`](@ref) takes `:spins` and `:zz`.
 """
 struct OperatorChain <: OpenChain
     row::Row
     gates::Vector{Vector{ChannelGate}}
     noise::Vector{Matrix{ComplexF64}}
     offset::Int
+    tilts::Union{Nothing,Array{ComplexF64,3}}
 end
 
 function OperatorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
     chi::Integer=128, reweight::Real=chain_reweight(start), damping::Real=chain_damping(start),
-    threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im,
+    threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im, gate_error::AbstractVector=zeros(length(gates)), tilts=nothing,
 )
     check_options(chi, reweight, 0, 0)
-    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), Float64(reweight), cut, field)
+    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), gate_error, Float64(reweight), cut, field)
     symmetry, bases = tables(false, false, isreal(field))
-    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates), Int(threads))
+    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates) || any(!iszero, gate_error), Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
-    return OperatorChain(row, [channel_gates(bases, action) for action in actions], noise, offset)
+    return OperatorChain(row, [channel_gates(bases, action) for action in actions], noise, offset, tilts)
 end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."

@@ -11,7 +11,7 @@ end
 
 An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, as an MPS that conserves spin. Step it with
 [`advance!`](@ref), whose window is the profile, or with `cut` the probability of 0, 1, … up spins right
-of that site.
+of that site. [`measure`](@ref) takes `:spins`, `:ups_beyond_cut`, `:zz` and `:entropy`.
 """
 mutable struct PureChain
     gates::Gates

@@ -1,1 +1,1 @@
-"""A whole open chain with its own gate on each bond: as operators, or as a pure state."""
+"""A whole open chain with its own gate on each bond: an MPS of operators, or of a pure state."""

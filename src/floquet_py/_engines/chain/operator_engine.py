@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.types import FloatArray
-from ..interface import ALL_BACKENDS, ChainSpec, Counted, Report, State, Support, truncation
+from ..interface import ALL_BACKENDS, NOISES, ChainSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
-from ..kernel.populations import two_point
+from ..kernel.populations import moments
 from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
+from ..sector.populations import TILTED
 from ..workers import Workers
 
 
@@ -26,13 +27,14 @@ class OperatorChainSpec(ChainSpec):
     method = "density matrix"
     support = Support(
         geometries=("line",),
-        noise=("dephasing", "relaxation", "excitation"),
-        observables=("spins", "midway_spins", "zz"),
+        noise=NOISES,
+        observables=("spins", "midway_spins", "zz", *TILTED),
         backends=ALL_BACKENDS,
         mixed_starts=True,
     )
 
     rates: FloatArray  # dephasing, relaxation and excitation, for each site
+    gate_error: FloatArray
     reweight: float
     damping: float
 
@@ -52,6 +54,8 @@ class CountingChainSpec(Counted, OperatorChainSpec):
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
         self._spec, self._length, gates = spec, len(spec.start), self._gates(spec)
+        # A gate's error leaves the identity, and shrinks the 15 other strings of its pair.
+        gates[:, 1:] *= 1 - 16 / 15 * spec.gate_error[:, None, None]
         symmetry = symmetry_of(False, False, np.isrealobj(gates))
         noise = noise_superoperators(spec.rates, spec.reweight)
         pairs = np.einsum("nac,nbd->nabcd", noise[:-1], noise[1:]).reshape(-1, 16, 16)
@@ -62,7 +66,8 @@ class OperatorChain:
         # One site more, for the last bond.
         chain.append(self._length + 1, spec.reweight * np.append(spec.start, 0))
         dropped = 0.0 if state is None else float(state["cut"][0])
-        self._layers = Layers(spec.reweight, bool(spec.rates.any()), dropped, workers)
+        noisy = bool(spec.rates.any() or spec.gate_error.any())
+        self._layers = Layers(spec.reweight, noisy, dropped, workers)
         if state is not None:
             chain.dims[:-1] = state["dims"]
             chain.reserve(chain.outline(chain.dims))
@@ -87,7 +92,10 @@ class OperatorChain:
         self._apply_layer(0, 0, self._length - 1)
         midway = self.measure_spins()
         self._apply_layer(1, 0, self._length - 1)
-        return {"midway_spins": midway} | self._truncation()
+        report = {"midway_spins": midway} | self._truncation()
+        if names := [name for name in self._spec.observables if name in TILTED]:
+            report |= moments(self._chain, self._spec.tilts, self._spec.reweight, names)
+        return report
 
     def _truncation(self) -> Report:
         return truncation(self._layers.discarded(), self._chain.largest_bond(slice(None)))
@@ -96,7 +104,9 @@ class OperatorChain:
         return self._chain.tensors[:-1, self._chain.storage.z_entry] / self._spec.reweight
 
     def measure_zz(self) -> FloatArray:
-        return two_point(self._chain, self._length, self._spec.reweight)
+        untilted = np.ones((1, self._length, 2))
+        (zz,) = moments(self._chain, untilted, self._spec.reweight, ["tilted_zz"]).values()
+        return np.asarray(zz[0].real)
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))

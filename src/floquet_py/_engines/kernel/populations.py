@@ -2,19 +2,43 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+from typing import Any
 
-from ..._base.types import FloatArray
+import numpy as np
+from numpy.typing import NDArray
+
 from .sites import Sites
 
 
-def two_point(chain: Sites, sites: int, reweight: float) -> FloatArray:
-    """⟨σᶻᵢ σᶻⱼ⟩. Bond state 0 is the trace of all that lies on either side."""
+def moments(
+    chain: Sites, tilts: NDArray[Any], reweight: float, names: Sequence[str]
+) -> dict[str, NDArray[Any]]:
+    """The tilted observables that `sector.populations` defines."""
     unit, spin = (chain.storage.pieces[index] for index in chain.symmetry.rows[0][:2])
-    correlations = np.zeros((sites, sites))
-    opened = np.zeros((0, len(unit)))  # a row for each σᶻ on the left
-    for site, tensor in enumerate(chain.tensors[:sites]):
-        with_z = tensor[spin] / reweight
-        correlations[:site, site] = opened @ with_z[:, 0]
-        opened = np.vstack([opened @ tensor[unit], with_z[0]])
-    return correlations + correlations.T + np.eye(sites)
+    (count, sites, _), pairs = tilts.shape, "tilted_zz" in names
+    even, odd = (tilts @ np.array([0.5, sign * 0.5]) for sign in (1, -1))
+
+    def matrices(site: int) -> tuple[NDArray[Any], NDArray[Any]]:
+        """For each tilt, the site's without a σᶻ and with one."""
+        one, z = chain.tensors[site, unit], chain.tensors[site, spin] / reweight
+        a, b = even[:, site, None, None], odd[:, site, None, None]
+        return a * one + b * z, b * one + a * z
+
+    # Bond state 0 is the trace of what lies beyond an end.
+    rights = [np.tile(np.eye(len(unit), 1), (count, 1, 1))]
+    for site in range(sites)[::-1]:
+        rights.append(matrices(site)[0] @ rights[-1])
+    norm, spins = rights[-1][:, 0, 0], np.zeros((count, sites), tilts.dtype)
+    zz = np.zeros((count, sites, sites) if pairs else (count, 0, 0), tilts.dtype)
+    lefts = rights[0].mT  # a row with no σᶻ so far, and then one for each
+    for site in range(sites):
+        without, with_z = matrices(site)
+        closed = (lefts @ (with_z @ rights[sites - 1 - site]))[..., 0]
+        spins[:, site] = closed[:, 0]
+        if pairs:
+            zz[:, :site, site] = zz[:, site, :site] = closed[:, 1:]
+            zz[:, site, site] = norm
+        lefts = np.concatenate([lefts @ without, *[lefts[:, :1] @ with_z] * pairs], axis=1)
+    found = {"tilted_norm": norm, "tilted_spins": spins, "tilted_zz": zz}
+    return {name: found[name] for name in names}

@@ -8,14 +8,15 @@ Turning those axes back to z ends the block, and the reverse turn is handed on t
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from ..._base.checks import warn
 from ..._base.types import ComplexArray
 from ..gates import MAX_DEFECT, PAULI, read_gate
-from .line import follows, line_through
+from .line import bond_between, follows, line_through, sites_of
 from .operations import Cycle, Operation, flattened, in_blocks, matrix_on
 from .routing import unrouted
 
@@ -91,16 +92,17 @@ def _not_conserving(name: str) -> ValueError:
 
 
 def _gates(operations: list[Operation], line: list[Any], offset: int) -> list[ComplexArray]:
-    site = {qubit: index for index, qubit in enumerate(line)}
-    gates: list[ComplexArray] = [np.eye(4, dtype=complex)] * (len(line) - 1)
+    site, pairs = sites_of(line), list(pairwise([*line, line[0]]))
+    bonds = [bond_between(line, site, op.wires) for op in operations if len(op.wires) == 2]
+    ring, upcoming = len(line) - 1 in bonds, iter(bonds)
+    gates: list[ComplexArray] = [np.eye(4, dtype=complex)] * (len(line) - (0 if ring else 1))
     turns = {wire: _Turn() for wire in (*line, *(op.wires[0] for op in operations))}
     for operation in operations:
         if len(operation.wires) == 1:
             turn = turns[operation.wires[0]]
             turn.set(operation.matrix @ turn.matrix, operation.name)
         else:
-            bond = min(site[wire] for wire in operation.wires)
-            pair = tuple(line[bond : bond + 2])
+            pair = pairs[bond := cast(int, next(upcoming))]
             gates[bond] = _conserving(operation, pair, [turns[wire] for wire in pair])
     for wire, turn in turns.items():
         if turn.tilt > MAX_DEFECT:
@@ -108,10 +110,10 @@ def _gates(operations: list[Operation], line: list[Any], offset: int) -> list[Co
         _warn_if_mended(turn.culprit, turn.tilt)
         if wire in site:
             # What is left is a z rotation, which joins the site's later gate.
-            touching = [bond for bond in (site[wire] - 1, site[wire]) if 0 <= bond < len(gates)]
+            touching = [n for n in ((site[wire] - 1) % len(line), site[wire]) if n < len(gates)]
             bond = max(touching, key=lambda bond: (bond + offset) % 2)
             phases = np.diag(np.exp(1j * np.angle(turn.matrix.diagonal())))
-            rotation = matrix_on(tuple(line[bond : bond + 2]), Operation("", (wire,), phases))
+            rotation = matrix_on(pairs[bond], Operation("", (wire,), phases))
             gates[bond] = rotation @ gates[bond]
     return gates
 
@@ -128,13 +130,13 @@ def _check_one_block_a_pair(blocks: list[Operation]) -> None:
 
 
 def _check_listed(operations: list[Operation], line: list[Any]) -> None:
-    listed = set(line)
+    listed, site = set(line), sites_of(line)
     if len(listed) < len(line):
         raise ValueError("qubits lists a qubit twice")
     for name, wires, _ in operations:
         if not listed.issuperset(wires):
             raise ValueError(f"{name} is not on the listed qubits")
-        if len(wires) == 2 and not follows(line, [wires]):
+        if len(wires) == 2 and bond_between(line, site, wires) is None:
             raise ValueError(f"{name} is not on two neighbours of the line that qubits= gives")
 
 
@@ -150,8 +152,8 @@ def _found_line(cycle: Cycle, blocks: list[Operation]) -> list[Any]:
 
 
 def _offset(blocks: list[Operation], line: list[Any]) -> int:
-    site = {qubit: index for index, qubit in enumerate(line)}
-    order = {min(site[wire] for wire in block.wires): n for n, block in enumerate(blocks)}
+    site = sites_of(line)
+    order = {cast(int, bond_between(line, site, b.wires)): n for n, b in enumerate(blocks)}
     if missing := [bond for bond in range(len(line) - 1) if bond not in order]:
         warn(
             f"no gate joins sites {missing[0] + 1} and {missing[0] + 2}, so no spin crosses "
@@ -159,9 +161,9 @@ def _offset(blocks: list[Operation], line: list[Any]) -> int:
         )
     # Each two bonds that meet say which layer comes first.
     offsets = {
-        bond + 1: (bond + (order[bond] > order[bond + 1])) % 2
+        after: (bond + (order[bond] > order[after])) % 2
         for bond in sorted(order)
-        if bond + 1 in order
+        if (after := (bond + 1) % len(line)) in order
     }
     offset = next(iter(offsets.values()), min(order) % 2)
     if late := [bond for bond, own in offsets.items() if own != offset]:

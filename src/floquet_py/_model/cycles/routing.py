@@ -86,6 +86,8 @@ def unrouted(cycle: Cycle, line: Sequence[Any] | None = None) -> list[Operation]
         return cycle.operations
     operations, renamed = _without_swaps(cycle.operations)
     goal = {renamed.get(end, end): start for start, end in cycle.ends_on.items()}
+    if all(wire == target for wire, target in goal.items()):
+        return operations
     lines = [line or cycle.qubits]
     if line is None:
         with suppress(ValueError):

@@ -27,12 +27,14 @@ def tebd_chain(
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
     observables: Sequence[str] = (),
+    method: str = "auto",
+    trajectories: int | None = None,
+    seed: int = 0,
+    postselect: bool = False,
 ) -> ChainResult:
     """Predict ⟨σᶻ⟩ on each site of a device, after each step.
 
-    A bitstring on a chain without noise is a pure state. It runs exactly while its sector of fixed
-    spin is no larger than that of 26 half-filled sites, and as an MPS beyond. All else runs as a
-    density matrix. A run at χ/2 beside the main one gives the truncation error.
+    By default it takes the most accurate method that costs about a minute or less.
 
     Args:
         chain: The device.
@@ -42,13 +44,23 @@ def tebd_chain(
         tolerance: The absolute error wanted in all of `profile`. χ doubles until it is met, up to
             1024; failing that, the best run comes with a warning.
         estimate_error: `False` runs one χ alone, and leaves the truncation error NaN.
-        backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves a pure state to
-            `"julia"`.
+        backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves all methods but
+            `"density matrix"` to `"julia"`.
         threads: By default, the cores that the process is allowed.
         checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
         observables: What to measure besides the profile, by its name in `ChainResult`.
+        method: `"state vector"`, for a bitstring without noise on up to 26 half-filled sites;
+            `"exact density matrix"`, to 14 sites; `"trajectories"`, to 26 half-filled sites; or
+            the truncated `"pure MPS"` or `"density matrix"`, for a line of any length.
+        trajectories: How many. By default, enough for a `profile_error` of 0.02, or of `tolerance`.
+        seed: Of the trajectories. On one back end it fixes the result, whatever `threads` is.
+        postselect: Give `profile` and `zz` of the shots whose number of ones, as it is read out,
+            is the prepared one.
+
+    Returns:
+        `profile`, of shape `(steps + 1, sites)`, with its error, and the `method` that ran.
 
     >>> from floquet_py import Circuit
     >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4, readout=0.05)
@@ -63,5 +75,9 @@ def tebd_chain(
         tolerance=tolerance,
         estimate_error=estimate_error,
         observables=observables,
+        method=method,
+        trajectories=trajectories,
+        seed=seed,
+        postselect=postselect,
     )
     return perform(CHAIN, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,23 +12,28 @@ import numpy as np
 from ..._base.errors import NotMeasuredError
 from ..._base.frozen import derived
 from ..._base.types import FloatArray, IntArray
-from ..._engines.chain.operator_engine import OperatorChainSpec
-from ..._engines.chain.pure_engine import PureChainSpec
-from ..._engines.chain.sector_engine import SectorSpec
 from ..._model.chain import Chain
 from ..._model.readout import read_out, read_out_pairs
-from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
-from ..result import Run, Variables, described
+from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error, pure_profile_error
+from ..result import Variables, described
+from .methods import DEFAULT_AIM, DEFAULT_ERROR, EXACT, MIXED, PURE, SAMPLED
+from .sampling import DeviceRun
+from .selection import Selection
 
-EXACT, PURE, MIXED = SectorSpec.method, PureChainSpec.method, OperatorChainSpec.method
-_WARN_ABOVE = 0.02
+# A smaller share of kept shots is lost in rounding.
+_NONE_KEPT = 1e-10
 # What `observables=` may name, with the axes of one step's value. Each has two fields below,
 # `measured_<name>` and `coarse_measured_<name>`, and the properties `<name>` and `<name>_error`.
 OBSERVABLES = {"zz": ("site", "other_site"), "entropy": ("bond",)}
 
 
+def _mean_of_kept(sums: FloatArray, kept: FloatArray) -> FloatArray:
+    shares = kept.reshape(kept.shape + (1,) * (sums.ndim - kept.ndim))
+    return sums / np.where(shares > _NONE_KEPT, shares, np.nan)
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ChainResult(Run):
+class ChainResult(DeviceRun):
     """A finished run on a `Chain`. Its arrays are read-only.
 
     Attributes:
@@ -34,18 +41,28 @@ class ChainResult(Run):
         start: `(sites,)`: each site's ⟨σᶻ⟩ at step 0.
         steps: The number of steps, each of two layers.
         chi: The largest bond dimension allowed.
-        method: What ran: the exact `"state vector"`, a `"pure MPS"`, or the `"density matrix"`.
+        method: What ran: `"state vector"` or `"exact density matrix"`, which are exact,
+            `"trajectories"`, or a truncated `"pure MPS"` or `"density matrix"`.
+        postselect: Whether `profile` and `zz` are of the shots that kept their number of ones.
+        trajectories: How many ran; 0 for another method.
+        seed: Of the trajectories.
+        group_sizes: The trajectories in each of the groups that give their errors.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
         spins: `(steps, sites)`: ⟨σᶻ⟩ after each step, before readout error.
-        current: `(steps, sites − 1)`: the σᶻ that each bond's gate moves to the right in each step,
-            before readout error.
+        current: `(steps, bonds)`: the σᶻ that each bond's gate moves to the right in each step,
+            before readout error and post-selection.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step; 0 for a state vector.
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
-        coarse_spins: Their `spins`.
+        coarse_spins: Their `spins`, or those of each group of trajectories.
         coarse_current: Their `current`.
-        measured_zz: `zz` from step 1, before readout error; empty if it was not asked for.
+        kept_share: `kept` from step 1; empty if all shots are kept.
+        coarse_kept_share: The same at the smaller χ.
+        kept_spins: Then also `profile` times `kept`, from step 1.
+        coarse_kept_spins: The same at the smaller χ.
+        measured_zz: `zz` from step 1, before readout error, or else times `kept`; empty if it was
+            not asked for.
         coarse_measured_zz: The same at the smaller χ.
         measured_entropy: `entropy` from step 1; empty if it was not asked for.
         coarse_measured_entropy: The same at the smaller χ.
@@ -57,7 +74,11 @@ class ChainResult(Run):
         "start": ("site",),
         "spins": ("step", "site"),
         "current": ("step", "bond"),
-        **Run._arrays,
+        **DeviceRun._arrays,
+        "kept_share": ("step",),
+        "kept_spins": ("step", "site"),
+        "coarse_kept_share": ("coarse_chi", "step"),
+        "coarse_kept_spins": ("coarse_chi", "step", "site"),
         "coarse_spins": ("coarse_chi", "step", "site"),
         "coarse_current": ("coarse_chi", "step", "bond"),
         **{f"measured_{name}": ("step", *axes) for name, axes in OBSERVABLES.items()},
@@ -65,15 +86,17 @@ class ChainResult(Run):
             f"coarse_measured_{n}": ("coarse_chi", "step", *axes) for n, axes in OBSERVABLES.items()
         },
     }
-    _parameters: ClassVar[dict[str, type]] = Run._parameters | {"method": str}
 
     chain: Chain
     start: FloatArray
-    method: str
     spins: FloatArray
     current: FloatArray
     coarse_spins: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    kept_share: FloatArray = field(default_factory=lambda: np.empty(0))
+    coarse_kept_share: FloatArray = field(default_factory=lambda: np.empty(0))
+    kept_spins: FloatArray = field(default_factory=lambda: np.empty(0))
+    coarse_kept_spins: FloatArray = field(default_factory=lambda: np.empty(0))
     measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
     coarse_measured_zz: FloatArray = field(default_factory=lambda: np.empty(0))
     measured_entropy: FloatArray = field(default_factory=lambda: np.empty(0))
@@ -89,26 +112,67 @@ class ChainResult(Run):
         """`(steps + 1,)`: the step of each row of `profile`, from 0."""
         return np.arange(self.steps + 1)
 
-    @derived
-    def profile(self) -> FloatArray:
-        """`(steps + 1, sites)`: ⟨σᶻ⟩ as it is read out."""
-        return read_out(self.chain.readout, np.vstack([self.start, self.spins]))
+    @cached_property
+    def _kept_at_start(self) -> dict[str, FloatArray]:
+        selection = Selection(self.chain, self.start, 0, True, 0)
+        return selection.kept(selection.at_start(pairs="zz" in self.observables))
 
-    def _error_of(self, main: FloatArray, coarse: FloatArray) -> FloatArray:
-        if self.method == EXACT:
-            return np.full(main.shape, ROUNDING)
+    def _selected(self, name: str) -> FloatArray:
+        """A series of sums over the kept shots, as means from step 0."""
+        sums = np.concatenate([self._kept_at_start[name], getattr(self, name)])
+        return _mean_of_kept(sums, self.kept)
+
+    def _error_of(self, value: Callable[..., FloatArray], *names: str) -> FloatArray:
+        """Of a function of these series, from step 1."""
+        main = value(*(getattr(self, name) for name in names))
+        # Rounding and unseen events weigh more among fewer shots.
+        kept = self.kept_share if "kept_share" in names[1:] else np.ones(self.steps)
+        if self.method in EXACT:
+            return _mean_of_kept(np.full(main.shape, ROUNDING), kept)
+        if self.method == SAMPLED:
+            unseen = _mean_of_kept(np.full(main.shape, self._unseen_error), kept)
+            return np.hypot(self._sampling_error(value, *names), unseen)
+        if not len(self.coarse_chi):
+            return np.full(main.shape, np.nan)
+        coarse = value(*(getattr(self, f"coarse_{name}") for name in names))
+        if self.method == PURE:
+            return pure_profile_error(main, coarse, self.discarded_weight / self.sites)
         return profile_error(main, coarse)
 
     @derived
+    def kept(self) -> FloatArray:
+        """`(steps + 1,)`: the share of the shots that post-selection keeps, and 1 without it."""
+        if not self.kept_share.size:
+            return np.ones(self.steps + 1)
+        return np.append(self._kept_at_start["kept_share"], self.kept_share).clip(0, 1)
+
+    @derived
+    def kept_error(self) -> FloatArray:
+        """`(steps + 1,)`: its error."""
+        if not self.kept_share.size:
+            return np.zeros(self.steps + 1)
+        return from_step_0(self._error_of(lambda share: share[..., None], "kept_share"))[:, 0]
+
+    @derived
+    def profile(self) -> FloatArray:
+        """`(steps + 1, sites)`: ⟨σᶻ⟩ as it is read out."""
+        if self.kept_share.size:
+            return self._selected("kept_spins")
+        return read_out(self.chain.readout, np.vstack([self.start, self.spins]))
+
+    @derived
     def profile_error(self) -> FloatArray:
-        """`(steps + 1, sites)`: the truncation error of `profile`; NaN if not estimated."""
-        error = self._error_of(self.spins, self.coarse_spins) * (1 - self.chain.readout.sum(axis=1))
-        return from_step_0(error)
+        """The same shape: its truncation error, NaN if not estimated; or two standard errors."""
+        if self.kept_share.size:
+            return from_step_0(self._error_of(_mean_of_kept, "kept_spins", "kept_share"))
+        return from_step_0(
+            self._error_of(np.asarray, "spins") * (1 - self.chain.readout.sum(axis=1))
+        )
 
     @derived
     def current_error(self) -> FloatArray:
-        """`(steps, sites − 1)`: the same for `current`."""
-        return self._error_of(self.current, self.coarse_current)
+        """`(steps, bonds)`: the same for `current`."""
+        return self._error_of(np.asarray, "current")
 
     @property
     def observables(self) -> tuple[str, ...]:
@@ -120,24 +184,25 @@ class ChainResult(Run):
             raise NotMeasuredError(f"this run has no {name}; run it with observables=[{name!r}]")
         return np.asarray(getattr(self, f"measured_{name}"))
 
-    def _measured_error(self, name: str) -> FloatArray:
-        return from_step_0(
-            self._error_of(self._measured(name), getattr(self, f"coarse_measured_{name}"))
-        )
-
     @derived
     def zz(self) -> FloatArray:
         """`(steps + 1, sites, sites)`: ⟨σᶻᵢ σᶻⱼ⟩ as it is read out, not the connected part."""
         true = np.concatenate([[np.outer(self.start, self.start)], self._measured("zz")])
+        if self.kept_share.size:
+            return self._selected("measured_zz")
         return read_out_pairs(self.chain.readout, np.vstack([self.start, self.spins]), true)
 
     @derived
     def zz_error(self) -> FloatArray:
         """The same shape: its error; NaN if not estimated."""
-        error = self._measured_error("zz")
-        pull = np.abs(np.diff(self.chain.readout)[:, 0])
-        error = error + pull[:, None] * self.profile_error[:, None, :]
-        return np.where(np.eye(self.sites), ROUNDING, np.maximum(error, error.mT))
+        self._measured("zz")
+        if self.kept_share.size:
+            error = self._error_of(_mean_of_kept, "measured_zz", "kept_share")
+        else:
+            error = self._error_of(
+                partial(read_out_pairs, self.chain.readout), "spins", "measured_zz"
+            )
+        return from_step_0(np.where(np.eye(self.sites), ROUNDING, np.maximum(error, error.mT)))
 
     @derived
     def entropy(self) -> FloatArray:
@@ -147,42 +212,59 @@ class ChainResult(Run):
     @derived
     def entropy_error(self) -> FloatArray:
         """The same shape: its error; NaN if not estimated."""
-        return self._measured_error("entropy")
+        self._measured("entropy")
+        return from_step_0(self._error_of(np.asarray, "measured_entropy"))
 
     @property
     def truncation_error(self) -> float:
         """The largest `profile_error`. `tolerance` limits this."""
-        return float(self.profile_error.max())
+        return float(np.fmax.reduce(self.profile_error, axis=None))
+
+    def _is_precise(self, tolerance: float | None) -> bool:
+        return self.truncation_error <= (tolerance or DEFAULT_AIM)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         found = []
-        if (poor := self.profile_error.max(axis=1) > _WARN_ABOVE).any():
+        if (poor := (self.profile_error > DEFAULT_ERROR).any(axis=1)).any():
+            cause, cure = (
+                ("sampling", "trajectories") if self.method == SAMPLED else ("truncation", "chi")
+            )
             hard = self.method == MIXED and np.mean(self.start**2) > 0.8
             found.append(
-                f"truncation makes the profile uncertain by over {_WARN_ABOVE} from step "
-                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
+                f"{cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
+                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {cure}, or pass "
                 "tolerance="
                 + ". A bitstring under weak noise converges slowly with chi"
                 * bool(hard)
             )
+        if (lost := self.kept <= _NONE_KEPT).any():
+            found.append(f"no shot is kept at step {lost.argmax()}, so its profile is NaN")
         if (peak := np.abs(self.spins).max()) > 1.01:
             found.append(f"the result is unphysical: |⟨σᶻ⟩| reaches {peak:.3g}; raise chi")
         return tuple(found)
 
     def __repr__(self) -> str:
         last = np.array2string(self.profile[-1], precision=3, threshold=12, suppress_small=True)
-        if self.method == EXACT:
-            size, error = "exact", "none"
+        rows, largest = [("last profile", last)], f"up to {self.truncation_error:.2g}"
+        if self.postselect:
+            rows.append(("kept", f"{self.kept[-1]:.1%} of the shots"))
+        if self.method == SAMPLED:
+            rows.append(("sampling", f"{largest}, as two standard errors"))
+        elif len(self.coarse_chi):
+            rows.append(("truncation", f"{largest}, judged by chi = {self.coarse_chi[0]}"))
         else:
-            size, error = f"chi = {self.chi}", "not estimated"
-            if len(self.coarse_chi):
-                error = f"up to {self.truncation_error:.2g}, judged by chi = {self.coarse_chi[0]}"
-        settings = f"{self.steps} steps as a {self.method}, {size}"
-        return described(
-            self, str(self.chain), settings, [("last profile", last), ("truncation", error)]
-        )
+            rows.append(("truncation", "none" if self.method in EXACT else "not estimated"))
+        return described(self, str(self.chain), f"{self.steps} steps as {self._size}", rows)
+
+    @property
+    def _format_version(self) -> int:
+        return 4 if self.kept_share.size else super()._format_version
+
+    def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
+        variables, coordinates = super()._sweep_point()
+        return variables | {"method_used": ((), np.asarray(self.method))}, coordinates
 
     def _derived(self) -> Variables:
         return {
@@ -190,6 +272,8 @@ class ChainResult(Run):
             "profile_error": (("t", "site"), self.profile_error),
             "current_error": (("step", "bond"), self.current_error),
             "truncation_error": ((), self.truncation_error),
+            "kept": (("t",), self.kept),
+            "kept_error": (("t",), self.kept_error),
             **{
                 name + end: (("t", *OBSERVABLES[name]), getattr(self, name + end))
                 for name in self.observables
@@ -199,13 +283,13 @@ class ChainResult(Run):
 
     def _coordinates(self) -> dict[str, Any]:
         sites = np.arange(1, self.sites + 1)
-        own = {"t": self.times, "site": sites, "bond": sites[:-1]}
+        own = {"t": self.times, "site": sites, "bond": sites[: len(self.chain.gates)]}
         own |= {"other_site": sites} if "zz" in self.observables else {}
         return own | super()._coordinates()
 
     @property
     def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
-        names = ("profile", "current", *self.observables)
+        names = ("profile", "current", *["kept"] * self.postselect, *self.observables)
         return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
 
     def _columns(self) -> dict[str, Any]:
@@ -215,7 +299,7 @@ class ChainResult(Run):
         ):
             for place in np.ndindex((values := getattr(self, name)).shape[1:]):
                 columns["_".join([name, *(str(n + 1) for n in place)])] = values[:, *place]
-        return columns
+        return columns | ({"kept": self.kept} if self.postselect else {})
 
     @property
     def _grid(self) -> tuple[Any, ...]:

@@ -1,59 +1,130 @@
-"""The checked parameters of a run on a `Chain`, and the engine that they call for."""
+"""The checked parameters of a run on a `Chain`, and the engines that they call for."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._base.checks import one_of
+from ..._base.checks import flag, one_of, whole_number
 from ..._base.text import brief
 from ..._base.types import FloatArray
 from ..._engines.chain.operator_engine import OperatorChainSpec
 from ..._engines.chain.pure_engine import PureChainSpec
-from ..._engines.chain.sector_engine import SectorSpec
-from ..._engines.choice import Needs, choose_engine
+from ..._engines.choice import Needs
 from ..._engines.interface import ChainSpec
+from ..._engines.sector.density_engine import DensitySpec, channels
+from ..._engines.sector.events import slot_chances
+from ..._engines.sector.pure_engine import SectorSpec
+from ..._engines.sector.trajectory_engine import TrajectorySpec
 from ..._engines.tuning import TUNING, string_damping
 from ..._model.chain import Chain, checked_start
-from ..settings import Settings, checked_common
-from .result import EXACT, MIXED, OBSERVABLES
+from ..settings import checked_common
+from .currents import needs_midway
+from .methods import DEFAULT_AIM, DENSITY, METHODS, MIXED, PURE, SAMPLED, VECTOR, choose_method
+from .result import OBSERVABLES
+from .sampling import GROUPS, DeviceSettings
+from .selection import Selection, changes_ones
 
-# The sector's size times the sites, which is the work of a step: 26 sites at half filling.
-MAX_SECTOR_WORK = 3 * 10**8
+MAX_TRAJECTORIES = 10**9
+# A batch pays once for the path without events, and its error falls with its size.
+_BATCH = 16
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChainSettings(Settings):
+class ChainSettings(DeviceSettings):
     chain: Chain
     start: FloatArray
-    method: str
-    observables: tuple[str, ...]
+    observables: tuple[str, ...] = ()
+    cut: int = 0  # for counting, the sites on the left
 
     @property
-    def sector_size(self) -> int:
-        return _sector_size(self.start)
+    def is_bitstring(self) -> bool:
+        return bool((np.abs(self.start) == 1).all())
 
-    def spec(self) -> ChainSpec:
-        chain = self.chain
-        shared: dict[str, Any] = {"gates": chain._matrices, "offset": chain.offset}
-        shared |= {"start": self.start, "chi": self.chi}
-        # With noise, the current needs the profile between the layers too.
-        shared["observables"] = ("spins", *self.observables)
-        shared["observables"] += ("midway_spins",) if self.method == MIXED else ()
-        if self.method != MIXED:
-            return (SectorSpec if self.method == EXACT else PureChainSpec)(**shared)
-        damping = chain_weights(self.start)[1]
-        return OperatorChainSpec(
-            rates=chain._rates, reweight=self.reweight, damping=damping, **shared
+    @property
+    def chances(self) -> FloatArray:
+        return slot_chances(self.chain._rates, self.chain.gate_error, self.chain.offset)
+
+    @property
+    def chance_of_event(self) -> float:
+        """That a trajectory from a bitstring has any."""
+        with np.errstate(divide="ignore"):
+            return float(-np.expm1(self.steps * np.log1p(-self.chances).sum()))
+
+    @property
+    def _must_tilt(self) -> bool:
+        return bool(self.postselect or self.cut) and changes_ones(self.chain)
+
+    @property
+    def needs(self) -> Needs:
+        observables = self.observables + (("tilted_norm",) if self._must_tilt else ())
+        geometry, mixed = "ring" if self.chain.ring else "line", not self.is_bitstring
+        return Needs(
+            geometry, self.chain._noise_names, observables, mixed, mixed and self._must_tilt
         )
 
+    @cached_property
+    def _tilts(self) -> Selection:
+        return Selection(self.chain, self.start, self.steps, self.postselect, self.cut)
 
-def _sector_size(start: FloatArray) -> int:
-    return math.comb(len(start), int((start < 0).sum()))
+    @property
+    def selection(self) -> Selection | None:
+        """If the engine's observables are tilted."""
+        counts_by_tilts = self.cut and (self.chain.ring or self.method in (DENSITY, SAMPLED))
+        return self._tilts if self._must_tilt or counts_by_tilts else None
+
+    @property
+    def densities(self) -> int:
+        """An exact density matrix needs one for each tilt, unless its start is a bitstring."""
+        return (
+            len(self._tilts.tilts) if (self._must_tilt or self.cut) and not self.is_bitstring else 1
+        )
+
+    def _wanted(self) -> tuple[str, ...]:
+        if self.cut:
+            return ("tilted_norm",) if self.selection else ("ups_beyond_cut",)
+        names = ["spins", *self.observables]
+        if self.method == MIXED or needs_midway(self.chain):
+            names.append("midway_spins")
+        if self.selection:
+            names = [*(n.replace("zz", "tilted_zz") for n in names), "tilted_norm", "tilted_spins"]
+        return tuple(names)
+
+    def specs(self) -> list[ChainSpec]:
+        chain, selection = self.chain, self.selection
+        tilts = start_tilts = np.ones((1, chain.sites, 2), dtype=complex)
+        if selection:
+            tilts, start_tilts = selection.tilts, selection.start_tilts
+        shared: dict[str, Any] = {"gates": chain._matrices_with_fields, "offset": chain.offset}
+        shared |= {"start": self.start, "chi": self.chi, "cut": self.cut}
+        shared |= {"observables": self._wanted(), "tilts": tilts}
+        if self.method == SAMPLED:
+            shared |= {"chances": self.chances, "rates": chain._rates, "start_tilts": start_tilts}
+            shared |= {name: getattr(self, name) for name in ("steps", "batch", "seed")}
+            return [TrajectorySpec(trajectories=self.trajectories or MAX_TRAJECTORIES, **shared)]
+        populations = start_tilts * (1 + np.outer(self.start, [1, -1])) / 2
+        if self.method == DENSITY:
+            shared |= channels(shared["gates"], chain._rates, chain.gate_error)
+            if self.densities > 1:
+                pairs = zip(populations, tilts[:, None], strict=True)
+                return [DensitySpec(populations=p, **shared | {"tilts": t}) for p, t in pairs]
+        # A bitstring's own tilt is a factor, which can join the others.
+        shared["tilts"] = tilts * populations.sum(axis=2, keepdims=True)
+        if self.method == DENSITY:
+            return [DensitySpec(populations=populations[0], **shared)]
+        if self.method != MIXED:
+            return [(SectorSpec if self.method == VECTOR else PureChainSpec)(**shared)]
+        shared |= {"rates": chain._rates, "gate_error": chain.gate_error, "reweight": self.reweight}
+        return [OperatorChainSpec(damping=chain_weights(self.start)[1], **shared)]
+
+    def by_method(self, wanted: str) -> ChainSettings:
+        method = choose_method(self, wanted)
+        reweight = chain_weights(self.start)[0] if method == MIXED else 1.0
+        return replace(self, method=method, reweight=reweight)
 
 
 def chain_weights(start: FloatArray) -> tuple[float, float]:
@@ -69,6 +140,47 @@ def _checked_observables(given: Any) -> tuple[str, ...]:
     return tuple(name for name in OBSERVABLES if name in wanted)
 
 
+def checked_sampling(
+    method: object = "auto",
+    trajectories: object = None,
+    seed: object = 0,
+    postselect: object = False,
+) -> dict[str, Any]:
+    # Sweep files and flags come in lower case.
+    method = PURE if isinstance(method, str) and method == PURE.lower() else method
+    wanted, count = one_of("method", method, ("auto", *METHODS)), 0
+    if trajectories is not None:
+        if wanted not in ("auto", SAMPLED):
+            raise ValueError(f"trajectories= is for method='trajectories', not {wanted!r}")
+        wanted, count = SAMPLED, whole_number("trajectories", trajectories, 2, MAX_TRAJECTORIES)
+    return {
+        "method": wanted,
+        "method_given": wanted != "auto",
+        "trajectories": count,
+        "seed": whole_number("seed", seed, 0, 2**62),
+        "postselect": flag("postselect", postselect),
+    }
+
+
+def chain_job(chain: Chain, start: FloatArray, **options: Any) -> ChainSettings:
+    """The settings, before `by_method` has made sure of their method."""
+    job = ChainSettings(chain=chain, start=start, reweight=1.0, batch=_BATCH, **options)
+    chance = job.chance_of_event if job.is_bitstring else 1.0
+    if job.trajectories:
+        batch = min(max(job.trajectories // GROUPS, 1), _BATCH)
+    else:
+        batch = _BATCH if 2 * chance > DEFAULT_AIM else 1
+    return replace(job, batch=batch, unseen=chance)
+
+
+def check_chain(chain: object) -> Chain:
+    if not isinstance(chain, Chain):
+        raise ValueError(
+            f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
+        )
+    return chain
+
+
 def checked_chain(
     chain: object,
     *,
@@ -76,23 +188,16 @@ def checked_chain(
     steps: object = None,
     chi: object = 128,
     observables: object = (),
-    **common: Any,
+    estimate_error: object = True,
+    tolerance: object = None,
+    **sampling: Any,
 ) -> ChainSettings:
-    if not isinstance(chain, Chain):
-        raise ValueError(
-            f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
-        )
-    spins, wanted = checked_start(start, chain.sites), _checked_observables(observables)
-    engines: list[type[ChainSpec]] = [PureChainSpec, OperatorChainSpec]
-    if _sector_size(spins) * chain.sites <= MAX_SECTOR_WORK:
-        engines.insert(0, SectorSpec)
-    needs = Needs("line", chain._noise_names, wanted, bool((np.abs(spins) < 1).any()))
-    method = choose_engine(engines, needs).method
-    return ChainSettings(
-        chain=chain,
-        start=spins,
-        method=method,
-        observables=wanted,
-        reweight=chain_weights(spins)[0] if method == MIXED else 1.0,
-        **checked_common(steps, chi, **common),
+    chain = check_chain(chain)
+    job = chain_job(
+        chain,
+        checked_start(start, chain.sites),
+        observables=_checked_observables(observables),
+        **checked_sampling(**sampling),
+        **checked_common(steps, chi, estimate_error=estimate_error, tolerance=tolerance),
     )
+    return job.by_method(job.method)

@@ -34,12 +34,16 @@ def tebd_counting(
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
     eta: Angle | complex | None = None,
+    method: str = "auto",
+    trajectories: int | None = None,
+    seed: int = 0,
+    postselect: bool = True,
 ) -> CountingResult:
     """The statistics of M, twice the gain in up spins to the right of a bond.
 
     M is counted between a measurement at the start and one after each step. A circuit's chain has
-    no ends, and its cut is in the second layer. For a `Chain` the prediction is for shots that kept
-    their number of ones. Runs at χ/2 give the truncation error.
+    no ends, and its cut is in the second layer. A `Chain` has all of its noise wherever an exact
+    method or trajectories reach. Beyond them it has only dephasing, and `left_out` names the rest.
 
     Args:
         circuit: A `Circuit`, a `Chain`, or η as a number or text such as `"pi/3"`.
@@ -64,6 +68,13 @@ def tebd_counting(
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
         eta: η by name, in place of the first argument.
+        method: For a `Chain`, as for `tebd_chain`.
+        trajectories: How many. By default, enough for 0.005 in each probability, or `tolerance`.
+        seed: Of the trajectories.
+        postselect: Count only the shots whose number of ones, as read out, is the prepared one.
+
+    Returns:
+        The four moments and the `distribution` of M at each step from 0, with their errors.
 
     >>> run = tebd_counting(Circuit.from_fsim("0.4pi", "0.8pi"), steps=2, mu=1.0)
     >>> print(f"{run.mean[-1]:.3f} {run.variance[-1]:.3f} {run.kurtosis[-1]:.3f}")
@@ -86,5 +97,9 @@ def tebd_counting(
         chi=chi,
         tolerance=tolerance,
         estimate_error=estimate_error,
+        method=method,
+        trajectories=trajectories,
+        seed=seed,
+        postselect=postselect,
     )
     return perform(COUNTING, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from ..._engines.interface import EngineSpec, Report
+from ..._engines.interface import EngineSpec
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
-from ..chain.kind import chain_seconds, chain_state_bytes
-from ..chain.result import EXACT, MIXED
+from ..chain import methods
+from ..chain.methods import DENSITY, MIXED, SAMPLED
+from ..chain.sampling import GROUPS, DeviceKind, by_tilt
+from ..chain.settings import ChainSettings
 from ..costs import bond_seconds
-from ..kind import RunKind
-from ..record import Record, Series, stacked
+from ..record import Record, Series
 from .result import CountingResult
-from .settings import CountingSettings, checked_counting
+from .settings import CountingSettings, by_method, checked_counting
 
 
-class Counting(RunKind[CountingSettings, CountingResult]):
+class Counting(DeviceKind[CountingSettings, CountingResult]):
     result_type = CountingResult
     purpose = "the distribution of the spin that crosses a bond, and its moments"
     subjects = ("circuit", "chain")
@@ -32,8 +34,19 @@ class Counting(RunKind[CountingSettings, CountingResult]):
     def specs(self, settings: CountingSettings) -> list[EngineSpec]:
         return settings.specs()
 
-    def coarse_chis(self, settings: CountingSettings) -> list[int]:
-        return [] if settings.method == EXACT else super().coarse_chis(settings)
+    def as_begun(self, settings: CountingSettings, earlier: CountingResult) -> CountingSettings:
+        same = (earlier.chain, earlier.cut, earlier.circuit) == (
+            settings.chain,
+            settings.cut,
+            settings.circuit,
+        )
+        if same and not settings.method_given:
+            # If that method cannot serve, the run is another, and `differences` says how.
+            with suppress(ValueError):
+                settings = by_method(
+                    settings, earlier.method, earlier.all_noise or not settings.postselect
+                )
+        return super().as_begun(settings, earlier)
 
     def differences(
         self, settings: CountingSettings, earlier: CountingResult, attributes: Any
@@ -41,27 +54,34 @@ class Counting(RunKind[CountingSettings, CountingResult]):
         yield from super().differences(settings, earlier, attributes)
         if settings.circuit and settings.mu != earlier.mu:
             yield f"it has mu = {earlier.mu}, not {settings.mu}"
+        if settings.postselect != earlier.postselect:
+            yield f"it has postselect = {earlier.postselect}"
         if bool(settings.period) != bool(earlier.period):
             yield f"it has distribution = {bool(earlier.period)}"
 
     def goes_on(self, settings: CountingSettings, earlier: CountingResult) -> bool:
         """A longer run needs gates that the shorter one left out."""
-        return earlier.horizon == settings.horizon
+        return earlier.horizon == settings.horizon and super().goes_on(settings, earlier)
 
     def traced(self, settings: CountingSettings) -> tuple[str, ...]:
         return ("readings",)
 
-    def trace(
-        self, settings: CountingSettings, reports: Sequence[Report], record: Record
+    def rows(
+        self, settings: CountingSettings, readings: Mapping[str, Any], record: Record | None
     ) -> Series:
         if settings.method == MIXED:
             with np.errstate(divide="ignore"):
-                return {"readings": np.log(stacked(reports, "factor")).view(float)}
-        assert settings.part
-        (part, cut), reach = settings.part, settings.reach
-        ups = int((part.start[cut:] > 0).sum())
-        rows = np.pad(stacked(reports, "ups_beyond_cut"), ((0, 0), (reach, reach)))
+                return {"readings": np.log(readings["factor"]).view(float)}
+        part, reach = cast(ChainSettings, settings.part), settings.reach
+        if part.selection:
+            tilted = by_tilt(readings, part.densities if part.method == DENSITY else 1)
+            return {"readings": part.selection.counts(tilted)}
+        ups = int((part.start[part.cut :] > 0).sum())
+        rows = np.pad(readings["ups_beyond_cut"], ((0, 0), (reach, reach)))
         return {"readings": rows[:, ups : ups + 2 * reach + 1]}
+
+    def expected_trajectories(self, settings: CountingSettings) -> int:
+        return methods.expected_trajectories(cast(ChainSettings, settings.part))
 
     def work_until(self, settings: CountingSettings, step: int) -> float:
         """A wall's gates fill a diamond."""
@@ -72,18 +92,18 @@ class Counting(RunKind[CountingSettings, CountingResult]):
         # A complex field costs two real ones.
         engines = 2 * len(settings.fields) - 2 if settings.method == MIXED else 1
         if settings.part:
-            return engines * chain_seconds(
-                replace(settings.part[0], chi=settings.chi), backend, threads
-            )
+            part = replace(settings.part, chi=settings.chi)
+            return engines * methods.seconds(part, part.method, backend, threads)
         chi = min(settings.chi, 2 ** min(settings.steps, 20))
         bonds = settings.steps**2 / 2 + 8 * settings.steps * (backend == "numpy")
         return engines * bonds * bond_seconds(chi, False, backend, threads)
 
     def memory(self, settings: CountingSettings, threads: int) -> tuple[int, int]:
-        record = 8 * 40 * settings.steps * (2 * settings.reach + 15)
+        copies = 8 * GROUPS if settings.method == SAMPLED else 40
+        record = 8 * copies * settings.steps * (2 * settings.reach + 15)
         if settings.part and settings.method != MIXED:
-            return record, chain_state_bytes(replace(settings.part[0], chi=settings.chi), threads)
-        sites = settings.part[0].chain.sites if settings.part else 3 * settings.steps // 2
+            return record, methods.state_bytes(replace(settings.part, chi=settings.chi), threads)
+        sites = settings.part.chain.sites if settings.part else 3 * settings.steps // 2
         site = 16 * min(settings.chi, 4 ** min(sites // 2, settings.steps, 10)) ** 2
         engine = (2 * site + 30_000) * sites + 20 * site
         return record, len(settings.fields) * engine + threads * 40_000_000

@@ -18,13 +18,22 @@ from ..._model.dynamics import Dynamics
 from ..._uncertainty import counts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
-from ..chain.result import EXACT, MIXED
-from ..result import Run, Variables, described
+from ..chain.methods import EXACT, MIXED, SAMPLED
+from ..chain.sampling import DeviceRun
+from ..chain.selection import Selection
+from ..result import Variables, described
 from .left_out import left_out_names, left_out_share
 from .shots import wall_polarization
 
 _WARN_ABOVE = 0.05
 _NOISE_MATTERS = 0.01
+# The error in a probability that trajectories aim at by default.
+_PROBABILITY_AIM = 0.005
+
+
+def _normalized(readings: FloatArray) -> FloatArray:
+    kept = readings.sum(axis=-1, keepdims=True)
+    return readings / np.where(kept > 1e-10, kept, np.nan)
 
 
 class _Statistics(NamedTuple):
@@ -36,7 +45,7 @@ class _Statistics(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CountingResult(Run):
+class CountingResult(DeviceRun):
     """The statistics of M, twice the gain in up spins right of the cut. Its arrays are read-only.
 
     Attributes:
@@ -50,15 +59,18 @@ class CountingResult(Run):
         steps: The number of steps, each of two layers.
         horizon: The steps that the run was begun for, which a checkpoint may not have reached.
         chi: The largest bond dimension allowed.
-        method: What ran: the exact `"state vector"`, a `"pure MPS"`, or a `"density matrix"` for
-            each counting field.
+        method: What ran: as for `tebd_chain`. A `"density matrix"` is one for each counting field.
+        postselect: Whether it is of the shots that kept their number of ones.
+        all_noise: Whether the run has the noise that changes that number; see `left_out`.
+        trajectories: How many ran; 0 for another method.
+        seed: Of the trajectories.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
         reach: The largest |M| / 2.
         radius: Of the circle of fields that gives the moments.
         period: Of the imaginary fields that give the distribution; 0 if there is none.
         readings: For each step, the real and imaginary part of what it added to log ⟨exp sM/2⟩ at
-            each field; or for a pure state, the probabilities.
+            each field; or for another method, the probabilities times `kept`.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step; 0 for a state vector.
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
@@ -70,11 +82,11 @@ class CountingResult(Run):
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site",),
         "readings": ("step", "reading"),
-        **Run._arrays,
+        **DeviceRun._arrays,
         "coarse_readings": ("coarse_chi", "step", "reading"),
     }
-    _parameters: ClassVar[dict[str, type]] = Run._parameters | {
-        "method": str,
+    _parameters: ClassVar[dict[str, type]] = DeviceRun._parameters | {
+        "all_noise": bool,
         **dict.fromkeys(("mu", "dephasing", "staggered_field", "radius"), float),
         **dict.fromkeys(("cut", "horizon", "reach", "period"), int),
     }
@@ -87,7 +99,8 @@ class CountingResult(Run):
     dephasing: float
     staggered_field: float
     horizon: int
-    method: str
+    postselect: bool = True
+    all_noise: bool = False
     reach: int
     radius: float
     period: int
@@ -97,7 +110,8 @@ class CountingResult(Run):
     def _statistics(self, readings: FloatArray, untruncated: Any = False) -> _Statistics:
         values = self._values
         if self.method != MIXED:
-            return _Statistics(counts.moments_of(readings, values), np.zeros(1), readings)
+            moments = counts.moments_of(distribution := _normalized(readings), values)
+            return _Statistics(moments, counts.rounding_errors(moments, values), distribution)
         logs = np.ascontiguousarray(readings).view(complex).cumsum(axis=0)
         with np.errstate(all="ignore"):
             moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], self.radius)
@@ -120,6 +134,8 @@ class CountingResult(Run):
         """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
         untruncated = self._untruncated
         main = self._statistics(self.readings, untruncated)
+        if self.method in (*EXACT, SAMPLED):
+            return [main, main]
         coarse = [
             main._replace(
                 moments=np.where(untruncated, main.moments, each.moments),
@@ -127,20 +143,51 @@ class CountingResult(Run):
             )
             for each in map(self._statistics, self.coarse_readings)
         ]
-        return [main, *([main] if self.method == EXACT else coarse)]
+        return [main, *coarse]
+
+    @derived
+    def _at_start(self) -> FloatArray:
+        """The readings of step 0, where only wrong bits can make M other than 0."""
+        if not (self.all_noise and self.chain):
+            return np.array([self._values == 0], dtype=float)
+        selection = Selection(self.chain, self.start, self.steps, self.postselect, self.cut)
+        return selection.counts(selection.at_start())
 
     @derived
     def _moments(self) -> FloatArray:
-        return np.insert(self._each_chi[0].moments, 0, [0, 0, np.nan, np.nan], axis=1)
+        first = counts.moments_of(_normalized(self._at_start), self._values)
+        return np.hstack([first, self._each_chi[0].moments])
+
+    @derived
+    def kept(self) -> FloatArray:
+        """`(steps + 1,)`: the share that post-selection keeps; NaN if noise is left out."""
+        if not (self.all_noise and self.postselect):
+            return np.full(self.steps + 1, np.nan if self.left_out else 1.0)
+        return np.asarray(np.vstack([self._at_start, self.readings]).sum(axis=1).clip(0, 1))
+
+    def _moments_of(self, readings: FloatArray) -> FloatArray:
+        """For any first axes, with the four moments along the last."""
+        rows = _normalized(readings).reshape(-1, readings.shape[-1])
+        return counts.moments_of(rows, self._values).T.reshape(*readings.shape[:-1], 4)
+
+    def _sampled_moment_errors(self) -> FloatArray:
+        # An event that no trajectory drew could move some weight one value further out.
+        shares, spread = _normalized(self.readings), self._unseen_error / self.kept[1:, None]
+        moved = shares + spread * (np.roll(shares, 1, axis=1) - shares)
+        unseen = np.abs(self._moments_of(moved) - self._moments_of(shares))
+        return np.hypot(self._sampling_error(self._moments_of, "readings"), unseen).T
 
     @derived
     def _errors(self) -> FloatArray:
         main, *coarse = self._each_chi
-        floor = ROUNDING if self.method == EXACT else counts.UNTRUNCATED
+        floor = ROUNDING if self.method in EXACT else counts.UNTRUNCATED
         errors = counts.moment_errors(
             main.moments, np.array([c.moments for c in coarse]), main.fit_error, floor
         )
-        return np.insert(errors, 0, [ROUNDING if coarse else np.nan] * 2 + [np.nan] * 2, axis=1)
+        if self.method == SAMPLED:
+            errors += self._sampled_moment_errors()
+        first = np.where(np.isnan(self._moments[:, 0]), np.nan, ROUNDING if coarse else np.nan)
+        return np.insert(errors, 0, first, axis=1)
 
     @derived
     def times(self) -> IntArray:
@@ -202,7 +249,7 @@ class CountingResult(Run):
         if not self.period:
             return None
         # Truncation and rounding leave the far tails on either side of zero.
-        weights = np.maximum(np.vstack([self._values == 0, self._each_chi[0].distribution]), 0)
+        weights = np.maximum(np.vstack([self._at_start, self._each_chi[0].distribution]), 0)
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     @derived
@@ -212,6 +259,8 @@ class CountingResult(Run):
             return None
         main, *coarse = (each.distribution for each in self._each_chi)
         error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
+        if self.method == SAMPLED:
+            error += self._sampled_distribution_error()
         # What lies beyond one period has been folded into it, and is less than its ends hold.
         for row, probabilities in (
             zip(error, main, strict=True) if self.period < len(self._values) else ()
@@ -219,6 +268,22 @@ class CountingResult(Run):
             row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum() * (self.method == MIXED)
         error = np.maximum(error, -main) + np.abs(self.distribution[1:] - main) * (main > 0)
         return from_step_0(error)
+
+    def _sampled_distribution_error(self) -> FloatArray:
+        unseen = self._unseen_error / self.kept[1:, None]
+        return np.hypot(self._sampling_error(_normalized, "readings"), unseen)
+
+    def _is_precise(self, tolerance: float | None) -> bool:
+        if tolerance:
+            return self.truncation_error <= tolerance
+        return bool(self._sampled_distribution_error().max() <= _PROBABILITY_AIM)
+
+    @property
+    def _format_version(self) -> int:
+        return 4 if self.all_noise or not self.postselect else super()._format_version
+
+    def _attributes(self) -> dict[str, Any]:
+        return super()._attributes() | {"all_noise": int(self.all_noise)}
 
     @property
     def _step_errors(self) -> FloatArray:
@@ -245,14 +310,20 @@ class CountingResult(Run):
     @property
     def left_out(self) -> tuple[str, ...]:
         """The chain's noise that the prediction is without, since post-selection removes most."""
-        return left_out_names(self.chain) if self.chain else ()
+        return left_out_names(self.chain) if self.chain and not self.all_noise else ()
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         found = []
         poor, truncated = self._step_errors > _WARN_ABOVE, np.append(False, ~self._untruncated)
-        if (spoilt := poor & truncated & (self.variance_error > 2 * counts.UNTRUNCATED)).any():
+        if self.method == SAMPLED and poor.any():
+            found.append(
+                f"sampling makes the moments uncertain by over {_WARN_ABOVE} at step "
+                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise trajectories, "
+                "or pass tolerance="
+            )
+        elif (spoilt := poor & truncated & (self.variance_error > 2 * counts.UNTRUNCATED)).any():
             found.append(
                 f"truncation makes the moments uncertain by over {_WARN_ABOVE} from step "
                 f"{spoilt.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
@@ -263,7 +334,7 @@ class CountingResult(Run):
                 f"so little spin has crossed at step {poor.argmax()} that rounding makes the "
                 f"moments uncertain by over {_WARN_ABOVE}"
             )
-        if self.chain:
+        if self.chain and self.left_out:
             shares = [
                 left_out_share(self.chain, self.start, self.cut, step, variance)
                 for step, variance in enumerate(self.variance[1:], 1)
@@ -280,10 +351,11 @@ class CountingResult(Run):
     def __repr__(self) -> str:
         last = zip(MOMENTS, self._moments[:, -1], self._errors[:, -1], strict=True)
         rows = [(name, format_estimate(value, error)) for name, value, error in last]
-        settings = [f"{self.steps} steps as a {self.method}"]
-        settings += [f"chi = {self.chi}"] * (self.method != EXACT)
+        settings = [f"{self.steps} steps as {self._size}"]
         settings += [] if math.isnan(self.mu) else [f"mu = {self.mu:g}"]
         settings.append(f"cut = {self.cut}" if self.chain else str(Dynamics.of(self)))
+        if self.all_noise and self.postselect:
+            rows.append(("kept", f"{self.kept[-1]:.1%} of the shots"))
         if self.left_out:
             rows.append(
                 ("left out", f"{', '.join(self.left_out)}: this is for post-selected shots")
@@ -294,7 +366,11 @@ class CountingResult(Run):
     @property
     def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
         names = (*MOMENTS, *["distribution"] * bool(self.period))
-        return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
+        return (
+            *(name + end for name in names for end in ("", "_error")),
+            "kept",
+            "truncation_error",
+        )
 
     def _derived(self) -> Variables:
         values = {name: getattr(self, name) for name in self._kept}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,15 +18,19 @@ from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
 from ..._model.gates import layer_gates
 from ..._uncertainty.counts import circle_fields, fourier_fields
-from ..chain.result import MIXED
-from ..chain.settings import ChainSettings, chain_weights, checked_chain
-from ..settings import Settings, checked_common, checked_for_circuit
+from ..chain.methods import MIXED, is_affordable
+from ..chain.sampling import DeviceSettings
+from ..chain.settings import ChainSettings, chain_job, chain_weights, checked_sampling
+from ..settings import checked_common, checked_for_circuit
+from .left_out import left_out_names
 
 MAX_COUNTING_STEPS = 2000
+_NOT_YET_CHOSEN: dict[str, Any] = {"reach": 0, "radius": 0.0, "period": 0, "reweight": 1.0}
+_NOT_YET_CHOSEN |= {"part": None, "all_noise": False}
 
 
 @dataclass(frozen=True, kw_only=True)
-class CountingSettings(Settings):
+class CountingSettings(DeviceSettings):
     circuit: Circuit | None
     chain: Chain | None
     start: FloatArray  # empty for a circuit
@@ -34,13 +38,14 @@ class CountingSettings(Settings):
     cut: int  # 0 for a circuit
     dephasing: float
     staggered_field: float
-    method: str
     horizon: int
     reach: int  # the largest |N|
     radius: float
     period: int  # of the Fourier transform; 0 if there is no distribution
-    # What the cut can feel of a chain, or of a circuit's pure state, and the cut's place in that.
-    part: tuple[ChainSettings, int] | None
+    distribution: bool
+    # What runs of a chain: all of it, or what the cut can feel. Or a circuit's pure state.
+    part: ChainSettings | None
+    all_noise: bool  # whether `part` has the noise that changes the number of ones
 
     @property
     def fields(self) -> ComplexArray:
@@ -50,9 +55,9 @@ class CountingSettings(Settings):
         options: dict[str, Any] = {"reweight": self.reweight, "damping": self._weights[1]}
         options |= {"chi": self.chi, "horizon": self.horizon, "observables": ("factor",)}
         if self.part:
-            spec = replace(self.part[0].spec(), cut=self.part[1], chi=self.chi)
+            spec, *others = replace(self.part, chi=self.chi).specs()
             if self.method != MIXED:
-                return [replace(spec, observables=("ups_beyond_cut",))]
+                return [spec, *others]
             return [
                 CountingChainSpec(field=s, **vars(spec) | options) for s in self.fields.tolist()
             ]
@@ -64,9 +69,7 @@ class CountingSettings(Settings):
     @property
     def _weights(self) -> tuple[float, float]:
         """The field has its own amplitude, so even in equilibrium strings are weighed down."""
-        reweight, damping = chain_weights(
-            self.part[0].start if self.part else np.tanh([self.mu / 2])
-        )
+        reweight, damping = chain_weights(self.part.start if self.part else np.tanh([self.mu / 2]))
         return min(reweight, TUNING["counting_reweight"]), damping
 
 
@@ -74,20 +77,67 @@ def _wall(mu: float, left: int, right: int) -> FloatArray:
     return np.repeat([math.tanh(mu / 2), -math.tanh(mu / 2)], [left, right])
 
 
-def _felt(chain: Chain, start: FloatArray, cut: int, steps: int) -> tuple[ChainSettings, int]:
+def _job(settings: CountingSettings, chain: Chain, start: FloatArray, cut: int) -> ChainSettings:
+    names = ("steps", "chi", "estimate_error", "tolerance", "method", "postselect", "trajectories")
+    options = {name: getattr(settings, name) for name in names}
+    return chain_job(chain, start, cut=cut, seed=settings.seed, **options)
+
+
+def _felt(settings: CountingSettings, chain: Chain) -> ChainSettings:
     """The sites in the cut's light cone, with the one kind of noise that keeps the spin."""
+    cut, steps = settings.cut, settings.steps
     low, high = max(cut - 2 * steps, 0), min(cut + 2 * steps, chain.sites)
     gates, offset = chain.gates[low : high - 1], (chain.offset + low) % 2
-    part = Chain(gates, offset=offset, dephasing=chain.dephasing[low:high])
-    return checked_chain(part, start=start[low:high], steps=steps), cut - low
+    part = Chain(
+        gates, offset=offset, dephasing=chain.dephasing[low:high], fields=chain.fields[low:high]
+    )
+    return _job(settings, part, settings.start[low:high], cut - low)
 
 
-def _pure_wall(circuit: Circuit, mu: float, field: float, steps: int) -> tuple[ChainSettings, int]:
+def _pure_wall(settings: CountingSettings, circuit: Circuit) -> ChainSettings:
     """Both light cones span as many sites on each side as there are steps."""
-    layers, half = layer_gates([ideal_gate(circuit)] * 2, field), steps
+    layers, half = layer_gates([ideal_gate(circuit)] * 2, settings.staggered_field), settings.steps
     offset = half % 2  # the central gate is in the second layer
     chain = Chain([layers[(n + offset) % 2] for n in range(2 * half - 1)], offset=offset)
-    return checked_chain(chain, start=_wall(mu, half, half), steps=steps), half
+    return _job(settings, chain, _wall(settings.mu, half, half), half)
+
+
+def _with_all_noise(settings: CountingSettings, chain: Chain, wanted: str) -> ChainSettings | None:
+    """The whole chain, unless it is out of reach and post-selection lets us leave noise out."""
+    may_leave_out = settings.postselect and not chain.ring and wanted in ("auto", MIXED)
+    try:
+        whole = _job(settings, chain, settings.start, settings.cut).by_method(wanted)
+    except ValueError:
+        if may_leave_out:
+            return None
+        raise
+    return whole if not may_leave_out or is_affordable(whole, whole.method) else None
+
+
+def by_method(settings: CountingSettings, wanted: str, all_noise: bool = True) -> CountingSettings:
+    """With the part that runs, and what follows from its method."""
+    chain, circuit, part = settings.chain, settings.circuit, None
+    if chain and all_noise and (chain.ring or left_out_names(chain)):
+        part = _with_all_noise(settings, chain, wanted)
+    all_noise = part is not None
+    if chain and not part:
+        part = _felt(settings, chain).by_method(wanted)
+    elif circuit and abs(math.tanh(settings.mu / 2)) == 1 and not settings.dephasing:
+        part = _pure_wall(settings, circuit).by_method(wanted)
+    elif circuit and wanted not in ("auto", MIXED):
+        raise ValueError(f"method {wanted!r} needs a Chain, such as Chain(circuit, sites=12)")
+    reach = (
+        min(settings.steps, settings.cut, chain.sites - settings.cut) if chain else settings.steps
+    )
+    if part and part.selection:
+        reach = part.selection.reach
+    gate = chain.gates[settings.cut - 1] if chain else cast(Circuit, circuit)
+    radius, period = _stencil(abs(gate.gate[1, 2]), settings.steps, reach)
+    own: dict[str, Any] = {"method": MIXED}
+    own |= {name: getattr(part, name) for name in ("method", "batch", "unseen")} if part else {}
+    settings = replace(settings, part=part, all_noise=all_noise, **own)
+    settings = replace(settings, reach=reach, radius=radius, period=period * settings.distribution)
+    return replace(settings, reweight=settings._weights[0] if settings.method == MIXED else 1.0)
 
 
 def _stencil(hop: float, steps: int, reach: int) -> tuple[float, int]:
@@ -107,6 +157,10 @@ def checked_counting(
     distribution: object = True,
     dephasing: object = 0.0,
     staggered_field: object = 0.0,
+    method: object = "auto",
+    trajectories: object = None,
+    seed: object = 0,
+    postselect: object = True,
     **others: Any,
 ) -> CountingSettings:
     count = whole_number("steps", steps, 1, MAX_COUNTING_STEPS)
@@ -116,7 +170,6 @@ def checked_counting(
     bias = 0.0 if mu is None else real_number("mu", mu, infinite=True)
     own: dict[str, Any]
     common: dict[str, Any]
-    part: tuple[ChainSettings, int] | None
     if isinstance(subject, Chain):
         if dephasing or staggered_field:
             raise ValueError("a Chain has its own dephasing and z rotations; give them to Chain")
@@ -128,8 +181,6 @@ def checked_counting(
         spins = _wall(bias, left, sites - left) if start is None else checked_start(start, sites)
         bias = bias if start is None else math.nan
         own = {"circuit": None, "chain": subject, "start": spins, "cut": left}
-        part, reach = _felt(subject, spins, left, count), min(count, left, sites - left)
-        gate = subject.gates[left - 1].gate
     else:
         if start is not None or cut is not None:
             raise ValueError("start and cut need a Chain, such as Chain(circuit, sites=20)")
@@ -137,22 +188,13 @@ def checked_counting(
             count, chi, dephasing=dephasing, staggered_field=staggered_field, **others
         )
         own = {"circuit": subject, "chain": None, "start": np.empty(0), "cut": 0}
-        pure = abs(math.tanh(bias / 2)) == 1 and not common["dephasing"]
-        part = _pure_wall(subject, bias, common["staggered_field"], count) if pure else None
-        reach, gate = count, subject.gate
-    radius, period = _stencil(abs(gate[1, 2]), count, reach)
     settings = CountingSettings(
         mu=bias,
-        method=part[0].method if part else MIXED,
         horizon=count,
-        reach=reach,
-        radius=radius,
-        period=period * flag("distribution", distribution),
-        part=part,
-        reweight=1.0,
+        distribution=flag("distribution", distribution),
+        **_NOT_YET_CHOSEN,
+        **checked_sampling(method, trajectories, seed, postselect),
         **own,
         **common,
     )
-    return (
-        replace(settings, reweight=settings._weights[0]) if settings.method == MIXED else settings
-    )
+    return by_method(settings, settings.method)

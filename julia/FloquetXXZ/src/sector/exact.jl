@@ -1,0 +1,123 @@
+# The two exact engines: a state vector, and a density matrix as a vector on twice as many qubits.
+
+"It has a `vector`, its `steps`, `buffers`, a `meter`, and says whether `midway` is wanted."
+abstract type ExactEngine end
+
+function step!(engine::ExactEngine)
+    readings = truncation_readings(0.0, 0)
+    if engine.midway
+        apply!(engine.vector, engine.steps.layers[1], engine.buffers)
+        readings[:midway_spins] = measure(engine, :spins)
+    end
+    apply!(engine.vector, engine.midway ? engine.steps.layers[2] : engine.steps.both, engine.buffers)
+    return merge!(readings, read_meter(engine.meter, parts_of(engine)))
+end
+
+measure(engine::ExactEngine, ::Val{:zz}) = plain_zz(engine.meter, parts_of(engine))
+export_state(engine::ExactEngine) = export_vector(engine.vector)
+restore_state!(engine::ExactEngine, state::State) = (restore_vector!(engine.vector, state); engine)
+
+"""
+    SectorChain(gates; start, offset=0, cut=0, threads)
+
+A chain that starts from `⟨σᶻ⟩ = ±1` on each site, exactly. With a gate for each site it is a ring.
+Step it with [`advance!`](@ref). Its window and what [`measure`](@ref) takes are as for [`PureChain`](@ref).
+"""
+struct SectorChain <: ExactEngine
+    vector::SectorVector{Float64}
+    steps::Steps{Float64}
+    buffers::Vector{Vector{Float64}}
+    meter::Meter
+    midway::Bool
+    cut::Int
+end
+
+function SectorChain(
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0, cut::Integer=0, threads::Integer=Threads.nthreads(),
+    observables=(), tilts::Tilts=no_tilts(),
+)
+    sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
+    ring = length(gates) == sites >= 4 && iseven(sites)
+    steps = Steps{Float64}(layout, check_chain(gates, ring ? [start; 1] : start, offset), Gates(), sites, Int(offset))
+    vector = string_vector(Float64, layout, Bool[z < 0 for z in start])
+    return SectorChain(vector, steps, thread_buffers(Float64, threads), Meter(observables, tilts, sites), :midway_spins in observables, cut)
+end
+
+parts_of(chain::SectorChain) = parts_of(chain.vector)
+measure(chain::SectorChain, ::Val{:spins}) = pure_spins(chain.vector, length(chain.buffers))[1]
+window_names(chain::SectorChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
+
+function measure(chain::SectorChain, ::Val{:ups_beyond_cut})
+    middle, width = chain.vector.layout.lengths
+    beyond, counts = chain.cut - middle, zeros(middle + width - chain.cut + 1)
+    ups(bits, string, places) = count(!, view(bits, string, places))
+    for (block, (left, right)) in zip(chain.vector.blocks, all_marginals(chain.vector, length(chain.buffers)))
+        a, b = block.halves
+        for (string, weight) in enumerate(beyond >= 0 ? right : left)
+            counts[1 + (beyond >= 0 ? ups(b, string, (beyond + 1):width) : ups(a, string, 1:-beyond) + ups(b, 1, 1:width))] += weight
+        end
+    end
+    return counts
+end
+
+function measure(chain::SectorChain, ::Val{:entropy})
+    left, right = chain.vector.layout.lengths
+    return Float64[[entropy_beyond(chain, 1, inner) for inner in (left - 1):-1:0]; [entropy_beyond(chain, 2, inner) for inner in 1:(right - 1)]]
+end
+
+"Of a half's sites past its first `inner`. Each number of ones there is one block."
+function entropy_beyond(chain::SectorChain, side::Int, inner::Int)
+    parts = Dict{Int,Vector{Matrix{ComplexF64}}}()
+    for block in chain.vector.blocks
+        outer = block.halves[side][:, (inner + 1):end]
+        counts, by_string = vec(sum(outer; dims=2)), side == 1 ? permutedims(entries_of(block)) : entries_of(block)
+        for ones in unique(counts)
+            # Strings in rising order run through all outer ones for each inner one in turn.
+            push!(get!(parts, ones, []), reshape(by_string[counts .== ones, :], binomial(size(outer, 2), ones), :))
+        end
+    end
+    return sum(values(parts)) do matrices
+        A = reduce(hcat, matrices)
+        entropy_of(eigvals(Hermitian(size(A, 1) <= size(A, 2) ? A * A' : A' * A)))
+    end
+end
+
+"A site's two qubits are its ket's bit and the opposite of its bra's. `density_engine.py` makes its `gates`."
+struct ExactDensity <: ExactEngine
+    vector::SectorVector{Float64}
+    steps::Steps{Float64}
+    buffers::Vector{Vector{Float64}}
+    meter::Meter
+    midway::Bool
+    block::Block{Float64}  # which holds the diagonal
+    strings::NTuple{2,Vector{Int}}  # of the diagonal, in either half
+    bits::NTuple{2,Matrix{Bool}}  # their sites' bits
+end
+
+function ExactDensity(gates::Gates; start, offset::Int, idle::Gates, populations::Matrix{ComplexF64}, tilts::Tilts, observables, threads::Int)
+    sites, middle = length(start), length(start) ÷ 2
+    vector = zero_vector(Float64, Layout(2sites, 2middle), sites)
+    block = block_with(vector, middle)
+    strings = map(bits -> findall(vec(all(bits[:, 1:2:end] .!= bits[:, 2:2:end]; dims=2))), block.halves)
+    # The left half lists a site's ket last.
+    bits = (block.halves[1][strings[1], 2:2:end], block.halves[2][strings[2], 1:2:end])
+    at_start = Tilted(reshape(populations, 2, sites, 1))
+    weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
+    block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
+    steps, meter = Steps{Float64}(vector.layout, gates, idle, sites, offset), Meter(observables, tilts, sites)
+    return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, :midway_spins in observables, block, strings, bits)
+end
+
+diagonal(density::ExactDensity) = complex.(density.block.re[reverse(density.strings)...], density.block.im[reverse(density.strings)...])
+parts_of(density::ExactDensity) = ((diagonal(density), density.bits),)
+
+function measure(density::ExactDensity, ::Val{:spins})
+    weights, ones = real(diagonal(density)), zeros(sum(density.vector.layout.lengths) ÷ 2)
+    foreach(side -> add_ones!(ones, density.bits[side], vec(sum(weights; dims=side)), side), 1:2)
+    return 1 .- 2 .* ones
+end
+
+function measure(density::ExactDensity, ::Val{:populations})
+    left = density.bits[1]
+    return vec(real(diagonal(density))[:, sortperm(left * (1 .<< (0:(size(left, 2) - 1))))])
+end

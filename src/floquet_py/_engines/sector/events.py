@@ -1,0 +1,115 @@
+"""The random events of a trajectory. They are drawn before it runs, whatever its state.
+
+Each layer has a *slot* for each bond's gate error, each site's σᶻ error, and each site's chance to
+jump. What a jump does depends on the state, through one string that is drawn from it. `events.jl`
+draws the same numbers.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.types import FloatArray
+from .vector import Bits
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def _scrambled(words: Any) -> Any:
+    """SplitMix64 of Steele, Lea and Flood: any of its numbers can be had without the others."""
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
+    return words ^ words >> np.uint64(31)
+
+
+def uniforms(seed: int, trajectory: int, count: int) -> FloatArray:
+    key = _scrambled(_scrambled(np.array([seed], np.uint64) + _GOLDEN) + np.uint64(trajectory))
+    words = _scrambled(key + _GOLDEN * np.arange(1, count + 1, dtype=np.uint64))
+    return np.asarray((words >> np.uint64(11)) * 2.0**-53)
+
+
+def slot_chances(rates: FloatArray, gate_error: FloatArray, offset: int) -> FloatArray:
+    """`(2, slots)`, for the two layers."""
+    dephasing, relaxation, excitation = rates
+    # Jumps and their absence leave a little more coherence than the channel has.
+    left = np.maximum((1 - relaxation) * (1 - excitation), 1e-300)
+    flips = (
+        1 - (1 - 2 * dephasing) * np.sqrt(np.maximum(1 - relaxation - excitation, 0) / left)
+    ) / 2
+    of_sites = np.append(np.maximum(flips, 0), np.maximum(relaxation, excitation))
+    layers = (np.arange(len(gate_error)) + offset) % 2
+    return np.array([np.append(gate_error * (layers == layer), of_sites) for layer in (0, 1)])
+
+
+def chance_of_any(chances: FloatArray, steps: int) -> FloatArray:
+    """The probability of an event up to each slot of a whole run."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(-np.expm1(np.tile(np.log1p(-chances), (steps, 1)).cumsum()))
+
+
+class Plan(NamedTuple):
+    """One trajectory's draws."""
+
+    start: Bits
+    # By layer with an event: a number for each slot, which is under 1 where it has one, and then
+    # uniform; and last a uniform number that picks the string.
+    events: dict[int, FloatArray]
+    last_pick: float  # picks the string that a shot reads
+
+    def first_step(self, steps: int) -> int:
+        return min(self.events, default=2 * steps) // 2
+
+
+def draw_plan(
+    numbers: FloatArray, start: FloatArray, chances: FloatArray, steps: int, first: int | None
+) -> Plan:
+    """With `first`, the run's first event is in that slot. `numbers` has `numbers_needed`."""
+    sites, slots = len(start), chances.shape[1]
+    picks, of_slots = numbers[2 + sites :][: 2 * steps], numbers[2 + sites + 2 * steps :]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = (of_slots.reshape(steps, 2, slots) / chances).ravel()
+    if first is not None:
+        scaled[:first], scaled[first] = np.inf, of_slots[first]
+    by_layer = scaled.reshape(2 * steps, slots)
+    eventful = np.flatnonzero((by_layer < 1).any(axis=1)).tolist()
+    events = {layer: np.append(by_layer[layer], picks[layer]) for layer in eventful}
+    return Plan(numbers[2 : 2 + sites] < (1 - start) / 2, events, numbers[1])
+
+
+def numbers_needed(sites: int, slots: int, steps: int) -> int:
+    """The first is left for the choice of the first event."""
+    return 2 + sites + 2 * steps * (1 + slots)
+
+
+class Effect(NamedTuple):
+    """What a layer's events do. σˣ and σʸ errors together are a measurement and a flip."""
+
+    turned: Bits  # the sites with a σᶻ error
+    flipped: Bits  # by a gate error
+    jumps: FloatArray  # each site's slot, which is under 1 where it may jump
+
+    @classmethod
+    def of(cls, slots: FloatArray, sites: int) -> Effect:
+        bonds = len(slots) - 2 * sites
+        turned, flipped = slots[bonds : bonds + sites] < 1, np.zeros(sites, dtype=bool)
+        for bond in np.flatnonzero(slots[:bonds] < 1).tolist():
+            paulis = divmod(1 + int(15 * slots[bond]), 4)
+            for site, pauli in zip((bond, (bond + 1) % sites), paulis, strict=True):
+                turned[site] ^= pauli == 3
+                flipped[site] = pauli in (1, 2)
+        return cls(turned, flipped, slots[bonds + sites :])
+
+    @property
+    def needs_string(self) -> bool:
+        return bool(self.flipped.any() or (self.jumps < 1).any())
+
+    def on_string(
+        self, bits: Bits, relaxation: FloatArray, excitation: FloatArray
+    ) -> tuple[Bits, Bits]:
+        """The sites whose bit has been found out, and the string afterwards."""
+        midway = bits ^ self.flipped
+        rate = np.where(midway, relaxation, excitation)
+        jumped = np.fmin(self.jumps, 1) * np.maximum(relaxation, excitation) < rate
+        return self.flipped | jumped, midway ^ jumped

@@ -1,0 +1,94 @@
+"""A bitstring without noise, exactly: the state vector in its sector of fixed spin."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from math import comb
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import FloatArray
+from ..interface import ChainSpec, Report, State, Support, truncation
+from ..workers import Workers
+from .populations import TILTED, Meter, marginals, parts_of, pure_spins
+from .vector import Layout, Steps, Vector
+
+
+@dataclass(frozen=True, kw_only=True)
+class SectorSpec(ChainSpec):
+    engine = "sector"
+    method = "state vector"
+    support = Support(
+        geometries=("line", "ring"),
+        noise=(),
+        observables=("spins", "midway_spins", "ups_beyond_cut", "zz", "entropy", *TILTED),
+        backends=("numpy", "julia"),
+        mixed_starts=False,
+    )
+
+
+class SectorChain:
+    def __init__(self, spec: SectorSpec, state: State | None, workers: Workers) -> None:
+        self._spec, self._workers, sites = spec, workers, len(spec.start)
+        layout = Layout(sites, sites // 2)
+        self._steps = Steps(layout, spec.gates, None, sites, spec.offset)
+        self._vector = Vector.of_string(layout, spec.start < 0)
+        self._meter = Meter(spec.observables, spec.tilts, sites)
+        if state is not None:
+            self._vector.entries[:] = state["tensors"].view(complex)
+
+    def step(self) -> Report:
+        report, run = truncation(0.0, 0), self._workers.map
+        if "midway_spins" in self._spec.observables:
+            self._steps.layer(0).apply(self._vector, run)
+            report["midway_spins"] = self.measure_spins()
+            self._steps.layer(1).apply(self._vector, run)
+        else:
+            self._steps.both().apply(self._vector, run)
+        return report | self._meter.read(parts_of(self._vector))
+
+    def measure_spins(self) -> FloatArray:
+        return pure_spins(self._vector, self._workers.map)[0]
+
+    def measure_ups_beyond_cut(self) -> Any:
+        """The probability of 0, 1, … up spins there."""
+        vector, counts = self._vector, np.zeros(len(self._spec.start) - self._spec.cut + 1)
+        beyond = self._spec.cut - vector.layout.lengths[0]
+        for (a, b), (rows, columns) in zip(
+            vector.halves, self._workers.map(marginals, vector.blocks), strict=True
+        ):
+            if beyond >= 0:
+                counts += np.bincount((~b.bits[:, beyond:]).sum(1), columns, len(counts))
+            else:
+                ups = (~a.bits[:, :-beyond]).sum(1) + (~b.bits[0]).sum()
+                counts += np.bincount(ups, rows, len(counts))
+        return counts
+
+    def measure_entropy(self) -> FloatArray:
+        left, right = (half.bits.shape[1] for half in self._vector.halves[0])
+        cuts = [(0, inner) for inner in range(left)[::-1]] + [(1, n) for n in range(1, right)]
+        return np.array(self._workers.map(lambda cut: self._entropy_beyond(*cut), cuts))
+
+    def _entropy_beyond(self, side: int, inner: int) -> float:
+        """Of a half's sites past its first `inner`. Each number of ones there is one block."""
+        parts = defaultdict(list)
+        for halves, block in zip(self._vector.halves, self._vector.blocks, strict=True):
+            outer = halves[side].bits[:, inner:]
+            for ones in np.unique(counts := outer.sum(axis=1)).tolist():
+                # Strings in rising order run through all outer ones for each inner one in turn.
+                rows, size = (
+                    (block.T if side else block)[counts == ones],
+                    comb(outer.shape[1], ones),
+                )
+                parts[ones].append(np.hstack(rows.reshape(-1, size, rows.shape[1])))
+        entropy = 0.0
+        for matrix in map(np.hstack, parts.values()):
+            wide = matrix if len(matrix) <= matrix.shape[1] else matrix.T
+            weights = np.linalg.eigvalsh(wide @ wide.conj().T).clip(min=1e-300)
+            entropy -= weights @ np.log(weights)
+        return entropy
+
+    def export(self) -> State:
+        return {"tensors": self._vector.entries.view(float).copy()}

@@ -1,0 +1,234 @@
+"""A noisy chain as an average over pure states, each in one sector of fixed spin.
+
+This engine's "step" is one batch of trajectories through the whole run, and each observable has a
+row for each of the run's steps. From a bitstring, a batch follows the path without events once, and
+weighs it exactly. Its trajectories branch off at their first events, which are spread evenly over
+all that can happen first. So weak noise has a small error, and vanishing noise none.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import ComplexArray, FloatArray
+from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
+from ..workers import Workers
+from .events import Effect, Plan, chance_of_any, draw_plan, numbers_needed, uniforms
+from .populations import TILTED, Meter, marginals, parts_of, pure_spins
+from .vector import Bits, Layout, Steps, Vector, crossing
+
+# The error is statistical, so single precision is enough.
+_PRECISION = np.complex64
+# A visit to a state: the step that it has completed, the state, its σᶻ after the first layer if
+# that is wanted, and the trajectories that it stands for. The path without events is the last.
+Visit = tuple[int, Vector, Any, list[int]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrajectorySpec(ChainSpec):
+    """With the observables `prepared` and `found`, a batch is independent shots instead."""
+
+    engine = "trajectories"
+    method = "trajectories"
+    support = Support(
+        geometries=("line", "ring"),
+        noise=NOISES,
+        observables=("spins", "midway_spins", "zz", "prepared", "found", *TILTED),
+        backends=("numpy", "julia"),
+        mixed_starts=True,
+        tilted_starts=True,
+    )
+
+    chances: FloatArray  # from `slot_chances`
+    rates: FloatArray
+    start_tilts: ComplexArray  # like `tilts`, on the prepared bits
+    steps: int
+    batch: int
+    trajectories: int  # in all; the last batch may be short
+    seed: int
+
+
+def draw_string(vector: Vector, picks: FloatArray) -> list[Bits]:
+    """For each uniform number, a string with the state's own probabilities."""
+    rows = [marginals(block)[0] for block in vector.blocks]
+    edges, ends = (
+        np.append(0, np.concatenate(rows).cumsum(dtype=float)),
+        np.cumsum(list(map(len, rows))),
+    )
+    strings = []
+    for target in picks * edges[-1]:
+        index = int(edges.searchsorted(target, "right")) - 1
+        row = index - ends[block := int(ends.searchsorted(index, "right"))]
+        along = np.square(np.abs(vector.blocks[block][row])).cumsum(dtype=float)
+        share = (target - edges[index]) / (edges[index + 1] - edges[index])
+        left, right = vector.halves[block]
+        strings.append(
+            np.append(
+                left.bits[row, ::-1], right.bits[along.searchsorted(share * along[-1], "right")]
+            )
+        )
+    return strings
+
+
+def _scale(vector: Vector, factors: FloatArray) -> None:
+    """Multiply by each site's factor for its bit."""
+    sides = vector.layout.split(factors.astype(np.float32))
+    for block, halves in zip(vector.blocks, vector.halves, strict=True):
+        rows, columns = (
+            np.where(half.bits, own[:, 1], own[:, 0]).prod(axis=1)
+            for half, own in zip(halves, sides, strict=True)
+        )
+        block *= np.outer(rows, columns)
+
+
+def _jumped(vector: Vector, sites: Bits, old: Bits, new: Bits) -> Vector:
+    """The part that has the `old` bits on these sites, with the `new` ones in their place."""
+    layout = vector.layout
+    masks = layout.split(sites)
+    places = [np.flatnonzero(mask).tolist() for mask in masks]
+    before, after = (
+        [own[mask] for own, mask in zip(layout.split(b), masks, strict=True)] for b in (old, new)
+    )
+    gains = [int(b.sum() - a.sum()) for a, b in zip(before, after, strict=True)]
+    moved = Vector(layout, vector.ones + sum(gains), _PRECISION)
+    for share, block, halves in zip(vector.shares, vector.blocks, vector.halves, strict=True):
+        if (
+            part := block[crossing(*(halves[s].having(places[s], before[s]) for s in (0, 1)))]
+        ).size:
+            target = share + gains[0] - moved.shares.start
+            index = (moved.halves[target][s].having(places[s], after[s]) for s in (0, 1))
+            moved.blocks[target][crossing(*index)] = part
+    return moved
+
+
+class Trajectories:
+    def __init__(self, spec: TrajectorySpec, state: State | None, workers: Workers) -> None:
+        self._spec, self._workers, sites = spec, workers, len(spec.start)
+        self._layout = layout = Layout(sites, sites // 2)
+        self._meter = Meter(spec.observables, spec.tilts, sites)
+        # What it does to 0 and to 1 that a site did not jump.
+        self._staying = staying = np.sqrt(1 - spec.rates[:0:-1].T)
+        pairs = np.einsum("na,nb->nab", staying, np.roll(staying, -1, axis=0)).reshape(-1, 4, 1)
+        damped, idle = pairs[: len(spec.gates)] * spec.gates, staying[[0, -1], None] * np.eye(2)
+        self._quiet = Steps(layout, damped, idle.astype(complex), sites, spec.offset, _PRECISION)
+        self._bare = Steps(layout, spec.gates, None, sites, spec.offset, _PRECISION)
+        self._any_event = chance_of_any(spec.chances, spec.steps)
+        self._is_shots, self._is_bitstring = (
+            "found" in spec.observables,
+            (abs(spec.start) == 1).all(),
+        )
+        self._batches = 0 if state is None else int(state["batches"][0])
+        self._ready: deque[Report] = deque()
+
+    def step(self) -> Report:
+        """Each thread takes a batch, and those that were not yet asked for wait."""
+        if not self._ready:
+            total = -(-self._spec.trajectories // self._spec.batch)
+            indices = range(self._batches, min(self._batches + self._workers.threads, total))
+            self._ready += self._workers.map(
+                self._shots if self._is_shots else self._means, indices
+            )
+        self._batches += 1
+        return self._ready.popleft() | truncation(0.0, 0)
+
+    def export(self) -> State:
+        return {"batches": np.array([self._batches])}
+
+    def _plans(self, batch: int, with_event: bool) -> list[Plan]:
+        spec, plans = self._spec, []
+        indices = range(batch * spec.batch, min((batch + 1) * spec.batch, spec.trajectories))
+        count = numbers_needed(len(spec.start), spec.chances.shape[1], spec.steps)
+        for stratum, index in enumerate(indices):
+            numbers, first = uniforms(spec.seed, index, count), None
+            if with_event:
+                level = (stratum + numbers[0]) / len(indices) * self._any_event[-1]
+                first = int(self._any_event.searchsorted(level, "right"))
+            plans.append(draw_plan(numbers, spec.start, spec.chances, spec.steps, first))
+        return plans
+
+    def _means(self, batch: int) -> Report:
+        spec, share = self._spec, self._any_event[-1] if self._is_bitstring else 1.0
+        plans = self._plans(batch, with_event=self._is_bitstring and share > 0)
+        weights = np.append(np.full(len(plans), share / len(plans)), 1 - share)
+        sums: dict[str, Any] = {}
+        for step, vector, midway, members in self._walk(plans):
+            spins, norm = pure_spins(vector)
+            values = {name: v / norm for name, v in self._meter.read(parts_of(vector)).items()}
+            start = plans[members[0] % len(plans)].start.astype(int)
+            for name in values.keys() & set(TILTED):
+                factors = spec.start_tilts[:, np.arange(len(start)), start].prod(axis=1)
+                values[name] = (factors * values[name].T).T
+            values |= {"spins": spins} | ({} if midway is None else {"midway_spins": midway})
+            weight = weights[members].sum()
+            for name, value in values.items():
+                if name not in sums:
+                    sums[name] = np.zeros((spec.steps, *value.shape), value.dtype)
+                sums[name][step] += weight * value
+        return sums
+
+    def _shots(self, batch: int) -> Report:
+        plans = self._plans(batch, with_event=False)
+        found = np.zeros((len(plans), len(self._spec.start)), dtype=np.int64)
+        for step, vector, _, members in self._walk(plans):
+            if step == self._spec.steps - 1 and (shots := [m for m in members if m >= 0]):
+                found[shots] = draw_string(vector, np.array([plans[m].last_pick for m in shots]))
+        return {"prepared": np.array([plan.start for plan in plans], np.int64), "found": found}
+
+    def _walk(self, plans: list[Plan]) -> Iterator[Visit]:
+        steps = self._spec.steps
+        if not self._is_bitstring:
+            for index, plan in enumerate(plans):
+                yield from self._branch(
+                    Vector.of_string(self._layout, plan.start, _PRECISION), plan, index, 0
+                )
+            return
+        path = Vector.of_string(self._layout, plans[0].start, _PRECISION)
+        firsts = np.array([plan.first_step(steps) for plan in plans])
+        for step in range(steps):
+            for index in np.flatnonzero(firsts == step).tolist():
+                yield from self._branch(path.copy(), plans[index], index, step)
+            waiting = np.flatnonzero(firsts > step).tolist()
+            # Under strong noise the path has no weight, and may have no norm.
+            if not waiting and (self._is_shots or self._any_event[-1] == 1):
+                return
+            path, midway = self._advanced(path, {}, step)
+            yield step, path, midway, [*waiting, -1]
+
+    def _branch(self, vector: Vector, plan: Plan, index: int, first: int) -> Iterator[Visit]:
+        for step in range(first, self._spec.steps):
+            vector, midway = self._advanced(vector, plan.events, step)
+            yield step, vector, midway, [index]
+
+    def _advanced(
+        self, vector: Vector, events: dict[int, FloatArray], step: int
+    ) -> tuple[Vector, Any]:
+        wants_midway, midway = "midway_spins" in self._spec.observables, None
+        if not (wants_midway or 2 * step in events or 2 * step + 1 in events):
+            self._quiet.both().apply(vector)
+        else:
+            for layer in (0, 1):
+                if (drawn := events.get(2 * step + layer)) is None:
+                    self._quiet.layer(layer).apply(vector)
+                else:
+                    self._bare.layer(layer).apply(vector)
+                    vector = self._after_events(vector, drawn)
+                midway = pure_spins(vector)[0] if wants_midway and not layer else midway
+        if (norm := np.vdot(vector.entries, vector.entries).real) < 0.01:
+            vector.entries /= np.sqrt(norm)
+        return vector, midway
+
+    def _after_events(self, vector: Vector, drawn: FloatArray) -> Vector:
+        effect, factors = Effect.of(drawn[:-1], len(self._staying)), self._staying.copy()
+        factors[effect.turned, 1] *= -1
+        if effect.needs_string:
+            (old,) = draw_string(vector, drawn[-1:])
+            found, new = effect.on_string(old, *self._spec.rates[1:])
+            if found.any():
+                vector, factors[found] = _jumped(vector, found, old, new), 1.0
+        _scale(vector, factors)
+        return vector

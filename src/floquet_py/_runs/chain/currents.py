@@ -1,0 +1,58 @@
+"""What each gate moved, from profiles. Noise acts on each site's ⟨σᶻ⟩ in a known way."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._base.types import FloatArray
+from ..._model.chain import Chain
+
+# Where noise keeps less than this of a spin, what the gate did to it cannot be read back.
+_ERASED = 1e-8
+
+
+def _kept(chain: Chain, layer: int) -> FloatArray:
+    """The share of each site's ⟨σᶻ⟩ that the noise of this layer leaves."""
+    kept, bonds = 1 - chain.relaxation - chain.excitation, np.array(chain._bonds(layer), dtype=int)
+    for sites in (bonds, (bonds + 1) % chain.sites):
+        kept[sites] *= 1 - 16 / 15 * chain.gate_error[bonds]
+    return kept
+
+
+def needs_midway(chain: Chain) -> bool:
+    """Whether `from_whole_steps` cannot serve, because it would magnify errors or has no end."""
+    loss = 1 - min(_kept(chain, layer).min() for layer in (0, 1))
+    return bool(chain.ring or loss * max(chain.sites, 8) > 2)
+
+
+def from_whole_steps(chain: Chain, before: FloatArray, after: FloatArray) -> FloatArray:
+    """Site 1 has one bond, so its change gives that one's current, and so on along the line."""
+    first, second, pull = _kept(chain, 0), _kept(chain, 1), chain.relaxation - chain.excitation
+    gains = (after - pull) / second - pull - first * before
+    currents, inflow = np.zeros((len(gains), chain.sites - 1)), np.zeros(len(gains))
+    for bond in range(chain.sites - 1):
+        # What moved in the first layer has since met that layer's noise.
+        left, right = first[bond : bond + 2] if bond in chain._bonds(0) else (1.0, 1.0)
+        currents[:, bond] = (inflow - gains[:, bond]) / left
+        inflow = right * currents[:, bond]
+    return currents
+
+
+def from_one_layer(chain: Chain, before: FloatArray, after: FloatArray, layer: int) -> FloatArray:
+    """That layer's share, from the profiles before its gates and after their noise."""
+    kept, left = _kept(chain, layer), np.array(chain._bonds(layer), dtype=int)
+    size, right = np.abs(kept), (left + 1) % chain.sites
+    gains = (after - chain.relaxation + chain.excitation) / np.where(
+        size < _ERASED, 1, kept
+    ) - before
+    flows = np.where(size[right] > size[left], gains[:, right], -gains[:, left])
+    if (erased := np.maximum(size[left], size[right]) < _ERASED).any():
+        # A spin that its own rates reset comes to the gate with no coherence.
+        reset = 1 - chain.relaxation - chain.excitation < _ERASED
+        hops = np.where(
+            reset[left] | reset[right], np.abs(chain._matrices[left, 1, 2]) ** 2, np.nan
+        )
+        flows = np.where(erased, hops * (before[:, left] - before[:, right]), flows)
+    currents = np.zeros((len(flows), len(chain.gates)))
+    currents[:, left] = flows
+    return currents

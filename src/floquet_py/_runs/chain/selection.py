@@ -1,0 +1,109 @@
+"""Post-selection and counting, with readout errors, as Fourier transforms of tilted observables.
+
+Give each 1 that is read the phase exp(iφ), and each 1 that was prepared exp(−iφ). The mean over φ
+then keeps just the shots whose number of ones is unchanged. A second phase, on the sites right of
+a cut, resolves the change there.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import FloatArray
+from ..._model.chain import Chain
+
+
+def changes_ones(chain: Chain) -> bool:
+    return any(rates.any() for name, rates in chain._noise.items() if name != "dephasing")
+
+
+def expected_flips(chain: Chain, steps: int) -> float:
+    """At most, in a run and its readout."""
+    in_a_layer = np.maximum(chain.relaxation, chain.excitation).sum() + chain.gate_error.sum()
+    return float(2 * steps * in_a_layer + chain.readout.max(axis=1).sum())
+
+
+def _range_of_change(start: FloatArray, most: int) -> range:
+    """Of the number of ones on these sites."""
+    return range(-min(int((start < 1).sum()), most), min(int((start > -1).sum()), most) + 1)
+
+
+def _phases(period: int) -> FloatArray:
+    return 2 * np.pi * np.arange(period) / period
+
+
+class Selection:
+    """With `cut` it counts, and else it selects. Odd periods miss φ = π, where a tilt can be 0."""
+
+    def __init__(
+        self, chain: Chain, start: FloatArray, steps: int, postselect: bool, cut: int
+    ) -> None:
+        mean = expected_flips(chain, steps)
+        # More than so many happen less than once in 10¹⁵ shots.
+        flips = math.ceil(mean + 8 * math.sqrt(mean) + 16) if mean else 0
+        of_all = _range_of_change(start, flips if postselect else 0)
+        self._start, self._period = start, (max(-of_all[0], of_all[-1]) + 1) | 1
+        self.changes = _range_of_change(start[cut:], steps * (1 + chain.ring) + flips)
+        # The phases of the other sign give the complex conjugates, and are left out.
+        if cut:
+            on_right = _phases(len(self.changes) | 1)[: len(self.changes) // 2 + 1]
+            pattern = np.outer(on_right, np.arange(chain.sites) >= cut)
+            angles = (_phases(self._period)[:, None, None] + pattern).reshape(-1, chain.sites)
+        else:
+            angles = np.outer(_phases(self._period)[: self._period // 2 + 1], np.ones(chain.sites))
+        phase, (false_one, false_zero) = np.exp(1j * angles)[..., None], chain.readout.T
+        read_one = np.transpose([false_one, 1 - false_zero])  # for a true 0 and a true 1
+        self.tilts = 1 - read_one + read_one * phase
+        self.start_tilts = phase ** -np.arange(2)
+        # Under a tilt, the σᶻ that is read is an affine function of the true one.
+        read_spin = (1 - read_one - read_one * phase) / self.tilts
+        self._shift, self._slope = read_spin @ [0.5, 0.5], read_spin @ [0.5, -0.5]
+
+    @property
+    def populations(self) -> Any:
+        """`(tilts, sites, 2)`: each site's tilted probabilities at the start."""
+        return self.start_tilts * (1 + np.outer(self._start, [1, -1])) / 2
+
+    def at_start(self, pairs: bool = False) -> dict[str, Any]:
+        """The tilted observables of step 0, as one row."""
+        weights = self.populations * self.tilts
+        # A site's weight may vanish, and then only its σᶻ is left of it.
+        norms = np.where(np.abs(sums := weights.sum(axis=2)) < 1e-100, 1e-100, sums)
+        norm, spins = norms.prod(axis=1), weights @ [1, -1] / norms
+        row = {"tilted_norm": norm, "tilted_spins": norm[:, None] * spins}
+        if pairs:
+            row["tilted_zz"] = row["tilted_spins"][:, :, None] * spins[:, None]
+        return {name: values[None] for name, values in row.items()}
+
+    def kept(self, tilted: Mapping[str, Any]) -> dict[str, FloatArray]:
+        """For each row, the share of shots that is kept, and their sums of σᶻ and σᶻσᶻ as read."""
+        weights = np.append(1, np.full(self._period // 2, 2)) / self._period
+        norm, scaled = tilted["tilted_norm"], self._slope * tilted["tilted_spins"]
+        spins = self._shift * norm[..., None] + scaled
+        sums = {"kept_share": norm, "kept_spins": spins}
+        if "tilted_zz" in tilted:
+            zz = self._slope[..., None] * self._slope[:, None] * tilted["tilted_zz"]
+            zz += (
+                spins[..., None] * self._shift[:, None]
+                + self._shift[..., None] * scaled[..., None, :]
+            )
+            sums["measured_zz"] = np.where(np.eye(len(self._start)), norm[..., None, None], zz)
+        return {name: np.tensordot(weights, values, (0, 1)).real for name, values in sums.items()}
+
+    @property
+    def reach(self) -> int:
+        return max(-self.changes[0], self.changes[-1])
+
+    def counts(self, tilted: Mapping[str, Any]) -> FloatArray:
+        """For each row, the share of shots that is kept with each gain in up spins, to ±`reach`."""
+        norm, period = tilted["tilted_norm"], len(self.changes) | 1
+        selected = norm.reshape(len(norm), self._period, -1).mean(axis=1)
+        changes, rows = np.array(self.changes), np.zeros((len(norm), 2 * self.reach + 1))
+        rows[:, self.reach - changes] = (np.fft.hfft(selected, period) / period)[
+            :, changes % period
+        ]
+        return rows

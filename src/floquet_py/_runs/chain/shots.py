@@ -1,0 +1,128 @@
+"""`simulate_shots`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._base.blas import serial_blas
+from ..._base.checks import one_of, whole_number
+from ..._base.progress import progress_bar
+from ..._base.resources import available_memory, thread_count
+from ..._base.text import format_bytes
+from ..._engines.backends import requested_backend
+from ..._engines.choice import start_team
+from ..._engines.interface import Team
+from ..._model.chain import Chain, checked_start
+from ..costs import check_memory
+from ..settings import checked_common
+from .kind import CHAIN
+from .methods import AUTO_DENSITY_SITES, DENSITY, SAMPLED, past_limit, seconds
+from .settings import ChainSettings, chain_job, check_chain
+
+MAX_SHOTS = 10**8
+_BATCH = 256
+
+Bits = NDArray[np.uint8]
+Show = Callable[[float, str], None]
+
+
+def _by_trajectories(team: Team, job: ChainSettings, show: Show) -> tuple[Bits, Bits]:
+    handle = team.start(replace(job.specs()[0], observables=("prepared", "found")), None)
+    before, after = np.empty((2, job.trajectories, job.chain.sites), np.uint8)
+    for first in range(0, job.trajectories, job.batch):
+        ((report,),), rows = team.advance([handle], 1), slice(first, first + job.batch)
+        before[rows], after[rows] = report["prepared"], report["found"]
+        show(job.batch, "shots")
+    return before, after
+
+
+def _by_density(team: Team, job: ChainSettings, show: Show, random: Any) -> tuple[Bits, Bits]:
+    handle = team.start(replace(job.specs()[0], observables=("populations",)), None)
+    for _ in range(job.steps):
+        ((report,),) = team.advance([handle], 1)
+        show(job.trajectories / job.steps, "shots")
+    chances = report["populations"].clip(min=0)
+    strings = random.choice(len(chances), job.trajectories, p=chances / chances.sum())
+    after = strings[:, None] >> np.arange(job.chain.sites)[::-1] & 1
+    return np.tile(job.start < 0, (len(after), 1)).astype(np.uint8), after.astype(np.uint8)
+
+
+def simulate_shots(
+    chain: Chain,
+    *,
+    start: str | ArrayLike,
+    steps: int,
+    shots: int,
+    seed: int = 0,
+    method: str = "auto",
+    backend: str = "auto",
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> tuple[NDArray[np.int8], NDArray[np.int8]]:
+    """Independent shots as the device would give them, with all of its noise and readout errors.
+
+    It reaches 26 half-filled sites, or any length with few ones.
+
+    Args:
+        chain: The device.
+        start: A bitstring from site 1, or each site's ⟨σᶻ⟩, from which each shot draws its bits.
+        steps: The number of steps, each of both layers.
+        shots: How many.
+        seed: Fixes the shots on one back end.
+        method: `"trajectories"`, one for each shot, or from a bitstring `"exact density matrix"`.
+            Both are exact, and by default it is the faster.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+        threads: By default, the cores that the process is allowed.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+
+    Returns:
+        `(before, after)`, each `(shots, sites)` of 0 and 1: the prepared bits, and those that are
+        read after the last step.
+
+    Examples:
+        >>> from floquet_py import Circuit
+        >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4)
+        >>> simulate_shots(swaps, start="1000", steps=1, shots=2)[1].tolist()
+        [[0, 0, 1, 0], [0, 0, 1, 0]]
+    """
+    count, spins = (
+        whole_number("shots", shots, 1, MAX_SHOTS),
+        checked_start(start, check_chain(chain).sites),
+    )
+    options = checked_common(steps, 2) | {"seed": whole_number("seed", seed, 0, 2**62)}
+    job = replace(
+        chain_job(chain, spins, method=SAMPLED, trajectories=count, **options), batch=_BATCH
+    )
+    if (method := one_of("method", method, ("auto", SAMPLED, DENSITY))) == "auto":
+        may_be_exact = job.is_bitstring and chain._noise_names and chain.sites <= AUTO_DENSITY_SITES
+        choices = (SAMPLED, DENSITY) if may_be_exact else (SAMPLED,)
+        method = min(choices, key=lambda each: seconds(job, each, "julia", 2))
+    if method == DENSITY and not job.is_bitstring:
+        raise ValueError(f"shots by {DENSITY!r} need a bitstring as their start; use {SAMPLED!r}")
+    if obstacle := past_limit(job, method):
+        raise ValueError(f"shots by {method!r} cannot have {obstacle}")
+    job, cores = replace(job, method=method), thread_count(threads)
+    check_memory(CHAIN, job, cores, backend := requested_backend(backend))
+    if (needed := 24 * count * chain.sites) > available_memory():
+        raise ValueError(f"{count} shots need about {format_bytes(needed)} of memory; take fewer")
+    # Without noise, a batch from a bitstring is one trajectory.
+    share = max(job.unseen, 1 / _BATCH) if method == SAMPLED else 1
+    saving = share * (seconds(job, method, "numpy", cores) - seconds(job, method, "julia", cores))
+    random = np.random.default_rng(job.seed)
+    with (
+        closing(start_team(backend, cores, saving, job.specs()[0])) as team,
+        serial_blas(),
+        progress_bar(progress, count) as show,
+    ):
+        if method == SAMPLED:
+            before, after = _by_trajectories(team, job, show)
+        else:
+            before, after = _by_density(team, job, show, random)
+    wrong = random.random(after.shape) < np.where(after, *chain.readout.T[::-1])
+    return before.astype(np.int8), (after ^ wrong).astype(np.int8)
