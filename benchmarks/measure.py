@@ -109,4 +109,6 @@ def warm_up(tools: list[str]) -> list[str]:
         release = version("physics-tenpy" if tool == "tenpy" else tool) if tool in PEERS else ""
         print(f"{tool} {release}: start-up {time.perf_counter() - started:.1f} s", flush=True)
         working.append(tool)
+        if tool == "numpy":  # long enough for its helper process to start
+            tebd_kubo("pi/3", 1.0, steps=500, chi=32, backend=tool, threads=2)
     return working

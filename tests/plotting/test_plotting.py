@@ -21,7 +21,8 @@ from floquet_py._figures import FIGURES
         name
         for name in plotting.__all__
         if not re.match(
-            "plot_(run|sweep|chain|distribution|moment|.*correlation|residuals|trace)", name
+            "plot_(run|sweep|chain|distribution|moment|.*correlation|zz|entropy|residuals|trace)",
+            name,
         )
     ],
 )

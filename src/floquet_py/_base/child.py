@@ -31,6 +31,12 @@ def blas_limits(threads: int) -> dict[str, str]:
     return {f"{name}_THREADS": str(threads) for name in names}
 
 
+def search_path() -> dict[str, str]:
+    """The setting that gives a child our imports. Like Python, it skips what is no text."""
+    entries = [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str)]
+    return {"PYTHONPATH": os.pathsep.join(entries)}
+
+
 def can_start_python() -> bool:
     """In a frozen program, `sys.executable` would start the program itself again."""
     return bool(sys.executable) and not getattr(sys, "frozen", False)

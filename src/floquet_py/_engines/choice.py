@@ -66,6 +66,10 @@ def start_team(backend: str, threads: int, seconds_saved: float, spec: EngineSpe
         from .julia_team import JuliaTeam
 
         return JuliaTeam(julia, "julia" if backend == "auto" else backend, threads)
+    if spec.engine == "uniform" and threads > 1:
+        from .spread_team import SpreadTeam
+
+        return SpreadTeam(threads)
     from .numpy_team import NumpyTeam
 
     return NumpyTeam(threads)

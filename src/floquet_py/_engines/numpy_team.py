@@ -37,17 +37,15 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     CountingWallSpec: CountingWall,
     CountingChainSpec: CountingChain,
 }
-# Below this, an infinite chain's step is mostly short NumPy calls, which queue for the GIL.
-_SIDE_BY_SIDE_FROM_CHI = 128
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     # Once it has freed a block this large, glibc keeps our temporaries instead of handing them
     # back to the kernel after every batch, which costs a fifth of the run in page faults.
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def _advance(engine: Engine, observables: Sequence[str], steps: int) -> list[Report]:
+def advance_engine(engine: Engine, observables: Sequence[str], steps: int) -> list[Report]:
     """One that breaks down reports fewer steps."""
     reports = []
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
@@ -64,7 +62,7 @@ class NumpyTeam:
     backend = "numpy"
 
     def __init__(self, threads: int) -> None:
-        _keep_freed_memory()
+        keep_freed_memory()
         self.details: dict[str, Any] = {"threads": threads}
         self._workers = Workers(threads)
         self._engines: list[Engine] = []
@@ -78,14 +76,10 @@ class NumpyTeam:
         return len(self._engines) - 1
 
     def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
-        def advance(handle: int) -> list[Report]:
-            return _advance(self._engines[handle], self._specs[handle].observables, steps)
-
-        # Other engines share their own bonds out over the threads. This one has a single bond.
-        first = self._specs[handles[0]]
-        if isinstance(first, UniformSpec) and first.chi >= _SIDE_BY_SIDE_FROM_CHI:
-            return self._workers.map(advance, handles)
-        return list(map(advance, handles))
+        return [
+            advance_engine(self._engines[handle], self._specs[handle].observables, steps)
+            for handle in handles
+        ]
 
     def export(self, handle: int) -> State:
         return self._engines[handle].export()

@@ -11,7 +11,7 @@ from fnmatch import fnmatch
 
 import numpy as np
 
-from .._base.child import STOP_SIGNALS, can_start_python
+from .._base.child import STOP_SIGNALS, can_start_python, search_path
 from .._base.errors import JuliaError
 from .locate import (
     JULIA_PACKAGE,
@@ -94,11 +94,10 @@ def _loaded_libraries() -> list[str]:
 
 def _probe(settings: dict[str, str]) -> None:
     """Start juliacall in a child first, with our libraries: a clash with Julia's ends a process."""
-    search_path = {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))}
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-c", _TRIAL, *_loaded_libraries()],
-            env=os.environ | settings | search_path,
+            env=os.environ | settings | search_path(),
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )
