@@ -46,6 +46,7 @@ from ._theory.closed_forms import (
 )
 from ._theory.diffusion import diffusion_constant
 from ._theory.fredholm import FredholmSolution, solve_fredholm
+from ._theory.hydrodynamics import HydrodynamicProfile, hydrodynamic_profile
 from ._theory.kpz import kpz_constant, kpz_scaling_function
 from ._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ._version import __version__
@@ -70,6 +71,7 @@ __all__ = [
     "FileFormatError",
     "FloquetWarning",
     "FredholmSolution",
+    "HydrodynamicProfile",
     "JuliaError",
     "KuboResult",
     "NotMeasuredError",
@@ -86,6 +88,7 @@ __all__ = [
     "drude_bound",
     "envelope_bound",
     "free_fermion_bound",
+    "hydrodynamic_profile",
     "kpz_constant",
     "kpz_scaling_function",
     "load",

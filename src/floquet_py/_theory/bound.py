@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -112,9 +110,7 @@ def drude_bound(
 
 def _by_strings(point: Points, magnetization: float) -> float:
     if point.ballistic:
-        exact = Fraction(int(point.numerator), int(point.m)) if point.m else None
-        ratio = Fraction(float(point.angle) / math.pi) if exact is None else exact
-        weight, moment = easy_plane_moments(ratio, float(point.abs_lam), magnetization)
+        weight, moment = easy_plane_moments(point.ratio(), float(point.abs_lam), magnetization)
     else:
         weight, moment = easy_axis_moments(float(point.gap), float(point.stagger), magnetization)
     return float(moment / (2 * weight))

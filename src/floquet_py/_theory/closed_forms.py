@@ -92,10 +92,24 @@ def ballistic_profile(
     *,
     circuit: Circuit | None = None,
 ) -> Any:
-    """The long-time `profile` of the μ = 0 quench at x/t = `velocity`, in sites per step.
+    """The long-time `profile` of a quench between opposite halves, at any bias μ.
 
-    It comes from the same hydrodynamic ansatz as the closed form of the bound. The front moves at
-    2 tanh|λ|. Outside the ballistic regime the profile is a step.
+    Opposite halves have the same filling of each Bethe string, so the bias only scales the curve.
+    The front moves at 2 tanh|λ|. Outside the ballistic regime the profile is a step. For other
+    halves, use `hydrodynamic_profile`.
+
+    Args:
+        velocity: The rays x / t, in sites per step.
+        eta: A `Circuit`, or η as a number or text such as `"pi/3"`.
+        lam: λ, unless a `Circuit` is given.
+        circuit: The `Circuit` by name, in place of `eta`.
+
+    Returns:
+        ⟨σᶻ⟩ / tanh(μ/2), from 1 on the left to −1 on the right, in the shape of `velocity`.
+
+    Examples:
+        >>> ballistic_profile([-2, -1, 0.5], "pi/3", 1.0).round(3).tolist()
+        [1.0, 0.42, -0.183]
     """
     circuit = as_circuit(eta, lam, circuit)
     speeds = np.asarray(velocity, dtype=float)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,12 @@ class Points(NamedTuple):
     gap: FloatArray  # the size of its imaginary part
     # Where |Δ| > 1, |sin λ|; on the isotropic line, the limit of |λ / η|; elsewhere 0.
     stagger: FloatArray
+
+    def ratio(self) -> Fraction:
+        """η/π of a single point."""
+        if self.m:
+            return Fraction(int(self.numerator), int(self.m))
+        return Fraction(float(self.angle) / math.pi)
 
 
 def numbers(name: str, values: object) -> ComplexArray:

@@ -119,19 +119,37 @@ def _last_pair(h: float, m: int, step: int) -> Strings:
     )
 
 
-def _easy_plane_strings(ratio: Fraction, h: float) -> Iterator[Strings]:
-    """One family for each term of the continued fraction of η/π, which is at most ½."""
+class Level(NamedTuple):
+    """The strings of one term of the continued fraction of η/π, for k from 0 to `size` − 1."""
+
+    first: int  # their lengths are first + k step
+    step: int
+    angle: Fraction  # and their angles, over π, angle − k fall
+    fall: Fraction
+    size: int
+    is_last: bool  # if so, the last pair follows them
+
+
+def levels(ratio: Fraction) -> Iterator[Level]:
+    """For η/π up to ½."""
     shorter, step, wide, narrow = 0, 1, Fraction(1), ratio
-    while shorter * h < _LONGEST:
+    while narrow:
         terms, rest = divmod(wide, narrow)
         # There is no string of length 0, and the very last belongs to the final pair.
         skip = int(shorter == 0)
-        if count := terms - skip - (not rest):
-            yield _level(h, (shorter + skip * step, step), (wide - skip * narrow, narrow), count)
-        if not rest:
-            yield _last_pair(h, ratio.denominator, step)
-            return
+        count = terms - skip - (not rest)
+        yield Level(shorter + skip * step, step, wide - skip * narrow, narrow, count, not rest)
         shorter, step, wide, narrow = step, shorter + terms * step, narrow, rest
+
+
+def _easy_plane_strings(ratio: Fraction, h: float) -> Iterator[Strings]:
+    for index, level in enumerate(levels(ratio)):
+        if index and level.first * h >= _LONGEST:
+            return
+        if level.size:
+            yield _level(h, (level.first, level.step), (level.angle, level.fall), level.size)
+        if level.is_last:
+            yield _last_pair(h, ratio.denominator, level.step)
 
 
 def _moments(strings: Strings, shift: float, reach: FloatArray | float) -> FloatArray:
@@ -152,10 +170,14 @@ def _moments(strings: Strings, shift: float, reach: FloatArray | float) -> Float
     )
 
 
+def folded(ratio: Fraction) -> Fraction:
+    """The η/π up to ½ that has the same strings."""
+    return min(ratio % 1, -ratio % 1)
+
+
 def easy_plane_moments(ratio: Fraction, abs_lam: float, magnetization: float) -> FloatArray:
     """The strings' total weight, which must be (1 − m²) / 4, and that weight times ⟨v²⟩."""
-    folded = min(ratio % 1, -ratio % 1)
-    families = _easy_plane_strings(folded, math.atanh(abs(magnetization)))
+    families = _easy_plane_strings(folded(ratio), math.atanh(abs(magnetization)))
     return sum((_moments(strings, abs_lam / 2, _TAIL) for strings in families), np.zeros(2))
 
 

@@ -1,0 +1,185 @@
+"""`hydrodynamic_profile`: two halves at long times, on grids that are refined until they agree."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.fft import next_fast_len
+
+from .._base.checks import real_number, warn
+from .._base.errors import ConvergenceError
+from .._base.frozen import ReadOnlyArrays
+from .._base.text import brief
+from .._base.types import FloatArray
+from .._model.circuit import Circuit
+from .closed_forms import SWAP_LIKE
+from .dressing import Dressing, Grid, String, all_strings
+from .points import read_points
+from .strings import folded
+
+# Both are relative to half the difference of the halves.
+_AIM, _WARN_ABOVE = 2e-4, 2e-3
+_MOST_GRIDS, _MOST_ENTRIES = 6, 2**21
+# The strings of |Δ| ≥ 1 are those of a very small η.
+_ENDLESS = Fraction(1, 10**12)
+# A string longer than this over μ / 2 is empty.
+_EMPTY = 7.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HydrodynamicProfile(ReadOnlyArrays):
+    """Two halves at long times. Each array has the shape of `velocity`.
+
+    Attributes:
+        velocity: The rays x / t, in sites per step.
+        spin: ⟨σᶻ⟩ on each.
+        current: The σᶻ that passes to the right there in a step.
+        error: The estimated numerical error of either.
+    """
+
+    velocity: FloatArray
+    spin: FloatArray
+    current: FloatArray
+    error: FloatArray
+
+
+class _Rapidities(NamedTuple):
+    """A circuit, in the units of `dressing`."""
+
+    ratio: Fraction
+    shift: float
+    period: float  # of a gapped circuit; infinite on the isotropic line, and NaN if ballistic
+
+    def grid(self, fields: tuple[float, float], level: int) -> Grid:
+        weakest = min(map(abs, fields))
+        if math.isnan(self.period):
+            # These densities fall as exp(−2 η x).
+            period = 2 * self.shift + (12 + level) / (math.pi * self.ratio)
+        else:
+            period = min(self.period, 2**level * (8 * self.shift + 24 / np.clip(weakest, 0.3, 1)))
+        nodes = math.ceil(1.5**level * max(6 * period, 192))
+        # Only the sign differs between opposite halves, and the first string tells all.
+        most = 1 if fields[0] == -fields[1] else 10 * 2**level
+        return Grid(
+            period, next_fast_len(min(nodes, 2 * _MOST_ENTRIES)), *self._strings(most, weakest)
+        )
+
+    def _strings(self, most: int, weakest: float) -> tuple[list[String], String | None]:
+        """Those to solve for, and the first that is not."""
+        longest = _EMPTY / max(weakest, 1e-30)
+        strings: list[String] = []
+        for string in all_strings(self.ratio, math.inf if self.ratio == _ENDLESS else longest):
+            # The next level begins with a string as short as this one's step.
+            shortest = string.length if self.ratio == _ENDLESS else min(string.length, string.step)
+            if strings and not string.skipped and (shortest > longest or len(strings) >= most):
+                return strings, string
+            strings.append(string)
+        return strings, None
+
+
+def _rapidities(circuit: Circuit) -> _Rapidities:
+    point = read_points(circuit, None)
+    if point.ballistic:
+        ratio = folded(point.ratio())
+        return _Rapidities(ratio, circuit.abs_lam / (2 * math.pi * ratio), math.nan)
+    if gap := float(point.gap):
+        return _Rapidities(_ENDLESS, math.asin(point.stagger) / (2 * gap), math.pi / gap)
+    return _Rapidities(_ENDLESS, float(point.stagger) / 2, math.inf)
+
+
+def _refined(
+    circuit: Circuit, speeds: FloatArray, fields: tuple[float, float], grids: int
+) -> FloatArray:
+    """The spin, current and error of each ray. One is done once two grids agree on it."""
+    rapidities, found = _rapidities(circuit), np.full((len(speeds), 3), np.inf)
+    aim = _AIM * abs(math.tanh(fields[0]) - math.tanh(fields[1])) / 2
+    for level in range(grids):
+        grid, pending = rapidities.grid(fields, level), found[:, 2] > aim
+        if grid.nodes * len(grid.strings) > _MOST_ENTRIES or not pending.any():
+            break
+        finer = Dressing(rapidities.ratio, rapidities.shift, fields, grid).on_rays(speeds[pending])
+        finer[:, 2] += np.abs(finer - found[pending])[:, :2].max(axis=1)
+        found[pending] = finer
+    if not np.isfinite(found).all():
+        raise ConvergenceError(
+            f"the hydrodynamics of {circuit} needs too fine a grid, because it lies next to the "
+            "isotropic line or to a SWAP without being on it"
+        )
+    return found
+
+
+def _without_scattering(speeds: FloatArray, spins: FloatArray, front: float) -> FloatArray:
+    """Half the spins move each way at the `front`'s speed."""
+    rightward, leftward = (
+        spins.mean() + (spins[0] - spins.mean()) * np.sign(own - speeds) for own in (front, -front)
+    )
+    return np.transpose(
+        [(rightward + leftward) / 2, front * (rightward - leftward) / 2, 0 * speeds]
+    )
+
+
+def solve_rays(
+    circuit: Circuit, velocity: FloatArray, mu: float, mu_right: float, grids: int = _MOST_GRIDS
+) -> HydrodynamicProfile:
+    """Without the warning. A plot needs fewer `grids`."""
+    fields, speeds = (mu / 2, mu_right / 2), velocity.ravel().clip(-3, 3)
+    spins, point = np.tanh(fields), read_points(circuit, None)
+    is_swap = point.ballistic and (point.m == 1 or circuit.abs_lam >= SWAP_LIKE)
+    is_frozen = not (point.ballistic or point.stagger)
+    found = _without_scattering(speeds, spins, 0.0 if is_frozen else 2.0)
+    if not (is_swap or is_frozen or spins[0] == spins[1]) and (inside := np.abs(speeds) < 2).any():
+        found[inside] = _refined(circuit, speeds[inside], fields, grids)
+    spin, current, error = (column.reshape(velocity.shape) for column in found.T)
+    return HydrodynamicProfile(velocity=velocity, spin=spin, current=current, error=error)
+
+
+def hydrodynamic_profile(
+    circuit: Circuit, velocity: ArrayLike, *, mu: float, mu_right: float | None = None
+) -> HydrodynamicProfile:
+    """The quench of `tebd_quench` at long times, from generalized hydrodynamics.
+
+    It holds in every regime. At |Δ| ≥ 1, halves of opposite sign meet in a jump of ⟨σᶻ⟩. Each ray
+    is refined until its error is 0.0002 of half the difference of the halves, and one that stays
+    above 0.002 of it is warned of.
+
+    Args:
+        circuit: The circuit.
+        velocity: The rays x / t, in sites per step: a number or an array.
+        mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2). It may be infinite.
+        mu_right: The same for the right half. By default it is −`mu`.
+
+    Returns:
+        `spin` and `current` on each ray, not rescaled, with their `error`.
+
+    Raises:
+        ConvergenceError: If the circuit is too close to the isotropic line or to a SWAP.
+
+    Examples:
+        >>> left, right = 2 * np.arctanh([0.8, 0.2])
+        >>> rays = hydrodynamic_profile(Circuit("pi/3", 1.0), [-1, 0], mu=left, mu_right=right)
+        >>> rays.spin.round(2).tolist(), round(float(rays.current[1]), 3)
+        ([0.61, 0.5], 0.316)
+    """
+    if not isinstance(circuit, Circuit):
+        raise ValueError(
+            f"circuit must be a Circuit, like Circuit('pi/3', 1), not {brief(circuit)}"
+        )
+    speeds = np.array(velocity)
+    if speeds.dtype.kind not in "iuf" or np.isnan(speeds).any():
+        raise ValueError(f"velocity must be x/t in sites per step, not {brief(velocity)}")
+    left = real_number("mu", mu, infinite=True)
+    right = -left if mu_right is None else real_number("mu_right", mu_right, infinite=True)
+    rays = solve_rays(circuit, speeds.astype(float), left, right)
+    limit = _WARN_ABOVE * abs(math.tanh(left / 2) - math.tanh(right / 2)) / 2
+    if (poor := rays.error > limit).any():
+        warn(
+            f"the hydrodynamics is not resolved on {poor.sum()} of the rays, from x/t = "
+            f"{rays.velocity[poor].min():.3g} to {rays.velocity[poor].max():.3g}, where its error "
+            f"is up to {rays.error.max():.2g}: they lie at a jump, or need very long strings"
+        )
+    return rays
