@@ -198,3 +198,31 @@ def assert_correlations_match_dense(backend):
         np.testing.assert_allclose(run.correlation.sum(axis=1), 1, rtol=0, atol=1e-12)
         current = tebd_kubo(circuit, steps=3, backend="numpy", **options).total_current
         np.testing.assert_allclose(np.diff(run.variance), current, rtol=0, atol=1e-9)
+
+
+def assert_junctions_match_dense(backend):
+    halves = [(2.0, 0.4), (-np.inf, 0.3), (0.0, 1.0), (1.0, 1.001), (np.inf, -3.0)]
+    noises = [{}, {"dephasing": 0.05}, {"staggered_field": 0.4}]
+    cases = zip(
+        circuits_of_every_regime(3),
+        *map(itertools.cycle, (halves, noises, (8, 6, 2, 4))),
+        strict=False,
+    )
+    for circuit, (mu, mu_right), noise, sites in cases:
+        options = {"steps": 4, "sites": sites, "mu": mu, "mu_right": mu_right, **noise}
+        run = tebd_quench(circuit, chi=256, backend=backend, estimate_error=False, **options)
+        dense = dense_quench(circuit, **options)
+        assert (run.backend, run.end_reached) == (backend, dense.end_reached)
+        for name in ("profile", "magnetization", "junction_current", "total_current"):
+            np.testing.assert_allclose(
+                getattr(run, name), getattr(dense, name), rtol=0, atol=1e-9, err_msg=str(options)
+            )
+
+
+def assert_a_junction_resumes_on_a_longer_chain(backends, path):
+    options = {"eta": "2pi/5", "lam": 0.8, "mu": 1.5, "mu_right": -0.2, "chi": 256}
+    for steps, backend in zip((1, 2), backends, strict=True):
+        run = tebd_quench(steps=steps, backend=backend, checkpoint=path, **options)
+    assert run.provenance["backends"] == list(dict.fromkeys(backends))
+    dense = dense_quench("2pi/5", 0.8, steps=2, sites=8, mu=1.5, mu_right=-0.2)
+    np.testing.assert_allclose(run.profile[:, 2:-2], dense.profile, atol=1e-9)

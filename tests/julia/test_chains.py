@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from dense import random_chain
 from engine_checks import (
+    assert_a_junction_resumes_on_a_longer_chain,
     assert_chains_match_dense,
     assert_counting_matches_dense,
+    assert_junctions_match_dense,
     assert_pure_chains_match_a_state_vector,
     assert_pure_counting_matches_dense,
 )
@@ -21,6 +23,17 @@ def test_uneven_noisy_chains(julia, sites):
 @pytest.mark.parametrize("sites", [2, 3, 6])
 def test_uneven_noisy_chains_on_itensors(itensors, sites):
     assert_chains_match_dense("itensors", sites)
+
+
+def test_junctions(julia, tmp_path):
+    assert_junctions_match_dense("julia")
+    assert_a_junction_resumes_on_a_longer_chain(["numpy", "julia"], tmp_path / "a.h5")
+    assert_a_junction_resumes_on_a_longer_chain(["julia", "numpy"], tmp_path / "b.h5")
+
+
+def test_junctions_on_itensors(itensors, tmp_path):
+    assert_junctions_match_dense("itensors")
+    assert_a_junction_resumes_on_a_longer_chain(["itensors"] * 2, tmp_path / "a.h5")
 
 
 def test_bitstrings_without_noise(julia):

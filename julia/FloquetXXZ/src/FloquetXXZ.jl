@@ -13,7 +13,7 @@ export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainde
 export current_overlap, mazur_kernel, conjecture_residual, fredholm_bound, fredholm_sweep
 export Quench, itensors_quench, advance!, measure, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
-export OperatorChain, PureChain, SectorChain, itensors_chain, CountingWall, CountingChain
+export OperatorChain, PureChain, SectorChain, itensors_chain, Junction, CountingWall, CountingChain
 
 include("tuning.jl")
 include("threads.jl")
@@ -35,6 +35,7 @@ include("tebd/wall.jl")
 include("tebd/quench.jl")
 include("tebd/kubo.jl")
 include("tebd/chain.jl")
+include("tebd/junction.jl")
 include("tebd/counting.jl")
 include("tebd/pure_chain.jl")
 include("sector/vector.jl")

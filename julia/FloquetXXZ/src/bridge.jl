@@ -26,6 +26,7 @@ const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "wall" => (Quench, itensors_quench, ["observables"]),
     "uniform" => (Kubo, itensors_kubo, ["observables", "threads"]),
     "chain" => (OperatorChain, itensors_chain, ["observables"]),
+    "junction" => (Junction, itensors_junction, ["observables"]),
     "pure_chain" => (PureChain, nothing, ["observables", "tilts"]),
     "sector" => (SectorChain, nothing, ["chi"]),
     "density" => (ExactDensity, nothing, ["chi", "cut"]),

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .chain.junction_engine import Junction, JunctionSpec
 from .chain.operator_engine import (
     CountingChain,
     CountingChainSpec,
@@ -30,6 +31,7 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     PureWallSpec: PureWall,
     UniformSpec: UniformChain,
     OperatorChainSpec: OperatorChain,
+    JunctionSpec: Junction,
     PureChainSpec: PureChain,
     SectorSpec: SectorChain,
     DensitySpec: ExactDensity,

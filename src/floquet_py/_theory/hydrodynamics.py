@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.fft import next_fast_len
 
-from .._base.checks import real_number, warn
+from .._base.checks import warn
 from .._base.errors import ConvergenceError
 from .._base.frozen import ReadOnlyArrays
 from .._base.text import brief
 from .._base.types import FloatArray
 from .._model.circuit import Circuit
+from .._model.halves import Halves
 from .closed_forms import SWAP_LIKE
 from .dressing import Dressing, Grid, String, all_strings
 from .points import read_points
@@ -124,11 +125,11 @@ def _without_scattering(speeds: FloatArray, spins: FloatArray, front: float) -> 
 
 
 def solve_rays(
-    circuit: Circuit, velocity: FloatArray, mu: float, mu_right: float, grids: int = _MOST_GRIDS
+    circuit: Circuit, velocity: FloatArray, halves: Halves, grids: int = _MOST_GRIDS
 ) -> HydrodynamicProfile:
     """Without the warning. A plot needs fewer `grids`."""
-    fields, speeds = (mu / 2, mu_right / 2), velocity.ravel().clip(-3, 3)
-    spins, point = np.tanh(fields), read_points(circuit, None)
+    fields, speeds = (halves.mu / 2, halves.mu_right / 2), velocity.ravel().clip(-3, 3)
+    spins, point = halves.spins, read_points(circuit, None)
     is_swap = point.ballistic and (point.m == 1 or circuit.abs_lam >= SWAP_LIKE)
     is_frozen = not (point.ballistic or point.stagger)
     found = _without_scattering(speeds, spins, 0.0 if is_frozen else 2.0)
@@ -172,10 +173,9 @@ def hydrodynamic_profile(
     speeds = np.array(velocity)
     if speeds.dtype.kind not in "iuf" or np.isnan(speeds).any():
         raise ValueError(f"velocity must be x/t in sites per step, not {brief(velocity)}")
-    left = real_number("mu", mu, infinite=True)
-    right = -left if mu_right is None else real_number("mu_right", mu_right, infinite=True)
-    rays = solve_rays(circuit, speeds.astype(float), left, right)
-    limit = _WARN_ABOVE * abs(math.tanh(left / 2) - math.tanh(right / 2)) / 2
+    halves = Halves.checked(mu, mu_right)
+    rays = solve_rays(circuit, speeds.astype(float), halves)
+    limit = _WARN_ABOVE * abs(halves.half_difference)
     if (poor := rays.error > limit).any():
         warn(
             f"the hydrodynamics is not resolved on {poor.sum()} of the rays, from x/t = "

@@ -11,11 +11,12 @@ from matplotlib.colors import same_color
 
 from ._style import CYCLE, SHARED_LABELS, axes_or_new
 
-_NAMES = {"chi": "χ", "mu": "μ"}
+_NAMES = {"chi": "χ", "mu": "μ", "mu_right": "μ right"}
 _TELLING = (
     "circuit",
     "chi",
     "mu",
+    "mu_right",
     "magnetization",
     "dephasing",
     "staggered_field",
@@ -48,6 +49,8 @@ def facts_of(run: Any) -> dict[str, str]:
             facts[name] = str(value).removeprefix("Circuit(").partition(":")[0]
         elif value is not None:
             facts[name] = f"{_NAMES.get(name, name)} = {value:{'g' * isinstance(value, float)}}"
+    if "mu_right" in facts and run._halves.are_opposite:
+        facts["mu_right"] = "opposite halves"
     return facts
 
 

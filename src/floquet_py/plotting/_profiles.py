@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._base.errors import ConvergenceError
 from .._base.types import FloatArray
 from .._theory.closed_forms import ballistic_profile
+from .._theory.hydrodynamics import solve_rays
 from ._overlay import check_kind, facts_of, overlay
 from ._style import EXPONENTS, GREY, TIME_LABEL, axes_or_new, colour_bar, shades
 
@@ -19,6 +22,27 @@ if TYPE_CHECKING:
 
 PROFILE_LABEL = r"$\langle\sigma^z\rangle\,/\,\tanh(\mu/2)$"
 POSITION_LABEL = "distance $x$ from the wall (sites)"
+# The largest error in the profile of hydrodynamics that is drawn.
+_RESOLVED = 0.02
+
+
+def _profile_label(run: QuenchResult) -> str:
+    halves = run._halves
+    if halves.are_opposite:
+        return PROFILE_LABEL
+    return rf"$(\langle\sigma^z\rangle {-halves.mean:+.3g})\,/\,{halves.half_difference:.3g}$"
+
+
+def _hydrodynamics(run: QuenchResult, reach: float) -> tuple[FloatArray, FloatArray]:
+    """Rays and the `profile` on them, which is NaN where it is not resolved."""
+    halves = run._halves
+    if halves.are_opposite:
+        speeds = np.linspace(-reach, reach, 601)
+        return speeds, ballistic_profile(speeds, run.circuit)
+    speeds = np.linspace(-reach, reach, 121)
+    rays = solve_rays(run.circuit, speeds, halves, grids=3)
+    resolved = rays.error < _RESOLVED * abs(halves.half_difference)
+    return speeds, np.where(resolved, rays.spin - halves.mean, np.nan) / halves.half_difference
 
 
 def _snapshots(run: QuenchResult, colour: str) -> Iterator[tuple[int, FloatArray, FloatArray, Any]]:
@@ -39,7 +63,7 @@ def plot_profile(
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         for time, positions, profile, shade in _snapshots(run, colour):
             ax.plot(positions, profile, color=shade, label=f"t = {time}")
-        ax.set(xlabel=POSITION_LABEL, ylabel=PROFILE_LABEL)
+        ax.set(xlabel=POSITION_LABEL, ylabel=_profile_label(run))
     return ax
 
 
@@ -53,13 +77,14 @@ def plot_collapse(
         for time, positions, profile, shade in _snapshots(run, colour):
             scaled = positions / time**power
             ax.plot(scaled, profile, color=shade, label=f"t = {time}")
-            reach = 1.3 * np.abs(scaled[np.abs(profile) < 0.99]).max(initial=1 / time**power)
-        if run.regime == "ballistic" and run._dynamics.integrable and abs(run.mu) < 0.1:
-            speeds = np.linspace(-reach, reach, 601)
-            ax.plot(speeds, ballistic_profile(speeds, run.circuit), "k--", label="hydrodynamics")
+            has_moved = np.abs(profile + np.sign(scaled)) > 0.01
+            reach = 1.3 * np.abs(scaled[has_moved]).max(initial=1 / time**power)
+        if run.regime == "ballistic" and run._dynamics.integrable:
+            with suppress(ConvergenceError):  # the run's summary says so
+                ax.plot(*_hydrodynamics(run, reach), "k--", label="hydrodynamics")
         ax.set(
             xlabel="$x/t$" if power == 1 else f"$x/t^{{{name}}}$",
-            ylabel=PROFILE_LABEL,
+            ylabel=_profile_label(run),
             xlim=(-reach, reach),
         )
     return ax
@@ -74,7 +99,7 @@ def plot_light_cone(run: QuenchResult, ax: Axes | None = None) -> Axes:
     image = ax.pcolormesh(
         positions, run.times, pairs, cmap="RdBu_r", vmin=-1, vmax=1, rasterized=True
     )
-    colour_bar(ax, image, PROFILE_LABEL)
+    colour_bar(ax, image, _profile_label(run))
     cones = [(2.0, ":", "light cone, $2t$")]
     if run.circuit.regime == "ballistic":
         cones.append((2 * math.tanh(run.circuit.abs_lam), "--", r"front, $2t\,\tanh|\lambda|$"))

@@ -25,6 +25,8 @@ def sizes_of(run: Any) -> str:
     sizes = f"t = {run.steps}, χ = {run.chi}"
     sizes = f"N = {run.sites}, {sizes}" if run._kind == "quench" else sizes
     sizes += "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
+    if run._kind == "quench" and not run._halves.are_opposite:
+        sizes += f" and {run.mu_right:g}"
     return ", ".join(filter(None, (sizes, str(run._dynamics))))
 
 

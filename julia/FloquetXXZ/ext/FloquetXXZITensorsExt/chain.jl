@@ -69,6 +69,9 @@ function add_site!(chain::Chain, add!, z::Real)
     return nothing
 end
 
+"Add an untouched site at each end."
+widen!(chain::Chain, left::Real=1, right::Real=-1) = (add_site!(chain, pushfirst!, left); add_site!(chain, push!, right))
+
 "Where a site's own σᶻ term is."
 z_entry(chain::Chain, n::Int) = (chain.links[n].index => 1, chain.legs[n] => 2, chain.links[n + 1].index => chain.pinned)
 

@@ -52,6 +52,9 @@ function FloquetXXZ.diagonal_slices(open::ITensorsChain, n::Int)
     return entries[:, 1, :], entries[:, 2, :] / open.chain.amplitude
 end
 
+FloquetXXZ.widen!(open::ITensorsChain, left::Float64, right::Float64) = widen!(open.chain, left, right)
+FloquetXXZ.is_entangled(open::ITensorsChain, n::Int) = any(link -> length(link.charges) > 1, open.chain.links[n:(n + 1)])
+FloquetXXZ.spin_floor(::ITensorsChain) = ROUNDING_FLOOR
 FloquetXXZ.site_count(open::ITensorsChain) = length(open.chain.legs)
 FloquetXXZ.measure(open::ITensorsChain, ::Val{:spins}) = z_terms(open.chain)
 FloquetXXZ.export_state(open::ITensorsChain) = export_chain(open.chain)

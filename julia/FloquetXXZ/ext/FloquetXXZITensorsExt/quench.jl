@@ -19,9 +19,6 @@ function FloquetXXZ.itensors_quench(
     return ITensorsQuench(chain, sites ÷ 2, both_layers, idle, 0.0)
 end
 
-"Add one site of the initial state at each end."
-widen!(chain::Chain) = (add_site!(chain, pushfirst!, 1); add_site!(chain, push!, -1))
-
 function FloquetXXZ.step!(quench::ITensorsQuench)
     chain = quench.chain
     before, total, kept = sum(z_terms(chain)), 0.0, 0.0

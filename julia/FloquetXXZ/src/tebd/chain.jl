@@ -113,6 +113,14 @@ function diagonal_slices(chain::OperatorChain, n::Int)
     return unit, spin / chain.row.amplitude
 end
 
+"Add an untouched site at each end."
+function widen!(chain::OperatorChain, left::Float64, right::Float64)
+    add_site!(chain.row, chain.row.amplitude * left, pushfirst!)
+    add_site!(chain.row, chain.row.amplitude * right)
+end
+
+is_entangled(chain::OperatorChain, n::Int) = any(k -> state_count(chain.row.symmetry, chain.row.bonds[k]) > 1, n:(n + 1))
+spin_floor(chain::OperatorChain) = weight_floor(chain.row) / chain.row.amplitude
 site_count(chain::OperatorChain) = length(chain.row.tensors)
 measure(chain::OperatorChain, ::Val{:spins}) = z_terms(chain.row, 1)
 truncation!(chain::OperatorChain) = truncation!(chain.row, 1)

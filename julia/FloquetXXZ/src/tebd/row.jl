@@ -25,10 +25,10 @@ end
 site_view!(row::Row, n::Int, starts::Vector{Int}=row.workspaces[1].first_starts) =
     site_view!(row.tensors[n], starts, row.symmetry, row.bonds[n].dims, row.bonds[n + 1].dims)
 
-"Add a site that no gate has touched."
-function add_site!(row::Row, z::Float64)
-    push!(row.tensors, fresh_site(row.symmetry, z))
-    push!(row.bonds, trivial_bond(row.symmetry))
+"Add a site that no gate has touched, by `push!` or `pushfirst!`."
+function add_site!(row::Row, z::Float64, add!::Function=push!)
+    add!(row.tensors, fresh_site(row.symmetry, z))
+    add!(row.bonds, trivial_bond(row.symmetry))
     return nothing
 end
 

@@ -69,9 +69,12 @@ class OperatorChain:
         noisy = bool(spec.rates.any() or spec.gate_error.any())
         self._layers = Layers(spec.reweight, noisy, dropped, workers)
         if state is not None:
-            chain.dims[:-1] = state["dims"]
+            # A junction's chain is as long as its run needs, so the stored one may be shorter.
+            margin = (self._length - len(state["dims"])) // 2
+            stored = range(margin, self._length - margin)
+            chain.dims[stored] = state["dims"]
             chain.reserve(chain.outline(chain.dims))
-            chain.restore_sites(range(self._length), state)
+            chain.restore_sites(stored, state)
 
     @staticmethod
     def _gates(spec: Any) -> NDArray[Any]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -52,13 +51,15 @@ def _populations(
 
 
 def _profiles(settings: QuenchSettings) -> FloatArray:
-    sites, polarization = settings.sites, math.tanh(settings.mu / 2)
+    sites, mean, unit = settings.sites, settings.halves.mean, settings.halves.half_difference
     spins = 1.0 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites)[::-1] & 1)
     wall = np.repeat([1.0, -1.0], sites // 2)
-    # (2^N ρ − 1) / tanh(μ/2), built up site by site so that it keeps its limit at μ = 0.
-    deviation = np.zeros(2**sites)
-    for aligned in (spins * wall).T:
-        deviation += aligned * (1 + polarization * deviation)
+    # 2^N ρ = uniform + unit × deviation, where the uniform state has the halves' mean and never
+    # changes. It is built up site by site, so that it keeps its limit at μ = 0.
+    uniform, deviation = np.ones(2**sites), np.zeros(2**sites)
+    for spin, side in zip(spins.T, wall, strict=True):
+        deviation += spin * (mean * deviation + side * (uniform + unit * deviation))
+        uniform *= 1 + mean * spin
     later = _populations(settings, spins, deviation)
     return np.array([wall, *(diagonal @ spins / 2**sites for diagonal in later)])
 
@@ -77,6 +78,7 @@ def dense_quench(
     dephasing: float = 0.0,
     staggered_field: Angle = 0.0,
     circuit: Circuit | None = None,
+    mu_right: float | None = None,
 ) -> QuenchResult:
     """The same quench as `tebd_quench`, exactly, on at most 12 sites.
 
@@ -91,19 +93,21 @@ def dense_quench(
         steps=steps,
         sites=sites,
         mu=mu,
+        mu_right=mu_right,
         dephasing=dephasing,
         staggered_field=staggered_field,
     )
     profile, ideal_curve = _profiles(settings), np.empty(0)
     if not settings.dynamics.integrable:
         ideal_curve = _transferred(_profiles(replace(settings, dephasing=0, staggered_field=0)))[1:]
-    felt = np.flatnonzero(np.abs(profile[:, -1] + 1) > 1e-6)
+    felt = np.flatnonzero(np.abs(profile - profile[0])[:, [0, -1]].max(axis=1) > 1e-6)
     return QuenchResult(
         circuit=settings.circuit,
         steps=settings.steps,
         sites=sites,
         chi=2**sites,
         mu=settings.mu,
+        mu_right=settings.mu_right,
         reweight=1.0,
         stride=1,
         backend="dense",

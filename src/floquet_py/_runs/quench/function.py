@@ -31,9 +31,11 @@ def tebd_quench(
     dephasing: float = 0.0,
     staggered_field: Angle = 0.0,
     circuit: Circuit | None = None,
+    mu_right: float | None = None,
 ) -> QuenchResult:
-    """Evolve the domain wall exp(+μσᶻ/2) | exp(−μσᶻ/2) on an open chain.
+    """Join two halves of different magnetization on an open chain, and evolve them.
 
+    By default they are opposite, as in the paper: the domain wall exp(+μσᶻ/2) | exp(−μσᶻ/2).
     A run at χ/2 beside the main one gives the truncation error.
 
     Args:
@@ -42,8 +44,10 @@ def tebd_quench(
         steps: The number of steps, each of both layers.
         sites: An even length. By default the ends are never felt.
         chi: The largest bond dimension.
-        mu: The bias. 0 is exact linear response, and `inf` a fully polarized wall, which NumPy
-            evolves as a pure state unless it is dephased.
+        mu: The bias: the left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2). With opposite halves, 0 is
+            exact linear response, and `inf` a fully polarized wall, which NumPy evolves as a pure
+            state unless it is dephased.
+        mu_right: The same for the right half. By default it is −`mu`.
         backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`.
         threads: By default, the cores that the process is allowed.
         checkpoint: A file to save to, on a timer and on SIGINT or SIGTERM, and to resume from.
@@ -59,9 +63,14 @@ def tebd_quench(
         staggered_field: h in exp(−i h Σₙ (−1)ⁿ σᶻₙ / 2), applied after each layer.
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> run = tebd_quench("pi/3", 1.0, steps=20)
-    >>> run.profile.shape, round(run.drude_weight.value, 2)
-    ((21, 84), 0.6)
+    Returns:
+        A `QuenchResult`. Its `profile` has a row for each step, and starts at 1 on the left and
+        −1 on the right. `drude_weight` and `transferred` follow from it.
+
+    Examples:
+        >>> run = tebd_quench("pi/3", 1.0, steps=20)
+        >>> run.profile.shape, round(run.drude_weight.value, 2)
+        ((21, 84), 0.6)
     """
     settings = QUENCH.checked(
         as_circuit(eta, lam, circuit),
@@ -69,6 +78,7 @@ def tebd_quench(
         sites=sites,
         chi=chi,
         mu=mu,
+        mu_right=mu_right,
         reweight=reweight,
         stride=stride,
         tolerance=tolerance,

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import FloatArray
+from ..._engines.chain.junction_engine import JunctionSpec
 from ..._engines.choice import Needs, choose_engine
-from ..._engines.interface import Report
+from ..._engines.interface import EngineSpec, Report
 from ..._engines.tuning import string_damping
 from ..._engines.wall.operator_engine import WallSpec
 from ..._engines.wall.pure_engine import PureWallSpec
 from ..._model.circuit import Circuit, ideal_gate
+from ..._model.gates import layer_gates, z_rotation
 from ..costs import bond_seconds
 from ..kind import differing
 from ..record import Record, Series, centred
 from ..transport.kind import TransportKind, drift
 from .result import QuenchResult
-from .settings import QuenchSettings, checked_settings
+from .settings import QuenchSettings, checked_settings, free_length
 
 # A step's fixed cost, in units of one bond update.
 _STEP_OVERHEAD = 8
@@ -39,17 +41,45 @@ def _total_current(before: FloatArray, after: FloatArray) -> float:
     return float(positions @ (after - centred(before, _wall(len(after)))))
 
 
+def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
+    # Sites past the light cone are left out in fours, which keeps each gate in its layer.
+    sites = min(settings.sites, free_length(settings.steps) + settings.sites % 4)
+    field, layers = settings.staggered_field, [ideal_gate(settings.circuit)] * 2
+    gates = np.array(layer_gates(layers, field))[np.arange(sites - 1) % 2]
+    # The two ends sit out the second layer, and take its field with the first.
+    gates[0] = np.kron(z_rotation(-field), np.eye(2)) @ gates[0]
+    gates[-1] = np.kron(np.eye(2), z_rotation(field)) @ gates[-1]
+    return JunctionSpec(
+        chi=settings.chi,
+        observables=_OBSERVABLES,
+        gates=gates / gates[:, :1, :1],
+        offset=0,
+        start=np.repeat(settings.halves.spins, sites // 2),
+        tilts=np.ones((1, sites, 2), complex),
+        rates=np.outer([settings.dephasing, 0, 0], np.ones(sites)),
+        gate_error=np.zeros(sites - 1),
+        reweight=settings.reweight,
+        damping=string_damping(settings.polarization),
+    )
+
+
+def _feels_an_end(window: FloatArray, sites: int) -> bool:
+    return len(window) == sites and bool(np.abs(window[[0, -1]] - [1, -1]).max() > _FELT)
+
+
 class Quench(TransportKind[QuenchSettings, QuenchResult]):
     result_type = QuenchResult
     purpose = "the domain-wall quench, with its profiles"
-    identity = ("circuit", "dephasing", "staggered_field", "mu", "stride")
+    identity = ("circuit", "dephasing", "staggered_field", "mu", "mu_right", "stride")
     chi_cap = 512
     cure_for_a_long_record = "raise stride, or lower steps or sites"
 
     def checked(self, circuit: Circuit, /, **options: Any) -> QuenchSettings:
         return checked_settings(circuit, **options)
 
-    def specs(self, settings: QuenchSettings) -> list[WallSpec]:
+    def specs(self, settings: QuenchSettings) -> list[EngineSpec]:
+        if not settings.halves.are_opposite:
+            return [_junction_spec(settings)]
         # A gate's z phases would break the mirror, and only the ends feel them.
         options = settings.engine_options()
         options["gate"] = ideal_gate(settings.circuit)
@@ -61,6 +91,8 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
 
     def on_backend(self, settings: QuenchSettings, backend: str) -> QuenchSettings:
         """A pure state is far more accurate."""
+        if not settings.halves.are_opposite:
+            return settings
         engines = [e for e in (PureWallSpec, WallSpec) if backend in ("auto", *e.support.backends)]
         noise = ("dephasing",) if settings.dephasing else ()
         needs = Needs("wall", noise, _OBSERVABLES, mixed_start=settings.polarization < 1)
@@ -90,7 +122,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
             "current": np.array(currents),
             "profile": np.array([centred(window, wall) for window in (*kept, windows[-1])]),
             "drift": drift(reports, record),
-            "end_felt": np.array([len(w) == len(wall) and abs(w[-1] + 1) > _FELT for w in windows]),
+            "end_felt": np.array([_feels_an_end(window, len(wall)) for window in windows]),
         }
 
     def fitted(self, settings: QuenchSettings, series: Series) -> Series:
@@ -121,6 +153,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
 
     def engine_seconds(self, settings: QuenchSettings, backend: str, threads: int) -> float:
         per_bond = bond_seconds(_effective_chi(settings), settings.is_real, backend, threads)
+        per_bond *= _halves_evolved(settings)
         return 30 * (backend == "itensors") + self.work_until(settings, settings.steps) * per_bond
 
     def memory(self, settings: QuenchSettings, threads: int) -> tuple[int, int]:
@@ -130,7 +163,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         )
         site = 8 * _effective_chi(settings) ** 2 * (1 if settings.is_real else 2)
         reach = min(settings.sites // 2, 2 * settings.steps)
-        touched = reach + min(reach // 2 + 2, 64)
+        touched = _halves_evolved(settings) * reach + min(reach // 2 + 2, 64)
         return record, 2 * site * touched + threads * max(30 * site, 40_000_000)
 
     def differences(
@@ -142,7 +175,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
             earlier.sites if attributes["sites_given"] else None,
             settings.sites if settings.sites_given else None,
         )
-        if earlier.mu == settings.mu and abs(earlier.reweight - settings.reweight) > 1e-14:
+        if earlier._halves == settings.halves and abs(earlier.reweight - settings.reweight) > 1e-14:
             pairs["reweight"] = (earlier.reweight, settings.reweight)
         yield from differing(pairs)
 
@@ -152,6 +185,11 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
 
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:
         return {"sites_given": int(settings.sites_given)}
+
+
+def _halves_evolved(settings: QuenchSettings) -> int:
+    """Opposite halves are each other's mirror image."""
+    return 1 if settings.halves.are_opposite else 2
 
 
 def _effective_chi(settings: QuenchSettings) -> int:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
 from ..._base.checks import whole_number
+from ..._base.errors import ConvergenceError
 from ..._base.frozen import derived
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
+from ..._model.dynamics import Dynamics
+from ..._model.halves import Halves
+from ..._theory.hydrodynamics import solve_rays
 from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
@@ -39,12 +43,14 @@ class QuenchResult(TransportRun):
         steps: The number of steps, each of two layers.
         sites: The chain's length.
         chi: The largest bond dimension allowed.
-        mu: The bias.
+        mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2).
+        mu_right: The same for the right half.
         reweight: The weight of a non-identity operator in the truncation's norm.
         stride: The spacing of the recorded profiles.
         backend: The back end that ran it.
         times: The step of each row of `profile`: all, or every `stride`-th and the last.
-        profile: `(len(times), sites)`: ⟨σᶻ⟩ / tanh(μ/2).
+        profile: `(len(times), sites)`: ⟨σᶻ⟩ less the halves' mean, over half their difference.
+            For opposite halves that is ⟨σᶻ⟩ / tanh(μ/2).
         transferred: `(steps + 1,)`: the right half's gain in `profile`.
         total_current: `(steps,)`: J(t) = Σₙ n (profile[t + 1, n] − profile[t, n]).
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
@@ -73,6 +79,7 @@ class QuenchResult(TransportRun):
     _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
         "sites": int,
         "mu": float,
+        "mu_right": float,
         "stride": int,
     }
 
@@ -85,6 +92,31 @@ class QuenchResult(TransportRun):
     end_reached: int | None
     coarse_transferred: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     coarse_profile: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    mu_right: float = math.nan
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if math.isnan(self.mu_right):  # a file from before format 4 has opposite halves
+            vars(self)["mu_right"] = -self.mu
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"mu_right": -state["mu"]} | state)
+
+    @property
+    def _halves(self) -> Halves:
+        return Halves(self.mu, self.mu_right)
+
+    @property
+    def _dynamics(self) -> Dynamics:
+        return replace(super()._dynamics, magnetization=self._halves.mean)
+
+    @property
+    def _is_linear(self) -> bool:
+        return self._halves.are_opposite and abs(self.mu) < _NEARLY_LINEAR
+
+    @property
+    def _format_version(self) -> int:
+        return super()._format_version if self._halves.are_opposite else 4
 
     @property
     def positions(self) -> FloatArray:
@@ -94,7 +126,18 @@ class QuenchResult(TransportRun):
     @property
     def magnetization(self) -> FloatArray:
         """⟨σᶻ⟩ itself, which vanishes at μ = 0."""
-        return self.profile * math.tanh(self.mu / 2)
+        return self._halves.mean + self._halves.half_difference * self.profile
+
+    @property
+    def junction_current(self) -> FloatArray:
+        """`(steps,)`: the σᶻ that each step takes from the left half to the right, not rescaled."""
+        return self._halves.half_difference * np.diff(self.transferred)
+
+    @derived
+    def junction_current_error(self) -> FloatArray:
+        """`(steps,)`: its estimated truncation error; NaN if there is none."""
+        coarse = np.diff(self.coarse_transferred, prepend=0.0)
+        return abs(self._halves.half_difference) * self._error_of(np.diff(self.transferred), coarse)
 
     @derived
     def profile_error(self) -> FloatArray:
@@ -113,7 +156,7 @@ class QuenchResult(TransportRun):
     @property
     def _margin(self) -> float:
         # The operator chain converges more slowly near full polarization, and unevenly at small χ.
-        weak = abs(self.mu) <= fitted.STRONG_BIAS
+        weak = self._halves.strongest <= fitted.STRONG_BIAS
         margin = fitted.WALL_MARGIN if weak else fitted.STRONG_BIAS_MARGIN
         return margin * max(1, fitted.WALL_SMALL_CHI / self.chi)
 
@@ -183,34 +226,63 @@ class QuenchResult(TransportRun):
     def _unphysical(self) -> str | None:
         peak = float(max(self.profile.max(), -self.profile.min()))
         estimate = self.drude_weight
-        if (polarization := peak * math.tanh(abs(self.mu) / 2)) > 1.01:
+        if (polarization := np.abs(self.magnetization).max()) > 1.01:
             return f"|magnetization| reaches {polarization:.3g}"
-        if abs(self.drift[-1]) > 1e-8:
+        # Rounding grows as unequal halves approach each other.
+        unit = 1.0 if self._halves.are_opposite else self._halves.half_difference
+        if abs(self.drift[-1] * unit) > 1e-8:
             return f"the total magnetization drifted by {self.drift[-1]:.1e}"
         if self.end_reached is not None:
             return None
-        if peak > 1.1:
+        # Between other halves, ⟨σᶻ⟩ can go beyond both.
+        if peak > 1.1 and self._halves.are_opposite:
             return f"|profile| reaches {peak:.3g}"
         if self.steps >= 8 and estimate.value - estimate.time_error > 2.05:
             return f"the Drude weight {estimate} is above that of a SWAP circuit"
         bound = self._exact["drude_bound"]
-        if abs(self.mu) < _NEARLY_LINEAR and estimate.value + estimate.time_error < 0.98 * bound:
+        if self._is_linear and estimate.value + estimate.time_error < 0.98 * bound:
             return f"the Drude weight {estimate} is below the Mazur bound {bound:.6g}"
         return None
+
+    @derived
+    def _junction_rows(self) -> dict[str, str]:
+        """The current at the junction over the last quarter of the run, beside the theory's."""
+        if self._halves.are_opposite:
+            return {}
+        late = slice(3 * self.steps // 4, None)
+        measured = self.junction_current[late].mean()
+        shown = format_estimate(measured, self.junction_current_error[late].mean())
+        rows = {"junction": f"current {shown} from step {late.start + 1} on"}
+        if not self._dynamics.integrable:
+            return rows
+        try:
+            ray = solve_rays(self.circuit, np.zeros(()), self._halves)
+        except ConvergenceError:
+            return rows | {"": "hydrodynamics is not resolved this near |Δ| = 1 or a SWAP"}
+        off = f"  (TEBD is {measured / ray.current - 1:+z.2%} off)" if ray.current else ""
+        return rows | {
+            "": f"hydrodynamics {format_estimate(float(ray.current), float(ray.error))}{off}"
+        }
 
     def __repr__(self) -> str:
         moved, error = self.transferred[-1], self.transferred_error[-1]
         return summary(
             self,
             f"Quench of {self.circuit}",
-            f"{self.steps} steps, {self.sites} sites, chi = {self.chi}, mu = {self.mu:g}",
+            f"{self.steps} steps, {self.sites} sites, chi = {self.chi}, {self._halves}",
             "transferred",
-            {"transferred": format_estimate(moved, error)},
-            linear=abs(self.mu) < _NEARLY_LINEAR,
+            {"transferred": format_estimate(moved, error), **self._junction_rows},
+            linear=self._is_linear,
         )
+
+    def _junction_series(self) -> dict[str, FloatArray]:
+        return {
+            name: getattr(self, name) for name in ("junction_current", "junction_current_error")
+        }
 
     def _derived(self) -> Variables:
         own: Variables = {"transferred_error": (("t",), self.transferred_error)}
+        own |= {name: (("step",), values) for name, values in self._junction_series().items()}
         if self.coarse_profile.size:
             own["profile_error"] = (("recorded_t", "x"), self.profile_error)
         return super()._derived() | own
@@ -236,16 +308,18 @@ class QuenchResult(TransportRun):
             "final_profile": (("x",), self.profile[-1].copy()),
             "final_profile_error": (("x",), self.profile_error[-1].copy()),
         }
+        variables |= {name: (("t",), values) for name, values in self._junction_series().items()}
         return variables, coordinates | {"x": self.positions}
 
     def _report(self) -> dict[str, Any]:
         own = {"transferred": self.transferred, "transferred_error": self.transferred_error}
-        return super()._report() | own
+        return super()._report() | own | self._junction_series()
 
     def _columns(self) -> dict[str, Any]:
         shared = super()._columns()
         first = {"t": shared["t"], "transferred": self._tracked}
-        return first | shared | {"transferred_error": self.transferred_error[1:]}
+        last = {"transferred_error": self.transferred_error[1:], **self._junction_series()}
+        return first | {name: shared[name] for name in shared if name not in last} | last
 
     @property
     def _grid(self) -> tuple[Any, ...]:

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..._base.checks import even_sites, real_number, whole_number
 from ..._engines.tuning import TUNING
 from ..._model.circuit import Circuit
+from ..._model.dynamics import Dynamics
+from ..._model.halves import Halves
 from ..settings import MAX_STEPS, CircuitSettings, checked_for_circuit
 
 MAX_SITES = 10_000_000
 # Below this, corrections to linear response are under the last digit.
 _LINEAR_BELOW = 1e-8
+# Halves that are closer than this have a profile made of rounding errors.
+_EQUAL_BELOW = 1e-6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,13 +25,22 @@ class QuenchSettings(CircuitSettings):
     sites: int
     sites_given: bool
     mu: float
+    mu_right: float
     stride: int
     pure: bool = False  # whether it runs as a pure state
 
     @property
+    def halves(self) -> Halves:
+        return Halves(self.mu, self.mu_right)
+
+    @property
+    def dynamics(self) -> Dynamics:
+        return replace(super().dynamics, magnetization=self.halves.mean)
+
+    @property
     def polarization(self) -> float:
-        """tanh(|μ|/2), or 0 for linear response. Spin flip takes care of the sign."""
-        return _polarization(self.mu)
+        """The larger |⟨σᶻ⟩| of the two halves, or 0 for linear response."""
+        return _polarization(self.halves)
 
     @property
     def is_real(self) -> bool:
@@ -35,11 +48,11 @@ class QuenchSettings(CircuitSettings):
         return not (self.polarization or self.staggered_field)
 
     def ideal_options(self) -> dict[str, Any]:
-        return super().ideal_options() | {"sites": self.sites, "mu": self.mu}
+        return super().ideal_options() | {"sites": self.sites, **self.halves._asdict()}
 
 
-def _polarization(mu: float) -> float:
-    size = math.tanh(abs(mu) / 2)
+def _polarization(halves: Halves) -> float:
+    size = math.tanh(halves.strongest / 2)
     return size if size >= _LINEAR_BELOW else 0.0
 
 
@@ -55,14 +68,20 @@ def checked_settings(
     sites: object = None,
     chi: object = 64,
     mu: object = 0.0,
+    mu_right: object = None,
     reweight: object = None,
     stride: object = 1,
     **others: Any,
 ) -> QuenchSettings:
     common = checked_for_circuit(steps, chi, **others)
-    bias = real_number("mu", mu, infinite=True)
+    halves = Halves.checked(mu, mu_right)
+    if not halves.are_opposite and abs(halves.half_difference) < _EQUAL_BELOW:
+        raise ValueError(
+            f"{halves} make equal halves, to {_EQUAL_BELOW:g} in ⟨σᶻ⟩, so nothing flows; for the "
+            f"linear response of that state, use tebd_kubo(magnetization={halves.mean:.6g})"
+        )
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
-    best = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * _polarization(bias)
+    best = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * _polarization(halves)
     weight = best if reweight is None else real_number("reweight", reweight)
     if not 0.1 <= weight <= 1:
         raise ValueError(
@@ -72,7 +91,7 @@ def checked_settings(
         circuit=circuit,
         sites=free_length(common["steps"]) if sites is None else even_sites(sites, MAX_SITES),
         sites_given=sites is not None,
-        mu=bias,
+        **halves._asdict(),
         reweight=weight,
         stride=whole_number("stride", stride, 1, MAX_STEPS),
         **common,

@@ -30,7 +30,9 @@ def _ballistic(run: TransportRun, linear: bool) -> Rows:
     rows = [("Drude weight", str(estimate))]
     if dynamics.integrable:
         name = "hydrodynamics" if dynamics.magnetization else "Mazur bound"
-        rows.append((name, _beside(estimate.value, run._exact["drude_bound"], True)))
+        # At half filling the bound holds at every bias.
+        holds = linear or not dynamics.magnetization
+        rows.append((name, _beside(estimate.value, run._exact["drude_bound"], holds)))
     if peak := unresolved_peak(run._timescales, estimate):
         rows.append(
             ("", f"the run is too short to tell eta from the peak at {format_fraction(*peak)}")
