@@ -36,6 +36,7 @@ from ._runs.quench.dense import dense_quench
 from ._runs.quench.function import tebd_quench
 from ._runs.quench.result import QuenchResult
 from ._sweep import sweep
+from ._sweep.peak import peak_width
 from ._sweep.selection import select
 from ._theory.bound import drude_bound
 from ._theory.closed_forms import (
@@ -93,6 +94,7 @@ __all__ = [
     "kpz_scaling_function",
     "load",
     "noise_rates",
+    "peak_width",
     "save",
     "select",
     "simulate_shots",

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from floquet_py import FloquetWarning, load, save, sweep
+from floquet_py import FloquetWarning, envelope_bound, load, peak_width, save, sweep
 
 
 def labelled(values, **coordinates):
@@ -74,3 +74,16 @@ def test_dates_as_labels_come_back_from_the_store(tmp_path):
 
     first, again = (sweep(point, k=0, store=tmp_path) for _ in range(2))
     xr.testing.assert_equal(first, again)
+
+
+def test_the_width_of_a_known_peak():
+    delta, widths = np.linspace(0.7, 0.3, 401), xr.DataArray([0.2, 0.05, 9.0], dims="t")
+    offset = xr.DataArray(delta - 0.5, {"eta": np.arccos(delta)})
+    series = envelope_bound(0.8) + 0.1 / (1 + (2 * offset / widths) ** 2)
+    scan = xr.Dataset({"drude_series": series}, {"lam": 0.8})
+    for part in (scan, scan.isel(eta=slice(200, None))):
+        np.testing.assert_allclose(peak_width(part, "pi/3"), [0.2, 0.05, np.nan], rtol=1e-3)
+    with pytest.raises(ValueError, match="no point with eta"):
+        peak_width(scan)
+    with pytest.raises(ValueError, match="over real eta"):
+        peak_width(scan.isel(eta=0))

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.ticker import LogLocator
 
 from .._model.circuit import Circuit
-from .._theory.closed_forms import envelope_bound
+from .._sweep.peak import peak_width
 from ..integrability import kprime_conjecture, kprime_partial_sums, remainder_norm_squared
 from ..plotting._style import CYCLE, MARKERS, TIME_LABEL, new_figure
 from .paper import Drawn, draw_series_by_chi, draw_tebd_over_bound, sweep_sizes, whole_fractal
@@ -48,28 +48,11 @@ def quasilocality() -> Drawn:
     return figure, {"decay": xr.Dataset(values, {"m": orders, "sites": sites})}
 
 
-def _peak_widths(peak: xr.Dataset) -> xr.DataArray:
-    """The full width in Δ at which D(t) is halfway down to the envelope; NaN if off the grid."""
-    heights = peak.drude_series - envelope_bound(1.0)
-    heights = (heights / heights.isel(eta=0)).transpose("chi", "t", "eta")
-    deltas = np.cos(peak.eta.values)
-
-    def width(row: np.ndarray) -> float:
-        below = np.flatnonzero(row < 0.5)
-        if not len(below) or below[0] == 0:
-            return np.nan
-        pair = [below[0], below[0] - 1]
-        return float(2 * np.interp(0.5, row[pair], deltas[pair]))
-
-    widths = np.apply_along_axis(width, 2, heights.values)
-    return xr.DataArray(widths, {"chi": peak.chi.values, "t": peak.t.values}, ("chi", "t"))
-
-
 def unscaled(peaks: xr.Dataset, fractal: xr.Dataset, peak: xr.Dataset, chi: xr.Dataset) -> Drawn:
     figure, (main, width_ax, *chi_axes) = new_figure(2, 2)
     draw_tebd_over_bound(main, whole_fractal(peaks, fractal), scaled=False)
     main.set(ylim=(0.5, 0.78), title="TEBD (mirrored in Δ) and the bound")
-    widths = _peak_widths(peak)
+    widths = peak_width(peak).reset_coords(drop=True)
     times = np.unique(np.geomspace(int(peak.steps) / 8, int(peak.steps), 12).round().astype(int))
     for size, colour, marker in zip(widths.chi.values, CYCLE, MARKERS, strict=False):
         known = widths.sel(chi=size, t=times).dropna("t")
