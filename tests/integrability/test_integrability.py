@@ -29,7 +29,11 @@ def test_every_identity_holds(seed):
     [
         (Circuit(1.0, 1.0), 8),
         (Circuit(0.5j, 0.4), 8),
-        (Circuit.from_couplings(0.3, 0.3), 2),
+        *(
+            (Circuit.from_couplings(0.3, jz), 8)
+            for jz in (0.3, -0.3, np.pi / 2 - 0.3, np.pi / 2 + 0.3)
+        ),
+        (Circuit.from_couplings(0, 0.3), 2),
         (Circuit("pi/3", np.pi + 1j), 17),
     ],
 )
@@ -220,7 +224,12 @@ def test_finite_mazur_bound():
         (lambda: it.quasilocal_charge(CIRCUIT, 0.4j, 4), "pole"),
         (lambda: it.r_matrix("pi/3", -np.pi / 3), "pole"),
         (lambda: it.kprime_recurrence(CIRCUIT, 0.9, PHI), "outside the strip"),
-        (lambda: it.transfer_matrix(Circuit.from_couplings(0.3, 0.3), PHI, 4), "isotropic"),
+        (lambda: it.transfer_matrix(Circuit.from_couplings(0, 0.3), PHI, 4), "diagonal gate"),
+        (lambda: it.r_check(Circuit.from_couplings(0.3, 0.3), -1), "pole"),
+        (lambda: it.local_charges(CIRCUIT, 4, order=4), "order"),
+        (lambda: it.quasienergies(CIRCUIT, 20, ones=1), "sites"),
+        (lambda: it.quasienergies(CIRCUIT, 6, ones=7), "ones"),
+        (lambda: it.quasienergies(CIRCUIT, 6, ones=1, momentum=3), "momentum"),
         (lambda: it.finite_mazur_bound(CIRCUIT, [it.spin_z(1, 4)]), "does not commute"),
         (lambda: it.total_current("pi/3", 4), "must be a Circuit"),
     ],

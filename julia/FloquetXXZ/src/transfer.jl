@@ -81,13 +81,13 @@ function transfer_matrix(ratio::Rational, lam::Number, φ::Number, s::Number, si
 end
 
 """
-    six_vertex_transfer_matrix(η, λ, φ, sites)
+    six_vertex_transfer_matrix(η, λ, φ, sites; rational=false)
 
-The staggered transfer matrix `T(φ)` with a spin-½ auxiliary space, at any `η` and `λ`.
+The staggered transfer matrix `T(φ)` with a spin-½ auxiliary space, at any `η` and `λ`. `rational` is that of [`r_check`](@ref).
 """
-function six_vertex_transfer_matrix(η::Number, λ::Number, φ::Number, sites::Integer)
+function six_vertex_transfer_matrix(η::Number, λ::Number, φ::Number, sites::Integer; rational::Bool=false)
     function lax(site)
-        R = r_check(η, staggered(φ, λ, site))[[1, 3, 2, 4], :]
+        R = r_check(η, staggered(φ, λ, site); rational)[[1, 3, 2, 4], :]
         return [R[(2i - 1):(2i), (2j - 1):(2j)] for i in 1:2, j in 1:2]
     end
     return closed_string(lax, sites, [(1, 1), (2, 2)])

@@ -23,7 +23,7 @@ from ._envelope import (
     transformed_overlap,
 )
 from ._kubo import current_autocorrelation, finite_drude_weight, finite_mazur_bound, gradient_state
-from ._lax import lax_components, lax_operator, r_check, r_matrix, spin_generators
+from ._lax import lax_components, lax_operator, spin_generators
 from ._overlaps import (
     auxiliary_transfer_matrix,
     current_overlap,
@@ -35,6 +35,8 @@ from ._overlaps import (
     remainder_norm_squared,
 )
 from ._ring import inner, local_current, magnetization, propagator, spin_flip, spin_z, total_current
+from ._six_vertex import r_check, r_matrix
+from ._spectrum import quasienergies
 from ._transfer import local_charges, spin_transfer_matrix, transfer_matrix
 from ._verify import Verification, verify
 
@@ -65,6 +67,7 @@ __all__ = [
     "orthogonal_charge",
     "parity_component",
     "propagator",
+    "quasienergies",
     "quasilocal_charge",
     "r_check",
     "r_matrix",

@@ -42,17 +42,6 @@ def nonzero_sine(name: str, value: complex) -> complex:
     return sine
 
 
-def trigonometric(circuit: Circuit) -> tuple[complex, complex]:
-    """η and λ, where the R-matrix is neither 0/0 nor a limit."""
-    check_circuit(circuit)
-    if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
-        raise ValueError(
-            "the R-matrix is only a limit on the isotropic line and the edges; "
-            "move circuit off them"
-        )
-    return argument("eta", circuit.eta), argument("lam", circuit.lam)
-
-
 def fraction(eta: Circuit | Angle) -> tuple[int, int]:
     """The l and m of η = lπ/m."""
     angle = complex(eta.eta) if isinstance(eta, Circuit) else argument("eta", eta)

@@ -3,58 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._base.checks import real_number, whole_number
-from .._base.types import FloatArray, IntArray
+from .._base.types import FloatArray
 from .._model.circuit import Circuit, ideal_gate
 from ._domain import check_circuit, ring_size
 from ._ring import layer, sparse_current, spins, total_current
+from ._spectrum import layers_on, momentum_basis, step_in, with_ones
 
 MAX_SECTOR_SITES = 16
 
 
-def _momentum_bases(states: IntArray, sites: int) -> Iterator[Any]:
-    """For each momentum of the shift by two sites, its basis within these states."""
-    cells = sites // 2
-    shifts = 2 * np.arange(cells)[:, None]
-    orbits = (states >> shifts) | ((states & (2**shifts - 1)) << (sites - shifts))
-    orbits = np.searchsorted(states, orbits[:, orbits.min(axis=0) == states])
-    columns = np.broadcast_to(np.arange(orbits.shape[1]), orbits.shape)
-    for momentum in range(cells):
-        phases = np.broadcast_to(np.exp(1j * np.pi * momentum * shifts / cells), orbits.shape)
-        basis = sparse.csc_array((phases.ravel(), (orbits.ravel(), columns.ravel())))
-        norms = np.sqrt(abs(basis).power(2).sum(axis=0))
-        # A short orbit cancels at the momenta that it cannot carry.
-        if (allowed := np.flatnonzero(norms > 0.5)).size:
-            yield basis[:, allowed] @ sparse.diags_array(1 / norms[allowed])
-
-
 def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatArray]]:
     """For each symmetry sector, its quasi-energies and its share of |J_ab|² / 2^N."""
-    gate = ideal_gate(check_circuit(circuit))
-    operators = (
-        layer(gate, 1, sites),
-        layer(gate, 2, sites),
-        sparse_current(circuit, range(1, sites + 1), sites),
-    )
-    totals = spins(sites).sum(axis=1)
-    for total in range(0, sites + 1, 2):
-        states = np.flatnonzero(totals == total)
-        first, second, current = (operator[states][:, states] for operator in operators)
-        for basis in _momentum_bases(states, sites):
-            dense, dual = basis.toarray(), basis.conj().T
+    whole_current = sparse_current(check_circuit(circuit), range(1, sites + 1), sites)
+    for ones in range(sites // 2 + 1):
+        states = with_ones(sites, ones)
+        layers, current = layers_on(states, circuit, sites), whole_current[states][:, states]
+        for momentum in range(sites // 2 if ones else 1):
+            basis = momentum_basis(states, sites, momentum)
             # Schur vectors stay orthonormal in degenerate spaces, where eigenvectors need not.
-            triangle, vectors = linalg.schur(dual @ (second @ (first @ dense)), output="complex")
-            elements = vectors.conj().T @ (dual @ (current @ dense)) @ vectors
+            triangle, vectors = linalg.schur(step_in(basis, layers), output="complex")
+            elements = vectors.conj().T @ (basis.conj().T @ current @ basis @ vectors)
             # Spin flip gives the sector of opposite magnetization the same numbers.
             yield (
                 np.angle(triangle.diagonal()),
-                np.abs(elements) ** 2 * (2 if total else 1) / 2**sites,
+                np.abs(elements) ** 2 * (1 if 2 * ones == sites else 2) / 2**sites,
             )
 
 

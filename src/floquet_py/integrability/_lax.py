@@ -1,36 +1,20 @@
-"""The R-matrix, the complex-spin representation and the Lax operator."""
+"""The complex-spin representation and the Lax operator."""
 
 from __future__ import annotations
-
-import cmath
 
 import numpy as np
 
 from .._base.types import ComplexArray
 from .._model.angles import Angle
-from .._model.circuit import six_vertex
 from ._domain import argument, fraction, nonzero_sine, root_of_unity
 from ._on_julia import on_julia
 
-SWAP = [0, 2, 1, 3]
 PAULI_COMPONENTS = {
     "0": np.eye(2),
     "+": np.array([[0.0, 1.0], [0.0, 0.0]]),
     "-": np.array([[0.0, 0.0], [1.0, 0.0]]),
     "z": np.diag([1.0, -1.0]),
 }
-
-
-def r_check(eta: Angle | complex, u: complex) -> ComplexArray:
-    """The braid form Ř(u), with the spectral argument taken as it is: the gate is Ř(λ)."""
-    eta, u = argument("eta", eta), argument("u", u)
-    denominator = nonzero_sine("u + eta", u + eta)
-    return six_vertex(cmath.sin(eta) / denominator, cmath.sin(u) / denominator)
-
-
-def r_matrix(eta: Angle | complex, u: complex) -> ComplexArray:
-    """R(u) = P Ř(u)."""
-    return r_check(eta, u)[SWAP]
 
 
 def spin_generators(eta: Angle, s: complex) -> tuple[ComplexArray, ComplexArray, ComplexArray]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import cmath
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
+from .._base.checks import flag, whole_number
 from .._base.types import ComplexArray
-from .._model.circuit import Circuit, six_vertex
-from ._domain import argument, commensurate, nonzero_sine, ring_size, trigonometric
-from ._lax import SWAP, lax_operator, r_matrix, with_derivative
+from .._model.circuit import Circuit
+from ._domain import argument, commensurate, nonzero_sine, ring_size
+from ._lax import lax_operator
 from ._on_julia import julia_circuit, on_julia
+from ._six_vertex import SixVertex
 
 _MAX_ENTRIES = 2**26
 
@@ -77,22 +79,32 @@ def _stagger_sign(stagger: int) -> int:
     return stagger
 
 
-def _as_lax(matrix: ComplexArray) -> ComplexArray:
-    return matrix.reshape(2, 2, 2, 2).transpose(0, 2, 1, 3)
-
-
 def transfer_matrix(
     circuit: Circuit, phi: complex, sites: int, *, stagger: int = 1, backend: str = "auto"
 ) -> ComplexArray:
-    """T(φ), with a spin-½ auxiliary space. `stagger=-1` does not commute with U."""
-    eta, lam = trigonometric(circuit)
-    lam, phi, sites = _stagger_sign(stagger) * lam, argument("phi", phi), ring_size(sites)
+    """T(φ) = tr R(φ + λ/2) R(φ − λ/2) …, over a spin-½ auxiliary space (equation S-9).
+
+    The propagator is T(−λ/2)⁻¹ T(λ/2). On the isotropic line R is rational, and λ = −i tan 2J';
+    see `r_check`.
+
+    Args:
+        circuit: The circuit, in any regime.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+        stagger: −1 gives λ the other sign, and then T does not commute with the propagator.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix.
+    """
+    model = SixVertex.of(circuit)
+    lam, phi, sites = _stagger_sign(stagger) * model.lam, argument("phi", phi), ring_size(sites)
     for sign in (1, -1):
-        nonzero_sine("u + eta", argument("u", phi + sign * lam / 2) + eta)
-    point = {"eta": eta, "lam": lam, "phi": phi, "sites": sites}
+        model.off_the_pole(phi + sign * lam / 2)
+    point = model._asdict() | {"lam": lam, "phi": phi, "sites": sites}
     if (value := on_julia(backend, "six_vertex_transfer_matrix", **point)) is not None:
         return np.asarray(value)
-    return staggered_trace(lambda u: _as_lax(r_matrix(eta, u)), phi, lam, sites)
+    return staggered_trace(model.lax, phi, lam, sites)
 
 
 def spin_transfer_matrix(
@@ -115,19 +127,55 @@ def spin_transfer_matrix(
     )
 
 
-def local_charges(circuit: Circuit, sites: int) -> tuple[ComplexArray, ComplexArray]:
-    """The first local charges, ∂ log T(φ) at φ = +λ/2 and −λ/2: sums of three-site terms."""
-    eta, lam = trigonometric(circuit)
+def _logarithmic_derivative(model: SixVertex, phi: complex, sites: int, order: int) -> ComplexArray:
+    operators = [model.lax(phi + sign * model.lam / 2, order) for sign in (1, -1)] * (sites // 2)
+    ends = np.split(np.eye(2 * order + 2, dtype=complex), order + 1)
+    value, *taylor = (closed_string(operators, ends[0], end) for end in ends)
+    # All of these commute, so log(1 + a x + b x² + c x³) expands as it does for numbers.
+    factors = linalg.lu_factor(value)
+    a, *higher = (np.asarray(linalg.lu_solve(factors, term), complex) for term in taylor)
+    if order == 1:
+        return a
+    if order == 2:
+        return np.asarray(2 * higher[0] - a @ a)
+    return np.asarray(6 * higher[1] - 2 * a @ (3 * higher[0] - a @ a))
 
-    def dual(u: complex) -> ComplexArray:
-        value = r_matrix(eta, u)
-        slope = six_vertex(-cmath.cos(u + eta), 1)[SWAP] * cmath.sin(eta) / cmath.sin(u + eta) ** 2
-        slope[0, 0] = slope[3, 3] = 0
-        return with_derivative(_as_lax(value), _as_lax(slope))
 
-    def charge(phi: complex) -> ComplexArray:
-        slope = staggered_trace(dual, phi, lam, sites, derivative=True)
-        value = transfer_matrix(circuit, phi, sites, backend="numpy")
-        return np.asarray(np.linalg.solve(value, slope), complex)
+def _hermitian_and_traceless(charge: ComplexArray) -> ComplexArray:
+    charge = (charge + charge.conj().T) / 2
+    return np.asarray(charge - np.trace(charge) * np.eye(len(charge)) / len(charge))
 
-    return charge(lam / 2), charge(-lam / 2)
+
+def local_charges(
+    circuit: Circuit, sites: int, *, order: int = 1, hermitian: bool = False
+) -> tuple[ComplexArray, ComplexArray]:
+    """The local charges Q±ₙ = ∂ⁿ log T(φ) at φ = ±λ/2 (equation S-10).
+
+    Each is a sum of terms on 2n + 1 sites. They commute with the propagator and with each other.
+    As they stand they have a trace, and without it they are Hermitian only up to a phase.
+
+    Args:
+        circuit: The circuit, in any regime.
+        sites: The ring's length: even, from 4 to 12.
+        order: n, from 1 to 3.
+        hermitian: Remove the trace and the phase. This multiplies Qₙ by −i where |Δ| > 1, and by
+            iⁿ⁻¹ elsewhere.
+
+    Returns:
+        Q⁺ₙ and Q⁻ₙ, each a `(2**sites, 2**sites)` matrix.
+
+    Examples:
+        >>> plus, minus = local_charges(Circuit("pi/3", 1.0), 6, order=2, hermitian=True)
+        >>> np.allclose(plus @ minus, minus @ plus)
+        True
+    """
+    model, sites = SixVertex.of(circuit), ring_size(sites)
+    order, hermitian = whole_number("order", order, 1, 3), flag("hermitian", hermitian)
+    plus, minus = (
+        _logarithmic_derivative(model, sign * model.lam / 2, sites, order) for sign in (1, -1)
+    )
+    if not hermitian:
+        return plus, minus
+    # R is unitary for real arguments where |Δ| > 1, and for imaginary ones elsewhere.
+    phase = -1j if model.eta.imag else 1j ** (order - 1)
+    return _hermitian_and_traceless(phase * plus), _hermitian_and_traceless(phase * minus)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,10 +15,11 @@ from .._engines.backends import requested_backend
 from .._model.angles import Angle
 from .._model.circuit import Circuit, as_circuit
 from ._charges import explicit_charge, quasilocal_charge, remainder
-from ._domain import commensurate, quasilocal, ring_size, trigonometric
-from ._lax import lax_operator, r_check, r_matrix, spin_generators
+from ._domain import commensurate, quasilocal, ring_size
+from ._lax import lax_operator, spin_generators
 from ._overlaps import kprime_conjecture, kprime_recurrence
 from ._ring import gate_of, local_current, propagator, spin_z
+from ._six_vertex import SixVertex, r_check, r_matrix
 from ._transfer import local_charges, spin_transfer_matrix, transfer_matrix
 
 TOLERANCE = 1e-9
@@ -108,10 +110,12 @@ class _Identities:
             )
 
     def six_vertex(self) -> Residuals:
-        (eta, lam), (u, v) = trigonometric(self.circuit), self.points(2)
-        yield "gate = Ř(λ)", _residual(self.gate, r_check(eta, lam))
-        legs = (r_matrix(eta, x).reshape(2, 2, 2, 2).transpose(0, 2, 1, 3) for x in (u, v))
-        yield "Yang–Baxter, RRR", _yang_baxter(r_matrix(eta, u - v), *legs)
+        circuit, model, (u, v) = self.circuit, SixVertex.of(self.circuit), self.points(2)
+        lam, braid = model.lam, r_check(circuit, model.lam)
+        if model.is_rational and math.cos(2 * circuit.j) * math.cos(2 * circuit.jz) < 0:
+            braid[1:3] *= -1  # σᶻ ⊗ σᶻ, which cancels between the two layers
+        yield "gate = Ř(λ)", _residual(self.gate, braid)
+        yield "Yang–Baxter, RRR", _yang_baxter(r_matrix(circuit, u - v), model.lax(u), model.lax(v))
         t_u, t_v, before, after = (
             transfer_matrix(
                 self.circuit, phi, self.sites, stagger=self.stagger, backend=self.backend
@@ -212,7 +216,7 @@ def verify(
         backend,
     )
     groups: list[tuple[str, Callable[[Circuit], object], Callable[[], Residuals]]] = [
-        ("the six-vertex identities", trigonometric, identities.six_vertex),
+        ("the six-vertex identities", SixVertex.of, identities.six_vertex),
         ("the complex-spin identities", commensurate, identities.complex_spin),
         ("the conjecture", quasilocal, identities.conjecture),
     ]
