@@ -23,6 +23,7 @@ from ..plotting._style import without_pyplot
 from . import beyond, experiments, paper, supplement
 from .presets import (
     CORRELATED,
+    JUNCTIONS,
     PRESETS,
     REGIME_CIRCUITS,
     correlation_runs,
@@ -43,6 +44,7 @@ FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "fractal": (beyond.fractal, ("peaks", "fractal")),
     "light-cone": (beyond.light_cone, ("cone",)),
     "collapse": (beyond.collapse, tuple(REGIME_CIRCUITS)),
+    "junction": (beyond.junction, tuple(JUNCTIONS)),
     "fsim-map": (beyond.fsim_map, ()),
     "coverage": (beyond.coverage, ("lams",)),
     "exact": (beyond.exact, ("magnetized", "gapped")),

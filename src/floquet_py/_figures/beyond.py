@@ -12,6 +12,7 @@ from .._runs.quench.result import QuenchResult
 from .._theory.bound import drude_bound
 from .._theory.closed_forms import envelope_bound
 from .._theory.diffusion import diffusion_constant
+from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
 from ..plotting._series import sizes_of
 from ..plotting._style import BLUE, CYCLE, MARKERS, TIME_LABEL, new_figure
@@ -120,6 +121,28 @@ def collapse(**regimes: QuenchResult) -> Drawn:
         plotting.plot_collapse(run, ax)
         ax.set_title(fsim_title(run.circuit))
     figure.suptitle(f"Scaling of the profile, averaged over pairs of sites.  Wall, {sizes_of(run)}")
+    return figure, {}
+
+
+def junction(**runs: QuenchResult) -> Drawn:
+    figure, axes = new_figure(len(runs), 2)
+    for run, above, below in zip(runs.values(), axes, axes[len(runs) :], strict=False):
+        plotting.plot_collapse(run, above)
+        left, right = run._halves.spins
+        above.set_title(f"Δ = {run.circuit.delta:.3g}, halves of {left:g} and {right:g}")
+        exact = hydrodynamic_profile(run.circuit, 0.0, mu=run.mu, mu_right=run.mu_right).current
+        current, error = run.junction_current, run.junction_current_error
+        times = np.arange(1, run.steps + 1)
+        below.plot(times, current, color=BLUE, linewidth=1, label="TEBD, with its truncation error")
+        below.fill_between(
+            times, current - error, current + error, color=BLUE, alpha=0.2, linewidth=0
+        )
+        below.axhline(float(exact), color="black", linestyle="--", label="hydrodynamics")
+        below.set(
+            xlabel=TIME_LABEL, ylabel="current at the junction", ylim=exact * np.array([0.85, 1.15])
+        )
+        below.legend()
+    figure.suptitle(f"Two halves against hydrodynamics.  TEBD: t = {run.steps}, χ = {run.chi}")
     return figure, {}
 
 

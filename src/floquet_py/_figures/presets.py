@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,6 +29,12 @@ CORRELATED = {
     "spreading": Circuit("pi/3", 1.0),
     "isotropic": Circuit.from_fsim("0.25pi", "0.5pi"),
     "diffusing": Circuit.from_fsim("0.15pi", "0.9pi"),
+}
+# Each circuit, and the ⟨σᶻ⟩ of its two halves.
+JUNCTIONS = {
+    "easy_plane": (Circuit("2pi/5", 1.0), 0.9, -0.3),
+    "heisenberg": (Circuit.from_fsim("0.25pi", "0.5pi"), 0.9, 0.4),
+    "easy_axis": (REGIME_CIRCUITS["diffusive"], 0.95, -0.6),
 }
 GAPPED = [
     Circuit.from_trotter(3, 0.5),
@@ -141,6 +148,12 @@ def runs(preset: Preset) -> dict[str, dict[str, Any]]:
         **{
             name: {"eta": circuit, "stride": max(1, steps // 8), **sizes}
             for name, circuit in REGIME_CIRCUITS.items()
+        },
+        **{
+            name: sizes
+            | {"eta": circuit, "stride": max(1, steps // 8), "estimate_error": True}
+            | {"mu": 2 * math.atanh(left), "mu_right": 2 * math.atanh(right)}
+            for name, (circuit, left, right) in JUNCTIONS.items()
         },
     }
 
