@@ -93,7 +93,9 @@ function OperatorChain(
     symmetry, bases = tables(false, false, isreal(field))
     row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates) || any(!iszero, gate_error), Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
-    return OperatorChain(row, [channel_gates(bases, action) for action in actions], noise, offset, tilts)
+    # Equal bonds share their gates, which then stay in the cache.
+    channels = Dict(action => channel_gates(bases, action) for action in unique(actions))
+    return OperatorChain(row, [channels[action] for action in actions], noise, offset, tilts)
 end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
