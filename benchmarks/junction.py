@@ -76,7 +76,7 @@ def speed(backend: str) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--steps", type=int, default=200)
-    parser.add_argument("--chi", type=int, default=64)
+    parser.add_argument("--chi", type=int, default=128)
     parser.add_argument("--backend", default="julia")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
