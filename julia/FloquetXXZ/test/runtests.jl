@@ -13,7 +13,7 @@ function ring_propagator(gate, sites)
 end
 
 function dense_profile(gate, steps, sites, mu)
-    spins = [1 - 2 * ((state >> (sites - n)) & 1) for state in 0:(2^sites - 1), n in 1:sites]
+    spins = spin_table(sites)
     aligned = spins * [n <= sites ÷ 2 ? 1 : -1 for n in 1:sites]
     weights = mu == 0 ? aligned / 2^sites : normalize(exp.(mu * aligned / 2), 1) / tanh(mu / 2)
     return spins' * (abs2.((layer(gate, 2, sites) * layer(gate, 1, sites))^steps) * weights)
@@ -25,6 +25,25 @@ function closed_form(m, lam)
     return Float64(2 * (1 - sin(γ) / γ * β / sqrt(cosh(big(lam))^2 - cos(γ)^2)))
 end
 
+"One step of an open chain with a gate for each bond."
+function chain_step(gates)
+    sites = length(gates) + 1
+    return prod(embedded(gates[n], n, sites) for n in [2:2:(sites - 1); 1:2:(sites - 1)])
+end
+
+spin_table(sites) = [1 - 2 * ((state >> (sites - n)) & 1) for state in 0:(2^sites - 1), n in 1:sites]
+populations(start) = vec(prod((1 .+ spin_table(length(start)) .* start') ./ 2; dims=2))
+dense_spins(gates, start, steps) = spin_table(length(start))' * (abs2.(chain_step(gates)^steps) * populations(start))
+
+"⟨exp sN⟩, where N is the gain in up spins right of `cut`."
+function dense_generating_function(gates, start, cut, s, steps)
+    ups = vec(sum(spin_table(length(start))[:, (cut + 1):end] .> 0; dims=2))
+    return transpose(exp.(s * ups)) * abs2.(chain_step(gates)^steps) * (populations(start) .* exp.(-s * ups))
+end
+
+after(engine, steps) = (foreach(_ -> advance!(engine), 1:steps); engine)
+generating_function(engine, steps) = prod(complex(advance!(engine).window...) for _ in 1:steps)
+
 commutator(A, B) = norm(A * B - B * A) / norm(A * B)
 
 @testset "FloquetXXZ" begin
@@ -33,6 +52,8 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
         @test commutator(transfer_matrix(2//5, 0.7, φ, 0.3 + 0.2im, 6), U) < 1e-12
         @test commutator(six_vertex_transfer_matrix(2π / 5, 0.7im, φ, 6), U) < 1e-12
         @test commutator(quasilocal_charge(2//5, 0.7, φ, 6), U) < 1e-12
+        rational = six_vertex_transfer_matrix(0, -tan(0.6) * im, φ, 6; rational=true)
+        @test commutator(rational, ring_propagator(xxz_gate(0.3, 0.3), 6)) < 1e-12
         @test commutator(quasilocal_charge(2//5, -0.7, φ, 6), U) > 1e-2
     end
 
@@ -79,6 +100,51 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
         @test tebd_kubo(xxz_gate(0.45, 0.1); steps=60, dephasing=0.5).total_current[end] ≈ 2tan(0.9)^2
         @test_throws ArgumentError Kubo(xxz_gate(0.3, 0.1); magnetization=1)
         @test_throws ArgumentError Kubo(xxz_gate(0.3, 0.1); second_layer=xxz_gate(0.3, 0.1)[[2, 1, 3, 4], :])
+    end
+
+    random = MersenneTwister(4)
+    gates = [xxz_gate(3rand(random), 3rand(random)) for _ in 1:5]
+    bits, mixed = [1.0, -1, -1, 1, -1, 1], 2rand(random, 6) .- 1
+
+    @testset "$engine from a bitstring" for engine in (OperatorChain, PureChain, SectorChain)
+        chain, table = after(engine(gates; start=bits), 4), spin_table(6)
+        @test measure(chain, :spins) ≈ dense_spins(gates, bits, 4) atol = 1e-10
+        @test measure(chain, :zz) ≈ table' * (abs2.(chain_step(gates)^4) * populations(bits) .* table) atol = 1e-10
+    end
+
+    @testset "relaxation at one rate draws every spin up alike" begin
+        chain, left = after(OperatorChain(gates; start=-ones(6), rates=repeat([0.0 0.1 0.0], 6)), 2), 0.9^4
+        @test measure(chain, :spins) ≈ fill(1 - 2left, 6) atol = 1e-10
+    end
+
+    @testset "a junction" begin
+        start = repeat([0.8, 0.2]; inner=3)
+        profile = measure(after(Junction(gates; start), 3), :profile)
+        @test 0.5 .+ 0.3profile ≈ dense_spins(gates, start, 3) atol = 1e-10
+    end
+
+    @testset "counting" begin
+        s = 0.3 + 0.4im
+        chain = CountingChain(gates; start=mixed, field=s, cut=2, horizon=3)
+        @test generating_function(chain, 3) ≈ dense_generating_function(gates, mixed, 2, s, 3) atol = 1e-10
+        wall = CountingWall(gates[1]; polarization=0.6, field=s, horizon=3)
+        exact = dense_generating_function(fill(gates[1], 7), repeat([0.6, -0.6]; inner=4), 4, s, 3)
+        @test generating_function(wall, 3) ≈ exact atol = 1e-10
+    end
+
+    @testset "the README prints what it says" begin
+        readme = read(joinpath(@__DIR__, "..", "README.md"), String)
+        code, shown = (match(Regex("```$language\n(.*?)```", "s"), readme)[1] for language in ("julia", "text"))
+        mktemp() do path, file
+            redirect_stdout(() -> include_string(Module(), code), file)
+            close(file)
+            @test read(path, String) == shown
+        end
+    end
+
+    @testset "every export has a docstring" begin
+        documented = [binding.var for binding in keys(Docs.meta(FloquetXXZ))]
+        @test isempty(setdiff(names(FloquetXXZ), documented))
     end
 
     @testset "a step allocates for its layers, not for its bonds" begin

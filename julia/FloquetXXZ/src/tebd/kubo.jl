@@ -124,7 +124,7 @@ function itensors_kubo end
     tebd_kubo(gate; steps, engine=Kubo, options...)
 
 Run the infinite chain at one `chi`, with the `options` of [`Kubo`](@ref). Returns `total_current`,
-`J(t)` for `t = 0 … steps - 1`, and `drude_weight`, `D(t) = J(t) / (4 (t + ½))`.
+`I(t)` for `t = 0 … steps - 1`, and `drude_weight`, `D(t) = I(t) / (4 (t + ½))`.
 """
 function tebd_kubo(gate::AbstractMatrix; steps::Integer, engine=Kubo, options...)
     kubo = engine(gate; options...)

@@ -95,7 +95,7 @@ function itensors_quench end
 
 Run the quench, with any other `options` of [`Quench`](@ref).
 Returns `profile`, `(steps + 1) × sites` values of `⟨σᶻ⟩ / tanh(μ/2)`, and
-`drude_weight`, `D(t) = J(t) / (4 (t + ½))` for `t = 0 … steps - 1`.
+`drude_weight`, `D(t) = I(t) / (4 (t + ½))` for `t = 0 … steps - 1`.
 """
 function tebd_quench(gate::AbstractMatrix; steps::Integer, sites::Integer=4steps + 4, chi::Integer=64, mu::Real=0.0, engine=Quench, staggered_field::Real=0.0, options...)
     # Engines start with the left half up. Flipping every spin turns the field round as well.
