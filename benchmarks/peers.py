@@ -155,7 +155,7 @@ def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> li
 
 
 def pauli_currents(j: float, jz: float, max_terms: int, steps: int = 12) -> Iterator[float]:
-    """J(t) from `pauli-prop`, as the growth of the variance of one evolving σᶻ's correlation.
+    """I(t) from `pauli-prop`, as the growth of the variance of one evolving σᶻ's correlation.
 
     Reflection makes both sublattices give the same variance, so one operator is enough.
     """

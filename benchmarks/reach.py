@@ -1,4 +1,4 @@
-"""How far in t each tool gets in one minute, with J(t) within 0.1% all the way.
+"""How far in t each tool gets in one minute, with I(t) within 0.1% all the way.
 
 Every tool has one thread, and runs one size. A tool's result is the best over the sizes tried.
 """

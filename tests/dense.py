@@ -50,7 +50,7 @@ def dense_correlation(
 
 
 def dense_currents(circuit, steps=2, **options):
-    """J(t), as the growth of the correlation's variance."""
+    """I(t), as the growth of the correlation's variance."""
     distances = np.arange(-2 * steps, 2 * steps + 1)
     return np.diff(dense_correlation(circuit, steps, **options) @ distances**2)
 

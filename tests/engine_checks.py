@@ -59,7 +59,7 @@ def assert_matches_dense(backend, sites, mu, steps=5, chi=1024):
 
 
 FSIM = Circuit.from_fsim("0.4pi", "0.1pi")
-# Untruncated J(0), J(1) and J(2).
+# Untruncated I(0), I(1) and I(2).
 EXACT_CURRENTS = [
     (Circuit("pi/3", 1.0), {}, [2.1361235557, 4.3394136136, 7.5814452616]),
     (FSIM, {}, [3.4452882373, 8.9195720349, 13.4585926671]),

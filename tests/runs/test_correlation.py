@@ -52,7 +52,7 @@ def test_isotropic_summaries_give_both_amplitudes():
     assert kpz_constant(Circuit.from_fsim("pi/3", "2pi/3")) == pytest.approx(3.853 * 3**0.5)
     for function in (tebd_kubo, tebd_quench, tebd_correlation):
         text = str(function(ISOTROPIC, steps=30, chi=48))
-        assert "J = 4.112 t^(1/3); this run has 8" in text
+        assert "I = 4.112 t^(1/3); this run has 8" in text
     with pytest.raises(ValueError, match="needs a superdiffusive gate"):
         kpz_constant("pi/3", 1.0)
 

@@ -41,7 +41,7 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         )
         measured = (part.magnetization, part.drude_weight, part.drude_weight_error)
         left.errorbar(*measured, fmt=MARKERS[index], color=colour, fillstyle="none", label=name)
-    left.set(xlabel="magnetization $m$", ylabel="Drude weight $D$", title="lines: hydrodynamics")
+    left.set(xlabel="magnetization $z$", ylabel="Drude weight $D$", title="lines: hydrodynamics")
     for index, circuit in enumerate(GAPPED):
         part, colour, theory = gapped.isel(circuit=index), CYCLE[index], diffusion_constant(circuit)
         late = part.sel(t=slice(4, int(part.trusted_steps)))
@@ -54,7 +54,7 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         right.errorbar(0.004 * (index - 1), *limit, fmt=MARKERS[index], color=colour, capsize=3)
     right.axhline(1, color="black", linestyle="--", linewidth=1)
     right.set(
-        xlabel=r"$1/\sqrt{t}$", ylabel="$J/2$ over the formula", xlim=(-0.015, 0.3), ylim=(0.7, 1.1)
+        xlabel=r"$1/\sqrt{t}$", ylabel="$I/2$ over the formula", xlim=(-0.015, 0.3), ylim=(0.7, 1.1)
     )
     right.set_title("the diffusion constant, extrapolated")
     for ax in (left, right):

@@ -137,8 +137,15 @@ def commensurate_angles(max_m: int) -> FloatArray:
 
     The bound's peaks sit at these angles, and an even grid misses them.
 
-    >>> (commensurate_angles(4) / np.pi).round(3).tolist()
-    [0.25, 0.333, 0.5, 0.667, 0.75]
+    Args:
+        max_m: The largest denominator, up to 2000.
+
+    Returns:
+        The angles in radians, as one array.
+
+    Examples:
+        >>> (commensurate_angles(4) / np.pi).round(3).tolist()
+        [0.25, 0.333, 0.5, 0.667, 0.75]
     """
     limit = whole_number("max_m", max_m, 2, 2000)
     tops, bottoms = np.triu_indices(limit + 1, 1)

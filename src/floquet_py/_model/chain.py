@@ -113,8 +113,9 @@ class Chain(ReadOnlyArrays):
         ring: As given.
         qubits: Each site's name in the circuit, table or back end that it came from, or `None`.
 
-    >>> Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=20, dephasing=0.01)
-    Chain(20 sites, θ = 0.4π, |Δ| = 1, dephasing = 0.01)
+    Examples:
+        >>> Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=20, dephasing=0.01)
+        Chain(20 sites, θ = 0.4π, |Δ| = 1, dephasing = 0.01)
     """
 
     gates: tuple[Circuit, ...]
@@ -198,7 +199,11 @@ class Chain(ReadOnlyArrays):
         return cls(**arguments)._named(qubits, str(file))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write the table that `from_csv` reads."""
+        """Write the table that `from_csv` reads.
+
+        Args:
+            path: The file to write.
+        """
         from .chain_table import write_chain_table
 
         write_chain_table(path, self)
@@ -265,9 +270,14 @@ class Chain(ReadOnlyArrays):
         return cls(ideal.gates, **noise)._named(line)  # type: ignore[arg-type]
 
     def to_cirq(self, steps: int = 1) -> Any:
-        """A `cirq.Circuit` on `LineQubit`s, with the noise, and the readout error at its end.
+        """The chain as a Cirq circuit, with all of its noise.
 
-        It neither prepares a start nor measures.
+        Args:
+            steps: The number of steps, each of both layers.
+
+        Returns:
+            A `cirq.Circuit` on `LineQubit`s, with the readout error at its end. It neither prepares
+            a start nor measures.
         """
         from .to_circuits import cirq_circuit
 

@@ -78,9 +78,10 @@ class Circuit:
         regime: `"ballistic"`, `"superdiffusive"`, `"diffusive"`, or `"frozen"` if no spin moves.
         commensurability: `(l, m)` if the circuit is ballistic with η = lπ/m, else `None`.
 
-    >>> circuit = Circuit("pi/3", 1.0)
-    >>> circuit.regime, circuit.commensurability, circuit.lam
-    ('ballistic', (1, 3), 1j)
+    Examples:
+        >>> circuit = Circuit("pi/3", 1.0)
+        >>> circuit.regime, circuit.commensurability, circuit.lam
+        ('ballistic', (1, 3), 1j)
     """
 
     j: float
@@ -133,7 +134,15 @@ class Circuit:
 
     @classmethod
     def from_couplings(cls, j: Angle, jz: Angle) -> Circuit:
-        """The circuit with couplings J and J', anywhere in their plane."""
+        """The circuit with couplings J and J', anywhere in their plane.
+
+        Args:
+            j: J, as a number or text such as `"pi/8"`.
+            jz: J'. Equal couplings give the isotropic line.
+
+        Returns:
+            The circuit of U = exp[−iJ(XX + YY) − iJ'(ZZ − 1)], the paper's equation 4.
+        """
         return cls._from_angles({"j": j, "jz": jz}, 1, 1)
 
     @classmethod
@@ -192,12 +201,32 @@ class Circuit:
 
     @classmethod
     def from_fsim(cls, theta: Angle, phi: Angle) -> Circuit:
-        """Cirq's fSim(θ, φ): J = θ/2, J' = φ/4, up to equal z rotations that move no spin."""
+        """The circuit of Cirq's fSim(θ, φ), up to equal z rotations that move no spin.
+
+        Args:
+            theta: The swap angle θ, in radians or as text such as `"0.4pi"`.
+            phi: The conditional phase φ.
+
+        Returns:
+            The circuit with J = θ/2 and J' = φ/4.
+
+        Examples:
+            >>> Circuit.from_fsim("0.4pi", "0.8pi").regime
+            'superdiffusive'
+        """
         return cls._from_angles({"theta": theta, "phi": phi}, 2, 4)
 
     @classmethod
     def from_trotter(cls, delta: float, dt: Angle) -> Circuit:
-        """A Trotter step `dt` of H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ). The circuit's Δ differs from H's."""
+        """One Trotter step of H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ).
+
+        Args:
+            delta: H's anisotropy Δ.
+            dt: The time step.
+
+        Returns:
+            The circuit with J = dt/4 and J' = Δ dt/4. Its own `delta` tends to H's as dt → 0.
+        """
         j, anisotropy = real_angle("dt", dt) / 4, real_angle("delta", delta)
         circuit = cls._from_couplings(j, anisotropy * j)
         # A short step moves Δ = 0.5 off its peak by less than anyone would print.
@@ -218,8 +247,13 @@ class Circuit:
                 or Qiskit, whose first qubit is the left site. Defects up to 5e-3, as from typed
                 digits, are mended.
 
-        >>> Circuit.from_gate([[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]).abs_lam
-        inf
+        Returns:
+            The circuit, whose `regime` says which transport to expect.
+
+        Examples:
+            >>> iswap = [[1, 0, 0, 0], [0, 0, 1j, 0], [0, 1j, 0, 0], [0, 0, 0, 1]]
+            >>> Circuit.from_gate(iswap).abs_lam
+            inf
         """
         if isinstance(gate, Circuit):
             return gate

@@ -27,7 +27,12 @@ def _as_dataset(result: object) -> xarray.Dataset:
 
 
 def save(result: Run | xarray.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a run or a sweep as HDF5. The file is replaced whole or not at all."""
+    """Write a run or a sweep as HDF5. The file is replaced whole or not at all.
+
+    Args:
+        result: A run, or the dataset of a sweep.
+        path: The file to write.
+    """
     from .._storage.hdf5 import FORMAT, write_dataset
 
     if isinstance(result, Run):
@@ -57,9 +62,13 @@ def _is_whole_run(dataset: xarray.Dataset) -> bool:
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read a run, a checkpoint's run so far, or a sweep (`xarray.Dataset`).
+    """Read a file that this or any earlier release has written.
 
-    `path` may also be the `store` folder of a sweep that has ended.
+    Args:
+        path: The file, or the `store` folder of a sweep that has ended.
+
+    Returns:
+        The run, a checkpoint's run so far, or a sweep's `xarray.Dataset`.
 
     Raises:
         FileFormatError: If the file is truncated, damaged, foreign or from a newer release.
@@ -86,7 +95,14 @@ def to_csv(
     *,
     table: str = "series",
 ) -> None:
-    """Write a sweep with one row a point, or a run's `"series"` or `"profile"` with one a step."""
+    """Write a sweep with one row for each point, or a run with one for each step.
+
+    Args:
+        result: A run, or the dataset of a sweep.
+        path: The file to write.
+        table: For a run: `"series"` for the time series, or `"profile"` for a row over the sites at
+            each step.
+    """
     from .._storage.tables import sweep_rows, write_rows
 
     one_of("table", table, ("series", "profile"))

@@ -105,7 +105,11 @@ class Run(ReadOnlyArrays, ABC):
         return self._arrays[name]
 
     def to_xarray(self) -> xarray.Dataset:
-        """All of the result as a labelled dataset."""
+        """All of the result as a labelled dataset.
+
+        Returns:
+            The arrays with their errors as variables, and the parameters as attributes.
+        """
         import xarray
 
         arrays = {name: (self._axes(name), getattr(self, name)) for name in self._arrays}
@@ -167,7 +171,14 @@ class Run(ReadOnlyArrays, ABC):
         yield from zip(*(column.tolist() for column in columns.values()), strict=True)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:
-        """Draw the run as `plotting.plot_run` does, and save the picture if `path` is given."""
+        """Draw the run as `plotting.plot_run` does.
+
+        Args:
+            path: Where to save the picture, if anywhere. Its suffix chooses the format.
+
+        Returns:
+            The figure.
+        """
         from .._storage.pictures import save_picture
         from ..plotting import plot_run
         from ..plotting._style import without_pyplot
@@ -179,13 +190,23 @@ class Run(ReadOnlyArrays, ABC):
         return figure
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write an HDF5 file that `load`, h5py and xarray open."""
+        """Write an HDF5 file that `load`, h5py and xarray open.
+
+        Args:
+            path: The file to write.
+        """
         from .._storage.hdf5 import write_dataset
 
         write_dataset(self.to_xarray(), path, self._kind, self._format_version)
 
     def to_csv(self, path: str | os.PathLike[str], table: str = "series") -> None:
-        """Write the time series, or with `table="profile"` a row over the sites for each step."""
+        """Write a table with one row for each step.
+
+        Args:
+            path: The file to write.
+            table: `"series"` for the time series, or `"profile"` for a row over the sites at each
+                step.
+        """
         from .._storage.tables import write_rows
 
         write_rows(self._rows(table), path)

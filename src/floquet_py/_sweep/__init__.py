@@ -28,9 +28,9 @@ def sweep(
     A point that fails is NaN in the result, with its message in the variable `error`.
 
     Args:
-        function: Any `tebd_` function, `drude_bound`, `diffusion_constant`, or your own.
-            Yours takes keywords and returns a number, an array, text, a dict of these, an xarray
-            object or a run.
+        function: Any `tebd_` function, `drude_bound`, `diffusion_constant`, or your own. Yours
+            takes keywords and returns a number, an array, text, a dict of these, an xarray object
+            or a run.
         points: Parameter sets to run instead of, or crossed with, the axes.
         fixed: Parameters passed as they are, even if they are lists.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. By default, local processes.
@@ -40,13 +40,18 @@ def sweep(
         dry_run: Run nothing; return each point's estimated `seconds` and `memory` in bytes, and
             whether it is `stored`.
         **parameters: A list, range or array is an axis; anything else is fixed. For our own
-            functions the circuit may also be `j, jz`, `theta, phi`, `delta, dt` or `circuit`, and
-            a list of numbers for `start` is one profile.
+            functions the circuit may also be `j, jz`, `theta, phi`, `delta, dt` or `circuit`, and a
+            list of numbers for `start` is one profile.
 
-    >>> from floquet_py import drude_bound
-    >>> scan = sweep(drude_bound, eta=["pi/2", "pi/3"], lam=[0.1, 1.0])
-    >>> round(float(scan.drude_bound.isel(eta=1).sel(lam=1.0)), 6)
-    0.594157
+    Returns:
+        A dataset with an axis for each parameter that was listed. It holds what each point
+        returned, and its `error`, `warning` and `seconds`.
+
+    Examples:
+        >>> from floquet_py import drude_bound
+        >>> scan = sweep(drude_bound, eta=["pi/2", "pi/3"], lam=[0.1, 1.0])
+        >>> round(float(scan.drude_bound.isel(eta=1).sel(lam=1.0)), 6)
+        0.594157
     """
     from .grid import Grid
 

@@ -112,7 +112,7 @@ def _with_unknown_errors(point: Contents) -> Contents:
     if "drude_weight" in variables and np.isposinf(
         variables.get("exact_diffusion_constant", ((), 0))[1]
     ):
-        # Such a point once held the last J / 2, which grows for ever.
+        # Such a point once held the last I / 2, which grows for ever.
         variables["diffusion_constant"] = ((), np.array(np.inf))
     return point
 

@@ -64,28 +64,33 @@ def drude_bound(
     magnetization: ArrayLike = 0.0,
     circuit: Circuit | ArrayLike | None = None,
 ) -> Any:
-    """The Mazur lower bound on the spin Drude weight: a float, or an array where inputs broadcast.
+    """The Mazur lower bound on the spin Drude weight (the paper's equations 17 and 18).
 
-    It depends on η = lπ/m through m alone. An irrational η/π gets the envelope, and a circuit
-    that is not ballistic gets 0. Away from half filling every regime is ballistic, and the value
-    is the Drude weight of hydrodynamics, for unit susceptibility.
+    At half filling it depends on η = lπ/m through m alone. An irrational η/π gets the envelope, and
+    a circuit that is not ballistic gets 0.
 
-    Labelled arrays whose axes differ broadcast by name, and give a `DataArray`.
+    At any other `magnetization` every regime is ballistic, and l matters too. The value is then the
+    Drude weight of hydrodynamics, divided by the susceptibility 1 − ⟨σᶻ⟩².
 
     Args:
         eta: A `Circuit`, or η as numbers or text such as `"pi/3"`.
         lam: λ, unless a `Circuit` is given. For real η, `1.0` and `1j` both mean λ = i.
-        method: `"closed_form"` or `"fredholm"`. Left out, it is the closed form unless a Julia
-            back end or the recurrence is named.
+        method: `"closed_form"` or `"fredholm"`. Left out, it is the closed form unless a Julia back
+            end or the recurrence is named.
         backend: `"auto"`, `"numpy"` or `"julia"`, for the Fredholm solve.
         kernel: `"conjecture"`, or `"recurrence"` for a bound that does not rest on it.
         magnetization: ⟨σᶻ⟩ of the background, inside (−1, 1).
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> round(drude_bound("pi/3", 1.0), 12)
-    0.594157420305
-    >>> round(drude_bound("pi/3", 1.0, magnetization=0.6), 6)
-    0.688172
+    Returns:
+        D in sites² per step², from 0 to 2 for a SWAP. It is a float, or an array where the inputs
+        broadcast. Labelled arrays broadcast by name, and give a `DataArray`.
+
+    Examples:
+        >>> round(drude_bound("pi/3", 1.0), 12)
+        0.594157420305
+        >>> round(drude_bound("pi/3", 1.0, magnetization=0.6), 6)
+        0.688172
     """
     (*arguments, background), as_result = by_name(first_argument(eta, circuit), lam, magnetization)
     size = np.abs(checked_magnetization(background))

@@ -65,18 +65,40 @@ def _abs_lam(lam: ArrayLike) -> FloatArray:
 
 
 def envelope_bound(lam: ArrayLike) -> Any:
-    """The bound at irrational η/π, 2 (1 − Gd|λ| / sinh|λ|): the floor under the fractal."""
+    """The bound at irrational η/π, which is the floor under the fractal (equation 20).
+
+    Args:
+        lam: |λ|, a number or an array.
+
+    Returns:
+        D = 2 (1 − Gd|λ| / sinh|λ|) in the shape of `lam`, where Gd is the Gudermannian.
+    """
     return as_result(closed_form(np.array(0), _abs_lam(lam)))
 
 
 def free_fermion_bound(lam: ArrayLike) -> Any:
-    """The bound at η = π/2, 2 (1 − sech|λ|): the fractal's highest peak."""
+    """The bound at η = π/2, which is the fractal's highest peak (equation 21).
+
+    Args:
+        lam: |λ|, a number or an array.
+
+    Returns:
+        D = 2 (1 − sech|λ|), in the shape of `lam`.
+    """
     size = _abs_lam(lam)
     return as_result(2 * np.tanh(size) * np.tanh(size / 2))
 
 
 def continuous_time_bound(eta: ArrayLike) -> Any:
-    """The limit of sin²η D / |λ|² as λ → 0: (sin η / sin γ)² (1 − sin 2γ / 2γ), γ = π/m."""
+    """The bound for the XXZ Hamiltonian, the paper's equation 19.
+
+    Args:
+        eta: η, as numbers or text such as `"pi/3"`.
+
+    Returns:
+        The limit of D sin²η / |λ|² as λ → 0, which is (sin η / sin γ)² (1 − sin 2γ / 2γ) with γ =
+        π/m. It has the shape of `eta`.
+    """
     points = read_points(eta, 1.0)
     gamma = _gamma(points.m)
     safe = np.where(points.m > 1, gamma, 1.0)

@@ -40,17 +40,21 @@ def diffusion_constant(
 ) -> Any:
     """The spin diffusion constant at half filling, in sites² a step.
 
-    With |Δ| = cosh η, it is (8 / 3π) Σ j arctan(|sin λ| / sinh jη), summed over j ≥ 1. That comes
-    from hydrodynamics and is confirmed numerically, not proved. It is `inf` where transport is
-    ballistic or superdiffusive, and 0 where no spin moves. Inputs broadcast as in `drude_bound`.
+    With |Δ| = cosh|η|, it is (8 / 3π) Σ n arctan(|sin λ| / sinh n|η|), summed over n ≥ 1. That
+    comes from hydrodynamics and is confirmed numerically, not proved.
 
     Args:
         eta: A `Circuit`, or η, which is imaginary in the diffusive regime.
         lam: λ, unless a `Circuit` is given.
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> round(diffusion_constant(Circuit.from_fsim("0.17pi", "0.6pi")), 12)
-    1.06801226322
+    Returns:
+        A float, or an array where the inputs broadcast as in `drude_bound`. It is `inf` where
+        transport is ballistic or superdiffusive, and 0 where no spin moves.
+
+    Examples:
+        >>> round(diffusion_constant(Circuit.from_fsim("0.17pi", "0.6pi")), 12)
+        1.06801226322
     """
     arguments, as_result = by_name(first_argument(eta, circuit), lam)
     points = read_points(*arguments)

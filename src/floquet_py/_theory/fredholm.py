@@ -191,7 +191,9 @@ def solve_fredholm(
     backend: str = "auto",
     circuit: Circuit | None = None,
 ) -> FredholmSolution:
-    """Solve ∫ K(φ, φ') f(φ') = j(φ) at λ = i|λ|, refining the grid until the bound settles.
+    """Solve the paper's equation 18, ∫ K(φ, φ') f(φ') = j(φ), at λ = i|λ|.
+
+    The grid is refined until the bound settles.
 
     Args:
         eta: A `Circuit`, or η = lπ/m with m ≤ 500.
@@ -202,8 +204,15 @@ def solve_fredholm(
         backend: `"auto"`, `"numpy"` or `"julia"`.
         circuit: The `Circuit` by name, in place of the first argument.
 
+    Returns:
+        The bound as `value`, with its `error`, and f on the grid.
+
     Raises:
         ConvergenceError: If the finest grid does not reach the tolerance.
+
+    Examples:
+        >>> round(solve_fredholm("pi/3", 1.0).value, 9)
+        0.59415742
     """
     circuit = as_circuit(eta, lam, circuit)
     one_of("kernel", kernel, KERNELS)

@@ -31,7 +31,7 @@ def kpz_constant(
     *,
     circuit: Circuit | None = None,
 ) -> float:
-    """The λ, in sites and steps, of C(x, t) → f(x / (λt)^(2/3)) / (λt)^(2/3) on the isotropic line.
+    """The rate at which the correlation spreads on the isotropic line.
 
     It is 3.853 |tan θ|: a heuristic of De Nardis, Gopalakrishnan, Ilievski and Vasseur
     (arXiv:2003.13708) for the Heisenberg chain, with the circuit's shift of the rapidities.
@@ -41,8 +41,12 @@ def kpz_constant(
         lam: λ, unless a `Circuit` is given.
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> round(kpz_constant(Circuit.from_fsim("0.25pi", "0.5pi")), 6)
-    3.853
+    Returns:
+        Λ in C(x, t) → f(x / (Λt)^(2/3)) / (Λt)^(2/3), with x in sites and t in steps.
+
+    Examples:
+        >>> round(kpz_constant(Circuit.from_fsim("0.25pi", "0.5pi")), 6)
+        3.853
     """
     if (circuit := as_circuit(eta, lam, circuit)).regime != "superdiffusive":
         raise ValueError(
@@ -52,7 +56,7 @@ def kpz_constant(
 
 
 def kpz_amplitude(circuit: Circuit) -> float:
-    """The A of J = A t^(1/3)."""
+    """The A of I = A t^(1/3)."""
     return 4 / 3 * KPZ_VARIANCE * math.pow(kpz_constant(circuit), 4 / 3)
 
 
@@ -97,8 +101,15 @@ def kpz_scaling_function(x: ArrayLike) -> Any:
     It is computed from Painlevé II on first use, to about 1e-6. Beyond |x| = 3.5, where it is
     under 1e-5, it is continued as exp(−c |x|³).
 
-    >>> round(kpz_scaling_function(0), 5)
-    0.54246
+    Args:
+        x: The scaled distance, a number or an array.
+
+    Returns:
+        f(x) in the shape of `x`. Its integral is 1.
+
+    Examples:
+        >>> round(kpz_scaling_function(0), 5)
+        0.54246
     """
     if (given := numbers("x", x)).imag.any() or np.isnan(given).any():
         raise ValueError("x must be real numbers")

@@ -1,7 +1,7 @@
 """The Drude weight away from half filling, from the Bethe strings at infinite temperature.
 
 A string has a length n and a step y: 1, except for the Takahashi–Suzuki strings of the ballistic
-regime. With h = artanh m and S(n) = sinh nh, its filling is S(y)² / S(n + y)². With the
+regime. With h = artanh ⟨σᶻ⟩ and S(n) = sinh nh, its filling is S(y)² / S(n + y)². With the
 regime's kernel a, its total density is
 
     (tanh h / 2) (S(n + y) / S(y)) [aₙ / S(n) − aₙ₊₂ᵧ / S(n + 2y)].
@@ -176,7 +176,7 @@ def folded(ratio: Fraction) -> Fraction:
 
 
 def easy_plane_moments(ratio: Fraction, abs_lam: float, magnetization: float) -> FloatArray:
-    """The strings' total weight, which must be (1 − m²) / 4, and that weight times ⟨v²⟩."""
+    """The strings' total weight, which must be (1 − ⟨σᶻ⟩²) / 4, and that weight times ⟨v²⟩."""
     families = _easy_plane_strings(folded(ratio), math.atanh(abs(magnetization)))
     return sum((_moments(strings, abs_lam / 2, _TAIL) for strings in families), np.zeros(2))
 

@@ -109,7 +109,7 @@ def unresolved_peak(scales: Timescales, estimate: DrudeEstimate) -> tuple[int, i
 
 
 def _slope(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
-    """That of J / 4 over the last four fifths, with the weights that give it and their start."""
+    """That of I / 4 over the last four fifths, with the weights that give it and their start."""
     times = _times(stop, start := stop // 5)
     centred = times - times.mean() if stop > 1 else times
     weights = centred / (4 * centred @ centred)
@@ -169,7 +169,7 @@ def wall_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
 
 
 def _intercept(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
-    """The limit of J / 2 = 𝒟 − a / √t, with the weights that give it and their start."""
+    """The limit of I / 2 = 𝒟 − a / √t, with the weights that give it and their start."""
     times = _times(stop, start := stop // 8)
     weights = np.linalg.pinv(np.stack([np.ones(len(times)), times**-0.5], axis=1))[0] / 2
     return float(current[start:stop] @ weights), weights, start
@@ -181,7 +181,7 @@ def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
     time_error = math.hypot(
         fitted.SECOND_ORDER * correction**2 / max(abs(value), 1e-300),
         value - _intercept(currents.main, stop // 2)[0],
-        # The law sets in only after collisions, and J can rest on a false plateau before.
+        # The law sets in only after collisions, and I can rest on a false plateau before.
         value * needed / stop
         if stop >= (needed := fitted.LONG_ENOUGH * scales.isotropic)
         else math.inf,

@@ -54,10 +54,10 @@ class DrudeEstimate(_Estimate):
     """The Drude weight as far as a finite run can tell.
 
     Attributes:
-        value: For a quench, D(t) at the last step. For the infinite chain, the slope of J / 4.
+        value: For a quench, D(t) at the last step. For the infinite chain, the slope of I / 4.
         error: The estimated distance to the limit of long times and large χ.
         times: t + ½ for each step.
-        series: D(t) = J(t) / (4 (t + ½)).
+        series: D(t) = I(t) / (4 (t + ½)).
         time_error: The share of `error` that comes from the finite run time.
         truncation_error: The share of `error` that comes from truncation. It is NaN if the run has
             no estimate of that, and `error` then covers the finite time alone.
@@ -69,12 +69,12 @@ class DiffusionEstimate(_Estimate):
     """The diffusion constant, in sites² a step, as far as a finite run can tell.
 
     Attributes:
-        value: The limit of J / 2; extrapolated in 1/√t for an integrable circuit. It is `inf`
+        value: The limit of I / 2; extrapolated in 1/√t for an integrable circuit. It is `inf`
             where transport is ballistic or superdiffusive.
         error: The estimated distance to the limit of long times and large χ. It is infinite where
-            J has not yet settled, and `value` is then the last J / 2.
+            I has not yet settled, and `value` is then the last I / 2.
         times: t + ½ for each step.
-        series: J(t) / 2.
+        series: I(t) / 2.
         time_error: As for `DrudeEstimate`.
         truncation_error: As for `DrudeEstimate`.
         window: The first and the last step that `value` rests on.

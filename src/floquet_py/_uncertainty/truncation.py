@@ -53,7 +53,7 @@ def late_share(error: FloatArray, series: FloatArray) -> float:
 
 
 def trusted_steps(currents: Currents) -> int:
-    """The steps, at least 1, before the error grows too large or J becomes impossible."""
+    """The steps, at least 1, before the error grows too large or I becomes impossible."""
     current = currents.main
     # No spin moves more than two sites a step.
     possible = np.abs(current) <= 8.4 * np.arange(1, len(current) + 1)

@@ -27,7 +27,24 @@ def _derivative_of_trace(circuit: Circuit, phi: complex, sites: int, lowest: int
 def quasilocal_charge(
     circuit: Circuit, phi: complex, sites: int, *, backend: str = "auto"
 ) -> ComplexArray:
-    """Z(φ) = ∂ₛT(φ, s) / (2η sin η) at s = 0, by an exact derivative."""
+    """The quasi-local charge Z(φ), which commutes with the propagator (equation 14).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: ∂ₛT(φ, s) / (2η sin η) at s = 0, by an exact derivative.
+
+    Examples:
+        >>> from floquet_py.integrability import propagator
+        >>> circuit = Circuit("pi/3", 1.0)
+        >>> charge, step = quasilocal_charge(circuit, 1.5, 6), propagator(circuit, 6)
+        >>> np.allclose(charge @ step, step @ charge)
+        True
+    """
     _, m, lam = commensurate(circuit)
     point = julia_circuit(circuit) | checked_string(phi, lam, sites, math.isqrt(2 * m * m))
     if (value := on_julia(backend, "quasilocal_charge", **point)) is not None:
@@ -36,7 +53,17 @@ def quasilocal_charge(
 
 
 def remainder(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
-    """p_N(φ) = Z − Z_∞: the part of the trace that avoids the highest-weight state."""
+    """What a finite ring adds to `explicit_charge` (equation S-22).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: p_N(φ) = Z − Z_∞. It includes the factor 1 / (2η sin η) of
+        Z.
+    """
     return _derivative_of_trace(circuit, phi, sites, lowest=1)
 
 
@@ -47,7 +74,17 @@ def _sign(sign: int) -> int:
 
 
 def charge_density(circuit: Circuit, phi: complex, length: int, sign: int) -> ComplexArray:
-    """q^± on `length` consecutive sites. q⁻ starts on odd sites and q⁺ on even ones."""
+    """One term of the quasi-local charge (equations S-20 and S-21).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        length: The consecutive sites that it spans, from 2 to 12.
+        sign: −1 for q⁻, which starts on odd sites, or 1 for q⁺, which starts on even ones.
+
+    Returns:
+        q^± as a `(2**length, 2**length)` matrix. It has σ⁻ on its first site and σ⁺ on its last.
+    """
     (eta, m, lam), phi = commensurate(circuit), argument("phi", phi)
     length = whole_number("length", length, 2, MAX_DENSE_SITES)
     arguments = [phi - _sign(sign) * (-1) ** n * lam / 2 for n in range(length)]
@@ -60,7 +97,16 @@ def charge_density(circuit: Circuit, phi: complex, length: int, sign: int) -> Co
 
 
 def magnetization_terms(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
-    """The one-site part of Z(φ): Σ cot(φ ± λ/2) σᶻ / (2 sin η), with + on odd sites."""
+    """The one-site part of the quasi-local charge (equation S-19).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: Σ cot(φ ± λ/2) σᶻ / (2 sin η), with + on odd sites.
+    """
     (eta, _, lam), phi, sites = commensurate(circuit), argument("phi", phi), ring_size(sites)
     cotangents = [
         cmath.cos(u) / nonzero_sine("phi ± lam/2", u) for u in (phi + lam / 2, phi - lam / 2)
@@ -69,7 +115,17 @@ def magnetization_terms(circuit: Circuit, phi: complex, sites: int) -> ComplexAr
 
 
 def explicit_charge(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
-    """Z_∞(φ): the magnetization terms, and every shift of every density that fits the ring."""
+    """The quasi-local charge, built term by term (equation S-23).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: Z_∞(φ), which is `magnetization_terms` plus every shift of
+        every `charge_density` that fits the ring.
+    """
     charge = magnetization_terms(circuit, phi, sites)
     for length in range(2, sites + 1):
         for start, sign in ((1, -1), (2, 1)):
@@ -79,7 +135,15 @@ def explicit_charge(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
 
 
 def parity_component(operator: ArrayLike, sign: int) -> ComplexArray:
-    """(A ± 𝒫A𝒫) / 2, which gives Z^± from Z."""
+    """The part of an operator that is even, or odd, under spin flip 𝒫 (equation S-24).
+
+    Args:
+        operator: A, a square matrix on some number of sites.
+        sign: 1 for the even part, −1 for the odd.
+
+    Returns:
+        (A ± 𝒫A𝒫) / 2, in the shape of A.
+    """
     matrix = np.asarray(operator, dtype=complex)
     return np.asarray((matrix + _sign(sign) * matrix[::-1, ::-1]) / 2)
 
@@ -87,7 +151,18 @@ def parity_component(operator: ArrayLike, sign: int) -> ComplexArray:
 def orthogonal_charge(
     circuit: Circuit, phi: complex, sites: int, *, backend: str = "auto"
 ) -> ComplexArray:
-    """Z⁻_⊥(φ): the odd part of Z(φ), made orthogonal to the magnetization."""
+    """The charge that enters the Mazur bound (equation S-26).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length: even, from 4 to 12.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: Z⁻_⊥(φ), the part of Z(φ) that is odd under spin flip, made
+        orthogonal to the magnetization.
+    """
     charge = quasilocal_charge(circuit, phi, sites, backend=backend)
     odd, total = parity_component(charge, -1), magnetization(sites)
     return odd - inner(total, odd) / sites * total

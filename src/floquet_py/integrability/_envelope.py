@@ -33,7 +33,17 @@ def _positive(name: str, values: ArrayLike) -> FloatArray:
 
 
 def transformed_kernel(x: ArrayLike, x2: ArrayLike, lam: complex, m: int | None = None) -> Any:
-    """K̃(x, x') at η = lπ/m, or its limit m → ∞ if `m` is left out. Broadcasts."""
+    """The Fredholm kernel in the variable x (equations S-40 to S-43).
+
+    Args:
+        x: x = exp(Im φ) on the line Re φ = π/2, a number or an array.
+        x2: x', like `x`.
+        lam: |λ|.
+        m: The denominator of η = lπ/m. By default, the limit m → ∞.
+
+    Returns:
+        K̃(x, x'), in the shape to which `x` and `x2` broadcast.
+    """
     big, a, b = _big_lambda(lam), _positive("x", x), _positive("x2", x2)
     # The paper's fraction is 0/0 at x x' = 1; split off this way it is not.
     d = np.log(a * b)
@@ -46,20 +56,43 @@ def transformed_kernel(x: ArrayLike, x2: ArrayLike, lam: complex, m: int | None 
 
 
 def transformed_overlap(x: ArrayLike, lam: complex) -> Any:
-    """j̃(x)."""
+    """The overlap with the current in the variable x (equations S-40 to S-43).
+
+    Args:
+        x: x = exp(Im φ) on the line Re φ = π/2, a number or an array.
+        lam: |λ|.
+
+    Returns:
+        j̃(x), in the shape of `x`.
+    """
     big, square = _big_lambda(lam), _positive("x", x) ** 2
     return as_result((big**2 - 1) ** 2 * square / (4 * big * (big + square) * (big * square + 1)))
 
 
 def envelope_solution(x: ArrayLike, lam: complex) -> Any:
-    """f̃(x), which solves ∫ K̃(x, x') f̃(x') dx' = 1 for m → ∞."""
+    """The solution of the Fredholm equation for m → ∞ (equation S-48).
+
+    Args:
+        x: x = exp(Im φ) on the line Re φ = π/2, a number or an array.
+        lam: |λ|.
+
+    Returns:
+        f̃(x) in the shape of `x`. It solves ∫ K̃(x, x') f̃(x') dx' = 1.
+    """
     big, x = _big_lambda(lam), _positive("x", x)
     bottom = (big**2 + 1) * (1 + x**4) + 4 * big * x**2
     return as_result(32 * big * x * (big + x**2) * (big * x**2 + 1) / bottom**2)
 
 
 def envelope_by_quadrature(lam: complex) -> float:
-    """∫ f̃(x) j̃(x) dx, which is `envelope_bound`."""
+    """The envelope of the bound, by numerical integration (equation S-49).
+
+    Args:
+        lam: |λ|.
+
+    Returns:
+        ∫ f̃(x) j̃(x) dx, which equals `envelope_bound`.
+    """
     from scipy.integrate import quad
 
     def integrand(x: float) -> float:

@@ -19,7 +19,7 @@ MAX_SECTOR_SITES = 16
 
 
 def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """For each symmetry sector, its quasi-energies and its share of |J_ab|² / 2^N."""
+    """For each symmetry sector, its quasi-energies and its share of |I_ab|² / 2^N."""
     whole_current = sparse_current(check_circuit(circuit), range(1, sites + 1), sites)
     for ones in range(sites // 2 + 1):
         states = with_ones(sites, ones)
@@ -37,7 +37,16 @@ def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatAr
 
 
 def current_autocorrelation(circuit: Circuit, sites: int, steps: int) -> FloatArray:
-    """⟨J J(τ)⟩ for τ = 0 … `steps`, on a ring of up to 16 sites."""
+    """The autocorrelation of the total current I on a ring, exactly (equation S-5).
+
+    Args:
+        circuit: The circuit, in any regime.
+        sites: The ring's length: even, from 4 to 16.
+        steps: The last step, up to 10,000.
+
+    Returns:
+        `(steps + 1,)`: ⟨I I(τ)⟩ for τ = 0 … `steps`, not divided by the length.
+    """
     times = np.arange(whole_number("steps", steps, 0, 10_000) + 1)
     total = np.zeros(len(times))
     for energies, weights in _spectra(circuit, ring_size(sites, MAX_SECTOR_SITES)):
@@ -47,9 +56,15 @@ def current_autocorrelation(circuit: Circuit, sites: int, steps: int) -> FloatAr
 
 
 def finite_drude_weight(circuit: Circuit, sites: int, *, degeneracy: float = 1e-10) -> float:
-    """The long-time average of ⟨J J(τ)⟩ / 2N on a ring of up to 16 sites.
+    """The Drude weight of a finite ring, by exact diagonalization (equation 2).
 
-    Quasi-energies closer than `degeneracy` count as equal.
+    Args:
+        circuit: The circuit, in any regime.
+        sites: The ring's length: even, from 4 to 16.
+        degeneracy: Quasi-energies closer than this count as equal.
+
+    Returns:
+        The long-time average of ⟨I I(τ)⟩ / 2N, for the total current I on N sites.
     """
     sites, tolerance = ring_size(sites, MAX_SECTOR_SITES), real_number("degeneracy", degeneracy)
     if tolerance <= 0:
@@ -61,7 +76,16 @@ def finite_drude_weight(circuit: Circuit, sites: int, *, degeneracy: float = 1e-
 
 
 def finite_mazur_bound(circuit: Circuit, charges: Iterable[ArrayLike]) -> float:
-    """The Mazur bound from these conserved operators, which need not be orthogonal."""
+    """The Mazur bound that some conserved operators give on a finite ring (equation 2).
+
+    Args:
+        circuit: The circuit, in any regime.
+        charges: Matrices that commute with the propagator. They need not be orthogonal.
+
+    Returns:
+        Σₖ |⟨I, Qₖ⟩|² / 2N, for the total current I on N sites, where the Qₖ are the charges made
+        orthonormal. It is at most `finite_drude_weight`.
+    """
     operators = [np.asarray(charge, dtype=complex) for charge in charges]
     sites = len(operators[0]).bit_length() - 1 if operators and operators[0].ndim else 0
     if not sites or any(operator.shape != (2**sites, 2**sites) for operator in operators):
@@ -83,7 +107,16 @@ def finite_mazur_bound(circuit: Circuit, charges: Iterable[ArrayLike]) -> float:
 
 
 def gradient_state(sites: int, mu: float) -> FloatArray:
-    """Appendix A's ρ = (1 − μ Σ (n − (N + 1)/2) σᶻₙ) / 2^N."""
+    """The state with a uniform gradient of magnetization (equation S-1).
+
+    Args:
+        sites: The ring's length: even, from 4 to 12.
+        mu: The gradient μ.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: ρ = (1 − μ Σ (n − (N + 1)/2) σᶻₙ) / 2^N, which is diagonal
+        and has trace 1.
+    """
     sites = ring_size(sites)
     gradient = spins(sites) @ (np.arange(sites) - (sites - 1) / 2)
     return np.diag((1 - real_number("mu", mu) * gradient) / 2**sites)

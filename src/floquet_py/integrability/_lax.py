@@ -18,7 +18,15 @@ PAULI_COMPONENTS = {
 
 
 def spin_generators(eta: Angle, s: complex) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
-    """Sᶻ, S⁺ and S⁻ of U_q(sl₂) at complex spin s, as m×m matrices, for η = lπ/m."""
+    """The generators of the quantum group U_q(sl₂) at complex spin (equation 13).
+
+    Args:
+        eta: η = lπ/m, best as text such as `"2pi/5"`.
+        s: The complex spin of the auxiliary space.
+
+    Returns:
+        Sᶻ, S⁺ and S⁻, each an `(m, m)` matrix.
+    """
     (angle, m), s = root_of_unity(eta), argument("s", s)
     k = np.arange(m - 1)
     raising = np.diag(np.sin((k + 1) * angle) + 0j, 1)
@@ -29,7 +37,18 @@ def spin_generators(eta: Angle, s: complex) -> tuple[ComplexArray, ComplexArray,
 def lax_operator(
     eta: Angle, phi: complex, s: complex, *, derivative: bool = False, backend: str = "auto"
 ) -> ComplexArray:
-    """L(φ, s), or its exact derivative in s, indexed [spin, spin, auxiliary, auxiliary]."""
+    """The Lax operator L(φ, s), with its factor 1 / sin φ (equation 12).
+
+    Args:
+        eta: η = lπ/m, best as text such as `"2pi/5"`.
+        phi: The spectral argument φ.
+        s: The complex spin of the auxiliary space.
+        derivative: Whether to give the exact derivative in s.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        `(2, 2, m, m)`: two indices of the spin, then two of the auxiliary space.
+    """
     (angle, m), phi = root_of_unity(eta), argument("phi", phi)
     nonzero_sine("phi", phi)
     point = {"l": fraction(eta)[0], "m": m, "phi": phi, "s": argument("s", s)}
@@ -55,7 +74,17 @@ def lax_operator(
 def lax_components(
     eta: Angle, phi: complex, *, derivative: bool = False
 ) -> dict[str, ComplexArray]:
-    """The L^α of L(φ, 0) = Σ σ^α ⊗ L^α, or the L̃^α of its derivative, keyed "0", "+", "-", "z"."""
+    """The Lax operator at s = 0, split over the Pauli matrices (equations S-17 and S-18).
+
+    Args:
+        eta: η = lπ/m, best as text such as `"2pi/5"`.
+        phi: The spectral argument φ.
+        derivative: Whether to give the exact derivative in s.
+
+    Returns:
+        The `(m, m)` matrices L^α of L(φ, 0) = Σ σ^α ⊗ L^α, or the L̃^α of its derivative. The keys
+        are `"0"`, `"+"`, `"-"` and `"z"`.
+    """
     lax = lax_operator(eta, phi, 0, derivative=derivative, backend="numpy")
     return {
         name: np.tensordot(pauli, lax, 2) / np.vdot(pauli, pauli)

@@ -25,7 +25,17 @@ _MAX_LENGTH = 1_000_000
 def auxiliary_transfer_matrix(
     eta: Angle, phi: complex, phi2: complex, *, backend: str = "auto"
 ) -> ComplexArray:
-    """The tridiagonal **T**(φ, φ') on the auxiliary states 1 … m − 1."""
+    """The matrix **T**(φ, φ') that carries an overlap of densities past one site (S-32).
+
+    Args:
+        eta: η = lπ/m, best as text such as `"2pi/5"`.
+        phi: The spectral argument φ.
+        phi2: The second spectral argument φ'.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        A tridiagonal `(m − 1, m − 1)` matrix, on the auxiliary states 1 … m − 1.
+    """
     (angle, m), phi, phi2 = root_of_unity(eta), argument("phi", phi), argument("phi2", phi2)
     sines = np.sin(np.arange(1, m) * angle)
     product = nonzero_sine("phi", phi) * nonzero_sine("phi2", phi2)
@@ -61,7 +71,18 @@ def _staggered_pair(
 
 
 def kprime_partial_sums(circuit: Circuit, phi: complex, phi2: complex, terms: int) -> ComplexArray:
-    """K'(φ, φ') summed up to r = 1 … `terms`, that is over densities of up to 2r + 1 sites."""
+    """K'(φ, φ') as a sum over ever longer densities (equations S-30 and S-31).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+        phi2: φ', inside the same strip.
+        terms: How many sums.
+
+    Returns:
+        `(terms,)`: the sums up to r = 1 … `terms`, that is over densities of up to 2r + 1 sites.
+        They tend to `kprime_conjecture`.
+    """
     plus, minus, s_plus, s_minus = _staggered_pair(circuit, phi, phi2)
     first = np.eye(len(plus))[0]
     closing = 2 * first / (s_plus * s_minus) + plus[0] / s_minus**2 + minus[0] / s_plus**2
@@ -74,7 +95,17 @@ def kprime_partial_sums(circuit: Circuit, phi: complex, phi2: complex, terms: in
 def kprime_recurrence(
     circuit: Circuit, phi: complex, phi2: complex, *, backend: str = "auto"
 ) -> complex:
-    """K'(φ, φ') from the fourth-order recurrence, solved as the paper writes it."""
+    """K'(φ, φ') from the paper's fourth-order recurrence (equations S-33 and S-34).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+        phi2: φ', inside the same strip.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        K'(φ, φ'), without the use of the conjecture.
+    """
     if (
         value := _number_on_julia(backend, "kprime_recurrence", circuit, phi=phi, phi2=phi2)
     ) is not None:
@@ -92,7 +123,20 @@ def _charge_scale(eta: float, lam: complex, phi: complex) -> complex:
 def kprime_conjecture(
     circuit: Circuit, phi: complex, phi2: complex, *, backend: str = "auto"
 ) -> complex:
-    """The paper's conjectured closed form of K'(φ, φ'), with its limit at φ + φ' = π."""
+    """The paper's conjectured closed form of K'(φ, φ') (equation S-35).
+
+    K' is the overlap of two charges' densities, for each site. At φ + φ' = π the formula is 0/0,
+    and its limit is taken.
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+        phi2: φ', inside the same strip.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        K'(φ, φ').
+    """
     if (
         value := _number_on_julia(backend, "kprime_conjecture", circuit, phi=phi, phi2=phi2)
     ) is not None:
@@ -104,7 +148,16 @@ def kprime_conjecture(
 
 
 def current_overlap(circuit: Circuit, phi: complex, *, backend: str = "auto") -> complex:
-    """j(φ) = lim ⟨Z(φ̄), J⟩ / N."""
+    """The overlap of the quasi-local charge with the total current I (equation 15).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        j(φ) = lim ⟨Z(φ̄), I⟩ / N, for N → ∞ sites.
+    """
     if (value := _number_on_julia(backend, "current_overlap", circuit, phi=phi)) is not None:
         return value
     eta, _, lam = quasilocal(circuit, phi=phi)
@@ -112,7 +165,15 @@ def current_overlap(circuit: Circuit, phi: complex, *, backend: str = "auto") ->
 
 
 def magnetization_overlap(circuit: Circuit, phi: complex) -> complex:
-    """lim ⟨M, Z(φ)⟩ / N."""
+    """The overlap of the quasi-local charge with the magnetization (equation S-27).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+
+    Returns:
+        lim ⟨Σ σᶻ, Z(φ)⟩ / N, for N → ∞ sites.
+    """
     eta, _, lam = quasilocal(circuit, phi=phi)
     return sin(2 * phi) / (2 * _charge_scale(eta, lam, phi))
 
@@ -125,7 +186,18 @@ def mazur_kernel(
     kernel: str = "conjecture",
     backend: str = "auto",
 ) -> complex:
-    """K(φ, φ') = lim ⟨Z⁻_⊥(φ̄), Z⁻_⊥(φ')⟩ / N, with K' from the conjecture or the recurrence."""
+    """The kernel of the Fredholm equation: the overlap of two charges (equation 16).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: φ, inside the strip |Re φ − π/2| < π/2m.
+        phi2: φ', inside the same strip.
+        kernel: Where K' comes from: `"conjecture"` or `"recurrence"`.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        K(φ, φ') = lim ⟨Z⁻_⊥(φ̄), Z⁻_⊥(φ')⟩ / N, for N → ∞ sites.
+    """
     kprime = (
         kprime_conjecture
         if one_of("kernel", kernel, KERNELS) == "conjecture"
@@ -142,7 +214,19 @@ def mazur_kernel(
 def remainder_norm_squared(
     circuit: Circuit, phi: complex, sites: int, *, backend: str = "auto"
 ) -> float:
-    """⟨p_N, p_N⟩ by the doubled auxiliary space, at up to a million sites."""
+    """The size of `remainder`, on rings far too long for its matrix (equation S-22).
+
+    Inside the strip it falls exponentially with the length, as Figure S-1 shows.
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        sites: The ring's length N: even, up to a million.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        ⟨p_N, p_N⟩.
+    """
     eta, m, lam = quasilocal(circuit, phi=phi)
     cells, size = even_sites(sites, _MAX_LENGTH) // 2, m - 1
     point = julia_circuit(circuit) | {"phi": argument("phi", phi), "sites": 2 * cells}

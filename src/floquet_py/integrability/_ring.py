@@ -57,24 +57,58 @@ def layer(gate: ComplexArray, first: int, sites: int) -> Any:
 
 
 def propagator(circuit: Circuit | ArrayLike, sites: int) -> ComplexArray:
-    """U = U_odd U_even on a ring. The bonds (1, 2), (3, 4), … act first. Takes any 4×4 gate too."""
+    """One step of the circuit on a ring (equation 3).
+
+    Args:
+        circuit: A `Circuit`, or any unitary 4×4 gate.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: U = U_odd U_even. The bonds (1, 2), (3, 4), … act first.
+
+    Examples:
+        >>> propagator(Circuit("pi/3", 1.0), 4).shape
+        (16, 16)
+    """
     gate, sites = gate_of(circuit), ring_size(sites)
     return np.asarray((layer(gate, 2, sites) @ layer(gate, 1, sites)).toarray())
 
 
 def spin_z(site: int, sites: int) -> FloatArray:
-    """σᶻ on one site."""
+    """σᶻ on one site.
+
+    Args:
+        site: From 1 to `sites`.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix, diagonal with entries ±1.
+    """
     sites = ring_size(sites)
     return np.diag(spins(sites)[:, whole_number("site", site, 1, sites) - 1])
 
 
 def magnetization(sites: int) -> FloatArray:
-    """M = Σ σᶻ."""
+    """The total magnetization, which every circuit conserves.
+
+    Args:
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: Σ σᶻ, which is diagonal.
+    """
     return np.diag(spins(ring_size(sites)).sum(axis=1))
 
 
 def spin_flip(sites: int) -> FloatArray:
-    """𝒫 = Π σˣ."""
+    """The operator that flips every spin.
+
+    Args:
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: 𝒫 = Π σˣ.
+    """
     return np.eye(2 ** ring_size(sites))[::-1].copy()
 
 
@@ -97,7 +131,16 @@ def sparse_current(circuit: Circuit, targets: range, sites: int) -> Any:
 
 
 def local_current(circuit: Circuit, site: int, sites: int) -> ComplexArray:
-    """The current from `site` − 1 into `site`: j if that is even, and j' if it is odd."""
+    """The σᶻ that a step takes across one bond (equations 8 and 9).
+
+    Args:
+        circuit: The circuit, in any regime.
+        site: The current flows into this site from the one before. Sites count from 1.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: the paper's j if `site` is even, and j' if it is odd.
+    """
     sites = ring_size(sites)
     site = whole_number("site", site, 1, sites)
     return np.asarray(
@@ -106,13 +149,29 @@ def local_current(circuit: Circuit, site: int, sites: int) -> ComplexArray:
 
 
 def total_current(circuit: Circuit, sites: int) -> ComplexArray:
-    """J = Σ (j + j')."""
+    """The current summed over all bonds, which the paper calls J (equation S-2).
+
+    Args:
+        circuit: The circuit, in any regime.
+        sites: The ring's length: even, from 4 to 12.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: I = Σ (j + j').
+    """
     sites = ring_size(sites)
     return np.asarray(sparse_current(check_circuit(circuit), range(1, sites + 1), sites).toarray())
 
 
 def inner(first: ArrayLike, second: ArrayLike) -> complex:
-    """⟨A, B⟩ = tr(A†B) / 2^N."""
+    """The inner product of two operators, as in equation 2.
+
+    Args:
+        first: A, a matrix on N sites.
+        second: B, of the same shape.
+
+    Returns:
+        ⟨A, B⟩ = tr(A†B) / 2^N, so that a Pauli string has norm 1.
+    """
     a, b = np.asarray(first), np.asarray(second)
     if a.ndim != 2 or a.shape != b.shape:
         raise ValueError(

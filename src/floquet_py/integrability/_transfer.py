@@ -116,7 +116,20 @@ def spin_transfer_matrix(
     stagger: int = 1,
     backend: str = "auto",
 ) -> ComplexArray:
-    """T(φ, s), with the m-dimensional auxiliary space of complex spin s."""
+    """The transfer matrix whose auxiliary space has a complex spin (equation 11).
+
+    Args:
+        circuit: A ballistic circuit with η = lπ/m.
+        phi: The spectral argument φ.
+        s: The complex spin of the auxiliary space.
+        sites: The ring's length: even, from 4 to 12.
+        stagger: −1 gives λ the other sign, and then T does not commute with the propagator.
+        backend: `"auto"`, `"numpy"` or `"julia"`.
+
+    Returns:
+        A `(2**sites, 2**sites)` matrix: T(φ, s) = tr L(φ + λ/2, s) L(φ − λ/2, s) …, over the m
+        auxiliary states.
+    """
     eta, m, lam = commensurate(circuit)
     point = julia_circuit(circuit) | checked_string(phi, lam, sites, m) | {"s": argument("s", s)}
     point["lam"] *= _stagger_sign(stagger)

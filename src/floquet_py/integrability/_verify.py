@@ -202,8 +202,13 @@ def verify(
         backend: Where the Lax operators, transfer matrices, charges and kernels are made.
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> verify("2pi/5", 0.7).passed, verify("2pi/5", 0.7, stagger=-1).passed
-    (True, False)
+    Returns:
+        Each identity's residual. It prints as a table, and `passed` says whether all are under
+        1e-9.
+
+    Examples:
+        >>> verify("2pi/5", 0.7).passed, verify("2pi/5", 0.7, stagger=-1).passed
+        (True, False)
     """
     circuit = as_circuit(eta, lam, circuit)
     requested_backend(backend)

@@ -116,7 +116,16 @@ def plot_chain_profile(
 def plot_chain_map(
     run: ChainResult, ax: Axes | None = None, *, measured: Measured | None = None
 ) -> Axes:
-    """The profile over sites and steps. `measured`, as for `plot_chain_profile`, shows as dots."""
+    """The profile over sites and steps.
+
+    Args:
+        run: From `tebd_chain`.
+        ax: Where to draw. By default, on a new figure.
+        measured: Data to show as dots, as for `plot_chain_profile`.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "chain")
     points, sites, ax = (
         by_step("measured", run, measured),

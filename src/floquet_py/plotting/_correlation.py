@@ -42,6 +42,15 @@ def plot_correlation(
     """t^α C against x / t^α with the regime's α, over the curve that it should approach.
 
     C is averaged over neighbours, which removes its stagger.
+
+    Args:
+        run: From `tebd_correlation`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
     """
     check_kind(run, "correlation")
     power, name = EXPONENTS.get(run.regime, (1.0, "1"))
@@ -70,7 +79,17 @@ def plot_autocorrelation(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """C(0, t) with its truncation error, beside the regime's power law."""
+    """C(0, t) with its truncation error, beside the regime's power law.
+
+    Args:
+        run: From `tebd_correlation`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "correlation")
     times, values = np.arange(1, run.steps + 1), run.autocorrelation[1:]
     power, name = EXPONENTS.get(run.regime, (0.0, "0"))

@@ -44,7 +44,19 @@ def plot_distribution(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """P(M) at a step, by default the last. `measured` comes from `counting_from_bitstrings`."""
+    """The distribution of the transferred spin M, with its error.
+
+    Args:
+        run: From `tebd_counting`.
+        ax: Where to draw. By default, on a new figure.
+        step: By default, the last.
+        measured: Data to lay over it, from `counting_from_bitstrings`.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "counting")
     if run.values is None or run.distribution is None or run.distribution_error is None:
         raise ValueError("this run was made with distribution=False, and has only its moments")
@@ -101,6 +113,9 @@ def plot_moment(
         measured: By step: a result of `counting_from_bitstrings`, a value, or one with its error.
         color: Of the curve.
         label: For the legend.
+
+    Returns:
+        The axes.
     """
     check_kind(run, "counting")
     values, errors = getattr(run, one_of("name", name, MOMENTS)), getattr(run, f"{name}_error")

@@ -30,7 +30,16 @@ from ._style import (
 
 
 def plot_circuit(ax: Axes | None = None, *, sites: int = 10, steps: int = 2) -> Axes:
-    """The brickwork of gates, with time running upward."""
+    """The brickwork of gates, with time running upward.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+        sites: How many to draw.
+        steps: How many, each of two layers.
+
+    Returns:
+        The axes.
+    """
     ax, sites, steps = axes_or_new(ax), even_sites(sites, 200), whole_number("steps", steps, 1, 100)
     ax.vlines(range(1, sites + 1), 0, steps, color="black", linewidth=1, zorder=0)
     layers = (
@@ -78,7 +87,14 @@ def coupling_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray]:
 
 
 def plot_parameter_plane(ax: Axes | None = None) -> Axes:
-    """The (J, J') plane, with contours of η and |λ| where η is real."""
+    """The (J, J') plane, with contours of η and |λ| where η is real.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes.
+    """
     ax = axes_or_new(ax)
     couplings, eta, abs_lam = coupling_plane(240)
     for edge in (0, np.pi / 2):
@@ -104,7 +120,14 @@ def plot_parameter_plane(ax: Axes | None = None) -> Axes:
 
 
 def plot_phase_diagram(ax: Axes | None = None) -> Axes:
-    """The three regimes for J up to π/4; the plane mirrors about that line."""
+    """The three regimes for J up to π/4; the plane mirrors about that line.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes.
+    """
     ax, peak = axes_or_new(ax), np.pi / 4
     ax.fill(
         [0, peak, peak], [0, peak, 0], color=VERMILION, alpha=0.15, linewidth=0, label="ballistic"
@@ -122,7 +145,17 @@ def plot_phase_diagram(ax: Axes | None = None) -> Axes:
 def plot_fractal_bound(
     ax: Axes | None = None, *, lam: float = 1.0, max_m: int = 40, scaled: bool = False
 ) -> Axes:
-    """The bound against cos η as spikes over its envelope. `scaled` multiplies it by sin²η."""
+    """The bound against Δ = cos η, as spikes over its envelope.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+        lam: |λ|.
+        max_m: The largest denominator of η = lπ/m that gets a spike.
+        scaled: Whether to multiply by sin²η, as the paper's Figure 4 does.
+
+    Returns:
+        The axes.
+    """
     angles, smooth = commensurate_angles(max_m), np.linspace(0, np.pi, 401)
     scale, smooth_scale = (np.sin(eta) ** (2 * scaled) for eta in (angles, smooth))
     envelope, peaks = envelope_bound(lam), scale * drude_bound(angles, lam)
@@ -142,7 +175,16 @@ def plot_fractal_bound(
 def plot_bound_against_lam(
     ax: Axes | None = None, *, m: Sequence[int | None] = (2, 3, None), lam_max: float = 6.0
 ) -> Axes:
-    """The bound against |λ| for each m, where `None` is the envelope."""
+    """The bound against |λ|, as in the paper's Figure 5.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+        m: A curve for each denominator of η = lπ/m. `None` is the envelope.
+        lam_max: The largest |λ|.
+
+    Returns:
+        The axes.
+    """
     ax, lams = axes_or_new(ax), np.linspace(0, lam_max, 301)
     palette = free_colours(ax)
     for index, order in enumerate(m):
@@ -172,7 +214,15 @@ def fsim_plane(count: int) -> tuple[FloatArray, FloatArray, FloatArray, FloatArr
 
 
 def plot_fsim_map(ax: Axes | None = None, *, count: int = 200) -> Axes:
-    """Over fSim(θ, φ), the bound with its highest peaks, and the diffusion constant."""
+    """Over fSim(θ, φ), the bound with its highest peaks, and the diffusion constant.
+
+    Args:
+        ax: Where to draw. By default, on a new figure.
+        count: The points along each angle.
+
+    Returns:
+        The axes.
+    """
     ax = axes_or_new(ax)
     theta, phi, bound, diffusion = fsim_plane(whole_number("count", count, 2, 1000))
     image = ax.pcolormesh(theta, phi, bound, cmap="cividis", vmin=0, vmax=2, rasterized=True)

@@ -58,7 +58,17 @@ def _snapshots(run: QuenchResult, colour: str) -> Iterator[tuple[int, FloatArray
 def plot_profile(
     run: QuenchResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
 ) -> Axes:
-    """The profile at a few times, averaged over pairs of sites."""
+    """The profile at a few times, averaged over pairs of sites.
+
+    Args:
+        run: From `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "quench")
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         for time, positions, profile, shade in _snapshots(run, colour):
@@ -70,7 +80,17 @@ def plot_profile(
 def plot_collapse(
     run: QuenchResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
 ) -> Axes:
-    """Profiles against x / t^α with the regime's α, over the exact curve if there is one."""
+    """Profiles against x / t^α with the regime's α, over the exact curve if there is one.
+
+    Args:
+        run: From `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "quench")
     (power, name), reach = EXPONENTS.get(run.regime, (1.0, "1")), 0.0
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
@@ -91,7 +111,15 @@ def plot_collapse(
 
 
 def plot_light_cone(run: QuenchResult, ax: Axes | None = None) -> Axes:
-    """The profile over space and time, with the circuit's light cone and the ballistic front."""
+    """The profile over space and time, with the circuit's light cone and the ballistic front.
+
+    Args:
+        run: From `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "quench")
     ax = axes_or_new(ax)
     pairs = run.profile.reshape(len(run.times), -1, 2).mean(axis=2)

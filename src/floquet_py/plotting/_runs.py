@@ -42,7 +42,14 @@ _PANELS: dict[str, list[Any]] = {
 
 
 def plot_run(run: Run) -> Figure:
-    """A new figure with the panels that suit the kind of run, and its regime."""
+    """A new figure with the panels that suit the kind of run, and its regime.
+
+    Args:
+        run: From any `tebd_` function.
+
+    Returns:
+        The figure.
+    """
     check_kind(run, *_PANELS)
     panels = _PANELS[run._kind] + [plot_distribution] * bool(getattr(run, "period", 0))
     panels += [OBSERVABLE_PANELS[name] for name in getattr(run, "observables", ())]

@@ -80,7 +80,17 @@ def plot_drude_series(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """D(t) with its truncation error, the estimate with its whole error, and the exact value."""
+    """D(t) with its truncation error, the estimate with its whole error, and the exact value.
+
+    Args:
+        run: From `tebd_kubo` or `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "kubo", "quench")
     estimate, name = (
         run.drude_weight,
@@ -109,7 +119,17 @@ def plot_current(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """J(t) / 2 with its truncation error, and the diffusion constant that it tends to."""
+    """I(t) / 2 with its truncation error, and the diffusion constant that it tends to.
+
+    Args:
+        run: From `tebd_kubo` or `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "kubo", "quench")
     estimate, exact = run.diffusion_constant, run._exact["exact_diffusion_constant"]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
@@ -119,14 +139,24 @@ def plot_current(
             ax.set(
                 xscale="log", ylim=(0, 1.25 * np.nanmax(estimate.series[: _trusted(run)]) + 1e-6)
             )
-        ax.set_ylabel("$J(t) / 2$ (sites² a step)")
+        ax.set_ylabel("$I(t) / 2$ (sites² a step)")
     return ax
 
 
 def plot_transferred(
     run: QuenchResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
 ) -> Axes:
-    """`transferred` with its truncation error."""
+    """`transferred` with its truncation error.
+
+    Args:
+        run: From `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "quench")
     times, moved, error = np.arange(run.steps + 1.0), run.transferred, run.transferred_error
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
@@ -144,7 +174,17 @@ def plot_exponent(
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
-    """The running exponent α(t), against the regime's own."""
+    """The running exponent α(t), against the regime's own.
+
+    Args:
+        run: From `tebd_kubo` or `tebd_quench`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "kubo", "quench")
     last, (power, name) = _trusted(run), EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
@@ -163,7 +203,17 @@ def plot_exponent(
 def plot_conductivity(
     run: KuboResult, ax: Axes | None = None, *, color: str | None = None, label: str | None = None
 ) -> Axes:
-    """The regular part of the conductivity."""
+    """The regular part of the conductivity.
+
+    Args:
+        run: From `tebd_kubo`.
+        ax: Where to draw. By default, on a new figure.
+        color: By default, the next one that is free on these axes.
+        label: For the legend. By default, what tells this run from the others there.
+
+    Returns:
+        The axes.
+    """
     check_kind(run, "kubo")
     omega = np.geomspace(min(run.resolution / 2, 1), np.pi, 600)
     with overlay(ax, facts_of(run), color, label) as (ax, colour):

@@ -41,8 +41,16 @@ def _error_bars(part: xr.Dataset, name: str) -> Any:
 def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None = None) -> Axes:
     """A variable along the sweep's longest axis, with a curve for each value of the others.
 
-    Two long axes give a colour map. `variable` is by default the first numeric one, or the
-    diffusion constant of runs that all diffuse.
+    Two long axes give a colour map.
+
+    Args:
+        dataset: From `sweep`.
+        variable: By default the first numeric one, or the diffusion constant of runs that all
+            diffuse.
+        ax: Where to draw. By default, on a new figure.
+
+    Returns:
+        The axes.
     """
     if not isinstance(dataset, xr.Dataset):
         given = type(dataset).__name__

@@ -52,20 +52,22 @@ def tebd_chain(
         checkpoint_every: Seconds between saves.
         observables: What to measure besides the profile, by its name in `ChainResult`.
         method: `"state vector"`, for a bitstring without noise on up to 26 half-filled sites;
-            `"exact density matrix"`, to 14 sites; `"trajectories"`, to 26 half-filled sites; or
-            the truncated `"pure MPS"` or `"density matrix"`, for a line of any length.
+            `"exact density matrix"`, to 14 sites; `"trajectories"`, to 26 half-filled sites; or the
+            truncated `"pure MPS"` or `"density matrix"`, for a line of any length.
         trajectories: How many. By default, enough for a `profile_error` of 0.02, or of `tolerance`.
         seed: Of the trajectories. On one back end it fixes the result, whatever `threads` is.
-        postselect: Give `profile` and `zz` of the shots whose number of ones, as it is read out,
-            is the prepared one.
+        postselect: Give `profile` and `zz` of the shots whose number of ones, as it is read out, is
+            the prepared one.
 
     Returns:
-        `profile`, of shape `(steps + 1, sites)`, with its error, and the `method` that ran.
+        A `ChainResult`. Its `profile` is ⟨σᶻ⟩ as it is read out, of shape `(steps + 1, sites)`,
+        with `profile_error` beside it. `method` says what ran.
 
-    >>> from floquet_py import Circuit
-    >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4, readout=0.05)
-    >>> tebd_chain(swaps, start="1000", steps=1).profile[-1].round(6).tolist()
-    [0.9, 0.9, -0.9, 0.9]
+    Examples:
+        >>> from floquet_py import Circuit
+        >>> swaps = Chain(Circuit.from_fsim("pi/2", 0), sites=4, readout=0.05)
+        >>> tebd_chain(swaps, start="1000", steps=1).profile[-1].round(6).tolist()
+        [0.9, 0.9, -0.9, 0.9]
     """
     settings = CHAIN.checked(
         chain,

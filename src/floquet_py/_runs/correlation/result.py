@@ -119,6 +119,9 @@ class CorrelationResult(Run):
         Args:
             q: Wave numbers in radians a site.
             omega: Frequencies in radians a step.
+
+        Returns:
+            S(q, ω), a float or an array in the shape of the arguments.
         """
         waves, frequencies = real_frequencies("q", q), real_frequencies("omega", omega)
         modes = np.tensordot(self.correlation, np.cos(np.multiply.outer(self.positions, waves)), 1)

@@ -57,8 +57,8 @@ def tebd_counting(
         staggered_field: For a circuit, as for `tebd_quench`.
         chi: The largest bond dimension. By default 128, or 256 if |Δ| is above 1.1.
         tolerance: The error wanted at all steps: relative in the variance, and absolute in the
-            skewness and kurtosis. χ doubles until it is met, up to 1024; failing that, the best
-            run comes with a warning.
+            skewness and kurtosis. χ doubles until it is met, up to 1024; failing that, the best run
+            comes with a warning.
         estimate_error: `False` runs one χ alone, and leaves the errors NaN.
         backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves a pure state to
             `"julia"`.
@@ -74,11 +74,13 @@ def tebd_counting(
         postselect: Count only the shots whose number of ones, as read out, is the prepared one.
 
     Returns:
-        The four moments and the `distribution` of M at each step from 0, with their errors.
+        A `CountingResult`. `mean`, `variance`, `skewness` and `kurtosis` have the shape `(steps +
+        1,)`, and `distribution` has a row over `values` for each step. Each has its error.
 
-    >>> run = tebd_counting(Circuit.from_fsim("0.4pi", "0.8pi"), steps=2, mu=1.0)
-    >>> print(f"{run.mean[-1]:.3f} {run.variance[-1]:.3f} {run.kurtosis[-1]:.3f}")
-    1.526 2.822 -0.309
+    Examples:
+        >>> run = tebd_counting(Circuit.from_fsim("0.4pi", "0.8pi"), steps=2, mu=1.0)
+        >>> print(f"{run.mean[-1]:.3f} {run.variance[-1]:.3f} {run.kurtosis[-1]:.3f}")
+        1.526 2.822 -0.309
     """
     is_chain = isinstance(circuit, Chain)
     if (circuit is not None and eta is not None) or (is_chain and lam is not None):

@@ -54,9 +54,14 @@ def tebd_kubo(
         checkpoint_every: Seconds between saves.
         circuit: The `Circuit` by name, in place of the first argument.
 
-    >>> run = tebd_kubo("pi/3", 1.0, steps=100, chi=64)
-    >>> round(float(run.total_current[0]), 6), round(run.drude_weight.value, 2)
-    (2.136124, 0.59)
+    Returns:
+        A `KuboResult`. Its `total_current` is I(t), of shape `(steps,)`. `drude_weight` is the
+        limit of I / 4t, as in the paper's equation 2, and `diffusion_constant` that of I / 2.
+
+    Examples:
+        >>> run = tebd_kubo("pi/3", 1.0, steps=100, chi=64)
+        >>> round(float(run.total_current[0]), 6), round(run.drude_weight.value, 2)
+        (2.136124, 0.59)
     """
     settings = KUBO.checked(
         as_circuit(eta, lam, circuit),

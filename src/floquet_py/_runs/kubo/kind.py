@@ -40,7 +40,7 @@ class KuboSettings(CircuitSettings):
 
 
 def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
-    """Without damping, spurious long strings crowd out the conserved ones, and J collapses."""
+    """Without damping, spurious long strings crowd out the conserved ones, and I collapses."""
     if dynamics.regime == "superdiffusive":
         # On the line itself, a damped current overshoots after some hundred steps.
         return {"reweight": TUNING["uniform_reweight"]}

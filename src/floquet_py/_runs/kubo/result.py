@@ -44,7 +44,7 @@ class KuboResult(TransportRun):
         transverse_gain: The weight of σˣ and σʸ, over that of σᶻ.
         damping: The factor on a string's weight for each site that it spans.
         backend: The back end that ran it.
-        total_current: `(steps,)`: J(t) from t = 0, the growth in a step of the variance of the
+        total_current: `(steps,)`: I(t) from t = 0, the growth in a step of the variance of the
             spin correlation. It is NaN once a run at too small a χ has overflowed.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step.
@@ -123,7 +123,7 @@ class KuboResult(TransportRun):
 
     @property
     def autocorrelation(self) -> FloatArray:
-        """`(steps,)`: the paper's ⟨J J(t)⟩ for each site."""
+        """`(steps,)`: the total current's ⟨I I(t)⟩ for each site, as in the paper's equation 2."""
         return np.append(self.total_current[0], np.diff(self.total_current) / 2)
 
     @derived
@@ -134,7 +134,7 @@ class KuboResult(TransportRun):
 
     @property
     def superdiffusive_prefactor(self) -> float:
-        """The A that fits J = A t^(1/3) over the later half of the trusted steps. It drifts up."""
+        """The A that fits I = A t^(1/3) over the later half of the trusted steps. It drifts up."""
         return fitted_amplitude(self.total_current[: self.trusted_steps])
 
     @property
@@ -150,6 +150,9 @@ class KuboResult(TransportRun):
 
         Args:
             omega: Frequencies in radians a step; the result has period 2π.
+
+        Returns:
+            The conductivity for unit susceptibility, in sites² a step and in the shape of `omega`.
         """
         frequencies, times = real_frequencies("omega", omega), self.trusted_steps
         constant = 2 * self.drude_weight.value if self.regime == "ballistic" else 0.0

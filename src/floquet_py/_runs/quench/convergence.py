@@ -66,7 +66,22 @@ def chi_convergence(
     circuit: Circuit | None = None,
     **options: Any,
 ) -> ChiConvergence:
-    """Run `tebd_quench` with these `options` at each χ, and compare the results."""
+    """Run `tebd_quench` at several χ, and compare the results.
+
+    Args:
+        eta: A `Circuit`, or η as a number or text such as `"pi/3"`.
+        lam: λ, unless a `Circuit` is given.
+        chi: At least two bond dimensions.
+        circuit: The `Circuit` by name, in place of the first argument.
+        **options: The other arguments of `tebd_quench`, but for `checkpoint` and `tolerance`.
+
+    Returns:
+        The runs, with the Drude weight at the largest χ and its error. It prints as a table.
+
+    Examples:
+        >>> [run.chi for run in chi_convergence("pi/3", 1.0, steps=8, chi=[16, 32]).runs]
+        [16, 32]
+    """
     circuit = as_circuit(eta, lam, circuit)
     listed = chi if isinstance(chi := plain(chi), Iterable) else [chi]
     sizes = sorted({whole_number("chi", size, 2, MAX_CHI) for size in listed})

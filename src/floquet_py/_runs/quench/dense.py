@@ -84,8 +84,23 @@ def dense_quench(
 
     It applies the circuit's `gate` itself, with any z phases.
 
-    >>> dense_quench("pi/3", 1.0, steps=3, sites=8).profile[-1, :2].round(6).tolist()
-    [0.647212, -0.300474]
+    Args:
+        eta: A `Circuit`, or η as a number or text such as `"pi/3"`.
+        lam: λ, unless a `Circuit` is given.
+        steps: The number of steps, each of both layers.
+        sites: An even length, up to 12.
+        mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2). 0 is linear response.
+        dephasing: The probability, up to ½, of a σᶻ error on each site after each layer.
+        staggered_field: h in exp(−i h Σₙ (−1)ⁿ σᶻₙ / 2), applied after each layer.
+        circuit: The `Circuit` by name, in place of the first argument.
+        mu_right: The same for the right half. By default it is −`mu`.
+
+    Returns:
+        A `QuenchResult` whose truncation errors are 0.
+
+    Examples:
+        >>> dense_quench("pi/3", 1.0, steps=3, sites=8).profile[-1, :2].round(6).tolist()
+        [0.647212, -0.300474]
     """
     sites = even_sites(sites, MAX_DENSE_SITES)
     settings = checked_settings(

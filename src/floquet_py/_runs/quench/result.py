@@ -52,7 +52,7 @@ class QuenchResult(TransportRun):
         profile: `(len(times), sites)`: ⟨σᶻ⟩ less the halves' mean, over half their difference.
             For opposite halves that is ⟨σᶻ⟩ / tanh(μ/2).
         transferred: `(steps + 1,)`: the right half's gain in `profile`.
-        total_current: `(steps,)`: J(t) = Σₙ n (profile[t + 1, n] − profile[t, n]).
+        total_current: `(steps,)`: I(t) = Σₙ n (profile[t + 1, n] − profile[t, n]).
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step.
         drift: `(steps,)`: the `profile` that updates have created or lost so far.
@@ -183,7 +183,7 @@ class QuenchResult(TransportRun):
 
     @derived
     def diffusion_constant(self) -> DiffusionEstimate:
-        """The limit of J / 2 with its error, which is infinite unless transport is diffusive."""
+        """The limit of I / 2 with its error, which is infinite unless transport is diffusive."""
         return measured_diffusion(self._currents, self._timescales)
 
     @derived
@@ -192,7 +192,15 @@ class QuenchResult(TransportRun):
         return running_exponent(self.transferred)
 
     def fit_exponent(self, start: int | None = None, stop: int | None = None) -> float:
-        """The power law that fits `transferred` from step `start` to `stop`: the second half."""
+        """Fit a power law t^α to `transferred`.
+
+        Args:
+            start: The first step of the fit. By default, half of `stop`.
+            stop: Its last step. By default, the last of the run.
+
+        Returns:
+            α: 1 for ballistic transport, 2/3 on the isotropic line and 1/2 for diffusion.
+        """
         last = whole_number("stop", self.steps if stop is None else stop, 2, self.steps)
         first = whole_number("start", last // 2 if start is None else start, 1, last - 1)
         moved = self.transferred[first : last + 1]

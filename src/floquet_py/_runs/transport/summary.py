@@ -43,7 +43,7 @@ def _ballistic(run: TransportRun, linear: bool) -> Rows:
 def _diffusive(run: TransportRun, linear: bool) -> Rows:
     estimate = run.diffusion_constant
     if math.isinf(estimate.error):
-        rows = [("diffusion", f"not reached: J/2 is {estimate.value:.6g} and has not settled")]
+        rows = [("diffusion", f"not reached: I/2 is {estimate.value:.6g} and has not settled")]
     else:
         rows = [("diffusion", f"{estimate} sites² a step")]
     if run._dynamics.integrable:
@@ -53,7 +53,7 @@ def _diffusive(run: TransportRun, linear: bool) -> Rows:
 
 
 def fitted_amplitude(current: FloatArray) -> float:
-    """The A that fits J = A t^(1/3) over the later half."""
+    """The A that fits I = A t^(1/3) over the later half."""
     power = np.arange(len(current) // 2 + 0.5, len(current)) ** (1 / 3)
     return float(current[-len(power) :] @ power / (power @ power))
 
@@ -63,11 +63,11 @@ def amplitude_rows(circuit: Circuit, measured: float) -> Rows:
     return [
         (
             "prefactor",
-            f"J = {measured:.4g} t^(1/3) late in this run; it drifts up with t and with chi",
+            f"I = {measured:.4g} t^(1/3) late in this run; it drifts up with t and with chi",
         ),
         (
             "KPZ heuristic",
-            f"J = {predicted:.4g} t^(1/3); this run has {measured / predicted:.1%} of it",
+            f"I = {predicted:.4g} t^(1/3); this run has {measured / predicted:.1%} of it",
         ),
     ]
 
