@@ -57,7 +57,7 @@ def against_aer(tools: list[str]) -> None:
 
 def second_core(tools: list[str]) -> None:
     for tool in tools:
-        count = 64 if tool == "numpy" else 512
+        count = 256 if tool == "numpy" else 512
         runs = [partial(neel(20, threads=n), trajectories=count, backend=tool) for n in (1, 2)]
         one, two = alternate(runs[0], runs[1], 3)
         print(f"{tool}: {one:.3g} s, and {two:.3g} s on two cores: {one / two:.2f}×")

@@ -1,4 +1,4 @@
-"""NumPy's infinite chain on several processes must give what it gives on one, to the bit."""
+"""NumPy's runs on several processes must give what they give on one, to the bit."""
 
 import os
 import signal
@@ -9,7 +9,7 @@ import psutil
 import pytest
 from processes import is_gone, output_of, python, wait_until
 
-from floquet_py import Circuit, tebd_kubo
+from floquet_py import Chain, Circuit, tebd_chain, tebd_kubo
 from floquet_py._engines import helper, spread_team
 from floquet_py._engines.helper import Helper
 
@@ -63,6 +63,23 @@ def test_chains_move_between_processes_unchanged(idle, outcomes, threads):
     assert len({frozenset(handles) for handles in outcomes}) >= threads
     assert_as_on_one_core(run, **noisy)
     assert len(idle) == threads - 1
+
+
+@pytest.mark.parametrize("dies", [False, True])
+def test_helpers_take_batches_of_trajectories(idle, outcomes, monkeypatch, tmp_path, dies):
+    last, begin = started(idle, 2), Helper.begin
+    if dies:
+        monkeypatch.setattr(
+            Helper, "begin", lambda self, *job: (begin(self, *job), last.child.process.kill())
+        )
+    chain = Chain(CIRCUIT, sites=8, dephasing=0.02, relaxation=0.02)
+    options = {"start": "01" * 4, "steps": 4, "backend": "numpy", "trajectories": 530}
+    alone = tebd_chain(chain, threads=1, **options)
+    tebd_chain(chain, threads=3, checkpoint=tmp_path / "c.h5", **options | {"trajectories": 512})
+    assert len(outcomes) > 4
+    resumed = tebd_chain(chain, threads=3, checkpoint=tmp_path / "c.h5", **options)
+    np.testing.assert_array_equal(resumed.profile, alone.profile)
+    np.testing.assert_array_equal(resumed.profile_error, alone.profile_error)
 
 
 def test_a_checkpoint_holds_the_helpers_states(idle, outcomes, tmp_path):

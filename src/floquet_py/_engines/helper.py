@@ -1,6 +1,7 @@
-"""Python processes that advance infinite chains for this one.
+"""Python processes that advance infinite chains, or batches of trajectories, for this one.
 
-Threads take 40% longer at χ = 256: a step's many short NumPy calls queue for the GIL.
+On threads, a step's many short NumPy calls queue for the GIL: an infinite chain takes 40% longer at
+χ = 256, and trajectories gain nothing.
 A helper is only ever a saving. If one cannot start, or dies, its work is done here instead.
 """
 
@@ -25,13 +26,13 @@ from .._base.child import (
     write_message,
 )
 from .._version import __version__
-from .interface import Report, State
-from .numpy_team import advance_engine, keep_freed_memory
-from .uniform import UniformChain, UniformSpec
+from .interface import Engine, EngineSpec, Report, State
+from .numpy_team import advance_engine, keep_freed_memory, start_engine
+from .sector.trajectory_engine import Trajectories
 from .workers import Workers
 
 # What to advance, by handle: a spec and a state, or None for one that the last job left there.
-Job = Mapping[int, tuple[UniformSpec, State] | None]
+Job = Mapping[int, tuple[EngineSpec, State] | None]
 Outcome = dict[int, tuple[list[Report], State]]
 
 # The package may have been upgraded since this process imported it.
@@ -103,18 +104,21 @@ def serve() -> None:
     """The helper's own side. It ends when its parent does."""
     requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed lands among the replies
-    held: dict[int, tuple[UniformChain, UniformSpec]] = {}
+    held: dict[int, tuple[Engine, EngineSpec]] = {}
     workers = Workers(1)
+
+    def started(key: int, spec: EngineSpec, state: State) -> tuple[Engine, EngineSpec]:
+        if key in held and isinstance(engine := held[key][0], Trajectories):
+            return engine.at(state), spec  # which keeps its tables
+        return start_engine(spec, state, workers), spec
+
     keep_freed_memory()
     with serial_blas(), suppress(EOFError, BrokenPipeError):
         replies.write(GREETING)
         write_message(replies, _RELEASE)
         while True:
             job, steps = pickle.loads(read_message(requests))
-            held = {
-                key: (UniformChain(new[0], new[1], workers), new[0]) if new else held[key]
-                for key, new in job.items()
-            }
+            held = {key: started(key, *new) if new else held[key] for key, new in job.items()}
             outcome = {
                 key: (advance_engine(engine, spec.observables, steps), engine.export())
                 for key, (engine, spec) in held.items()

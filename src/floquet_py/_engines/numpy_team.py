@@ -41,6 +41,10 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
 }
 
 
+def start_engine(spec: EngineSpec, state: State | None, workers: Workers) -> Engine:
+    return _ENGINES[type(spec)](spec, state, workers)
+
+
 def keep_freed_memory() -> None:
     # Once it has freed a block this large, glibc keeps our temporaries instead of handing them
     # back to the kernel after every batch, which costs a fifth of the run in page faults.
@@ -71,7 +75,7 @@ class NumpyTeam:
         self._specs: list[EngineSpec] = []
 
     def start(self, spec: EngineSpec, state: State | None) -> int:
-        self._engines.append(_ENGINES[type(spec)](spec, state, self._workers))
+        self._engines.append(start_engine(spec, state, self._workers))
         self._specs.append(spec)
         if isinstance(spec, PureWallSpec):
             self.details["state"] = "pure"

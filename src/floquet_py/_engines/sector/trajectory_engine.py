@@ -8,7 +8,6 @@ all that can happen first. So weak noise has a small error, and vanishing noise 
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -108,7 +107,7 @@ def _jumped(vector: Vector, sites: Bits, old: Bits, new: Bits) -> Vector:
 
 class Trajectories:
     def __init__(self, spec: TrajectorySpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers, sites = spec, workers, len(spec.start)
+        self._spec, sites = spec, len(spec.start)
         self._layout = layout = Layout(sites, sites // 2)
         self._meter = Meter(spec.observables, spec.tilts, sites)
         # What it does to 0 and to 1 that a site did not jump.
@@ -123,18 +122,16 @@ class Trajectories:
             (abs(spec.start) == 1).all(),
         )
         self._batches = 0 if state is None else int(state["batches"][0])
-        self._ready: deque[Report] = deque()
+
+    def at(self, state: State) -> Trajectories:
+        """Go on from another batch."""
+        self._batches = int(state["batches"][0])
+        return self
 
     def step(self) -> Report:
-        """Each thread takes a batch, and those that were not yet asked for wait."""
-        if not self._ready:
-            total = -(-self._spec.trajectories // self._spec.batch)
-            indices = range(self._batches, min(self._batches + self._workers.threads, total))
-            self._ready += self._workers.map(
-                self._shots if self._is_shots else self._means, indices
-            )
+        report = (self._shots if self._is_shots else self._means)(self._batches)
         self._batches += 1
-        return self._ready.popleft() | truncation(0.0, 0)
+        return report | truncation(0.0, 0)
 
     def export(self) -> State:
         return {"batches": np.array([self._batches])}
