@@ -3,6 +3,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from dense import REAL_GATE, dense_currents
 
 from floquet_py import Circuit, drude_bound, load, tebd_quench
 from floquet_py._cli import main
+from floquet_py._figures import FIGURES
 
 CLEAN = 'function = "tebd_quench"\neta = ["pi/3", 1.25]\nlam = 0.5\nsteps = 3\nchi = [8, 16]\n'
 
@@ -259,6 +261,14 @@ def test_a_start_of_zeros_and_ones_is_ambiguous(cli, tmp_path):
     line = "chain cal.csv --duration 68ns --steps 1 --json --start "
     assert cli(line + "0.0,0,1,1")["profile"][0] == [0, 0, 1, 1]
     assert "could be bits" in cli(line.replace("--json", "") + "0,0,1,1", 2)
+
+
+def test_the_help_names_every_figure(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
+    with suppress(SystemExit):
+        main(["reproduce", "--help"])
+    text = capsys.readouterr().out.lower()
+    assert [name for name in FIGURES if not name.isdigit() and name not in text] == []
 
 
 def test_reproduce_costs_the_back_end_that_will_run(cli, julia):

@@ -155,8 +155,8 @@ def build_parser() -> ArgumentParser:
         "figures",
         nargs="*",
         metavar="FIGURE",
-        help="1 to 5, S-1, S-2, fractal, light-cone, collapse, fsim-map, coverage, exact, "
-        "envelope, counting, correlation; by default all",
+        help="1 to 5, S-1, S-2, fractal, light-cone, collapse, junction, fsim-map, coverage, "
+        "exact, envelope, counting, correlation; by default all",
     )
     reproduce.add_argument("--out", type=_path, default=Path("figures"), metavar="DIR")
     reproduce.add_argument("--preset", default="default", help="quick, default or paper")
