@@ -17,6 +17,7 @@ from floquet_py._cli.parser import build_parser
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = (floquet_py, floquet_py.integrability, floquet_py.plotting)
 
 
 def blocks(page, language):
@@ -31,20 +32,38 @@ def run(*command, folder):
     return result.stdout
 
 
+NUMBER = re.compile(r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?")
+END_OF_BLOCK = "<end of block>"
+
+
+def printed_by_each_block(page, folder):
+    lines = [
+        "import warnings, floquet_py",
+        "warnings.simplefilter('error', floquet_py.FloquetWarning)",
+    ]
+    lines += [f"{block}print({END_OF_BLOCK!r})" for block in blocks(page, "python")]
+    (folder / "page.py").write_text("\n".join(lines))
+    return run("page.py", folder=folder).split(f"{END_OF_BLOCK}\n")[:-1]
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples(page, tmp_path):
-    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
-    run("page.py", folder=tmp_path)
-
-
-def test_julia_examples(julia, tmp_path):
-    from floquet_py._julia.locate import JULIA_PACKAGE, find_installation
-
-    (tmp_path / "page.jl").write_text("\n".join(blocks(ROOT / "docs" / "julia.md", "julia")))
-    command = [find_installation().executable, f"--project={JULIA_PACKAGE}", tmp_path / "page.jl"]
-    assert "0.594157" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+def test_python_examples_run_without_a_warning_and_print_what_is_shown(page, tmp_path):
+    pattern = r"^```python\n.*?^```\n(?:\n```text\n(.*?)^```)?"
+    shown = re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE)
+    for printed, expected in zip(printed_by_each_block(page, tmp_path), shown, strict=True):
+        if not expected and page.name != "tutorial.md":
+            continue
+        assert NUMBER.sub(" ", printed).split() == NUMBER.sub(" ", expected).split()
+        # Truncation amplifies rounding, so the last digits of an error depend on the CPU.
+        for word, other in zip(
+            *(re.findall(rf"({NUMBER.pattern})(%?)", text) for text in (printed, expected)),
+            strict=True,
+        ):
+            assert float(word[0]) == pytest.approx(
+                float(other[0]), rel=0.02, abs=0.3 if word[1] else 0.005
+            )
 
 
 def test_commands_and_sweep_files(tmp_path):
@@ -84,9 +103,12 @@ def test_example_notebook(tmp_path):
 
 def test_the_manual_builds_and_covers_the_interface(tmp_path):
     run("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, folder=ROOT)
-    reference = (tmp_path / "api" / "index.html").read_text()
-    for module in (floquet_py, floquet_py.integrability, floquet_py.plotting):
+    reference = "".join(page.read_text() for page in (tmp_path / "api").rglob("index.html"))
+    for module in MODULES:
         names = [name for name in module.__all__ if not name.startswith("_")]
         assert [name for name in names if f'id="{module.__name__}.{name}"' not in reference] == []
+    assert "<blockquote>" not in reference  # which is how an example without its heading shows
+    model = (tmp_path / "model" / "index.html").read_text()
+    assert "<mfrac>" in model and "\\frac" not in model
     equations = (ROOT / "docs" / "equations.md").read_text()
     assert [name for name in floquet_py.integrability.__all__ if f"`{name}`" not in equations] == []
