@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import plotting
+from .._model.angles import nearest_fractions
 from .._model.circuit import Circuit
 from .._runs.quench.result import QuenchResult
 from .._theory.bound import drude_bound
@@ -15,15 +18,37 @@ from .._theory.diffusion import diffusion_constant
 from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
 from ..plotting._series import sizes_of
-from ..plotting._style import BLUE, CYCLE, MARKERS, TIME_LABEL, new_figure
-from .paper import Drawn, draw_estimates, sweep_sizes, whole_fractal
+from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, new_figure
+from .paper import CONVERGED, Drawn, mirrored, sweep_sizes, whole_fractal
 from .presets import GAPPED, MAGNETIZED
 
 
 def fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> Drawn:
-    figure, (ax,) = new_figure()
-    figure.set_size_inches(10, 5)
-    draw_estimates(ax, whole_fractal(peaks, fractal))
+    """Next to a peak the error bars are as high as the peak, so they get a panel of their own."""
+    figure, (above, below) = new_figure(1, 2)
+    figure.set_size_inches(10, 6.5)
+    if grid := above.get_gridspec():
+        grid.set_height_ratios([5, 2])
+    scan = whole_fractal(peaks, fractal)
+    eta, value, error = scan.eta.values, scan.drude_weight.values, scan.drude_weight_error.values
+    m, converged = nearest_fractions(eta)[1], scan.truncation_error.values < CONVERGED
+    is_peak, miss = (m > 0) & (m <= 8), (value - scan.drude_bound.values) / error
+    plotting.plot_fractal_bound(above)
+    for chosen, marker, colour, size, label in (
+        (is_peak & converged, "o", VERMILION, 7, "TEBD at the peaks with m ≤ 8"),
+        (~is_peak & converged, ".", GREY, 3, "TEBD at other angles"),
+        (~converged, "x", "black", 4, "TEBD, not converged in χ"),
+    ):
+        style: dict[str, Any] = {"color": colour, "markersize": size, "fillstyle": "none"}
+        above.plot(*mirrored(eta[chosen], value[chosen]), marker, label=label, zorder=5, **style)
+        below.plot(*mirrored(eta[chosen], miss[chosen]), marker, **style)
+    above.legend(fontsize=9, loc="upper right")
+    below.axhspan(-1, 1, color=BLUE, alpha=0.12, linewidth=0, label="within one error bar")
+    below.axhline(0, color=BLUE, linewidth=1)
+    below.set(xlabel=above.get_xlabel(), ylabel="(TEBD − bound) / error", xlim=(-1.01, 1.01))
+    below.margins(y=0.35)
+    below.legend(fontsize=9, loc="lower center")
+    above.set(xlabel="", xlim=below.get_xlim())
     figure.suptitle(
         f"The Drude weight at |λ| = 1, mirrored in Δ.  TEBD: {sweep_sizes(fractal)}, "
         f"and χ = {int(peaks.chi)} for m ≤ 8"

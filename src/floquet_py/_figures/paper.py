@@ -103,7 +103,8 @@ def phase_diagram(phases: xr.Dataset, stars: xr.Dataset) -> Drawn:
 def whole_fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> xr.Dataset:
     names = ["drude_series", "current_error", "total_current", "drude_weight", "drude_weight_error"]
     parts = [
-        scan[[*names, "truncation_error"]].reset_coords(drop=True) for scan in (peaks, fractal)
+        scan[[*names, "truncation_error", "drude_bound"]].reset_coords(drop=True)
+        for scan in (peaks, fractal)
     ]
     return xr.concat(parts, "eta").sortby("eta")
 
