@@ -143,6 +143,8 @@ def runs(preset: Preset) -> dict[str, dict[str, Any]]:
     """Arguments of `tebd_quench` by name, for figures of whole profiles, which the paper lacks."""
     steps = preset.short_steps
     sizes = {"steps": steps, "chi": preset.wall_chi, "estimate_error": False}
+    # Truncation, not time, limits how well a junction's current meets the theory.
+    joined = {"steps": steps // 2, "chi": preset.chis[1], "stride": max(1, steps // 16)}
     return {
         "cone": {"eta": Circuit("pi/3", 1.0), **sizes},
         **{
@@ -150,8 +152,7 @@ def runs(preset: Preset) -> dict[str, dict[str, Any]]:
             for name, circuit in REGIME_CIRCUITS.items()
         },
         **{
-            name: sizes
-            | {"eta": circuit, "stride": max(1, steps // 8), "estimate_error": True}
+            name: {"eta": circuit, "estimate_error": True, **joined}
             | {"mu": 2 * math.atanh(left), "mu_right": 2 * math.atanh(right)}
             for name, (circuit, left, right) in JUNCTIONS.items()
         },
