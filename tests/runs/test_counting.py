@@ -207,7 +207,7 @@ def test_cirqs_shots_agree_with_the_prediction():
     assert 0.3 < sample.kept < 0.6
     assert (np.abs(last(sample) - last(run)) < 3 * last(sample, "_error")).all()
     predicted = run.distribution[-1, np.isin(run.values, sample.values)]
-    assert (np.abs(sample.distribution - predicted) < 3 * sample.distribution_error).all()
+    assert (np.abs(sample.distribution - predicted) < 2 * sample.distribution_error).all()
     ax = plotting.plot_distribution(run, measured=sample)
     np.testing.assert_array_equal(ax.lines[1].get_ydata().astype(float), sample.distribution)
     ax = plotting.plot_moment(run, name="mean", measured={1: 0.5, 2: (0.6, 0.1), 3: sample})
