@@ -14,7 +14,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from numpy import fft
 
 from .._base.types import ComplexArray, FloatArray
 from .strings import levels
@@ -170,7 +170,7 @@ class Dressing:
             if np.max(changes) < _SETTLED * self._step:
                 break
             densities *= leaning
-            excess = fft.fft(densities, overwrite_x=True)
+            excess = fft.fft(densities, out=densities)
             onward = (self._onward[0] - self._onward[1]) * excess[-1]
             excess *= contrast
         found[:, 2] += 5 * np.max(changes, axis=0)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.fft import next_fast_len
 
 from .._base.checks import warn
 from .._base.errors import ConvergenceError
@@ -57,6 +56,8 @@ class _Rapidities(NamedTuple):
     period: float  # of a gapped circuit; infinite on the isotropic line, and NaN if ballistic
 
     def grid(self, fields: tuple[float, float], level: int) -> Grid:
+        from scipy.fft import next_fast_len
+
         weakest = min(map(abs, fields))
         if math.isnan(self.period):
             # These densities fall as exp(−2 η x).
