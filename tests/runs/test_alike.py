@@ -18,6 +18,8 @@ def test_a_circuit_in_first_place_can_be_named():
         parameters = inspect.signature(function).parameters
         takes_one = any("Circuit" in str(p.annotation) for p in parameters.values())
         assert "circuit" in parameters or not takes_one, function.__name__
+    r_matrix = fp.integrability.r_matrix
+    np.testing.assert_array_equal(r_matrix(circuit=CIRCUIT, u=0.3), r_matrix("pi/3", 0.3))
     assert fp.drude_bound(circuit=CIRCUIT) == fp.drude_bound(CIRCUIT)
     assert fp.ballistic_profile(0.3, circuit=CIRCUIT) == fp.ballistic_profile(0.3, CIRCUIT)
 

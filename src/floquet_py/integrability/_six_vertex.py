@@ -11,7 +11,7 @@ from scipy import linalg
 
 from .._base.types import ComplexArray
 from .._model.angles import Angle
-from .._model.circuit import Circuit
+from .._model.circuit import Circuit, first_argument
 from ._domain import argument, check_circuit, nonzero_sine
 
 SWAP = [0, 2, 1, 3]
@@ -84,7 +84,12 @@ def _divided(top: ComplexArray, bottom: ComplexArray) -> ComplexArray:
     return np.asarray(linalg.solve_triangular(linalg.toeplitz(bottom, bottom), top, lower=True))
 
 
-def r_check(eta: Circuit | Angle | complex, u: complex) -> ComplexArray:
+def r_check(
+    eta: Circuit | Angle | complex | None = None,
+    u: complex | None = None,
+    *,
+    circuit: Circuit | None = None,
+) -> ComplexArray:
     """The braid form Ř(u) of the R-matrix (equation 5). The gate is Ř(λ).
 
     A spin stays with the amplitude sin η / sin(u + η), and hops with sin u / sin(u + η).
@@ -96,6 +101,7 @@ def r_check(eta: Circuit | Angle | complex, u: complex) -> ComplexArray:
     Args:
         eta: η, or a `Circuit`, which the isotropic line needs.
         u: The spectral argument, taken as it is: a real number is not read as an imaginary one.
+        circuit: The `Circuit` by name, in place of `eta`.
 
     Returns:
         A 4×4 matrix in the basis ↑↑, ↑↓, ↓↑, ↓↓, whose first entry is 1.
@@ -105,18 +111,26 @@ def r_check(eta: Circuit | Angle | complex, u: complex) -> ComplexArray:
         >>> np.allclose(r_check(circuit, -1j * np.tan(2 * circuit.jz)), circuit.gate)
         True
     """
+    if (eta := first_argument(eta, circuit)) is None or u is None:
+        raise ValueError("give eta or a Circuit, and the spectral argument u")
     model = SixVertex.of(eta) if isinstance(eta, Circuit) else SixVertex(argument("eta", eta))
     return np.asarray(model.r_check(u)[0])
 
 
-def r_matrix(eta: Circuit | Angle | complex, u: complex) -> ComplexArray:
+def r_matrix(
+    eta: Circuit | Angle | complex | None = None,
+    u: complex | None = None,
+    *,
+    circuit: Circuit | None = None,
+) -> ComplexArray:
     """The R-matrix R(u) = P Ř(u), where P swaps the two spins (equation S-8).
 
     Args:
         eta: η, or a `Circuit`, which the isotropic line needs.
         u: The spectral argument, as for `r_check`.
+        circuit: The `Circuit` by name, in place of `eta`.
 
     Returns:
         A 4×4 matrix in the basis ↑↑, ↑↓, ↓↑, ↓↓, whose first entry is 1.
     """
-    return r_check(eta, u)[SWAP]
+    return r_check(eta, u, circuit=circuit)[SWAP]
