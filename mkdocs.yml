@@ -48,3 +48,4 @@ plugins:
             show_bases: false
             docstring_section_style: list
             merge_init_into_class: true
+            docstring_options: {returns_multiple_items: false, returns_named_value: false}
