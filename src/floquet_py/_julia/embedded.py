@@ -38,12 +38,17 @@ let FloquetXXZ = Base.require(Main, :FloquetXXZ), reply = Ref(UInt8[])
 end
 """
 _ADD_TO_LOAD_PATH = "folder -> (pushfirst!(LOAD_PATH, String(folder)); nothing)"
+# ITensors loads Julia's libcurl, which an older OpenSSL in this process would break only then.
 _TRIAL = """
 import contextlib, ctypes, sys
 for library in sys.argv[1:]:
     with contextlib.suppress(OSError):
         ctypes.CDLL(library)
 import juliacall
+try:
+    juliacall.Main.seval('isnothing(Base.identify_package("ITensors")) || @eval import Downloads')
+except Exception as failure:
+    sys.exit(str(failure))
 """
 
 
