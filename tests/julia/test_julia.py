@@ -229,6 +229,7 @@ def test_the_julia_package_passes_its_own_tests(julia):
         find_installation().executable,
         f"--project={JULIA_PACKAGE}",
         "--threads=2",
+        "--optimize=0",  # compiling the tests is most of their time
         JULIA_PACKAGE / "test" / "runtests.jl",
     ]
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)

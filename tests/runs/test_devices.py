@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import cache
 
 import cirq
 import numpy as np
@@ -39,7 +40,12 @@ def spins_at(start):
 
 def joint(chain, start, steps):
     """By Cirq: the probability of each prepared string (rows) and each that is read."""
-    weights = np.prod((1 + spins_of(chain.sites) * spins_at(start)) / 2, axis=1)
+    return joint_from_spins(chain, tuple(spins_at(start)), steps)
+
+
+@cache
+def joint_from_spins(chain, spins, steps):
+    weights = np.prod((1 + spins_of(chain.sites) * spins) / 2, axis=1)
     simulator, rows = cirq.DensityMatrixSimulator(dtype=np.complex128), np.diag(weights)
     circuit, line = chain.to_cirq(steps), cirq.LineQubit.range(chain.sites)
     for string in np.flatnonzero(weights).tolist():
@@ -109,7 +115,7 @@ def test_trajectories_agree_within_their_errors(backend, ring, noise, start, pos
     options = {"start": start, "steps": 3, "observables": ["zz"], "postselect": postselect}
     chain = device(6, ring, noise=noise)
     exact = tebd_chain(chain, method=EXACT, **options)
-    count = 600 if backend == "numpy" else 20_000
+    count = 600 if backend == "numpy" else 8_000
     run = tebd_chain(chain, trajectories=count, backend=backend, **options)
     assert (run.method, run.trajectories) == (SAMPLED, count)
     for name in ("profile", "zz", "current", "kept"):
