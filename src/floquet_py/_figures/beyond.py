@@ -9,7 +9,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .. import plotting
-from .._model.angles import nearest_fractions
 from .._model.circuit import Circuit
 from .._runs.quench.result import QuenchResult
 from .._theory.bound import drude_bound
@@ -19,7 +18,7 @@ from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
 from ..plotting._series import sizes_of
 from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, new_figure
-from .paper import CONVERGED, Drawn, mirrored, sweep_sizes, whole_fractal
+from .paper import Drawn, mirrored, peaks_and_converged, sweep_sizes, whole_fractal
 from .presets import GAPPED, MAGNETIZED
 
 
@@ -31,8 +30,8 @@ def fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> Drawn:
         grid.set_height_ratios([5, 2])
     scan = whole_fractal(peaks, fractal)
     eta, value, error = scan.eta.values, scan.drude_weight.values, scan.drude_weight_error.values
-    m, converged = nearest_fractions(eta)[1], scan.truncation_error.values < CONVERGED
-    is_peak, miss = (m > 0) & (m <= 8), (value - scan.drude_bound.values) / error
+    is_peak, converged = peaks_and_converged(scan)
+    miss = (value - scan.drude_bound.values) / error
     plotting.plot_fractal_bound(above)
     for chosen, marker, colour, size, label in (
         (is_peak & converged, "o", VERMILION, 7, "TEBD at the peaks with m ≤ 8"),

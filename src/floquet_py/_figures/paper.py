@@ -126,13 +126,19 @@ def draw_tebd_over_bound(ax: Axes, scan: xr.Dataset, scaled: bool) -> None:
     ax.legend(fontsize=8, loc="lower center" if scaled else "upper right")
 
 
+def peaks_and_converged(scan: xr.Dataset) -> tuple[Any, Any]:
+    """Which angles are peaks with m ≤ 8, and which runs are converged in χ."""
+    m = nearest_fractions(scan.eta.values)[1]
+    return (m > 0) & (m <= 8), scan.truncation_error.values < CONVERGED
+
+
 def draw_estimates(ax: Axes, scan: xr.Dataset) -> None:
     """Each angle's Drude weight with its error bar, over the bound."""
     plotting.plot_fractal_bound(ax)
-    m, converged = nearest_fractions(scan.eta.values)[1], scan.truncation_error.values < CONVERGED
+    is_peak, converged = peaks_and_converged(scan)
     for chosen, colour, marker, size, label in (
-        ((m == 0) | (m > 8), GREY, ".", 4, "measured, other angles"),
-        ((m > 0) & (m <= 8), VERMILION, "o", 4, "measured, η = lπ/m with m ≤ 8"),
+        (~is_peak, GREY, ".", 4, "measured, other angles"),
+        (is_peak, VERMILION, "o", 4, "measured, η = lπ/m with m ≤ 8"),
     ):
         part = scan.isel(eta=chosen & converged)
         delta, value, error = mirrored(
@@ -152,7 +158,7 @@ def draw_estimates(ax: Axes, scan: xr.Dataset) -> None:
         bars[2][0].set_alpha(0.35 if colour == GREY else 1)
     if (left_out := int((~converged).sum())) > 0:
         delta = mirrored(scan.eta.values[~converged])[0]
-        label = f"not converged in χ ({left_out} of {len(m)})"
+        label = f"not converged in χ ({left_out} of {len(converged)})"
         ax.plot(delta, np.full(len(delta), 0.495), "x", color="black", markersize=4, label=label)
     ax.set_ylim(0.485, 0.74)
     ax.legend(fontsize=8, loc="upper right")
