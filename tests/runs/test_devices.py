@@ -115,7 +115,7 @@ def test_trajectories_agree_within_their_errors(backend, ring, noise, start, pos
     options = {"start": start, "steps": 3, "observables": ["zz"], "postselect": postselect}
     chain = device(6, ring, noise=noise)
     exact = tebd_chain(chain, method=EXACT, **options)
-    count = 600 if backend == "numpy" else 8_000
+    count = 600 if backend == "numpy" else 20_000
     run = tebd_chain(chain, trajectories=count, backend=backend, **options)
     assert (run.method, run.trajectories) == (SAMPLED, count)
     for name in ("profile", "zz", "current", "kept"):
