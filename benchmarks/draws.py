@@ -10,7 +10,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from floquet_py import Chain, Circuit
-from floquet_py._model.gates import phased_fsim
+from floquet_py._physics.gates import phased_fsim
 
 
 def log_uniform(random: Generator, low: float, high: float) -> float:

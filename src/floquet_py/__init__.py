@@ -16,10 +16,10 @@ from ._base.errors import (
     NotMeasuredError,
     NumericalError,
 )
-from ._model.angles import commensurate_angles
 from ._model.chain import Chain
 from ._model.circuit import Circuit
-from ._model.noise import noise_rates
+from ._physics.angles import commensurate_angles
+from ._physics.noise import noise_rates
 from ._runs.chain.function import tebd_chain
 from ._runs.chain.result import ChainResult
 from ._runs.chain.shots import simulate_shots

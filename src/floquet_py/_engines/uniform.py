@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.types import ComplexArray, IntArray
-from .._model.gates import layer_gates
+from .._physics.gates import layer_gates
 from .interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, truncation
 from .kernel.actions import keeps_spin_flip, pauli_superoperator
 from .kernel.bond_update import BondUpdater, noisy_cut

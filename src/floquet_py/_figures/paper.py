@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plotting
-from .._model.angles import commensurate_angles, nearest_fractions
+from .._physics.angles import commensurate_angles, nearest_fractions
 from .._theory.bound import drude_bound
 from .._theory.closed_forms import envelope_bound
 from ..plotting._model import coupling_plane

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._model.angles import commensurate_angles
 from .._model.circuit import Circuit
+from .._physics.angles import commensurate_angles
 
 # The golden angle is as far from every fraction of π as an angle can be.
 IRRATIONAL = np.pi * (3 - 5**0.5) / 2

@@ -1,1 +1,1 @@
-"""Circuits and angles."""
+"""`Circuit` and `Chain`, and the regime that a run's options lead to."""

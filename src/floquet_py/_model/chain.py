@@ -16,11 +16,15 @@ from .._base.frozen import ReadOnlyArrays
 from .._base.paths import user_path
 from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
-from .angles import real_angle
+from .._formats.backend import calibrated_line
+from .._formats.chain_table import read_chain_table, write_chain_table
+from .._formats.cycles.brickwork import read_cycle
+from .._formats.gate import read_gate
+from .._formats.to_circuits import cirq_circuit, qiskit_circuit
+from .._physics.angles import real_angle
+from .._physics.noise import RATES, checked_gate_error, checked_noise
+from .._physics.rounded import warn_if_degrees
 from .circuit import Circuit
-from .gates import read_gate
-from .noise import RATES, checked_gate_error, checked_noise
-from .rounded import warn_if_degrees
 
 MAX_CHAIN_SITES = 20_000
 
@@ -190,8 +194,6 @@ class Chain(ReadOnlyArrays):
         Returns:
             The chain, with any `qubit` labels as its `qubits`.
         """
-        from .chain_table import read_chain_table
-
         file = user_path("path", path)
         arguments, qubits = read_chain_table(
             file, duration, ignore, flag("ring", ring), MAX_CHAIN_SITES
@@ -204,8 +206,6 @@ class Chain(ReadOnlyArrays):
         Args:
             path: The file to write.
         """
-        from .chain_table import write_chain_table
-
         write_chain_table(path, self)
 
     @classmethod
@@ -228,8 +228,6 @@ class Chain(ReadOnlyArrays):
         Returns:
             The chain, which is a ring if the gates close into one.
         """
-        from .cycles.brickwork import read_cycle
-
         gates, offset, line = read_cycle(cycle, qubits)
         ring = len(gates) == len(line)
         if noise.pop("ring", ring) != ring:
@@ -261,8 +259,6 @@ class Chain(ReadOnlyArrays):
         Returns:
             The chain, with `gate_error`, `readout` and `qubits`.
         """
-        from .backend import calibrated_line
-
         if qubits is not None and sites not in (None, len(qubits := list(qubits))):
             raise ValueError(f"qubits lists {len(qubits)} sites, not {sites}")
         ideal = cls(gate, sites=sites if qubits is None else len(qubits))
@@ -279,8 +275,6 @@ class Chain(ReadOnlyArrays):
             A `cirq.Circuit` on `LineQubit`s, with the readout error at its end. It neither prepares
             a start nor measures.
         """
-        from .to_circuits import cirq_circuit
-
         return cirq_circuit(self, whole_number("steps", steps, 0, 10**6))
 
     def to_qiskit(self, steps: int = 1) -> Any:
@@ -293,8 +287,6 @@ class Chain(ReadOnlyArrays):
             A `QuantumCircuit` whose qubit 0 is site 1. It neither prepares a start nor measures.
             Transpile it with `initial_layout=chain.qubits` for the line of `from_backend`.
         """
-        from .to_circuits import qiskit_circuit
-
         return qiskit_circuit(self, whole_number("steps", steps, 0, 10**6))
 
     def _bonds(self, layer: int) -> range:

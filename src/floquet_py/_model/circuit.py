@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import plain, warn
 from .._base.types import ComplexArray
-from .angles import (
+from .._formats.gate import read_gate
+from .._physics.angles import (
     Angle,
     format_fraction,
     fraction_of,
@@ -22,8 +23,14 @@ from .angles import (
     number_of,
     real_angle,
 )
-from .gates import fsim_angles, read_gate, six_vertex_couplings
-from .rounded import delta_blur, last_digit, warn_if_borderline, warn_if_degrees, warn_if_rounded
+from .._physics.gates import fsim_angles, six_vertex_couplings
+from .._physics.rounded import (
+    delta_blur,
+    last_digit,
+    warn_if_borderline,
+    warn_if_degrees,
+    warn_if_rounded,
+)
 
 Regime = Literal["ballistic", "superdiffusive", "diffusive", "frozen"]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .angles import is_multiple_of_pi
+from .._physics.angles import is_multiple_of_pi
+from .._physics.gates import without_common_rotation
 from .circuit import Circuit, Regime
-from .gates import without_common_rotation
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._base.checks import flag, real_number, whole_number
-from .._model.angles import real_angle
 from .._model.circuit import Circuit
 from .._model.dynamics import Dynamics
-from .._model.rounded import warn_if_rounded_field
+from .._physics.angles import real_angle
+from .._physics.rounded import warn_if_rounded_field
 
 MAX_STEPS = 1_000_000
 MAX_CHI = 1_000_000

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._model.chain import Chain
-from .._model.noise import RATES
+from .._physics.noise import RATES
 
 _AXES = dict.fromkeys((*RATES, "fields"), ("site",)) | {"gate_error": ("bond",)}
 

@@ -20,7 +20,7 @@ from .._base.resources import MAX_THREADS, available_memory, thread_count
 from .._base.text import shorten
 from .._engines.backends import JULIA_STARTUP_SECONDS, has_julia
 from .._model.circuit import CIRCUIT_NAMES
-from .._model.rounded import is_even_grid, warn_if_any_rounded
+from .._physics.rounded import is_even_grid, warn_if_any_rounded
 from .._runs.files import SWEEP_FILE, load, save
 from .assemble import assemble, per_point
 from .cluster import as_executor, on_executor

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 
 from .._base.checks import plain, suggestion
 from .._base.text import brief, storable_text, text_array
-from .._model.angles import format_fraction, nearest_fractions, number_of
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit
+from .._physics.angles import format_fraction, nearest_fractions, number_of
 from .._storage.storable import storable
 from .jobs import OURS, Point, is_ours, is_run, parameter_names
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .._base.types import FloatArray
-from .._model.angles import Angle, real_angle
+from .._physics.angles import Angle, real_angle
 from .._theory.closed_forms import envelope_bound
 from .selection import select
 

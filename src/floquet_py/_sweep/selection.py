@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.angles import number_of
+from .._physics.angles import number_of
 
 if TYPE_CHECKING:
     import xarray

@@ -15,10 +15,10 @@ import numpy as np
 from .._base.checks import one_of, real_number, suggestion, whole_number
 from .._base.paths import check_distinct, user_path
 from .._base.text import brief, shorten
-from .._model.angles import commensurate_angles, number_of, parse_text
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit, circuit_from
-from .._model.units import SECONDS, split_unit
+from .._physics.angles import commensurate_angles, number_of, parse_text
+from .._physics.units import SECONDS, split_unit
 from .grid import MAX_POINTS
 from .jobs import OURS, parameter_names
 from .toml_text import read_table

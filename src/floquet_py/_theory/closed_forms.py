@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from .._base.labelled import as_result
 from .._base.types import FloatArray, IntArray
-from .._model.angles import Angle
 from .._model.circuit import Circuit, as_circuit, spectral_parameter
+from .._physics.angles import Angle
 from .points import numbers, read_points
 
 # Here D is already 2 to the last digit, and nothing overflows.

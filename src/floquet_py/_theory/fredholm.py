@@ -16,8 +16,8 @@ from .._base.checks import one_of, real_number
 from .._base.errors import ConvergenceError
 from .._base.types import ComplexArray, FloatArray
 from .._engines.backends import julia_for, requested_backend
-from .._model.angles import Angle, format_fraction
 from .._model.circuit import Circuit, as_circuit
+from .._physics.angles import Angle, format_fraction
 from .kernels import conjectured_ratio, recurrence_ratio
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._base.labelled import as_result
 from .._base.types import FloatArray
-from .._model.angles import Angle
 from .._model.circuit import Circuit, as_circuit
+from .._physics.angles import Angle
 from .points import numbers
 
 # λ / J for the Heisenberg chain, as De Nardis, Gopalakrishnan, Ilievski and Vasseur argue.

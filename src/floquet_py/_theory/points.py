@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from .._base.labelled import as_array
 from .._base.types import ComplexArray, FloatArray, IntArray
-from .._model.angles import fraction_of, is_multiple_of_pi, nearest_fractions, number_of
 from .._model.circuit import Circuit, as_circuit, spectral_parameter
-from .._model.rounded import warn_if_any_rounded
+from .._physics.angles import fraction_of, is_multiple_of_pi, nearest_fractions, number_of
+from .._physics.rounded import warn_if_any_rounded
 
 
 class Points(NamedTuple):

@@ -18,7 +18,7 @@ import numpy as np
 
 from .._model.circuit import Circuit
 from .._model.dynamics import Dynamics
-from .._model.gates import layer_gates
+from .._physics.gates import layer_gates
 from . import fitted
 
 

@@ -7,8 +7,8 @@ import math
 
 from .._base.checks import even_sites
 from .._base.text import brief
-from .._model.angles import Angle, fraction_of, number_of
 from .._model.circuit import Circuit
+from .._physics.angles import Angle, fraction_of, number_of
 
 MAX_DENSE_SITES = 12
 MAX_M = 200

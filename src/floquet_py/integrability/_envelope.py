@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._base.labelled import as_result
 from .._base.types import FloatArray
-from .._model.angles import number_of
 from .._model.circuit import spectral_parameter
+from .._physics.angles import number_of
 from .._theory.kernels import conjectured_ratio
 
 _MAX_LAM = 50.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import ComplexArray
-from .._model.angles import Angle
+from .._physics.angles import Angle
 from ._domain import argument, fraction, nonzero_sine, root_of_unity
 from ._on_julia import on_julia
 

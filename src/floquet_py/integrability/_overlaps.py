@@ -11,8 +11,8 @@ import numpy as np
 
 from .._base.checks import even_sites, one_of, whole_number
 from .._base.types import ComplexArray
-from .._model.angles import Angle
 from .._model.circuit import Circuit
+from .._physics.angles import Angle
 from .._theory.fredholm import KERNELS
 from .._theory.kernels import conjectured_ratio
 from ._domain import argument, fraction, nonzero_sine, quasilocal, root_of_unity

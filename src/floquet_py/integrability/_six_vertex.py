@@ -10,8 +10,8 @@ import numpy as np
 from scipy import linalg
 
 from .._base.types import ComplexArray
-from .._model.angles import Angle
 from .._model.circuit import Circuit, first_argument
+from .._physics.angles import Angle
 from ._domain import argument, check_circuit, nonzero_sine
 
 SWAP = [0, 2, 1, 3]

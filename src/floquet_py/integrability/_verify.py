@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import whole_number
 from .._engines.backends import requested_backend
-from .._model.angles import Angle
 from .._model.circuit import Circuit, as_circuit
+from .._physics.angles import Angle
 from ._charges import explicit_charge, quasilocal_charge, remainder
 from ._domain import commensurate, quasilocal, ring_size
 from ._lax import lax_operator, spin_generators

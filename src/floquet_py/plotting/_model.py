@@ -11,8 +11,8 @@ from matplotlib.patches import FancyBboxPatch, Patch
 
 from .._base.checks import even_sites, whole_number
 from .._base.types import FloatArray
-from .._model.angles import commensurate_angles
 from .._model.circuit import Circuit
+from .._physics.angles import commensurate_angles
 from .._theory.bound import drude_bound
 from .._theory.closed_forms import envelope_bound
 from .._theory.diffusion import diffusion_constant

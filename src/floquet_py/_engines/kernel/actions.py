@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.types import ComplexArray, FloatArray
-from ..._model.gates import PAULI, z_rotation
+from ..._physics.gates import PAULI, z_rotation
 
 
 def keeps_spin_flip(gates: Iterable[ComplexArray], magnetization: float) -> bool:

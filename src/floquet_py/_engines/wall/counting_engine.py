@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._model.gates import layer_gates
+from ..._physics.gates import layer_gates
 from ..interface import ALL_BACKENDS, CircuitSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
 from ..kernel.bond_update import BondUpdater

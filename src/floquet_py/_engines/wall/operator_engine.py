@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._model.gates import layer_gates
+from ..._physics.gates import layer_gates
 from ..interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, truncation
 from ..kernel.actions import idle_superoperator, pauli_superoperator
 from ..kernel.bond_update import BondUpdater

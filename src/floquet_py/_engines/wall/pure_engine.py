@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray
-from ..._model.gates import layer_gates, z_rotation
+from ..._physics.gates import layer_gates, z_rotation
 from ..interface import Report, State, Support, truncation
 from ..kernel.pure import (
     EMPTY,

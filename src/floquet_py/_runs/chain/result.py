@@ -13,7 +13,7 @@ from ..._base.errors import NotMeasuredError
 from ..._base.frozen import derived
 from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
-from ..._model.readout import read_out, read_out_pairs
+from ..._physics.readout import read_out, read_out_pairs
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error, pure_profile_error
 from ..result import Variables, described
 from .methods import DEFAULT_AIM, DEFAULT_ERROR, EXACT, MIXED, PURE, SAMPLED

@@ -6,9 +6,9 @@ import os
 
 from numpy.typing import ArrayLike
 
-from ..._model.angles import Angle
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit, as_circuit
+from ..._physics.angles import Angle
 from ..perform import perform
 from .kind import COUNTING
 from .result import CountingResult

@@ -16,7 +16,7 @@ from ..._engines.tuning import TUNING
 from ..._engines.wall.counting_engine import CountingWallSpec
 from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
-from ..._model.gates import layer_gates
+from ..._physics.gates import layer_gates
 from ..._uncertainty.counts import circle_fields, fourier_fields
 from ..chain.methods import MIXED, is_affordable
 from ..chain.sampling import DeviceSettings

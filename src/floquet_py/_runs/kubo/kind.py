@@ -14,7 +14,7 @@ from ..._engines.tuning import TUNING
 from ..._engines.uniform import UniformSpec
 from ..._model.circuit import Circuit, same_gate
 from ..._model.dynamics import Dynamics
-from ..._model.gates import layer_gates
+from ..._physics.gates import layer_gates
 from ..._theory.bound import checked_magnetization
 from ..record import Record, Series, stacked
 from ..settings import CircuitSettings, checked_for_circuit

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..._base.checks import plain, whole_number
 from ..._base.text import format_estimate
-from ..._model.angles import Angle
 from ..._model.circuit import Circuit, as_circuit
+from ..._physics.angles import Angle
 from ..settings import MAX_CHI
 from .function import tebd_quench
 from .result import QuenchResult

@@ -10,8 +10,8 @@ import numpy as np
 from ..._base.checks import even_sites
 from ..._base.provenance import provenance
 from ..._base.types import ComplexArray, FloatArray
-from ..._model.angles import Angle
 from ..._model.circuit import Circuit, as_circuit
+from ..._physics.angles import Angle
 from .result import QuenchResult
 from .settings import QuenchSettings, checked_settings
 

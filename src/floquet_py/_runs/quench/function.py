@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import os
 
-from ..._model.angles import Angle
 from ..._model.circuit import Circuit, as_circuit
+from ..._physics.angles import Angle
 from ..perform import perform
 from .kind import QUENCH
 from .result import QuenchResult

@@ -16,7 +16,7 @@ from ..._engines.tuning import string_damping
 from ..._engines.wall.operator_engine import WallSpec
 from ..._engines.wall.pure_engine import PureWallSpec
 from ..._model.circuit import Circuit, ideal_gate
-from ..._model.gates import layer_gates, z_rotation
+from ..._physics.gates import layer_gates, z_rotation
 from ..costs import bond_seconds
 from ..kind import differing
 from ..record import Record, Series, centred

@@ -7,8 +7,8 @@ import math
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._model.angles import format_fraction
 from ..._model.circuit import Circuit
+from ..._physics.angles import format_fraction
 from ..._theory.kpz import kpz_amplitude
 from ..._uncertainty.coefficients import unresolved_peak
 from ..result import described

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._base.types import FloatArray
-from .gates import phased_fsim_angles
-
-if TYPE_CHECKING:
-    from .chain import Chain
+from .._physics.gates import phased_fsim_angles
 
 
-def cirq_circuit(chain: Chain, steps: int) -> Any:
+def cirq_circuit(chain: Any, steps: int) -> Any:
     try:
         import cirq
     except ImportError:
@@ -43,7 +40,7 @@ def cirq_circuit(chain: Chain, steps: int) -> Any:
     return cirq.Circuit.from_moments(*moments, *[readout] * bool(readout))
 
 
-def qiskit_circuit(chain: Chain, steps: int) -> Any:
+def qiskit_circuit(chain: Any, steps: int) -> Any:
     try:
         from qiskit import QuantumCircuit
     except ImportError:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from io import StringIO
 from itertools import zip_longest
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,14 +19,11 @@ from .._base.atomic import write_atomically
 from .._base.checks import warn
 from .._base.text import brief, decoded
 from .._base.types import FloatArray
-from .angles import real_angle
-from .gates import phased_fsim, phased_fsim_angles
-from .noise import RATES, capped_t2, noise_rates, time_of
+from .._physics.angles import real_angle
+from .._physics.gates import phased_fsim, phased_fsim_angles
+from .._physics.noise import RATES, capped_t2, noise_rates, time_of
+from .._physics.units import RADIANS, SECONDS, SHARES, plain_unit, split_unit
 from .table_text import Columns, Row, Table, read_table
-from .units import RADIANS, SECONDS, SHARES, plain_unit, split_unit
-
-if TYPE_CHECKING:
-    from .chain import Chain
 
 MAX_TABLE_BYTES = 20_000_000
 _ANGLES = ("theta", "phi", "zeta", "chi", "gamma")
@@ -198,7 +195,7 @@ def read_chain_table(
         raise ValueError(f"{path}: {refusal}") from None
 
 
-def write_chain_table(path: str | os.PathLike[str], chain: Chain) -> None:
+def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     angles = list(map(phased_fsim_angles, chain._matrices))
     columns: dict[str, list[Any]] = {name: [gate[name] for gate in angles] for name in _ANGLES}
     columns |= {name: getattr(chain, name).tolist() for name in RATES}

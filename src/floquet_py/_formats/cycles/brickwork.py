@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._base.checks import warn
 from ..._base.types import ComplexArray
-from ..gates import MAX_DEFECT, PAULI, read_gate
+from ..._physics.gates import MAX_DEFECT, PAULI, mended_gate
 from .line import bond_between, follows, line_through, sites_of
 from .operations import Cycle, Operation, flattened, in_blocks, matrix_on
 from .routing import unrouted
@@ -70,7 +70,7 @@ def _conserving(block: Operation, pair: tuple[Any, ...], turns: list[_Turn]) -> 
     matrix = own @ np.kron(turns[0].matrix, turns[1].matrix)
     back = _turns_to_z(matrix)
     try:
-        gate, defect = read_gate(np.kron(*back) @ matrix)
+        gate, defect = mended_gate(np.kron(*back) @ matrix)
     except ValueError as refusal:
         culprit = turns[0].culprit or turns[1].culprit
         if culprit and np.abs(own @ _SPIN - _SPIN @ own).max() < MAX_DEFECT:
@@ -201,19 +201,3 @@ def read_cycle(circuit: Any, qubits: Sequence[Any] | None) -> Brickwork:
     gates = _gates(operations, line, offset)
     _warn_of_measurements(cycle, line)
     return Brickwork(gates, offset, line)
-
-
-def transpiled_gate(circuit: Any) -> ComplexArray:
-    """The matrix of a two-qubit circuit that has a layout, on its source's qubits."""
-    cycle = flattened(circuit)
-    if len(pair := tuple(cycle.qubits)) != 2:
-        raise ValueError(f"gate must act on 2 qubits, not on {len(pair)}")
-    if cycle.measured:
-        raise ValueError("gate has measurements; transpile it without them")
-    matrix: ComplexArray = np.eye(4, dtype=complex)
-    for operation in unrouted(cycle):
-        if set(operation.wires) <= set(pair):
-            matrix = matrix_on(pair, operation) @ matrix
-        elif set(operation.wires) & set(pair):
-            raise ValueError(f"{operation.name} reaches beyond the gate's two qubits")
-    return matrix

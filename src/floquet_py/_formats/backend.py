@@ -13,7 +13,7 @@ import numpy as np
 from .._base.checks import warn, whole_number
 from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
-from .gates import libraries_of
+from .matrices import libraries_of
 
 # An infidelity from here on marks a broken part. IBM reports 1.
 _BROKEN = 0.5

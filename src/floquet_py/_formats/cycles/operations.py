@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._base.text import brief, shorten
 from ..._base.types import ComplexArray
-from ..gates import exchanged, libraries_of, unitary_of
+from ..._physics.gates import exchanged
+from ..matrices import libraries_of, unitary_of
 
 # A cycle of the longest chain, compiled, has far fewer. A long loop must not unroll for ever.
 MAX_OPERATIONS = 2_000_000

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from .._base.checks import warn, whole_number
 from .._base.text import brief
 from .._base.types import IntArray
-from .gates import libraries_of
+from .matrices import libraries_of
 
 Bits = NDArray[np.bool_]
 ORDERS = ("cirq", "qiskit")

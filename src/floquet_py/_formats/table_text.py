@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from .._base.checks import suggestion, warn
 from .._base.text import brief
-from .units import RADIANS, SECONDS, SHARES, plain_unit
+from .._physics.units import RADIANS, SECONDS, SHARES, plain_unit
 
 _TITLE_LINES = 200
 _UNITS = {*RADIANS, *SECONDS, *SHARES}

@@ -1,0 +1,1 @@
+"""Outside formats: Cirq, Qiskit and tables. Readers give plain arrays, and writers take them."""

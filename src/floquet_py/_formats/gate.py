@@ -1,0 +1,35 @@
+"""One two-qubit gate, as a matrix, a library's gate or a small circuit, compiled or not."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base.types import ComplexArray
+from .._physics.gates import mended_gate
+from .cycles.operations import flattened, matrix_on
+from .cycles.routing import unrouted
+from .matrices import libraries_of, unitary_of
+
+
+def _transpiled_gate(circuit: Any) -> ComplexArray:
+    """The matrix of a two-qubit circuit that has a layout, on its source's qubits."""
+    cycle = flattened(circuit)
+    if len(pair := tuple(cycle.qubits)) != 2:
+        raise ValueError(f"gate must act on 2 qubits, not on {len(pair)}")
+    if cycle.measured:
+        raise ValueError("gate has measurements; transpile it without them")
+    matrix: ComplexArray = np.eye(4, dtype=complex)
+    for operation in unrouted(cycle):
+        if set(operation.wires) <= set(pair):
+            matrix = matrix_on(pair, operation) @ matrix
+        elif set(operation.wires) & set(pair):
+            raise ValueError(f"{operation.name} reaches beyond the gate's two qubits")
+    return matrix
+
+
+def read_gate(gate: Any) -> tuple[ComplexArray, float]:
+    """As `mended_gate`."""
+    is_transpiled = "qiskit" in libraries_of(gate) and getattr(gate, "layout", None) is not None
+    return mended_gate(_transpiled_gate(gate) if is_transpiled else unitary_of(gate))

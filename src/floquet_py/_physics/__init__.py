@@ -1,0 +1,1 @@
+"""Angles, gates and noise, as plain numbers and matrices."""
