@@ -6,9 +6,9 @@ const TUNING = let path = joinpath(dirname(@__DIR__), "tuning.toml")
     Dict{String,Float64}(entry[1] => parse(Float64, entry[2]) for entry in entries if entry !== nothing)
 end
 const ROUNDING_FLOOR = TUNING["rounding_floor"]
-const EXACT_BELOW_CUT = TUNING["exact_below_cut"]
+const EXACT_BELOW_CUTOFF = TUNING["exact_below_cutoff"]
 const EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
-const FLOOR_PER_CUT = TUNING["floor_per_cut"]
+const FLOOR_PER_CUTOFF = TUNING["floor_per_cutoff"]
 const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
 const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from itertools import pairwise
 from math import prod
 
-from .kernel.bond_update import BondUpdater, noisy_cut
+from .kernel.bond_update import BondUpdater, noisy_cutoff
 from .kernel.sites import Sites
-from .tuning import EXACT_BELOW_CUT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR
+from .tuning import EXACT_BELOW_CUTOFF, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .workers import Workers
 
 # Bonds in a batch at chi = 64. Fewer would leave threads waiting for the GIL.
@@ -41,12 +41,14 @@ class Layers:
     @property
     def floor(self) -> float:
         """This lets chi fall toward a front, and ends the light cone there."""
-        return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUT * self.largest_dropped)
+        return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUTOFF * self.largest_dropped)
 
     def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> complex:
         """Returns the factor on the trace, which is 1 without a counting field."""
         floor = self.floor
-        exact = self._exact_rank if self.largest_dropped < EXACT_BELOW_CUT * self._amplitude else 0
+        exact = (
+            self._exact_rank if self.largest_dropped < EXACT_BELOW_CUTOFF * self._amplitude else 0
+        )
         updates = self._workers.map(
             lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
         )
@@ -54,9 +56,9 @@ class Layers:
             update.finish(chain)
         self._total += sum(update.total_weight for update in updates)
         self._kept += sum(update.kept_weight for update in updates)
-        dropped = max((update.cut for update in updates), default=self.largest_dropped)
+        dropped = max((update.cutoff for update in updates), default=self.largest_dropped)
         if self._noisy:
-            dropped = noisy_cut(dropped, self.largest_dropped, self._amplitude)
+            dropped = noisy_cutoff(dropped, self.largest_dropped, self._amplitude)
         self.largest_dropped = dropped
         return prod(update.trace for update in updates)
 

@@ -8,9 +8,9 @@ from .._julia.locate import JULIA_PACKAGE
 
 TUNING: dict[str, float] = tomllib.loads((JULIA_PACKAGE / "tuning.toml").read_text("utf-8"))
 ROUNDING_FLOOR = TUNING["rounding_floor"]
-EXACT_BELOW_CUT = TUNING["exact_below_cut"]
+EXACT_BELOW_CUTOFF = TUNING["exact_below_cutoff"]
 EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
-FLOOR_PER_CUT = TUNING["floor_per_cut"]
+FLOOR_PER_CUTOFF = TUNING["floor_per_cutoff"]
 
 
 def string_damping(polarization: float) -> float:

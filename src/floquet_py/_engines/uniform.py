@@ -10,12 +10,12 @@ from .._base.types import ComplexArray, IntArray
 from .._physics.gates import layer_gates
 from .interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, truncation
 from .kernel.actions import keeps_spin_flip, pauli_superoperator
-from .kernel.bond_update import BondUpdater, noisy_cut
+from .kernel.bond_update import BondUpdater, noisy_cutoff
 from .kernel.gather import in_whole_runs
 from .kernel.layout import Dims
 from .kernel.sites import Sites
 from .kernel.symmetry import Symmetry, symmetry_of
-from .tuning import EXACT_BELOW_CUT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR
+from .tuning import EXACT_BELOW_CUTOFF, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .workers import Workers
 
 _PAIR = range(1)
@@ -89,14 +89,14 @@ class UniformChain:
             BondUpdater(symmetry, action, spec.chi, spec.damping) for action in actions
         ]
         self._cell, self._amplitude = UnitCell(symmetry), spec.reweight
-        self._cut, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
+        self._cutoff, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
         if state is not None:
             self._cell.dims[:] = state["dims"][[0, 1, 0]]
             # The padding decides the rounding, so a run that resumes here keeps it.
             self._steps, *room = state.get("padding", np.append(0, state["dims"].max(0))).tolist()
             self._cell.resize(tuple(room))
             self._cell.restore_sites(range(2), state)
-            self._cut = float(state["cut"][0])
+            self._cutoff = float(state["cut"][0])
 
     def step(self) -> Report:
         cell, amplitude = self._cell, self._amplitude
@@ -105,8 +105,12 @@ class UniformChain:
         current = leak = total = kept = 0.0
         for layer in (0, 1):
             before = cell.add_z(-half, half)
-            exact = self._cut < EXACT_BELOW_CUT * amplitude
-            floor = ROUNDING_FLOOR if exact or not self._noisy else FLOOR_PER_CUT * EXACT_BELOW_CUT
+            exact = self._cutoff < EXACT_BELOW_CUTOFF * amplitude
+            floor = (
+                ROUNDING_FLOOR
+                if exact or not self._noisy
+                else FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
+            )
             update = self._updaters[-layer].apply(
                 cell, _PAIR, floor * amplitude, exact * EXACT_UP_TO_RANK
             )
@@ -118,7 +122,11 @@ class UniformChain:
             )
             current, leak = current + first, leak + first + second
             total, kept = total + update.total_weight, kept + update.kept_weight
-            self._cut = noisy_cut(update.cut, self._cut, amplitude) if self._noisy else update.cut
+            self._cutoff = (
+                noisy_cutoff(update.cutoff, self._cutoff, amplitude)
+                if self._noisy
+                else update.cutoff
+            )
             cell.shift()
         self._steps += 1
         if self._steps % _STEPS_BETWEEN_TRIMS == 0:
@@ -132,6 +140,6 @@ class UniformChain:
         padding = np.array([self._steps, *self._cell.storage.capacity])
         return {
             **self._cell.export_sites(range(2)),
-            "cut": np.array([self._cut]),
+            "cut": np.array([self._cutoff]),
             "padding": padding,
         }

@@ -5,7 +5,7 @@ symmetries: these are complex U(1) tensors, and for the quench the whole chain.
 module FloquetXXZITensorsExt
 
 using FloquetXXZ
-using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUT, ROUNDING_FLOOR, Reader, State, discarded_share, next_run!, truncation_readings
+using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR, Reader, State, discarded_share, next_run!, truncation_readings
 using ITensors
 using LinearAlgebra
 

@@ -30,15 +30,15 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
             outside -= 1
         end
         layer == 1 && append!(midway, z_terms(chain))
-        cut, last_cut, profile = 0.0, quench.largest_dropped, z_terms(chain)
+        cutoff, last_cutoff, profile = 0.0, quench.largest_dropped, z_terms(chain)
         for n in (1 + (outside + layer) % 2):2:(length(chain.legs) - 1)
             # Ahead of the front there is nothing for a gate to change.
             untouched = all(k -> length(chain.links[k].charges) == chain.pinned, n:(n + 2))
-            untouched && abs(profile[n] - profile[n + 1]) <= FLOOR_PER_CUT * last_cut / chain.amplitude && continue
-            bond_total, bond_kept, _, bond_cut = update_bond!(chain, n, layer + 1, last_cut)
-            total, kept, cut = total + bond_total, kept + bond_kept, max(cut, bond_cut)
+            untouched && abs(profile[n] - profile[n + 1]) <= FLOOR_PER_CUTOFF * last_cutoff / chain.amplitude && continue
+            bond_total, bond_kept, _, bond_cutoff = update_bond!(chain, n, layer + 1, last_cutoff)
+            total, kept, cutoff = total + bond_total, kept + bond_kept, max(cutoff, bond_cutoff)
         end
-        quench.largest_dropped = cut
+        quench.largest_dropped = cutoff
     end
     if length(chain.legs) == 2quench.half
         for (n, action) in zip((1, length(chain.legs)), quench.idle)

@@ -56,7 +56,7 @@ function singular_pairs(matrix::Matrix{ComplexF64}, count::Int)
     return sqrt.(max.(-squares, 0)), basis * rotation
 end
 
-"For each charge, the values above `least` and their vectors, as far as chi goes. Also the cut."
+"For each charge, the values above `least` and their vectors, as far as chi goes. Also the cutoff."
 function heaviest_states(chain::Chain, weighted::Matrices, least::Float64)
     rank = sum(matrix -> minimum(size(matrix)), values(weighted))
     share = rank <= EXACT_UP_TO_RANK * chain.chi ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
@@ -68,10 +68,10 @@ function heaviest_states(chain::Chain, weighted::Matrices, least::Float64)
 end
 
 """
-Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below the `last_cut`. Returns
-the straddling weight before and after, the factor on the trace, and the cut.
+Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below the `last_cutoff`. Returns
+the straddling weight before and after, the factor on the trace, and the cutoff.
 """
-function update_bond!(chain::Chain, n::Int, action::Int, last_cut::Float64=0.0)
+function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.0)
     left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
     l, r, pinned = dag(left.index), right.index, 1:(chain.pinned)
     gate = get!(() -> ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0), chain.gates, (s, action))
@@ -90,7 +90,7 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cut::Float64=0.0)
     norms = chain.pinned == 2 ? (1.0, 1.0) : (norm(rows.weights[0] .* left_trace), norm(right_trace))
     left_scale, right_scale = norms ./ chain.damping
     charges, weights, first, second, kept = zeros(Int, chain.pinned), ones(chain.pinned), Matrices(), Matrices(), 0.0
-    states, cut = heaviest_states(chain, weighted, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUT * last_cut))
+    states, cutoff = heaviest_states(chain, weighted, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
     for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
         sizes, vectors = states[q]
         first[q], second[q] = matrices[q] * vectors / right_scale, conj(vectors) * right_scale
@@ -102,5 +102,5 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cut::Float64=0.0)
     middle = chain.links[n + 1] = Link(charges, weights)
     chain.tensors[n] = factor_of(first, rows, l, s, middle.index)
     chain.tensors[n + 1] = factor_of(second, columns, r, t, dag(middle.index))
-    return total, kept, trace, cut
+    return total, kept, trace, cutoff
 end

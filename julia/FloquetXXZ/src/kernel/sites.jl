@@ -47,14 +47,14 @@ end
 const State = Dict{String,Array}
 
 "Sites and the bonds on their left as named arrays, in the layout that the NumPy engines also use."
-function export_sites(sites::Vector{Vector{Float64}}, bonds::Vector{Bond}, cut::Float64)
+function export_sites(sites::Vector{Vector{Float64}}, bonds::Vector{Bond}, cutoff::Float64)
     dims, tensors, weights = zeros(Int64, length(bonds[1].dims), length(sites)), Float64[], Float64[]
     for n in eachindex(sites)
         dims[:, n] = bonds[n].dims
         append!(tensors, sites[n])
         foreach(sector -> append!(weights, sector), bonds[n].weights)
     end
-    return State("dims" => dims, "tensors" => tensors, "weights" => weights, "cut" => [cut])
+    return State("dims" => dims, "tensors" => tensors, "weights" => weights, "cut" => [cutoff])
 end
 
 "Hands out consecutive runs of a flat array."

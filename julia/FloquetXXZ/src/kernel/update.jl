@@ -1,11 +1,11 @@
 # One gate and truncation on one bond: the Hastings update, in blocks.
 
 """
-The cut to go by under dephasing, whose weights fall so fast that chi cuts only rounding. Once chi
+The cutoff to go by under dephasing, whose weights fall so fast that chi cuts only rounding. Once chi
 has been full, a full SVD of all that would cost more than the ideal circuit does.
 """
-noisy_cut(cut::Float64, last_cut::Float64, amplitude::Float64) =
-    max(cut, last_cut) > ROUNDING_FLOOR * amplitude ? max(cut, EXACT_BELOW_CUT * amplitude) : 0.0
+noisy_cutoff(cutoff::Float64, last_cutoff::Float64, amplitude::Float64) =
+    max(cutoff, last_cutoff) > ROUNDING_FLOOR * amplitude ? max(cutoff, EXACT_BELOW_CUTOFF * amplitude) : 0.0
 
 "A bond's dimensions, and the weight of each state in each sector."
 struct Bond
@@ -49,7 +49,7 @@ end
 struct Truncation
     total_weight::Float64
     kept_weight::Float64
-    cut::Float64  # largest singular value that did not fit into chi
+    cutoff::Float64  # largest singular value that did not fit into chi
     trace::ComplexF64  # what a counting field multiplied it by, which has been divided out
 end
 
@@ -160,7 +160,7 @@ function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Flo
     return total_weight
 end
 
-"Merge the sectors' candidates by weight until chi is full. Returns the kept weight and the cut."
+"Merge the sectors' candidates by weight until chi is full. Returns the kept weight and the cutoff."
 function select!(work::Workspace, symmetry::Symmetry, chi::Int, floor::Float64)
     fill!(work.kept, 0)
     states, kept_weight = 0, 0.0
@@ -243,7 +243,7 @@ function update_bond!(
     trace = symmetry.linear ? complex(1.0) : entry(work.theta[1], 0, 0)
     abs(trace - 1) > 1e-14 && foreach(theta -> rescale!(theta, 1 / trace), work.theta)
     total_weight = propose!(work, symmetry, chi, exact_rank)
-    kept_weight, cut = select!(work, symmetry, chi, floor)
+    kept_weight, cutoff = select!(work, symmetry, chi, floor)
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] = pinned(sector) + work.kept[block]
         resize!(middle.weights[block], middle.dims[block])
@@ -262,5 +262,5 @@ function update_bond!(
             middle.weights[block][pinned(sector) + k] = sqrt(weights.data[weights.offset + k]) / (left_scale * right_scale)
         end
     end
-    return Truncation(total_weight, kept_weight, cut, trace)
+    return Truncation(total_weight, kept_weight, cutoff, trace)
 end

@@ -86,8 +86,8 @@ function step!(kubo::Kubo)
         b = 3 - a
         # A gate conserves its pair's magnetization, so of X it sees only (σᶻ₂ − σᶻ₁) / 2.
         first, second = add_z!(kubo, a, -0.5) + 0.5, add_z!(kubo, b, 0.5) - 0.5
-        exact = kubo.largest_dropped < EXACT_BELOW_CUT * kubo.amplitude
-        floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUT * EXACT_BELOW_CUT
+        exact = kubo.largest_dropped < EXACT_BELOW_CUTOFF * kubo.amplitude
+        floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
         truncation = update_bond!(
             kubo.workspace, kubo.symmetry, kubo.gates[a], kubo.tensors[a], kubo.tensors[b],
             kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact * EXACT_UP_TO_RANK, kubo.damping,
@@ -97,7 +97,7 @@ function step!(kubo::Kubo)
         leak += gain + add_z!(kubo, b, -0.5) - second
         total += truncation.total_weight
         kept += truncation.kept_weight
-        kubo.largest_dropped = kubo.noisy ? noisy_cut(truncation.cut, kubo.largest_dropped, kubo.amplitude) : truncation.cut
+        kubo.largest_dropped = kubo.noisy ? noisy_cutoff(truncation.cutoff, kubo.largest_dropped, kubo.amplitude) : truncation.cutoff
     end
     largest = max(state_count(kubo.symmetry, kubo.bonds[1]), state_count(kubo.symmetry, kubo.bonds[2]))
     return truncation_readings(discarded_share(total, kept, kubo.amplitude), largest, :current => current, :leak => leak)

@@ -55,7 +55,7 @@ function pure_blocks(chain::PureChain, n::Int, charges::UnitRange{Int})
     return blocks
 end
 
-"The Hastings update of sites `n` and `n + 1`. Returns the share discarded and the cut."
+"The Hastings update of sites `n` and `n + 1`. Returns the share discarded and the cutoff."
 function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
     left, right = chain.bonds[n], chain.bonds[n + 2]
     charges = max(left.charges[1] - 1, right.charges[1]):min(left.charges[end], right.charges[end] + 1)
@@ -68,8 +68,8 @@ function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
         push!(bases, rows)
     end
     ranked = sort!(reduce(vcat, values); rev=true)
-    cut = length(ranked) > chain.chi ? ranked[chain.chi + 1] : 0.0
-    counts = Int[count(>(max(cut, floor)), S) for S in values]
+    cutoff = length(ranked) > chain.chi ? ranked[chain.chi + 1] : 0.0
+    counts = Int[count(>(max(cutoff, floor)), S) for S in values]
     sum(counts) > 0 || throw(BREAKDOWN)
     size, middle = norm(ranked[1:sum(counts)]), PureBond(Int[], Float64[])
     first, second = zeros(ComplexF64, length(left.charges), sum(counts)), zeros(ComplexF64, sum(counts), length(right.charges))
@@ -82,19 +82,19 @@ function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
         append!(middle.weights, values[k][1:counts[k]] / size)
     end
     chain.tensors[n], chain.bonds[n + 1], chain.tensors[n + 1] = first, middle, second
-    return 1 - (size / norm(ranked))^2, cut
+    return 1 - (size / norm(ranked))^2, cutoff
 end
 
 function step!(chain::PureChain)
     discarded = 0.0
     for layer in 0:1
-        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUT * chain.largest_dropped)
-        shares, cuts = zeros(length(firsts)), zeros(length(firsts))
+        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped)
+        shares, cutoffs = zeros(length(firsts)), zeros(length(firsts))
         each_in_lanes(length(firsts), chain.threads) do index, _
-            shares[index], cuts[index] = update_pure_bond!(chain, firsts[index], floor)
+            shares[index], cutoffs[index] = update_pure_bond!(chain, firsts[index], floor)
         end
         discarded += sum(shares)
-        isempty(cuts) || (chain.largest_dropped = maximum(cuts))
+        isempty(cutoffs) || (chain.largest_dropped = maximum(cutoffs))
     end
     return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds))
 end

@@ -40,11 +40,11 @@ end
 z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in from:length(row.tensors)]
 
 "This lets chi fall toward a front, and ends the light cone there."
-weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUT * row.largest_dropped)
+weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUTOFF * row.largest_dropped)
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
-    floor, exact = weight_floor(row), row.largest_dropped < EXACT_BELOW_CUT * row.amplitude ? row.exact_rank : 0.0
+    floor, exact = weight_floor(row), row.largest_dropped < EXACT_BELOW_CUTOFF * row.amplitude ? row.exact_rank : 0.0
     truncations = Vector{Truncation}(undef, length(firsts))
     each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
         n = firsts[index]
@@ -53,13 +53,13 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
             row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping,
         )
     end
-    cut, trace = isempty(truncations) ? row.largest_dropped : 0.0, complex(1.0)
+    cutoff, trace = isempty(truncations) ? row.largest_dropped : 0.0, complex(1.0)
     for truncation in truncations
         row.total += truncation.total_weight
         row.kept += truncation.kept_weight
-        cut, trace = max(cut, truncation.cut), trace * truncation.trace
+        cutoff, trace = max(cutoff, truncation.cutoff), trace * truncation.trace
     end
-    row.largest_dropped = row.noisy ? noisy_cut(cut, row.largest_dropped, row.amplitude) : cut
+    row.largest_dropped = row.noisy ? noisy_cutoff(cutoff, row.largest_dropped, row.amplitude) : cutoff
     return trace
 end
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import FloatArray, IntArray
-from ..tuning import EXACT_BELOW_CUT, ROUNDING_FLOOR
+from ..tuning import EXACT_BELOW_CUTOFF, ROUNDING_FLOOR
 from .basis import (
     Candidates,
     Stack,
@@ -28,13 +28,13 @@ from .symmetry import MAX_CHARGE, Symmetry
 _Pinned = tuple[Stack, Stack] | None  # the columns and rows of a stack's neutral blocks
 
 
-def noisy_cut(cut: float, last_cut: float, amplitude: float) -> float:
-    """The cut to go by under dephasing, whose weights fall so fast that chi cuts only rounding.
+def noisy_cutoff(cutoff: float, last_cutoff: float, amplitude: float) -> float:
+    """The cutoff to go by under dephasing, whose weights fall so fast that chi cuts only rounding.
 
     Once chi has been full, a full SVD of all that would cost more than the ideal circuit does.
     """
-    filled = max(cut, last_cut) > ROUNDING_FLOOR * amplitude
-    return max(cut, EXACT_BELOW_CUT * amplitude) if filled else 0.0
+    filled = max(cutoff, last_cutoff) > ROUNDING_FLOOR * amplitude
+    return max(cutoff, EXACT_BELOW_CUTOFF * amplitude) if filled else 0.0
 
 
 @dataclass
@@ -48,7 +48,7 @@ class Update:
     factors: FloatArray | None
     total_weight: float
     kept_weight: float
-    cut: float  # largest singular value that did not fit into chi
+    cutoff: float  # largest singular value that did not fit into chi
     trace: complex  # what a counting field multiplied it by, which has been divided out
 
     def finish(self, chain: Sites) -> None:
@@ -120,14 +120,14 @@ class BondUpdater:
             else:
                 candidates.append(leading_states(blocks, row_norms, counts.take(sectors, 1)))
         total_weight = float(np.concatenate(norms, axis=None).sum())
-        keep, dims, kept_weight, cut = self._select(stacks, candidates, floor)
+        keep, dims, kept_weight, cutoff = self._select(stacks, candidates, floor)
         middle = chain.outline(dims)
         room = np.subtract(middle, symmetry.pinned).tolist()
         widths = tuple(max(map(room.__getitem__, stack.sectors)) for stack in stacks)
         factors = pairs.factors(widths)
         _factorize(factors, self._slots, candidates, keep, pinned, *self._scales(pinned))
         layout = (left, right, stacks, widths)
-        measures = total_weight, kept_weight, cut, trace
+        measures = total_weight, kept_weight, cutoff, trace
         update = Update(sites, layout, middle, dims, factors.buffer, *measures)
         if chain.fits(middle):
             update.store(chain, factors.buffer, row_weights)
@@ -165,7 +165,7 @@ class BondUpdater:
     def _select(
         self, stacks: tuple[Stacked, ...], candidates: list[Candidates], floor: float
     ) -> tuple[list[Stack], IntArray, float, float]:
-        """Mark each bond's heaviest states. Also returns its new dims, their weight and the cut."""
+        """Mark each bond's heaviest states. Also returns its dims, their weight and the cutoff."""
         bonds, symmetry = len(candidates[0].weights), self.symmetry
         weights = np.concatenate([c.weights.reshape(bonds, -1) for c in candidates], axis=1)
         shapes = tuple(

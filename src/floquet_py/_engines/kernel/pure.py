@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray, IntArray
 from ..interface import State
-from ..tuning import FLOOR_PER_CUT, ROUNDING_FLOOR
+from ..tuning import FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .basis import right_singular_pairs
 
 
@@ -30,7 +30,7 @@ class Split(NamedTuple):
     middle: Bond
     second: ComplexArray
     discarded: float
-    cut: float
+    cutoff: float
 
 
 def up_spins(left: Bond, right: Bond) -> IntArray:
@@ -82,8 +82,8 @@ def update_pair(
         values.append(squares)
         bases.append(basis)
     ranked = np.sort(np.concatenate(values))[::-1]
-    cut = float(ranked[chi]) if len(ranked) > chi else 0.0
-    kept = [squares[squares > max(cut, floor**2)] for squares in values]
+    cutoff = float(ranked[chi]) if len(ranked) > chi else 0.0
+    kept = [squares[squares > max(cutoff, floor**2)] for squares in values]
     weights = np.concatenate(kept)
     if not len(weights):
         raise np.linalg.LinAlgError("no state stands above the cut")
@@ -96,7 +96,7 @@ def update_pair(
             first[down, states], second[states, across] = block @ basis, basis.conj().T
     middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
     first /= norm
-    return Split(first, middle, second, 1 - norm**2 / ranked.sum(), cut**0.5)
+    return Split(first, middle, second, 1 - norm**2 / ranked.sum(), cutoff**0.5)
 
 
 def update_layer(
@@ -105,14 +105,14 @@ def update_layer(
     bonds: list[Bond],
     firsts: range,
     chi: int,
-    cut: float,
+    cutoff: float,
     run: Callable[..., list[Split]],
 ) -> tuple[float, float]:
-    """Update these pairs through `run`, a map. Returns the weight discarded, and the new cut.
+    """Update these pairs through `run`, a map. Returns the weight discarded, and the new cutoff.
 
     The last of the `gates` serves for all later pairs.
     """
-    floor = max(ROUNDING_FLOOR, FLOOR_PER_CUT * cut)
+    floor = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * cutoff)
 
     def update(n: int) -> Split:
         return update_pair(
@@ -121,7 +121,7 @@ def update_layer(
 
     for n, split in zip(firsts, splits := run(update, firsts), strict=True):
         tensors[n], bonds[n + 1], tensors[n + 1] = split[:3]
-    return sum(s.discarded for s in splits), max((s.cut for s in splits), default=cut)
+    return sum(s.discarded for s in splits), max((s.cutoff for s in splits), default=cutoff)
 
 
 def profile_between(bonds: Sequence[Bond]) -> FloatArray:
@@ -129,13 +129,13 @@ def profile_between(bonds: Sequence[Bond]) -> FloatArray:
     return -2 * np.diff([bond.charges @ bond.weights**2 for bond in bonds]) - 1
 
 
-def export_pure(tensors: Sequence[ComplexArray], bonds: Sequence[Bond], cut: float) -> State:
+def export_pure(tensors: Sequence[ComplexArray], bonds: Sequence[Bond], cutoff: float) -> State:
     return {
         "sizes": np.array([len(bond.charges) for bond in bonds], dtype=np.int64),
         "charges": np.concatenate([bond.charges for bond in bonds]),
         "weights": np.concatenate([bond.weights for bond in bonds]),
         "tensors": np.concatenate(tensors, axis=None).view(float),
-        "cut": np.array([cut]),
+        "cut": np.array([cutoff]),
     }
 
 
