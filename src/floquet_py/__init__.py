@@ -19,7 +19,7 @@ from ._base.errors import (
 from ._model.chain import Chain
 from ._model.circuit import Circuit
 from ._physics.angles import commensurate_angles
-from ._physics.noise import noise_rates
+from ._physics.coherence import noise_rates
 from ._runs.chain.function import tebd_chain
 from ._runs.chain.result import ChainResult
 from ._runs.chain.shots import simulate_shots

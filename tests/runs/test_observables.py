@@ -8,10 +8,11 @@ from dense import dense_zz, random_chain
 from scipy.linalg import svdvals
 from scipy.special import entr
 
-from floquet_py import Chain, CheckpointError, load, sweep, tebd_chain
+from floquet_py import CheckpointError, load, sweep, tebd_chain
 from floquet_py._cli import main
 from floquet_py._engines import choice
 from floquet_py._engines.chain.operator_engine import OperatorChainSpec
+from floquet_py._physics.noise import Noise
 
 CASES = [("state vector", 0), ("pure MPS", 0), ("density matrix", 0.1)]
 
@@ -77,7 +78,7 @@ def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, nam
 
 
 def test_a_noise_that_no_engine_has_is_refused_by_name(monkeypatch):
-    monkeypatch.setattr(Chain, "_noise_names", ("leakage",))
+    monkeypatch.setattr(Noise, "names", ("leakage",))
     with pytest.raises(ValueError, match="density matrix' cannot have leakage"):
         tebd_chain(random_chain(4, 1), start="0011", steps=1)
 

@@ -15,10 +15,10 @@ load_itensors() = string(pkgversion(Base.require(Main, :ITensors)))
 
 "An array that NumPy sent, as the engines take it."
 function argument(name::String, array::Array)
-    name in ("gates", "idle") && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
+    name in ("gates", "pair_noise", "end_noise") && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
     name in ("gate", "second_layer") && return permutedims(array)
     name == "observables" && return Symbol.(split(text(array)))
-    return ndims(array) > 1 || name in ("start", "gate_error") ? array : first(array)
+    return ndims(array) > 1 || name == "start" ? array : first(array)
 end
 
 "Each engine's constructor on the block kernel, that on ITensors, and what a spec has that it does not need."

@@ -13,9 +13,9 @@ function warm_up_sectors()
     copies(matrix, count) = repeat(ComplexF64.(matrix), 1, 1, count)
     shared = State("start" => [1.0, -1.0, 1.0, -1.0], "offset" => [0], "tilts" => tilts, "observables" => text(names), "threads" => [1])
     gates = copies(r_check(1.0, 1.0im), sites - 1)
-    density = State("gates" => copies(ones(16, 16), sites - 1), "idle" => copies(ones(4, 4), 2), "populations" => tilts[:, :, 1])
+    density = State("gates" => copies(ones(16, 16), sites - 1), "pair_noise" => copies(ones(16, 16), sites - 1), "end_noise" => copies(ones(4, 4), 2), "populations" => tilts[:, :, 1])
     trajectories = State(
-        "gates" => gates, "rates" => fill(0.1, sites, 3), "chances" => fill(0.1, 3sites - 1, 2), "start_tilts" => tilts,
+        "gates" => gates, "rates" => fill(0.1, sites, 2), "chances" => fill(0.1, 3sites - 1, 2), "start_tilts" => tilts,
         "steps" => [2], "batch" => [4], "trajectories" => [4], "seed" => [0],
     )
     for (engine, own) in ("sector" => State("gates" => gates, "cut" => [0]), "density" => density, "trajectories" => trajectories)

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 from numpy.typing import NDArray
 
 from .._base.types import ComplexArray, FloatArray
+from .._physics.noise import PLACES
 
 # Named arrays, so that a state crosses to Julia and into HDF5 as it is.
 State = dict[str, NDArray[Any]]
@@ -16,7 +17,8 @@ State = dict[str, NDArray[Any]]
 Report = dict[str, Any]
 # The share of the weight across bonds that the step dropped, and the largest bond after it.
 TRUNCATION = ("discarded_weight", "bond_dimension")
-NOISES = ("dephasing", "relaxation", "excitation", "gate_error")
+# An engine that takes noise as maps, or as jumps, has every kind.
+NOISES = tuple(PLACES)
 ALL_BACKENDS = ("numpy", "julia", "itensors")
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from .._base.checks import warn, whole_number
 from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
+from .._physics.noise import PAIR_SHRINKING
 from .matrices import libraries_of
 
 # An infidelity from here on marks a broken part. IBM reports 1.
@@ -122,8 +123,8 @@ class _Calibration:
             qubits = tuple(native.find_bit(qubit).index for qubit in instruction.qubits)
             # A Pauli error has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
             pauli_error = (1 + 2.0 ** -len(qubits)) * self.infidelity(instruction.name, qubits)
-            contrast *= 1 - 16 / 15 * pauli_error
-        return 15 / 16 * (1 - contrast)
+            contrast *= 1 - PAIR_SHRINKING * pauli_error
+        return (1 - contrast) / PAIR_SHRINKING
 
 
 def calibrated_line(

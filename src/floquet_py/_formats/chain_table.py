@@ -20,16 +20,18 @@ from .._base.checks import warn
 from .._base.text import brief, decoded
 from .._base.types import FloatArray
 from .._physics.angles import real_angle
+from .._physics.coherence import RATES, capped_t2, noise_rates, time_of
 from .._physics.gates import phased_fsim, phased_fsim_angles
-from .._physics.noise import RATES, capped_t2, noise_rates, time_of
+from .._physics.noise import KINDS, PLACES
 from .._physics.units import RADIANS, SECONDS, SHARES, plain_unit, split_unit
 from .table_text import Columns, Row, Table, read_table
 
 MAX_TABLE_BYTES = 20_000_000
 _ANGLES = ("theta", "phi", "zeta", "chi", "gamma")
 _READOUT, _TIMES = ("readout_0", "readout_1"), ("t1", "t2")
-_OF_BONDS = (*_ANGLES, "gate_error")
-_OF_SITES = (*RATES, *_READOUT, *_TIMES, "field")
+_MOST = {name: kind.most for kind in KINDS for name in kind.rates} | dict.fromkeys(_TIMES, math.inf)
+_OF_BONDS = (*_ANGLES, *(name for name in PLACES if PLACES[name] == "bond"))
+_OF_SITES = (*(name for name in PLACES if PLACES[name] == "site"), *_READOUT, *_TIMES, "field")
 _KNOWN = (*_OF_BONDS, *_OF_SITES, "offset", "site", "qubit")
 _SPELLINGS = {"θ": "theta", "φ": "phi", "ϕ": "phi", "ζ": "zeta", "χ": "chi", "γ": "gamma"}
 _SPELLINGS |= {name.replace("_", ""): name for name in _READOUT}
@@ -59,9 +61,8 @@ def _number(name: str, text: str, column_unit: str) -> float:
         value = float(plain) * (unit or 1)
     except ValueError:
         raise ValueError(f"{brief(text)} is not a number") from None
-    most = math.inf if name in _TIMES else 0.5 if name == "dephasing" else 1
-    if not 0 <= value <= most:
-        raise ValueError(f"{text} must lie from 0 to {most}")
+    if not 0 <= value <= (most := _MOST.get(name, 1)):
+        raise ValueError(f"{text} must lie from 0 to {most:g}")
     return value
 
 
@@ -157,20 +158,21 @@ def _arguments(
         table.rows.append(Row(line + 1, {}))
     bonds = None if ring else -1
     angles = np.transpose([_column(path, table, name, bonds) for name in _ANGLES])
-    noise = {name: _column(path, table, name) for name in RATES}
+    noise = {
+        name: _column(path, table, name, bonds if name in _OF_BONDS else None) for name in PLACES
+    }
     if columns & set(_TIMES):
         if duration is None or columns & set(RATES) or not columns >= set(_TIMES):
             raise ValueError(
                 "t1 and t2 go together, with duration= and in place of the three rates"
             )
-        noise = _rates_from_times(path, table, duration)
+        noise |= _rates_from_times(path, table, duration)
     elif duration is not None:
         raise ValueError("duration= needs the columns t1 and t2")
     return {
         "gates": [phased_fsim(*row) for row in angles],
         "offset": _offset(path, table),
         "readout": np.transpose([_column(path, table, name) for name in _READOUT]),
-        "gate_error": _column(path, table, "gate_error", bonds),
         "fields": _column(path, table, "field"),
         "ring": ring,
         **noise,
@@ -200,7 +202,8 @@ def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     columns: dict[str, list[Any]] = {name: [gate[name] for gate in angles] for name in _ANGLES}
     columns |= {name: getattr(chain, name).tolist() for name in RATES}
     columns |= zip(_READOUT, chain.readout.T.tolist(), strict=True)
-    optional = {"gate_error": chain.gate_error, "field": np.fmod(chain.fields, 2 * np.pi)}
+    optional = {name: getattr(chain, name) for name in PLACES if name not in RATES}
+    optional["field"] = np.fmod(chain.fields, 2 * np.pi)
     optional["offset"] = np.full(chain.sites, chain.offset)
     columns |= {name: values.tolist() for name, values in optional.items() if values.any()}
     csv.writer(text := StringIO()).writerows([columns, *zip_longest(*columns.values())])

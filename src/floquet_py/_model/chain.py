@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -22,7 +23,8 @@ from .._formats.cycles.brickwork import read_cycle
 from .._formats.gate import read_gate
 from .._formats.to_circuits import cirq_circuit, qiskit_circuit
 from .._physics.angles import real_angle
-from .._physics.noise import RATES, checked_gate_error, checked_noise
+from .._physics.coherence import RATES
+from .._physics.noise import PLACES, Noise
 from .._physics.rounded import warn_if_degrees
 from .circuit import Circuit
 
@@ -154,8 +156,9 @@ class Chain(ReadOnlyArrays):
         if ring and (length % 2 or length < 4):
             raise ValueError(f"a ring has an even number of sites, at least 4, not {length}")
         state = {"gates": circuits, "sites": length, "offset": whole_number("offset", offset, 0, 1)}
-        state |= checked_noise(length, dephasing, relaxation, excitation, readout)
-        state["gate_error"] = checked_gate_error(len(circuits), gate_error)
+        rates = {"dephasing": dephasing, "relaxation": relaxation, "excitation": excitation}
+        noise = Noise(length, len(circuits), rates | {"readout": readout, "gate_error": gate_error})
+        state |= noise.rates | {"readout": noise.readout}
         self.__setstate__(state | {"fields": _checked_fields(fields, length), "ring": ring})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -313,24 +316,15 @@ class Chain(ReadOnlyArrays):
     def _matrices(self) -> ComplexArray:
         return np.array([circuit.gate for circuit in self.gates])
 
-    @property
-    def _rates(self) -> FloatArray:
-        return np.array([getattr(self, name) for name in RATES])
-
-    @property
-    def _noise(self) -> Mapping[str, FloatArray]:
-        return {name: getattr(self, name) for name in (*RATES, "readout", "gate_error")}
+    @cached_property
+    def _noise(self) -> Noise:
+        return Noise(self.sites, len(self.gates), vars(self))
 
     @property
     def _extras(self) -> dict[str, Any]:
         """Those in use of the options that format version 3 lacks."""
-        values = {name: getattr(self, name) for name in ("gate_error", "fields", "ring")}
+        values = {n: getattr(self, n) for n in (*PLACES, "fields", "ring") if n not in RATES}
         return {name: value for name, value in values.items() if np.any(value)}
-
-    @property
-    def _noise_names(self) -> tuple[str, ...]:
-        """Of all that an engine must apply besides the gates. Readout comes after the engine."""
-        return tuple(name for name, v in self._noise.items() if name != "readout" and v.any())
 
     @property
     def _identity(self) -> dict[str, Any]:
@@ -342,7 +336,9 @@ class Chain(ReadOnlyArrays):
         """To rounding, so that a chain equals what its own table reads back as."""
         if not isinstance(other, Chain) or hash(self) != hash(other):
             return False
-        ours, theirs = ([c._matrices, c.fields, *c._noise.values()] for c in (self, other))
+        ours, theirs = (
+            [c._matrices, c.fields, c.readout, *c._noise.rates.values()] for c in (self, other)
+        )
         return all(np.abs(a - b).max() < 1e-14 for a, b in zip(ours, theirs, strict=True))
 
     def __hash__(self) -> int:
@@ -357,7 +353,7 @@ class Chain(ReadOnlyArrays):
             f"|Δ| = {_spread(deltas)}",
         ]
         parts += ["offset = 1"] * self.offset
-        arrays = {**self._noise, "fields": self.fields}
+        arrays = {name: getattr(self, name) for name in (*RATES, "readout", *PLACES, "fields")}
         parts += [f"{name} = {_spread(v)}" for name, v in arrays.items() if v.any()]
         return f"Chain({', '.join(parts)})"
 

@@ -1,25 +1,151 @@
-"""A chain's rates of noise: their checks, and how coherence times give them."""
+"""Each kind of noise, with its map and its jumps, and all of a chain's noise together.
+
+A *map* is a matrix on the coefficients of (1, x, y, z), or of their 16 products on a pair.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from functools import cached_property, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .._base.checks import real_number, warn
-from .._base.labelled import as_result
 from .._base.text import brief
 from .._base.types import FloatArray
-from .units import SECONDS, split_unit
 
-RATES = ("dephasing", "relaxation", "excitation")
-# A device's coherence times last between so many layers. Outside, two units were likely mixed.
-_USUAL_LAYERS = (10, 1e6)
+# The share by which one of the 15 Pauli errors on a pair shrinks each of its Pauli strings.
+PAIR_SHRINKING = 16 / 15
 
 
-def _floats(name: str, values: object) -> FloatArray:
+class Jumps(NamedTuple):
+    """The chances of what a trajectory can suffer in one layer."""
+
+    pair_errors: Any = 0.0  # one of the 15 Pauli errors, after a bond's gate
+    turns: Any = 0.0  # σᶻ on a site
+    lowering: Any = 0.0  # 1 becomes 0
+    raising: Any = 0.0  # 0 becomes 1
+
+
+class NoiseKind(ABC):
+    """Its methods take its `rates`, each with an entry for every site or for every bond."""
+
+    rates: tuple[str, ...]  # keywords of `Chain`
+    place = "site"  # after each layer; or "bond", after that bond's gate
+    most = 1.0  # for the sum of its rates
+    changes_ones: bool
+
+    @abstractmethod
+    def maps(self, *rates: FloatArray) -> FloatArray: ...
+
+    @abstractmethod
+    def jumps(self, *rates: FloatArray) -> Jumps: ...
+
+
+class Dephasing(NoiseKind):
+    rates, most, changes_ones = ("dephasing",), 0.5, False
+
+    def maps(self, *rates: FloatArray) -> FloatArray:
+        return np.eye(4) - 2 * rates[0][:, None, None] * np.diag([0, 1, 1, 0])
+
+    def jumps(self, *rates: FloatArray) -> Jumps:
+        return Jumps(turns=rates[0])
+
+
+class Damping(NoiseKind):
+    rates, changes_ones = ("relaxation", "excitation"), True
+
+    def maps(self, *rates: FloatArray) -> FloatArray:
+        down, up = rates
+        maps = np.maximum(1 - down - up, 0)[:, None, None] ** [0, 0.5, 0.5, 1] * np.eye(4)
+        maps[:, 3, 0] = down - up
+        return maps
+
+    def jumps(self, *rates: FloatArray) -> Jumps:
+        # Jumps and their absence leave a little more coherence than the map has.
+        down, up = rates
+        excess = np.maximum(1 - down - up, 0) / np.maximum((1 - down) * (1 - up), 1e-300)
+        return Jumps(turns=np.maximum(1 - np.sqrt(excess), 0) / 2, lowering=down, raising=up)
+
+
+class GateError(NoiseKind):
+    rates, place, changes_ones = ("gate_error",), "bond", True
+
+    def maps(self, *rates: FloatArray) -> FloatArray:
+        return np.eye(16) - PAIR_SHRINKING * rates[0][:, None, None] * np.diag([0] + [1] * 15)
+
+    def jumps(self, *rates: FloatArray) -> Jumps:
+        return Jumps(pair_errors=rates[0])
+
+
+KINDS = (Dephasing(), Damping(), GateError())
+# Where each rate acts.
+PLACES = {name: kind.place for kind in KINDS for name in kind.rates}
+
+
+class Noise:
+    """A chain's checked rates by name, with `readout`, which acts once, on the measured bits."""
+
+    def __init__(self, sites: int, bonds: int, given: Mapping[str, object]) -> None:
+        self.sites, self.bonds, self.rates = sites, bonds, dict[str, FloatArray]()
+        for kind in KINDS:
+            shape = (sites if kind.place == "site" else bonds,)
+            for name in kind.rates:
+                self.rates[name] = _checked(name, given.get(name, 0), shape, kind.place, kind.most)
+            total = np.sum([self.rates[name] for name in kind.rates], axis=0)
+            refuse_unless(" + ".join(kind.rates), total, total <= kind.most + 1e-15, "be at most 1")
+        self.readout = _checked("readout", given.get("readout", 0), (sites, 2), "site", 1)
+        total = self.readout.sum(axis=1)
+        name = "the sum of a site's two readout errors"
+        refuse_unless(name, total, total <= 1 + 1e-15, "be at most 1")
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the rates that are not zero."""
+        return tuple(name for name, rates in self.rates.items() if rates.any())
+
+    def _acting(self) -> Iterator[tuple[NoiseKind, list[FloatArray]]]:
+        for kind in KINDS:
+            if np.any(rates := [self.rates[name] for name in kind.rates]):
+                yield kind, rates
+
+    @property
+    def changes_ones(self) -> bool:
+        return self.readout.any().item() or any(kind.changes_ones for kind, _ in self._acting())
+
+    def _maps(self, place: str, count: int, size: int) -> FloatArray:
+        maps = (kind.maps(*rates) for kind, rates in self._acting() if kind.place == place)
+        return reduce(np.matmul, maps, np.broadcast_to(np.eye(size), (count, size, size)))
+
+    @cached_property
+    def site_maps(self) -> FloatArray:
+        return self._maps("site", self.sites, 4)
+
+    @property
+    def pair_maps(self) -> FloatArray:
+        """All that follows each bond's gate: its own noise, and then that of its two sites."""
+        left, right = self.site_maps, np.roll(self.site_maps, -1, axis=0)
+        both = np.einsum("nac,nbd->nabcd", left[: self.bonds], right[: self.bonds])
+        return np.asarray(both.reshape(-1, 16, 16) @ self._maps("bond", self.bonds, 16))
+
+    @cached_property
+    def pair_contrasts(self) -> FloatArray:
+        """`(2, bonds)`: the share of either site's ⟨σᶻ⟩ that those leave."""
+        return self.pair_maps[:, [12, 3], [12, 3]].T
+
+    @cached_property
+    def jumps(self) -> Jumps:
+        total = Jumps(np.zeros(self.bonds), *np.zeros((3, self.sites)))
+        for kind, rates in self._acting():
+            own = kind.jumps(*rates)
+            # Two σᶻ undo each other.
+            turns = total.turns + own.turns - 2 * total.turns * own.turns
+            total = Jumps(*map(np.add, total, own))._replace(turns=turns)
+        return total
+
+
+def floats(name: str, values: object) -> FloatArray:
     try:
         array = np.asarray(values)
         if array.dtype.kind not in "iufO" or None in array.flat:
@@ -29,128 +155,24 @@ def _floats(name: str, values: object) -> FloatArray:
         raise ValueError(f"{name} must be real numbers, not {brief(values)}") from None
 
 
-def _refuse(name: str, values: FloatArray, allowed: Any, rule: str) -> None:
+def refuse_unless(
+    name: str, values: FloatArray, allowed: Any, rule: str, unit: str = "site"
+) -> None:
     if not np.all(allowed):
         first = np.argwhere(~np.atleast_1d(allowed))[0]
-        place = (
-            f" on site {first[0] + 1}"
-            if values.ndim and not np.all(values == values.flat[0])
-            else ""
-        )
-        raise ValueError(f"{name} is {np.atleast_1d(values)[*first]:g}{place}, and must {rule}")
+        place = "" if np.all(values == values.flat[0]) else f" on {unit} {first[0] + 1}"
+        value = np.atleast_1d(values)[*first]
+        raise ValueError(f"{name} is {value:g}{place if values.ndim else ''}, and must {rule}")
 
 
-def checked_noise(sites: int, *given: object) -> dict[str, FloatArray]:
-    """The three rates and the readout error, for each site."""
-    noise = {}
-    for name, values in zip((*RATES, "readout"), given, strict=True):
-        array, shape = _floats(name, values), (sites, 2) if name == "readout" else (sites,)
-        if array.shape not in ((), shape[-1:], shape):
-            forms = "a pair, or a pair" if name == "readout" else "or one"
-            raise ValueError(
-                f"{name} must be one number, {forms} for each of the {sites} sites, "
-                f"not of shape {array.shape}"
-            )
-        noise[name] = rates = np.broadcast_to(array, shape).copy()
-        most = 0.5 if name == "dephasing" else 1
-        _refuse(name, rates, (rates >= 0) & (rates <= most), f"be a probability from 0 to {most}")
-    for name, total in (
-        ("relaxation + excitation", noise["relaxation"] + noise["excitation"]),
-        ("the sum of a site's two readout errors", noise["readout"].sum(axis=1)),
-    ):
-        _refuse(name, total, total <= 1 + 1e-15, "be at most 1")
-    return noise
-
-
-def checked_gate_error(bonds: int, values: object) -> FloatArray:
-    if (array := _floats("gate_error", values)).shape not in ((), (bonds,)):
+def _checked(name: str, values: object, shape: tuple[int, ...], unit: str, most: float) -> Any:
+    if (array := floats(name, values)).shape not in ((), shape[-1:], shape):
+        forms = "a pair, or a pair" if len(shape) == 2 else "or one"
         raise ValueError(
-            f"gate_error must be one number, or one for each of the {bonds} bonds, "
+            f"{name} must be one number, {forms} for each of the {shape[0]} {unit}s, "
             f"not of shape {array.shape}"
         )
-    if (wrong := np.flatnonzero(~((array >= 0) & (array <= 1)))).size:
-        place = f" on bond {wrong[0] + 1}" * array.ndim
-        raise ValueError(
-            f"gate_error is {array.flat[wrong[0]]:g}{place}, and must be a probability from 0 to 1"
-        )
-    return np.broadcast_to(array, bonds).copy()
-
-
-def time_of(name: str, value: object) -> tuple[float, bool]:
-    """A time, and whether it came with a unit, in which case it is in seconds."""
-    if not isinstance(value, str):
-        return real_number(name, value, infinite=name != "duration"), False
-    number, unit = split_unit(value, SECONDS)
-    try:
-        return time_of(name, float(number) * (unit or 1))[0], unit is not None
-    except ValueError:
-        raise ValueError(f"{name} = {brief(value)} is no time; write it like '68 ns'") from None
-
-
-def _coherence_times(name: str, values: object, duration_has_unit: bool) -> FloatArray:
-    times = np.array(values, dtype=object)
-    for place, value in np.ndenumerate(times):
-        if value is None or value != value:
-            raise ValueError(f"{name} is missing" + "".join(f" on site {n + 1}" for n in place))
-        times[place], has_unit = time_of(name, value)
-        if has_unit and not duration_has_unit:
-            raise ValueError(f"{name} has a unit, so duration needs one too, like '68 ns'")
-    return times.astype(float)
-
-
-def _warn_of_a_slip(t1: FloatArray, t2: FloatArray, duration: float) -> None:
-    times = np.minimum(t1, t2)
-    if duration and np.isfinite(times).any():
-        layers = np.median(times[np.isfinite(times)]) / duration
-        if not _USUAL_LAYERS[0] <= layers <= _USUAL_LAYERS[1]:
-            warn(
-                f"the qubits stay coherent for {layers:.2g} layers, which looks like a slip in "
-                "units. Give t1, t2 and duration in one unit, or each with its own, like '68 ns'"
-            )
-
-
-def capped_t2(t1: FloatArray, t2: FloatArray, names: Sequence[str] = ()) -> FloatArray:
-    """T1 and T2 are measured at different times, and drift, so a table can break T2 ≤ 2 T1."""
-    if (over := np.flatnonzero(t2 > 2 * t1)).size:
-        first = names[over[0]] if names else f"site {over[0] + 1}"
-        places = f" on {first}" * bool(t2.ndim) + f" and {len(over) - 1} more" * (len(over) > 1)
-        warn(f"t2 is above 2 t1{places}, which no qubit allows; it is taken as 2 t1")
-    return np.minimum(t2, 2 * t1)
-
-
-def noise_rates(
-    t1: ArrayLike, t2: ArrayLike, duration: float | str, *, excited: ArrayLike = 0.0
-) -> dict[str, Any]:
-    """The rates of a `Chain` from coherence times, as keywords for it.
-
-    Over a layer of duration τ, populations relax by exp(−τ/T1) and coherences by exp(−τ/T2).
-
-    Args:
-        t1: T1, as one time or one for each site. It may be `inf`.
-        t2: T2. Above 2 T1 it is capped, with a warning.
-        duration: Of one layer, which is half a step, in the same unit. Any time may also be text
-            with a unit, such as `"68 ns"`, and plain numbers are then seconds.
-        excited: The share of ones that a qubit relaxes to.
-
-    Returns:
-        `dephasing`, `relaxation` and `excitation`, each shaped like the times.
-
-    Examples:
-        >>> {name: round(rate, 6) for name, rate in noise_rates("20 us", "8 us", "40 ns").items()}
-        {'dephasing': 0.001996, 'relaxation': 0.001998, 'excitation': 0.0}
-    """
-    time, has_unit = time_of("duration", duration)
-    if time < 0:
-        raise ValueError(f"duration must be 0 or more, not {time:g}")
-    arrays = [_coherence_times("t1", t1, has_unit), _coherence_times("t2", t2, has_unit)]
-    arrays.append(_floats("excited", excited))
-    if len({array.shape for array in arrays} - {()}) > 1:
-        raise ValueError("t1, t2 and excited must each be one number, or one for each site")
-    first, second, share = np.broadcast_arrays(*arrays)
-    _refuse("t1", first, first > 0, "be positive")
-    _refuse("t2", second, second > 0, "be positive")
-    _refuse("excited", share, (share >= 0) & (share <= 1), "lie from 0 to 1")
-    _warn_of_a_slip(first, second := capped_t2(first, second), time)
-    decay = -np.expm1(-time / first)
-    rates = -np.expm1(time / (2 * first) - time / second) / 2, decay * (1 - share), decay * share
-    return {name: as_result(rate + 0.0) for name, rate in zip(RATES, rates, strict=True)}
+    rates = np.broadcast_to(array, shape).copy()
+    allowed = (rates >= 0) & (rates <= most)
+    refuse_unless(name, rates, allowed, f"be a probability from 0 to {most:g}", unit)
+    return rates

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._model.chain import Chain
-from .._physics.noise import RATES
+from .._physics.coherence import RATES
+from .._physics.noise import PLACES
 
-_AXES = dict.fromkeys((*RATES, "fields"), ("site",)) | {"gate_error": ("bond",)}
+_AXES: dict[str, tuple[str, ...]] = {name: (place,) for name, place in PLACES.items()}
+_AXES |= {"fields": ("site",), "readout": ("site", "bit")}
 
 
 def chain_variables(chain: Chain) -> dict[str, tuple[tuple[str, ...], Any]]:
@@ -20,7 +22,6 @@ def chain_variables(chain: Chain) -> dict[str, tuple[tuple[str, ...], Any]]:
         "chain_offset": ((), chain.offset),
         "chain_ring": ((), int(chain.ring)),
         **{f"chain_{name}": (axes, getattr(chain, name)) for name, axes in _AXES.items()},
-        "chain_readout": (("site", "bit"), chain.readout),
     }
     if chain.qubits:
         numbered = all(isinstance(qubit, int) for qubit in chain.qubits)
@@ -30,9 +31,9 @@ def chain_variables(chain: Chain) -> dict[str, tuple[tuple[str, ...], Any]]:
 
 def chain_of(dataset: Any) -> Chain:
     gates = dataset["chain_gate_real"].values + 1j * dataset["chain_gate_imag"].values
-    names = ["offset", *RATES, "readout"]
-    # Format version 3 lacks these.
-    names += [name for name in ("gate_error", "fields", "ring") if f"chain_{name}" in dataset]
+    # Format version 3 lacks some.
+    later = [name for name in (*_AXES, "ring") if f"chain_{name}" in dataset]
+    names = {"offset", *RATES, "readout", *later}
     chain = Chain(np.reshape(gates, (-1, 4, 4)), **{n: dataset[f"chain_{n}"].values for n in names})
     return chain._named(
         dataset["chain_qubits"].values.tolist() if "chain_qubits" in dataset else None

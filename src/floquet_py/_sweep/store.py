@@ -56,8 +56,9 @@ def _canonical(name: str, value: object) -> object:
         return {"circuit": [*couplings, value.regime, value.commensurability, *phases]}
     if isinstance(value, Chain):
         entries = (value._matrices.round(12) + 0.0).view(float)
+        rates = (value.dephasing, value.relaxation, value.excitation)
         return {
-            "chain": _canonical(name, [value.offset, *value._rates, value.readout]),
+            "chain": _canonical(name, [value.offset, *rates, value.readout]),
             **{key: _canonical(name, extra) for key, extra in value._extras.items()},
             "gates": hashlib.sha256(entries.astype("<f8").tobytes()).hexdigest(),
         }

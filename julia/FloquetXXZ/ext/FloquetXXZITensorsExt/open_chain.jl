@@ -1,22 +1,22 @@
 "A whole open chain, with its own gate on each bond."
 mutable struct ITensorsChain <: FloquetXXZ.OpenChain
     chain::Chain
-    noise::Vector{Matrix{ComplexF64}}
+    end_noise::Vector{Matrix{ComplexF64}}
     offset::Int
     tilts::Union{Nothing,Array{ComplexF64,3}}
     weights::Tuple{Float64,Float64}  # across bonds since the last report, and what was kept of it
 end
 
 function FloquetXXZ.itensors_chain(
-    gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0,
     chi::Integer=128, reweight::Real=FloquetXXZ.chain_reweight(start), damping::Real=FloquetXXZ.chain_damping(start),
-    cut::Int=0, field::ComplexF64=0.0im, gate_error::AbstractVector=zeros(length(gates)), tilts=nothing,
+    tilts=nothing, noise...,
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
-    noise, actions = FloquetXXZ.noisy_actions(checked, BASIS, Matrix{Float64}(rates), gate_error, Float64(reweight), cut, field)
+    ends, actions = FloquetXXZ.noisy_actions(checked, BASIS, Float64(reweight); noise...)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
-    return ITensorsChain(chain, noise, offset, tilts, (0.0, 0.0))
+    return ITensorsChain(chain, ends, offset, tilts, (0.0, 0.0))
 end
 
 function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high::Int)
@@ -26,7 +26,7 @@ function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high
         total, kept, factor = update_bond!(chain, n, n)
         open.weights, trace = open.weights .+ (total, kept), trace * factor
     end
-    foreach(n -> apply_on_site!(chain, n, open.noise[n]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
+    foreach(n -> apply_on_site!(chain, n, open.end_noise[min(n, 2)]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
     return trace
 end
 

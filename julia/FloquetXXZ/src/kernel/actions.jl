@@ -94,18 +94,6 @@ function idle_superoperator(basis::Basis, turn::Float64, dephasing::Float64)
     return action
 end
 
-"A site's dephasing, relaxation and excitation, on a `basis` that starts with the identity."
-function noise_superoperator(basis::Basis, rates::Vector{Float64}, reweight::Float64)
-    dephasing, relaxation, excitation = rates
-    action, kept = zeros(ComplexF64, 4, 4), max(1 - relaxation - excitation, 0.0)
-    action[1, 1] = 1
-    for a in 2:4
-        action[a, a] = is_coherence(basis[a]) ? (1 - 2dephasing) * sqrt(kept) : kept
-        action[a, 1] = is_coherence(basis[a]) ? 0.0 : reweight * (relaxation - excitation)
-    end
-    return action
-end
-
 "Each layer's gate as `channel_gates`."
 function layer_channels(
     bases::Vector{ChannelBasis}, gates::Vector{Matrix{ComplexF64}}, reweight::Float64, dephasing::Float64, magnetization::Float64,

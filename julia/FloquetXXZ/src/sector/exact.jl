@@ -94,7 +94,7 @@ struct ExactDensity <: ExactEngine
     bits::NTuple{2,Matrix{Bool}}  # their sites' bits
 end
 
-function ExactDensity(gates::Gates; start, offset::Int, idle::Gates, populations::Matrix{ComplexF64}, tilts::Tilts, observables, threads::Int)
+function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_noise::Gates, populations::Matrix{ComplexF64}, tilts::Tilts, observables, threads::Int)
     sites, middle = length(start), length(start) ÷ 2
     vector = zero_vector(Float64, Layout(2sites, 2middle), sites)
     block = block_with(vector, middle)
@@ -104,7 +104,7 @@ function ExactDensity(gates::Gates; start, offset::Int, idle::Gates, populations
     at_start = Tilted(reshape(populations, 2, sites, 1))
     weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
     block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
-    steps, meter = Steps{Float64}(vector.layout, gates, idle, sites, offset), Meter(observables, tilts, sites)
+    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, offset), Meter(observables, tilts, sites)
     return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, :midway_spins in observables, block, strings, bits)
 end
 

@@ -25,7 +25,7 @@ end
 
 function Trajectories(gates::Gates; start, offset, rates, chances, tilts, start_tilts, steps, batch, trajectories, seed, observables, threads)
     sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
-    staying = [sqrt.(1 .- rates[site, [3, 2]]) for site in 1:sites]
+    staying = [sqrt.(1 .- rates[site, [2, 1]]) for site in 1:sites]
     # A common factor does not matter, and with a 1 for 00 there is less to do.
     relative = [factors / max(factors[1], 0.5) for factors in staying]
     damped = Matrix{ComplexF64}[kron(relative[n], relative[n % sites + 1]) .* gates[n] for n in eachindex(gates)]
@@ -115,9 +115,9 @@ function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float6
     turned, flipped, jumps = effect_of(drawn, length(engine.start))
     factors = [(zero, turn ? -one : one) for ((zero, one), turn) in zip(engine.staying, turned)]
     if any(flipped) || any(<(1), jumps)
-        old, relaxation, excitation = only(draw_strings(vector, drawn[end:end])), engine.rates[:, 2], engine.rates[:, 3]
+        old, lowering, raising = only(draw_strings(vector, drawn[end:end])), engine.rates[:, 1], engine.rates[:, 2]
         midway = old .⊻ flipped
-        has_jumped = jumps .* max.(relaxation, excitation) .< ifelse.(midway, relaxation, excitation)
+        has_jumped = jumps .* max.(lowering, raising) .< ifelse.(midway, lowering, raising)
         found = Vector{Bool}(flipped .| has_jumped)
         any(found) && (vector = jumped(vector, found, old, Vector{Bool}(midway .⊻ has_jumped)))
         fill!(view(factors, found), (1.0f0, 1.0f0))

@@ -14,16 +14,34 @@ layer_bonds(sites::Int, offset::Int, layer::Int) = (1 + (offset + layer) % 2):2:
 "The ends that a layer leaves out."
 idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if !(n in firsts || n - 1 in firsts)]
 
+"Each site's noise as a map on (1, x, y, z), from a row of dephasing, relaxation and excitation."
+function site_noise(rates::AbstractMatrix, sites::Int)
+    size(rates) == (sites, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
+    return map(eachrow(rates)) do (dephasing, relaxation, excitation)
+        kept = max(1 - relaxation - excitation, 0.0)
+        across = (1 - 2dephasing) * sqrt(kept)
+        ComplexF64[1 0 0 0; 0 across 0 0; 0 0 across 0; relaxation-excitation 0 0 kept]
+    end
+end
+
 """
-Each site's noise, and each bond's gate followed by its error and by the noise on its two sites. The gate on bond `cut`
-has the counting `field`.
+The noise of either end, and each bond's gate with all the noise after it, on `basis`. The gate on bond `cut` has the
+counting `field`. Python gives the maps themselves, as `pair_noise` and `end_noise`.
 """
-function noisy_actions(gates::Gates, basis::Basis, rates::Matrix{Float64}, gate_error::AbstractVector, reweight::Float64, cut::Int, field::ComplexF64)
-    size(rates) == (length(gates) + 1, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
-    noise = [noise_superoperator(basis, rates[n, :], reweight) for n in axes(rates, 1)]
+function noisy_actions(
+    gates::Gates, basis::Basis, reweight::Float64; cut::Int=0, field::ComplexF64=0.0im,
+    rates::AbstractMatrix=zeros(length(gates) + 1, 3), gate_error::AbstractVector=zeros(length(gates)), pair_noise=nothing, end_noise=nothing,
+)
+    if pair_noise === nothing
+        sites = site_noise(rates, length(gates) + 1)
+        pair_noise = [kron(sites[n], sites[n + 1]) .* [1; fill(1 - 16 / 15 * gate_error[n], 15)]' for n in eachindex(gates)]
+        end_noise = sites[[1, end]]
+    end
+    change = ComplexF64[dot(a, b) / 2 for a in basis, b in PAULI]
+    to, from = change .* [1 reweight reweight reweight], change' ./ [1, reweight, reweight, reweight]
     action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : superoperator(gates[n], basis, reweight, 0.0, 0.0)
-    shrink(n) = [1; fill(1 - 16 / 15 * gate_error[n], 15)]
-    return noise, [kron(noise[n], noise[n + 1]) * (shrink(n) .* action(n)) for n in eachindex(gates)]
+    actions = [kron(to, to) * pair_noise[n] * kron(from, from) * action(n) for n in eachindex(gates)]
+    return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise)
 end
 
 "A whole chain's density matrix, which has an `offset` and the functions that `OperatorChain` has below."
@@ -78,31 +96,31 @@ of the two layers. [`measure`](@ref) takes `:spins` and `:zz`.
 struct OperatorChain <: OpenChain
     row::Row
     gates::Vector{Vector{ChannelGate}}
-    noise::Vector{Matrix{ComplexF64}}
+    end_noise::Gates
     offset::Int
     tilts::Union{Nothing,Array{ComplexF64,3}}
 end
 
 function OperatorChain(
-    gates::AbstractVector; start::AbstractVector, offset::Integer=0, rates::AbstractMatrix=zeros(length(start), 3),
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0,
     chi::Integer=128, reweight::Real=chain_reweight(start), damping::Real=chain_damping(start),
-    threads::Integer=Threads.nthreads(), cut::Int=0, field::ComplexF64=0.0im, gate_error::AbstractVector=zeros(length(gates)), tilts=nothing,
+    threads::Integer=Threads.nthreads(), field::ComplexF64=0.0im, tilts=nothing, noise...,
 )
     check_options(chi, reweight, 0, 0)
-    noise, actions = noisy_actions(check_chain(gates, start, offset), PAULI, Matrix{Float64}(rates), gate_error, Float64(reweight), cut, field)
+    ends, actions, noisy = noisy_actions(check_chain(gates, start, offset), PAULI, Float64(reweight); field, noise...)
     symmetry, bases = tables(false, false, isreal(field))
-    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), any(!iszero, rates) || any(!iszero, gate_error), Int(threads))
+    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), noisy, Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.
     channels = Dict(action => channel_gates(bases, action) for action in unique(actions))
-    return OperatorChain(row, [channels[action] for action in actions], noise, offset, tilts)
+    return OperatorChain(row, [channels[action] for action in actions], ends, offset, tilts)
 end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
 function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
     row, firsts = chain.row, layer_bonds(site_count(chain), chain.offset, layer)
     for n in idle_ends(site_count(chain), firsts)
-        row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.noise[n]))
+        row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.end_noise[min(n, 2)]))
     end
     return apply_layer!(row, chain.gates, within(firsts, low, high))
 end

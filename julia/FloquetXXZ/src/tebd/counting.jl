@@ -27,7 +27,7 @@ function CountingWall(
     row, z = Row(symmetry, Int(chi), w, Float64(damping), dephasing > 0, 1), -w * polarization
     foreach(_ -> add_site!(row, z), 1:2)
     bulk = layer_channels(bases, [first, second], w, Float64(dephasing), 0.0)
-    noise = noise_superoperator(PAULI, Float64[dephasing, 0, 0], w)
+    noise = idle_superoperator(PAULI, 0.0, Float64(dephasing))
     central = channel_gates(bases, kron(noise, noise) * counting_superoperator(second, PAULI, w, ComplexF64(field)))
     return CountingWall(row, [[bulk[1]], [central, bulk[2]]], z, trivial_centre(symmetry), horizon, [0])
 end

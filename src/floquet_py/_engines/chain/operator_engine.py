@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._base.types import FloatArray
 from ..interface import ALL_BACKENDS, NOISES, ChainSpec, Counted, Report, State, Support, truncation
-from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
+from ..kernel.actions import counting_superoperator, pauli_superoperator, reweighted
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
 from ..kernel.populations import moments
@@ -33,8 +33,8 @@ class OperatorChainSpec(ChainSpec):
         mixed_starts=True,
     )
 
-    rates: FloatArray  # dephasing, relaxation and excitation, for each site
-    gate_error: FloatArray
+    pair_noise: NDArray[Any]  # the map after each gate
+    end_noise: NDArray[Any]  # and that of either end, in the layer that it sits out
     reweight: float
     damping: float
 
@@ -53,20 +53,17 @@ class CountingChainSpec(Counted, OperatorChainSpec):
 
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._length, gates = spec, len(spec.start), self._gates(spec)
-        # A gate's error leaves the identity, and shrinks the 15 other strings of its pair.
-        gates[:, 1:] *= 1 - 16 / 15 * spec.gate_error[:, None, None]
-        symmetry = symmetry_of(False, False, np.isrealobj(gates))
-        noise = noise_superoperators(spec.rates, spec.reweight)
-        pairs = np.einsum("nac,nbd->nabcd", noise[:-1], noise[1:]).reshape(-1, 16, 16)
-        self._updater = BondUpdater(symmetry, pairs @ gates, spec.chi, spec.damping)
-        ends = [end for end in (0, self._length - 1) if spec.rates[:, end].any()]
-        self._idle = {end: symmetry.site_gate(noise[end]) for end in ends}
+        self._spec, self._length = spec, len(spec.start)
+        actions = reweighted(spec.pair_noise, spec.reweight) @ self._gates(spec)
+        symmetry = symmetry_of(False, False, np.isrealobj(actions))
+        self._updater = BondUpdater(symmetry, actions, spec.chi, spec.damping)
+        ends = zip((0, self._length - 1), reweighted(spec.end_noise, spec.reweight), strict=True)
+        self._idle = {end: symmetry.site_gate(a) for end, a in ends if (a != np.eye(4)).any()}
         self._chain = chain = Sites(symmetry)
         # One site more, for the last bond.
         chain.append(self._length + 1, spec.reweight * np.append(spec.start, 0))
         dropped = 0.0 if state is None else float(state["cut"][0])
-        noisy = bool(spec.rates.any() or spec.gate_error.any())
+        noisy = bool((spec.pair_noise != np.eye(16)).any())
         self._layers = Layers(spec.reweight, noisy, dropped, workers)
         if state is not None:
             # A junction's chain is as long as its run needs, so the stored one may be shorter.

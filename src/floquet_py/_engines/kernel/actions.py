@@ -55,9 +55,8 @@ def counting_superoperator(gate: ComplexArray, reweight: float, field: complex) 
     gain = np.exp(field / 2 * (np.array([[1], [0], [1], [0]]) - [1, 0, 1, 0]))
     strings = np.einsum("aij,bkl->abikjl", PAULI, PAULI).reshape(16, 16)
     change = np.kron(gain * gate, gain * gate.conj()) - np.kron(gate, gate.conj())
-    scale = np.kron(*[np.array([1, reweight, reweight, reweight])] * 2)
     action = pauli_superoperator(gate, reweight)
-    action = action + scale[:, None] * (strings.conj() @ change @ strings.T) / (4 * scale)
+    action = action + reweighted(strings.conj() @ change @ strings.T / 4, reweight)
     return np.asarray(action if field.imag else action.real)
 
 
@@ -70,12 +69,8 @@ def idle_superoperator(field: float, dephasing: float) -> FloatArray:
     return np.asarray(_coherence(dephasing)[:, None] * action)
 
 
-def noise_superoperators(rates: FloatArray, reweight: float) -> FloatArray:
-    """For each site's dephasing, relaxation and excitation, which are the rows of `rates`."""
-    dephasing, relaxation, excitation = rates
-    kept = np.maximum(1 - relaxation - excitation, 0)
-    actions = np.zeros((len(kept), 4, 4))
-    actions[:, 0, 0], actions[:, 3, 3] = 1.0, kept
-    actions[:, 1, 1] = actions[:, 2, 2] = (1 - 2 * dephasing) * np.sqrt(kept)
-    actions[:, 3, 0] = reweight * (relaxation - excitation)
-    return actions
+def reweighted(maps: NDArray[Any], reweight: float) -> NDArray[Any]:
+    """Maps of sites or of pairs, on strings with each non-identity scaled by `reweight`."""
+    scale = np.array([1, reweight, reweight, reweight])
+    scale = scale if maps.shape[-1] == 4 else np.kron(scale, scale)
+    return np.asarray(scale[:, None] * maps / scale)

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray
+from ..._physics.gates import PAULI
+from ..._physics.noise import Noise
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
 from ..workers import Workers
 from .populations import TILTED, Meter, Part
@@ -23,7 +25,7 @@ _ENTRY = np.array([1, 0, 3, 2])
 
 @dataclass(frozen=True, kw_only=True)
 class DensitySpec(ChainSpec):
-    """Its `gates` and `idle` come from `channels`, and `start` is not used."""
+    """Its `gates` and its noise come from `channels`, and `start` is not used."""
 
     engine = "density"
     method = "exact density matrix"
@@ -36,32 +38,36 @@ class DensitySpec(ChainSpec):
         tilted_starts=True,
     )
 
-    idle: ComplexArray  # the noise of the two ends
+    pair_noise: ComplexArray
+    end_noise: ComplexArray
     populations: ComplexArray  # of each site's 0 and 1 at the start, with any tilt
 
 
-def channels(gates: ComplexArray, rates: FloatArray, gate_error: FloatArray) -> dict[str, Any]:
-    """Each gate with all the noise after it, and the ends' own noise, on those qubits."""
-    dephasing, relaxation, excitation = rates
-    noise = np.zeros((len(dephasing), 4, 4), dtype=complex)
-    noise[:, 0, 0], noise[:, 3, 0] = 1 - excitation, excitation
-    noise[:, 3, 3], noise[:, 0, 3] = 1 - relaxation, relaxation
-    kept = np.maximum(1 - relaxation - excitation, 0)
-    noise[:, 1, 1] = noise[:, 2, 2] = (1 - 2 * dephasing) * np.sqrt(kept)
-    trace, order = np.kron(*[np.eye(2).ravel()] * 2), (4 * _ENTRY[:, None] + _ENTRY).ravel()
-    pairs = []
-    for n, (gate, error) in enumerate(zip(gates.reshape(-1, 2, 2, 2, 2), gate_error, strict=True)):
-        unitary = np.einsum("abcd,efgh->aebfcgdh", gate, gate.conj()).reshape(16, 16)
-        mixed = (1 - 16 / 15 * error) * unitary + 4 / 15 * error * np.outer(trace, trace)
-        pairs.append((np.kron(noise[n], noise[(n + 1) % len(noise)]) @ mixed)[np.ix_(order, order)])
-    return {"gates": np.array(pairs), "idle": noise[[0, -1]][:, _ENTRY][..., _ENTRY]}
+def _on_qubits(maps: FloatArray) -> ComplexArray:
+    """Maps of sites or of pairs."""
+    strings = PAULI.reshape(4, 4).T[_ENTRY]
+    strings = strings if maps.shape[-1] == 4 else np.kron(strings, strings)
+    return np.asarray(strings @ maps @ strings.conj().T / len(strings) ** 0.5)
+
+
+def channels(gates: ComplexArray, noise: Noise) -> dict[str, Any]:
+    """Each gate, the noise after it, and the ends' own noise, on those qubits."""
+    split, order = gates.reshape(-1, 2, 2, 2, 2), (4 * _ENTRY[:, None] + _ENTRY).ravel()
+    unitaries = np.einsum("nabcd,nefgh->naebfcgdh", split, split.conj()).reshape(-1, 16, 16)
+    return {
+        "gates": unitaries[:, order][..., order],
+        "pair_noise": _on_qubits(noise.pair_maps),
+        "end_noise": _on_qubits(noise.site_maps[[0, -1]]),
+    }
 
 
 class ExactDensity:
     def __init__(self, spec: DensitySpec, state: State | None, workers: Workers) -> None:
         self._spec, self._workers, sites = spec, workers, len(spec.start)
         layout = Layout(2 * sites, 2 * (middle := sites // 2))
-        self._steps = Steps(layout, spec.gates, spec.idle, sites, spec.offset)
+        self._steps = Steps(
+            layout, spec.pair_noise @ spec.gates, spec.end_noise, sites, spec.offset
+        )
         self._vector, self._meter = (
             Vector(layout, sites),
             Meter(spec.observables, spec.tilts, sites),

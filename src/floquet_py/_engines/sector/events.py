@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.types import FloatArray
+from ..._physics.noise import Jumps
 from .vector import Bits
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
@@ -30,17 +31,11 @@ def uniforms(seed: int, trajectory: int, count: int) -> FloatArray:
     return np.asarray((words >> np.uint64(11)) * 2.0**-53)
 
 
-def slot_chances(rates: FloatArray, gate_error: FloatArray, offset: int) -> FloatArray:
+def slot_chances(jumps: Jumps, offset: int) -> FloatArray:
     """`(2, slots)`, for the two layers."""
-    dephasing, relaxation, excitation = rates
-    # Jumps and their absence leave a little more coherence than the channel has.
-    left = np.maximum((1 - relaxation) * (1 - excitation), 1e-300)
-    flips = (
-        1 - (1 - 2 * dephasing) * np.sqrt(np.maximum(1 - relaxation - excitation, 0) / left)
-    ) / 2
-    of_sites = np.append(np.maximum(flips, 0), np.maximum(relaxation, excitation))
-    layers = (np.arange(len(gate_error)) + offset) % 2
-    return np.array([np.append(gate_error * (layers == layer), of_sites) for layer in (0, 1)])
+    of_sites = np.append(jumps.turns, np.maximum(jumps.lowering, jumps.raising))
+    layers = (np.arange(len(jumps.pair_errors)) + offset) % 2
+    return np.array([np.append(jumps.pair_errors * (layers == n), of_sites) for n in (0, 1)])
 
 
 def chance_of_any(chances: FloatArray, steps: int) -> FloatArray:
@@ -105,11 +100,9 @@ class Effect(NamedTuple):
     def needs_string(self) -> bool:
         return bool(self.flipped.any() or (self.jumps < 1).any())
 
-    def on_string(
-        self, bits: Bits, relaxation: FloatArray, excitation: FloatArray
-    ) -> tuple[Bits, Bits]:
+    def on_string(self, bits: Bits, lowering: FloatArray, raising: FloatArray) -> tuple[Bits, Bits]:
         """The sites whose bit has been found out, and the string afterwards."""
         midway = bits ^ self.flipped
-        rate = np.where(midway, relaxation, excitation)
-        jumped = np.fmin(self.jumps, 1) * np.maximum(relaxation, excitation) < rate
+        rate = np.where(midway, lowering, raising)
+        jumped = np.fmin(self.jumps, 1) * np.maximum(lowering, raising) < rate
         return self.flipped | jumped, midway ^ jumped

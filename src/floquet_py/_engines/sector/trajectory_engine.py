@@ -44,7 +44,7 @@ class TrajectorySpec(ChainSpec):
     )
 
     chances: FloatArray  # from `slot_chances`
-    rates: FloatArray
+    rates: FloatArray  # each site's chances of lowering, and of raising
     start_tilts: ComplexArray  # like `tilts`, on the prepared bits
     steps: int
     batch: int
@@ -111,7 +111,7 @@ class Trajectories:
         self._layout = layout = Layout(sites, sites // 2)
         self._meter = Meter(spec.observables, spec.tilts, sites)
         # What it does to 0 and to 1 that a site did not jump.
-        self._staying = staying = np.sqrt(1 - spec.rates[:0:-1].T)
+        self._staying = staying = np.sqrt(1 - spec.rates[::-1].T)
         pairs = np.einsum("na,nb->nab", staying, np.roll(staying, -1, axis=0)).reshape(-1, 4, 1)
         damped, idle = pairs[: len(spec.gates)] * spec.gates, staying[[0, -1], None] * np.eye(2)
         self._quiet = Steps(layout, damped, idle.astype(complex), sites, spec.offset, _PRECISION)
@@ -224,7 +224,7 @@ class Trajectories:
         factors[effect.turned, 1] *= -1
         if effect.needs_string:
             (old,) = draw_string(vector, drawn[-1:])
-            found, new = effect.on_string(old, *self._spec.rates[1:])
+            found, new = effect.on_string(old, *self._spec.rates)
             if found.any():
                 vector, factors[found] = _jumped(vector, found, old, new), 1.0
         _scale(vector, factors)

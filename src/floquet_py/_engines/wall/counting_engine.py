@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._physics.gates import layer_gates
+from ..._physics.noise import Noise
 from ..interface import ALL_BACKENDS, CircuitSpec, Counted, Report, State, Support, truncation
-from ..kernel.actions import counting_superoperator, noise_superoperators, pauli_superoperator
+from ..kernel.actions import counting_superoperator, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.gauge import restore_traces
 from ..kernel.symmetry import symmetry_of
@@ -36,7 +37,7 @@ class CountingWall:
         symmetry, w = symmetry_of(False, False, not spec.field.imag), spec.reweight
         self._chain, self._horizon = HalfChain(symmetry, w * spec.polarization), spec.horizon
         first, second = layer_gates([spec.gate] * 2, spec.staggered_field)
-        noise = np.kron(*noise_superoperators(np.outer([spec.dephasing, 0, 0], [1, 1]), w))
+        noise = Noise(2, 1, {"dephasing": spec.dephasing}).pair_maps
         central = counting_superoperator(second, w, spec.field)
         self._updaters = [
             BondUpdater(symmetry, noise @ np.array(actions), spec.chi, spec.damping)

@@ -13,9 +13,8 @@ _ERASED = 1e-8
 
 def _kept(chain: Chain, layer: int) -> FloatArray:
     """The share of each site's ⟨σᶻ⟩ that the noise of this layer leaves."""
-    kept, bonds = 1 - chain.relaxation - chain.excitation, np.array(chain._bonds(layer), dtype=int)
-    for sites in (bonds, (bonds + 1) % chain.sites):
-        kept[sites] *= 1 - 16 / 15 * chain.gate_error[bonds]
+    kept, bonds = chain._noise.site_maps[:, 3, 3].copy(), np.array(chain._bonds(layer), dtype=int)
+    kept[bonds], kept[(bonds + 1) % chain.sites] = chain._noise.pair_contrasts[:, bonds]
     return kept
 
 
@@ -27,7 +26,7 @@ def needs_midway(chain: Chain) -> bool:
 
 def from_whole_steps(chain: Chain, before: FloatArray, after: FloatArray) -> FloatArray:
     """Site 1 has one bond, so its change gives that one's current, and so on along the line."""
-    first, second, pull = _kept(chain, 0), _kept(chain, 1), chain.relaxation - chain.excitation
+    first, second, pull = _kept(chain, 0), _kept(chain, 1), chain._noise.site_maps[:, 3, 0]
     gains = (after - pull) / second - pull - first * before
     currents, inflow = np.zeros((len(gains), chain.sites - 1)), np.zeros(len(gains))
     for bond in range(chain.sites - 1):
@@ -42,13 +41,11 @@ def from_one_layer(chain: Chain, before: FloatArray, after: FloatArray, layer: i
     """That layer's share, from the profiles before its gates and after their noise."""
     kept, left = _kept(chain, layer), np.array(chain._bonds(layer), dtype=int)
     size, right = np.abs(kept), (left + 1) % chain.sites
-    gains = (after - chain.relaxation + chain.excitation) / np.where(
-        size < _ERASED, 1, kept
-    ) - before
+    gains = (after - chain._noise.site_maps[:, 3, 0]) / np.where(size < _ERASED, 1, kept) - before
     flows = np.where(size[right] > size[left], gains[:, right], -gains[:, left])
     if (erased := np.maximum(size[left], size[right]) < _ERASED).any():
         # A spin that its own rates reset comes to the gate with no coherence.
-        reset = 1 - chain.relaxation - chain.excitation < _ERASED
+        reset = chain._noise.site_maps[:, 3, 3] < _ERASED
         hops = np.where(
             reset[left] | reset[right], np.abs(chain._matrices[left, 1, 2]) ** 2, np.nan
         )

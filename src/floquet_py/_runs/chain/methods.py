@@ -141,7 +141,7 @@ def _suits_a_pure_mps(job: ChainSettings) -> bool:
 def _preferred(job: ChainSettings) -> list[type[ChainSpec]]:
     operators = CountingChainSpec if job.cut else OperatorChainSpec
     first: list[type[ChainSpec]] = [SectorSpec, DensitySpec]
-    if job.chain._noise_names and _suits_trajectories(job):
+    if job.chain._noise.names and _suits_trajectories(job):
         first.append(TrajectorySpec)
     order = [engine for engine in first if is_affordable(job, engine.method)]
     order += [PureChainSpec, operators] if _suits_a_pure_mps(job) else [operators, PureChainSpec]

@@ -17,13 +17,10 @@ from ..._base.types import FloatArray
 from ..._model.chain import Chain
 
 
-def changes_ones(chain: Chain) -> bool:
-    return any(rates.any() for name, rates in chain._noise.items() if name != "dephasing")
-
-
 def expected_flips(chain: Chain, steps: int) -> float:
     """At most, in a run and its readout."""
-    in_a_layer = np.maximum(chain.relaxation, chain.excitation).sum() + chain.gate_error.sum()
+    jumps = chain._noise.jumps
+    in_a_layer = np.maximum(jumps.lowering, jumps.raising).sum() + jumps.pair_errors.sum()
     return float(2 * steps * in_a_layer + chain.readout.max(axis=1).sum())
 
 

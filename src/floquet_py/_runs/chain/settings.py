@@ -27,7 +27,7 @@ from .currents import needs_midway
 from .methods import DEFAULT_AIM, DENSITY, METHODS, MIXED, PURE, SAMPLED, VECTOR, choose_method
 from .result import OBSERVABLES
 from .sampling import GROUPS, DeviceSettings
-from .selection import Selection, changes_ones
+from .selection import Selection
 
 MAX_TRAJECTORIES = 10**9
 # A batch pays once for the path without events, and its error falls with its size.
@@ -47,7 +47,7 @@ class ChainSettings(DeviceSettings):
 
     @property
     def chances(self) -> FloatArray:
-        return slot_chances(self.chain._rates, self.chain.gate_error, self.chain.offset)
+        return slot_chances(self.chain._noise.jumps, self.chain.offset)
 
     @property
     def chance_of_event(self) -> float:
@@ -57,14 +57,14 @@ class ChainSettings(DeviceSettings):
 
     @property
     def _must_tilt(self) -> bool:
-        return bool(self.postselect or self.cut) and changes_ones(self.chain)
+        return bool(self.postselect or self.cut) and self.chain._noise.changes_ones
 
     @property
     def needs(self) -> Needs:
         observables = self.observables + (("tilted_norm",) if self._must_tilt else ())
         geometry, mixed = "ring" if self.chain.ring else "line", not self.is_bitstring
         return Needs(
-            geometry, self.chain._noise_names, observables, mixed, mixed and self._must_tilt
+            geometry, self.chain._noise.names, observables, mixed, mixed and self._must_tilt
         )
 
     @cached_property
@@ -103,12 +103,16 @@ class ChainSettings(DeviceSettings):
         shared |= {"start": self.start, "chi": self.chi, "cut": self.cut}
         shared |= {"observables": self._wanted(), "tilts": tilts}
         if self.method == SAMPLED:
-            shared |= {"chances": self.chances, "rates": chain._rates, "start_tilts": start_tilts}
+            shared |= {
+                "chances": self.chances,
+                "rates": np.array(chain._noise.jumps[2:]),
+                "start_tilts": start_tilts,
+            }
             shared |= {name: getattr(self, name) for name in ("steps", "batch", "seed")}
             return [TrajectorySpec(trajectories=self.trajectories or MAX_TRAJECTORIES, **shared)]
         populations = start_tilts * (1 + np.outer(self.start, [1, -1])) / 2
         if self.method == DENSITY:
-            shared |= channels(shared["gates"], chain._rates, chain.gate_error)
+            shared |= channels(shared["gates"], chain._noise)
             if self.densities > 1:
                 pairs = zip(populations, tilts[:, None], strict=True)
                 return [DensitySpec(populations=p, **shared | {"tilts": t}) for p, t in pairs]
@@ -118,7 +122,11 @@ class ChainSettings(DeviceSettings):
             return [DensitySpec(populations=populations[0], **shared)]
         if self.method != MIXED:
             return [(SectorSpec if self.method == VECTOR else PureChainSpec)(**shared)]
-        shared |= {"rates": chain._rates, "gate_error": chain.gate_error, "reweight": self.reweight}
+        shared |= {
+            "pair_noise": chain._noise.pair_maps,
+            "end_noise": chain._noise.site_maps[[0, -1]],
+            "reweight": self.reweight,
+        }
         return [OperatorChainSpec(damping=chain_weights(self.start)[1], **shared)]
 
     def by_method(self, wanted: str) -> ChainSettings:

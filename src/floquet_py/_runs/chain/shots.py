@@ -100,7 +100,7 @@ def simulate_shots(
         chain_job(chain, spins, method=SAMPLED, trajectories=count, **options), batch=_BATCH
     )
     if (method := one_of("method", method, ("auto", SAMPLED, DENSITY))) == "auto":
-        may_be_exact = job.is_bitstring and chain._noise_names and chain.sites <= AUTO_DENSITY_SITES
+        may_be_exact = job.is_bitstring and chain._noise.names and chain.sites <= AUTO_DENSITY_SITES
         choices = (SAMPLED, DENSITY) if may_be_exact else (SAMPLED,)
         method = min(choices, key=lambda each: seconds(job, each, "julia", 2))
     if method == DENSITY and not job.is_bitstring:

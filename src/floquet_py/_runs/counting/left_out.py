@@ -11,7 +11,8 @@ from ..._model.chain import Chain
 
 def left_out_names(chain: Chain) -> tuple[str, ...]:
     held = CountingChainSpec.support.noise
-    return tuple(name for name, rates in chain._noise.items() if rates.any() and name not in held)
+    names = ("relaxation", "excitation", "readout", "gate_error")
+    return tuple(name for name in names if getattr(chain, name).any() and name not in held)
 
 
 def left_out_share(chain: Chain, start: FloatArray, cut: int, steps: int, variance: float) -> float:

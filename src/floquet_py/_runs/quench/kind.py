@@ -17,6 +17,7 @@ from ..._engines.wall.operator_engine import WallSpec
 from ..._engines.wall.pure_engine import PureWallSpec
 from ..._model.circuit import Circuit, ideal_gate
 from ..._physics.gates import layer_gates, z_rotation
+from ..._physics.noise import Noise
 from ..costs import bond_seconds
 from ..kind import differing
 from ..record import Record, Series, centred
@@ -49,6 +50,7 @@ def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
     # The two ends sit out the second layer, and take its field with the first.
     gates[0] = np.kron(z_rotation(-field), np.eye(2)) @ gates[0]
     gates[-1] = np.kron(np.eye(2), z_rotation(field)) @ gates[-1]
+    noise = Noise(sites, sites - 1, {"dephasing": settings.dephasing})
     return JunctionSpec(
         chi=settings.chi,
         observables=_OBSERVABLES,
@@ -56,8 +58,8 @@ def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
         offset=0,
         start=np.repeat(settings.halves.spins, sites // 2),
         tilts=np.ones((1, sites, 2), complex),
-        rates=np.outer([settings.dephasing, 0, 0], np.ones(sites)),
-        gate_error=np.zeros(sites - 1),
+        pair_noise=noise.pair_maps,
+        end_noise=noise.site_maps[[0, -1]],
         reweight=settings.reweight,
         damping=string_damping(settings.polarization),
     )
