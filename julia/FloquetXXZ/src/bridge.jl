@@ -1,6 +1,7 @@
 # The calls that Python may make. A request names one of them and carries only data.
 
 const ENGINES = Dict{Int,Any}()
+const OBSERVED = Dict{Int,Observables}()
 const LAST_HANDLE = Ref(0)
 
 scalar(request::State, name::String) = first(request[name])
@@ -17,7 +18,6 @@ load_itensors() = string(pkgversion(Base.require(Main, :ITensors)))
 function argument(name::String, array::Array)
     name in ("gates", "pair_noise", "end_noise") && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
     name in ("gate", "second_layer") && return permutedims(array)
-    name == "observables" && return Symbol.(split(text(array)))
     return ndims(array) > 1 || name == "start" ? array : first(array)
 end
 
@@ -27,12 +27,18 @@ const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "uniform" => (Kubo, itensors_kubo, ["observables", "threads"]),
     "chain" => (OperatorChain, itensors_chain, ["observables"]),
     "junction" => (Junction, itensors_junction, ["observables"]),
-    "pure_chain" => (PureChain, nothing, ["observables", "tilts"]),
+    "pure_chain" => (PureChain, nothing, ["observables"]),
     "sector" => (SectorChain, nothing, ["chi"]),
-    "density" => (ExactDensity, nothing, ["chi", "cut"]),
-    "trajectories" => (Trajectories, nothing, ["chi", "cut"]),
+    "density" => (ExactDensity, nothing, ["chi"]),
+    "trajectories" => (Trajectories, nothing, ["chi"]),
     "counting_wall" => (CountingWall, itensors_counting_wall, ["observables", "threads"]),
     "counting_chain" => (CountingChain, itensors_counting_chain, ["observables", "threads"]),
+)
+
+"An observable's arguments are the entries `<observable>.<keyword>`."
+observables_of(request::State) = Observables(
+    Symbol(name) => Dict{Symbol,Any}(Symbol(chopprefix(key, "$name.")) => argument(key, array) for (key, array) in request if startswith(key, "$name."))
+    for name in split(text(request["observables"]))
 )
 
 "The request's other entries are the constructor's arguments."
@@ -41,11 +47,13 @@ function start_engine(request::State)
     engine, unused = text(request["backend"]) == "itensors" ? (on_itensors, [unused; "threads"]) : (on_blocks, unused)
     first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
     for (name, array) in request
-        name in ("call", "backend", "engine", first_name, unused...) || (options[Symbol(name)] = argument(name, array))
+        ('.' in name || name in ("call", "backend", "engine", first_name, unused...)) && continue
+        options[Symbol(name)] = name == "observables" ? observables_of(request) : argument(name, array)
     end
     engine === CountingChain && (options[:threads] = 1)
     # Sorted, so that each constructor is compiled for one order of its keywords.
     ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
+    OBSERVED[LAST_HANDLE[]] = observables_of(request)
     return State("handle" => [LAST_HANDLE[]])
 end
 
@@ -66,7 +74,7 @@ function advance_engines(request::State)
         each_in_lanes(length(engines), lanes) do index, _
             try
                 for _ in 1:steps
-                    push!(reports[index], step_and_measure!(engines[index], names))
+                    push!(reports[index], step_and_measure!(engines[index], OBSERVED[request["handles"][index]]))
                 end
             catch failure
                 is_breakdown(failure) || rethrow()
@@ -112,7 +120,7 @@ const CALLS = Dict{String,Function}(
     "advance" => advance_engines,
     "export" => r -> export_state(engine_of(r)),
     "restore" => r -> (restore_state!(engine_of(r), r); State()),
-    "close" => r -> (foreach(handle -> delete!(ENGINES, handle), r["handles"]); State()),
+    "close" => r -> (foreach(handle -> (delete!(ENGINES, handle); delete!(OBSERVED, handle)), r["handles"]); State()),
     "fredholm" => solve_fredholm,
     "fredholm_on_grid" => r -> begin
         value, solution = with_serial_blas() do

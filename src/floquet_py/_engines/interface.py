@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -15,6 +15,8 @@ from .._physics.noise import PLACES
 State = dict[str, NDArray[Any]]
 # What is known after one step, by name: each observable that the spec wants, and `TRUNCATION`.
 Report = dict[str, Any]
+# What to measure, by name, each with the keywords of its `measure_<name>`.
+Observables = Mapping[str, Mapping[str, Any]]
 # The share of the weight across bonds that the step dropped, and the largest bond after it.
 TRUNCATION = ("discarded_weight", "bond_dimension")
 # An engine that takes noise as maps, or as jumps, has every kind.
@@ -42,7 +44,7 @@ class EngineSpec:
     support: ClassVar[Support]
 
     chi: int
-    observables: tuple[str, ...]
+    observables: Observables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,8 +67,6 @@ class ChainSpec(EngineSpec):
     gates: ComplexArray  # with U₀₀ = 1. A ring has one for each site
     offset: int
     start: FloatArray  # each site's ⟨σᶻ⟩
-    cut: int = 0  # the sites on the left of the bond at which spin is counted
-    tilts: ComplexArray  # for the tilted observables of `sector.populations`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +107,11 @@ class Team(Protocol):
 
     def close(self) -> None:
         """Release threads and foreign memory."""
+
+
+def named(*names: str) -> dict[str, dict[str, Any]]:
+    """Observables without arguments."""
+    return {name: {} for name in names}
 
 
 def truncation(discarded_weight: float, bond_dimension: int) -> Report:

@@ -41,6 +41,8 @@ class JuliaTeam:
     def start(self, spec: EngineSpec, state: State | None) -> int:
         options = {"backend": self.backend, "engine": spec.engine, "threads": self._threads}
         options |= vars(spec) | {"observables": " ".join(spec.observables)}
+        for name, arguments in spec.observables.items():
+            options |= {f"{name}.{key}": value for key, value in arguments.items()}
         self._names = (*TRUNCATION, *spec.observables)
         handle = int(self._julia.call("start", **options)["handle"][0])
         self._handles.append(handle)

@@ -16,7 +16,7 @@ from .chain.operator_engine import (
     OperatorChainSpec,
 )
 from .chain.pure_engine import PureChain, PureChainSpec
-from .interface import Engine, EngineSpec, Report, State
+from .interface import Engine, EngineSpec, Observables, Report, State
 from .sector.density_engine import DensitySpec, ExactDensity
 from .sector.pure_engine import SectorChain, SectorSpec
 from .sector.trajectory_engine import Trajectories, TrajectorySpec
@@ -51,15 +51,15 @@ def keep_freed_memory() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def advance_engine(engine: Engine, observables: Sequence[str], steps: int) -> list[Report]:
+def advance_engine(engine: Engine, observables: Observables, steps: int) -> list[Report]:
     """One that breaks down reports fewer steps."""
     reports = []
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(steps):
             report = engine.step()
-            for name in observables:
+            for name, arguments in observables.items():
                 if name not in report:
-                    report[name] = getattr(engine, f"measure_{name}")()
+                    report[name] = getattr(engine, f"measure_{name}")(**arguments)
             reports.append(report)
     return reports
 

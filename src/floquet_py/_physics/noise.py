@@ -58,7 +58,9 @@ class Damping(NoiseKind):
 
     def maps(self, *rates: FloatArray) -> FloatArray:
         down, up = rates
-        maps = np.maximum(1 - down - up, 0)[:, None, None] ** [0, 0.5, 0.5, 1] * np.eye(4)
+        maps: FloatArray = np.maximum(1 - down - up, 0)[:, None, None] ** [0, 0.5, 0.5, 1] * np.eye(
+            4
+        )
         maps[:, 3, 0] = down - up
         return maps
 

@@ -3,20 +3,19 @@ mutable struct ITensorsChain <: FloquetXXZ.OpenChain
     chain::Chain
     end_noise::Vector{Matrix{ComplexF64}}
     offset::Int
-    tilts::Union{Nothing,Array{ComplexF64,3}}
     weights::Tuple{Float64,Float64}  # across bonds since the last report, and what was kept of it
 end
 
 function FloquetXXZ.itensors_chain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0,
     chi::Integer=128, reweight::Real=FloquetXXZ.chain_reweight(start), damping::Real=FloquetXXZ.chain_damping(start),
-    tilts=nothing, noise...,
+    noise...,
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
     ends, actions = FloquetXXZ.noisy_actions(checked, BASIS, Float64(reweight); noise...)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
-    return ITensorsChain(chain, ends, offset, tilts, (0.0, 0.0))
+    return ITensorsChain(chain, ends, offset, (0.0, 0.0))
 end
 
 function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high::Int)

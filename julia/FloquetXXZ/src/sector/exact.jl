@@ -34,22 +34,22 @@ end
 
 function SectorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, cut::Integer=0, threads::Integer=Threads.nthreads(),
-    observables=(), tilts::Tilts=no_tilts(),
+    observables::Observables=Observables(),
 )
     sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
     ring = length(gates) == sites >= 4 && iseven(sites)
     steps = Steps{Float64}(layout, check_chain(gates, ring ? [start; 1] : start, offset), Gates(), sites, Int(offset))
     vector = string_vector(Float64, layout, Bool[z < 0 for z in start])
-    return SectorChain(vector, steps, thread_buffers(Float64, threads), Meter(observables, tilts, sites), :midway_spins in observables, cut)
+    return SectorChain(vector, steps, thread_buffers(Float64, threads), Meter(observables, sites), haskey(observables, :midway_spins), cut)
 end
 
 parts_of(chain::SectorChain) = parts_of(chain.vector)
 measure(chain::SectorChain, ::Val{:spins}) = pure_spins(chain.vector, length(chain.buffers))[1]
 window_names(chain::SectorChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
-function measure(chain::SectorChain, ::Val{:ups_beyond_cut})
+function measure(chain::SectorChain, ::Val{:ups_beyond_cut}; cut::Int=chain.cut)
     middle, width = chain.vector.layout.lengths
-    beyond, counts = chain.cut - middle, zeros(middle + width - chain.cut + 1)
+    beyond, counts = cut - middle, zeros(middle + width - cut + 1)
     ups(bits, string, places) = count(!, view(bits, string, places))
     for (block, (left, right)) in zip(chain.vector.blocks, all_marginals(chain.vector, length(chain.buffers)))
         a, b = block.halves
@@ -94,7 +94,7 @@ struct ExactDensity <: ExactEngine
     bits::NTuple{2,Matrix{Bool}}  # their sites' bits
 end
 
-function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_noise::Gates, populations::Matrix{ComplexF64}, tilts::Tilts, observables, threads::Int)
+function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_noise::Gates, populations::Matrix{ComplexF64}, observables::Observables, threads::Int)
     sites, middle = length(start), length(start) ÷ 2
     vector = zero_vector(Float64, Layout(2sites, 2middle), sites)
     block = block_with(vector, middle)
@@ -104,8 +104,8 @@ function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_n
     at_start = Tilted(reshape(populations, 2, sites, 1))
     weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
     block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
-    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, offset), Meter(observables, tilts, sites)
-    return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, :midway_spins in observables, block, strings, bits)
+    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, offset), Meter(observables, sites)
+    return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, haskey(observables, :midway_spins), block, strings, bits)
 end
 
 diagonal(density::ExactDensity) = complex.(density.block.re[reverse(density.strings)...], density.block.im[reverse(density.strings)...])

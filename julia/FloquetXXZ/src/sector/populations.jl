@@ -3,7 +3,6 @@
 
 const Tilts = Array{ComplexF64,3}
 const TILTED = (:tilted_norm, :tilted_spins, :tilted_zz)
-no_tilts() = zeros(ComplexF64, 2, 0, 0)
 
 "The weight of each string of the left half, and of the right, in a pure state's block."
 function marginals(block::Block{T}) where {T}
@@ -96,8 +95,10 @@ struct Meter
     zz::Bool
 end
 
-Meter(observables, tilts::Tilts, sites::Int) =
-    Meter(Symbol[name for name in observables if name in TILTED], Tilted(tilts), Tilted(ones(ComplexF64, 2, sites, 1)), :zz in observables)
+function Meter(observables::Observables, sites::Int)
+    names, none = Symbol[name for name in TILTED if haskey(observables, name)], ones(ComplexF64, 2, sites, 1)
+    return Meter(names, Tilted(isempty(names) ? none : observables[:tilted_norm][:tilts]), Tilted(none), haskey(observables, :zz))
+end
 
 plain_zz(meter::Meter, parts) = real(tilted_moments(meter.plain, parts, (:tilted_zz,))[:tilted_zz][:, :, 1])
 

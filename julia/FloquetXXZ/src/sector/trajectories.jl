@@ -23,17 +23,17 @@ mutable struct Trajectories
     ready::Vector{Readings}
 end
 
-function Trajectories(gates::Gates; start, offset, rates, chances, tilts, start_tilts, steps, batch, trajectories, seed, observables, threads)
+function Trajectories(gates::Gates; start, offset, rates, chances, start_tilts, steps, batch, trajectories, seed, observables, threads)
     sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
     staying = [sqrt.(1 .- rates[site, [2, 1]]) for site in 1:sites]
     # A common factor does not matter, and with a 1 for 00 there is less to do.
     relative = [factors / max(factors[1], 0.5) for factors in staying]
     damped = Matrix{ComplexF64}[kron(relative[n], relative[n % sites + 1]) .* gates[n] for n in eachindex(gates)]
     quiet = Steps{Float32}(layout, damped, Matrix{ComplexF64}[Diagonal(relative[n]) for n in (1, sites)], sites, offset)
-    lanes = [(Meter(observables, tilts, sites), [buffer]) for buffer in thread_buffers(Float32, threads)]
+    lanes = [(Meter(observables, sites), [buffer]) for buffer in thread_buffers(Float32, threads)]
     return Trajectories(
         layout, quiet, Steps{Float32}(layout, gates, Gates(), sites, offset), start, rates, Tuple.(staying), chances,
-        chance_of_any(chances, steps), start_tilts, observables, steps, batch, trajectories, seed, lanes, 0, Readings[],
+        chance_of_any(chances, steps), start_tilts, collect(keys(observables)), steps, batch, trajectories, seed, lanes, 0, Readings[],
     )
 end
 

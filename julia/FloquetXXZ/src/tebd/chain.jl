@@ -74,10 +74,10 @@ function tilted_moments(chain::OpenChain, tilt::AbstractMatrix, pairs::Bool)
     return total, spins, zz
 end
 
-each_tilt(chain::OpenChain, part::Int) = stack(tilted_moments(chain, tilt, part == 3)[part] for tilt in eachslice(chain.tilts; dims=3))
-measure(chain::OpenChain, ::Val{:tilted_norm}) = each_tilt(chain, 1)
-measure(chain::OpenChain, ::Val{:tilted_spins}) = each_tilt(chain, 2)
-measure(chain::OpenChain, ::Val{:tilted_zz}) = each_tilt(chain, 3)
+each_tilt(chain::OpenChain, tilts, part::Int) = stack(tilted_moments(chain, tilt, part == 3)[part] for tilt in eachslice(tilts; dims=3))
+measure(chain::OpenChain, ::Val{:tilted_norm}; tilts) = each_tilt(chain, tilts, 1)
+measure(chain::OpenChain, ::Val{:tilted_spins}; tilts) = each_tilt(chain, tilts, 2)
+measure(chain::OpenChain, ::Val{:tilted_zz}; tilts) = each_tilt(chain, tilts, 3)
 measure(chain::OpenChain, ::Val{:zz}) = real(tilted_moments(chain, ones(2, site_count(chain)), true)[3])
 
 window_names(::OpenChain) = (:midway_spins, :spins)
@@ -98,13 +98,12 @@ struct OperatorChain <: OpenChain
     gates::Vector{Vector{ChannelGate}}
     end_noise::Gates
     offset::Int
-    tilts::Union{Nothing,Array{ComplexF64,3}}
 end
 
 function OperatorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0,
     chi::Integer=128, reweight::Real=chain_reweight(start), damping::Real=chain_damping(start),
-    threads::Integer=Threads.nthreads(), field::ComplexF64=0.0im, tilts=nothing, noise...,
+    threads::Integer=Threads.nthreads(), field::ComplexF64=0.0im, noise...,
 )
     check_options(chi, reweight, 0, 0)
     ends, actions, noisy = noisy_actions(check_chain(gates, start, offset), PAULI, Float64(reweight); field, noise...)
@@ -113,7 +112,7 @@ function OperatorChain(
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.
     channels = Dict(action => channel_gates(bases, action) for action in unique(actions))
-    return OperatorChain(row, [channels[action] for action in actions], ends, offset, tilts)
+    return OperatorChain(row, [channels[action] for action in actions], ends, offset)
 end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."

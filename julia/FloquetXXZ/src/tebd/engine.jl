@@ -4,6 +4,9 @@
 "What is known after one step, by name."
 const Readings = Dict{Symbol,Any}
 
+"What to measure, each with the keywords of its `measure`."
+const Observables = Dict{Symbol,Dict{Symbol,Any}}
+
 truncation_readings(discarded::Float64, largest::Int, more::Pair...) =
     Readings(:discarded_weight => discarded, :bond_dimension => largest, more...)
 
@@ -15,18 +18,18 @@ end
 function step! end
 
 """
-    measure(engine, name)
+    measure(engine, name; arguments...)
 
 An observable of the engine's present state, such as `:spins`. Each engine's docstring lists its own.
 """
-measure(engine, name::Symbol) = measure(engine, Val(name))
+measure(engine, name::Symbol; arguments...) = measure(engine, Val(name); arguments...)
 measure(engine, ::Val{name}) where {name} = throw(ArgumentError("a $(nameof(typeof(engine))) cannot measure $name"))
 
 "One step, with these observables."
-function step_and_measure!(engine, names)
+function step_and_measure!(engine, observables::Observables)
     readings = step!(engine)::Readings
-    for name in names
-        haskey(readings, name) || (readings[name] = measure(engine, name))
+    for (name, arguments) in observables
+        haskey(readings, name) || (readings[name] = measure(engine, name; arguments...))
     end
     return readings
 end
@@ -55,7 +58,7 @@ flat(values::Vector{Float64}) = values
 Apply both layers of one step, and return a [`StepReport`](@ref).
 """
 function advance!(engine)
-    readings = with_serial_blas(() -> step_and_measure!(engine, window_names(engine)))
+    readings = with_serial_blas(() -> step_and_measure!(engine, Observables(name => Dict() for name in window_names(engine))))
     window = reduce(vcat, [flat(readings[name]) for name in window_names(engine)])
     return StepReport(window, readings[:discarded_weight], readings[:bond_dimension], get(readings, :leak, 0.0))
 end

@@ -102,8 +102,8 @@ end
 # From the charge on each bond, so that the profile conserves spin whatever was truncated.
 measure(chain::PureChain, ::Val{:spins}) = -2 .* diff(Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]) .- 1
 
-function measure(chain::PureChain, ::Val{:ups_beyond_cut})
-    counts, bond = zeros(length(chain.bonds) - chain.cut), chain.bonds[chain.cut + 1]
+function measure(chain::PureChain, ::Val{:ups_beyond_cut}; cut::Int=chain.cut)
+    counts, bond = zeros(length(chain.bonds) - cut), chain.bonds[cut + 1]
     foreach((charge, weight) -> counts[charge + 1] += weight^2, bond.charges, bond.weights)
     return counts
 end

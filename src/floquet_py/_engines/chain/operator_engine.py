@@ -50,6 +50,8 @@ class CountingChainSpec(Counted, OperatorChainSpec):
         mixed_starts=True,
     )
 
+    cut: int  # the sites on the left of the gate that has the field
+
 
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
@@ -94,7 +96,8 @@ class OperatorChain:
         self._apply_layer(1, 0, self._length - 1)
         report = {"midway_spins": midway} | self._truncation()
         if names := [name for name in self._spec.observables if name in TILTED]:
-            report |= moments(self._chain, self._spec.tilts, self._spec.reweight, names)
+            tilts = self._spec.observables["tilted_norm"]["tilts"]
+            report |= moments(self._chain, tilts, self._spec.reweight, names)
         return report
 
     def _truncation(self) -> Report:
@@ -116,7 +119,8 @@ class OperatorChain:
 class CountingChain(OperatorChain):
     def __init__(self, spec: CountingChainSpec, state: State | None, workers: Workers) -> None:
         super().__init__(spec, state, workers)
-        self._horizon, self._steps = spec.horizon, 0 if state is None else int(state["steps"][0])
+        self._cut, self._horizon = spec.cut, spec.horizon
+        self._steps = 0 if state is None else int(state["steps"][0])
 
     @staticmethod
     def _gates(spec: CountingChainSpec) -> NDArray[Any]:
@@ -125,7 +129,7 @@ class CountingChain(OperatorChain):
         return np.array(gates)
 
     def step(self) -> Report:
-        chain, cut, trace = self._chain, self._spec.cut, 1 + 0j
+        chain, cut, trace = self._chain, self._cut, 1 + 0j
         for layer in (0, 1):
             # The sites on either side that can still reach the cut.
             live = 2 * (self._horizon - self._steps) - layer

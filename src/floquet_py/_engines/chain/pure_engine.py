@@ -49,10 +49,10 @@ class PureChain:
     def measure_spins(self) -> FloatArray:
         return profile_between(self._bonds)
 
-    def measure_ups_beyond_cut(self) -> FloatArray:
+    def measure_ups_beyond_cut(self, cut: int) -> FloatArray:
         """The probability of 0, 1, … up spins there."""
-        charges, weights = self._bonds[self._spec.cut]
-        return np.bincount(charges, weights**2, len(self._bonds) - self._spec.cut).astype(float)
+        charges, weights = self._bonds[cut]
+        return np.bincount(charges, weights**2, len(self._bonds) - cut).astype(float)
 
     def measure_zz(self) -> FloatArray:
         sites, bonds = len(self._tensors), self._bonds

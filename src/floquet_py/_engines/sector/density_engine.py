@@ -70,7 +70,7 @@ class ExactDensity:
         )
         self._vector, self._meter = (
             Vector(layout, sites),
-            Meter(spec.observables, spec.tilts, sites),
+            Meter(spec.observables, sites),
         )
         # On the diagonal a site has one of the ones. The left half lists its ket last.
         self._block = self._vector.blocks[block := middle - self._vector.shares.start]

@@ -1,7 +1,7 @@
 """Observables of the probabilities of strings, which come as a matrix between two halves.
 
-A *tilt* gives each site a complex weight for either bit. `tilted_norm` is the mean of the product
-of those, and `tilted_spins` and `tilted_zz` are its means with one σᶻ and with two. Post-selection
+A *tilt* gives each site a complex weight for either bit. `tilted_norm(tilts)` is the mean of their
+product, and `tilted_spins` and `tilted_zz` are the same with one σᶻ and with two. Post-selection
 and counting under readout errors are Fourier transforms of them.
 """
 
@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.types import ComplexArray, FloatArray
+from ..interface import Observables
 from .vector import Bits, Map, Vector, one_by_one
 
 TILTED = ("tilted_norm", "tilted_spins", "tilted_zz")
@@ -104,9 +105,9 @@ class Tilted:
 class Meter:
     """All that a spec wants of some populations, besides `spins`."""
 
-    def __init__(self, observables: tuple[str, ...], tilts: ComplexArray, sites: int) -> None:
+    def __init__(self, observables: Observables, sites: int) -> None:
         self._names = [name for name in observables if name in TILTED]
-        self._tilted = Tilted(tilts) if self._names else None
+        self._tilted = Tilted(**observables["tilted_norm"]) if self._names else None
         self._plain = Tilted(np.ones((1, sites, 2), complex)) if "zz" in observables else None
 
     def read(self, parts: Iterable[Part]) -> dict[str, Any]:

@@ -35,7 +35,7 @@ class SectorChain:
         layout = Layout(sites, sites // 2)
         self._steps = Steps(layout, spec.gates, None, sites, spec.offset)
         self._vector = Vector.of_string(layout, spec.start < 0)
-        self._meter = Meter(spec.observables, spec.tilts, sites)
+        self._meter = Meter(spec.observables, sites)
         if state is not None:
             self._vector.entries[:] = state["tensors"].view(complex)
 
@@ -52,10 +52,10 @@ class SectorChain:
     def measure_spins(self) -> FloatArray:
         return pure_spins(self._vector, self._workers.map)[0]
 
-    def measure_ups_beyond_cut(self) -> Any:
+    def measure_ups_beyond_cut(self, cut: int) -> Any:
         """The probability of 0, 1, … up spins there."""
-        vector, counts = self._vector, np.zeros(len(self._spec.start) - self._spec.cut + 1)
-        beyond = self._spec.cut - vector.layout.lengths[0]
+        vector, counts = self._vector, np.zeros(len(self._spec.start) - cut + 1)
+        beyond = cut - vector.layout.lengths[0]
         for (a, b), (rows, columns) in zip(
             vector.halves, self._workers.map(marginals, vector.blocks), strict=True
         ):

@@ -45,7 +45,7 @@ class TrajectorySpec(ChainSpec):
 
     chances: FloatArray  # from `slot_chances`
     rates: FloatArray  # each site's chances of lowering, and of raising
-    start_tilts: ComplexArray  # like `tilts`, on the prepared bits
+    start_tilts: ComplexArray  # like an observable's `tilts`, on the prepared bits
     steps: int
     batch: int
     trajectories: int  # in all; the last batch may be short
@@ -109,7 +109,7 @@ class Trajectories:
     def __init__(self, spec: TrajectorySpec, state: State | None, workers: Workers) -> None:
         self._spec, sites = spec, len(spec.start)
         self._layout = layout = Layout(sites, sites // 2)
-        self._meter = Meter(spec.observables, spec.tilts, sites)
+        self._meter = Meter(spec.observables, sites)
         # What it does to 0 and to 1 that a site did not jump.
         self._staying = staying = np.sqrt(1 - spec.rates[::-1].T)
         pairs = np.einsum("na,nb->nab", staying, np.roll(staying, -1, axis=0)).reshape(-1, 4, 1)

@@ -84,15 +84,19 @@ class ChainSettings(DeviceSettings):
             len(self._tilts.tilts) if (self._must_tilt or self.cut) and not self.is_bitstring else 1
         )
 
-    def _wanted(self) -> tuple[str, ...]:
+    def _wanted(self, tilts: Any) -> dict[str, Any]:
         if self.cut:
-            return ("tilted_norm",) if self.selection else ("ups_beyond_cut",)
+            return (
+                {"tilted_norm": {"tilts": tilts}}
+                if self.selection
+                else {"ups_beyond_cut": {"cut": self.cut}}
+            )
         names = ["spins", *self.observables]
         if self.method == MIXED or needs_midway(self.chain):
             names.append("midway_spins")
         if self.selection:
             names = [*(n.replace("zz", "tilted_zz") for n in names), "tilted_norm", "tilted_spins"]
-        return tuple(names)
+        return {name: {"tilts": tilts} if name.startswith("tilted") else {} for name in names}
 
     def specs(self) -> list[ChainSpec]:
         chain, selection = self.chain, self.selection
@@ -100,8 +104,8 @@ class ChainSettings(DeviceSettings):
         if selection:
             tilts, start_tilts = selection.tilts, selection.start_tilts
         shared: dict[str, Any] = {"gates": chain._matrices_with_fields, "offset": chain.offset}
-        shared |= {"start": self.start, "chi": self.chi, "cut": self.cut}
-        shared |= {"observables": self._wanted(), "tilts": tilts}
+        shared |= {"start": self.start, "chi": self.chi}
+        shared |= {"observables": self._wanted(tilts)}
         if self.method == SAMPLED:
             shared |= {
                 "chances": self.chances,
@@ -115,9 +119,12 @@ class ChainSettings(DeviceSettings):
             shared |= channels(shared["gates"], chain._noise)
             if self.densities > 1:
                 pairs = zip(populations, tilts[:, None], strict=True)
-                return [DensitySpec(populations=p, **shared | {"tilts": t}) for p, t in pairs]
+                return [
+                    DensitySpec(populations=p, **shared | {"observables": self._wanted(t)})  # type: ignore[arg-type]
+                    for p, t in pairs
+                ]
         # A bitstring's own tilt is a factor, which can join the others.
-        shared["tilts"] = tilts * populations.sum(axis=2, keepdims=True)
+        shared["observables"] = self._wanted(tilts * populations.sum(axis=2, keepdims=True))
         if self.method == DENSITY:
             return [DensitySpec(populations=populations[0], **shared)]
         if self.method != MIXED:

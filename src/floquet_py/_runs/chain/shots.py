@@ -17,7 +17,7 @@ from ..._base.resources import available_memory, thread_count
 from ..._base.text import format_bytes
 from ..._engines.backends import requested_backend
 from ..._engines.choice import start_team
-from ..._engines.interface import Team
+from ..._engines.interface import Team, named
 from ..._model.chain import Chain, checked_start
 from ..costs import check_memory
 from ..settings import checked_common
@@ -33,7 +33,7 @@ Show = Callable[[float, str], None]
 
 
 def _by_trajectories(team: Team, job: ChainSettings, show: Show) -> tuple[Bits, Bits]:
-    handle = team.start(replace(job.specs()[0], observables=("prepared", "found")), None)
+    handle = team.start(replace(job.specs()[0], observables=named("prepared", "found")), None)
     before, after = np.empty((2, job.trajectories, job.chain.sites), np.uint8)
     for first in range(0, job.trajectories, job.batch):
         ((report,),), rows = team.advance([handle], 1), slice(first, first + job.batch)
@@ -43,7 +43,7 @@ def _by_trajectories(team: Team, job: ChainSettings, show: Show) -> tuple[Bits, 
 
 
 def _by_density(team: Team, job: ChainSettings, show: Show, random: Any) -> tuple[Bits, Bits]:
-    handle = team.start(replace(job.specs()[0], observables=("populations",)), None)
+    handle = team.start(replace(job.specs()[0], observables=named("populations")), None)
     for _ in range(job.steps):
         ((report,),) = team.advance([handle], 1)
         show(job.trajectories / job.steps, "shots")

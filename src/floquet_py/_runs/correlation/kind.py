@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._engines.interface import EngineSpec, Report
+from ..._engines.interface import EngineSpec, Report, named
 from ..._model.circuit import Circuit
 from ..kind import RunKind
 from ..quench.kind import QUENCH
@@ -37,7 +37,7 @@ class Correlation(RunKind[QuenchSettings, CorrelationResult]):
         return replace(settings, sites=settings.sites + 2)
 
     def specs(self, settings: QuenchSettings) -> list[EngineSpec]:
-        wanted = ("profile", "midway_profile")
+        wanted = named("profile", "midway_profile")
         return [replace(spec, observables=wanted) for spec in QUENCH.specs(settings)]
 
     def traced(self, settings: QuenchSettings) -> tuple[str, ...]:

@@ -53,13 +53,14 @@ class CountingSettings(DeviceSettings):
 
     def specs(self) -> list[EngineSpec]:
         options: dict[str, Any] = {"reweight": self.reweight, "damping": self._weights[1]}
-        options |= {"chi": self.chi, "horizon": self.horizon, "observables": ("factor",)}
+        options |= {"chi": self.chi, "horizon": self.horizon, "observables": {"factor": {}}}
         if self.part:
             spec, *others = replace(self.part, chi=self.chi).specs()
             if self.method != MIXED:
                 return [spec, *others]
             return [
-                CountingChainSpec(field=s, **vars(spec) | options) for s in self.fields.tolist()
+                CountingChainSpec(field=s, cut=self.part.cut, **vars(spec) | options)
+                for s in self.fields.tolist()
             ]
         assert self.circuit
         options |= {name: getattr(self, name) for name in ("dephasing", "staggered_field")}

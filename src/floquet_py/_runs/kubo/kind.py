@@ -8,7 +8,7 @@ from typing import Any
 
 from ..._base.checks import real_number
 from ..._base.text import brief
-from ..._engines.interface import Report
+from ..._engines.interface import Report, named
 from ..._engines.kernel.actions import keeps_spin_flip
 from ..._engines.tuning import TUNING
 from ..._engines.uniform import UniformSpec
@@ -107,7 +107,7 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         names = ("magnetization", "transverse_gain", "damping")
         options = settings.engine_options() | {name: getattr(settings, name) for name in names}
         options["second_layer"] = settings.dynamics.layers[1].gate
-        return [UniformSpec(observables=("current", "leak"), **options)]
+        return [UniformSpec(observables=named("current", "leak"), **options)]
 
     def ideal(self, settings: KuboSettings) -> KuboSettings | None:
         if settings.dynamics.integrable:

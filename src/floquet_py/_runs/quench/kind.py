@@ -11,7 +11,7 @@ import numpy as np
 from ..._base.types import FloatArray
 from ..._engines.chain.junction_engine import JunctionSpec
 from ..._engines.choice import Needs, choose_engine
-from ..._engines.interface import EngineSpec, Report
+from ..._engines.interface import EngineSpec, Report, named
 from ..._engines.tuning import string_damping
 from ..._engines.wall.operator_engine import WallSpec
 from ..._engines.wall.pure_engine import PureWallSpec
@@ -29,7 +29,7 @@ from .settings import QuenchSettings, checked_settings, free_length
 _STEP_OVERHEAD = 8
 # The change of an end site's profile at which the end counts as felt.
 _FELT = 1e-6
-_OBSERVABLES = ("profile", "leak")
+_OBSERVABLES = named("profile", "leak")
 
 
 def _wall(sites: int) -> FloatArray:
@@ -57,7 +57,6 @@ def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
         gates=gates / gates[:, :1, :1],
         offset=0,
         start=np.repeat(settings.halves.spins, sites // 2),
-        tilts=np.ones((1, sites, 2), complex),
         pair_noise=noise.pair_maps,
         end_noise=noise.site_maps[[0, -1]],
         reweight=settings.reweight,
@@ -97,7 +96,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
             return settings
         engines = [e for e in (PureWallSpec, WallSpec) if backend in ("auto", *e.support.backends)]
         noise = ("dephasing",) if settings.dephasing else ()
-        needs = Needs("wall", noise, _OBSERVABLES, mixed_start=settings.polarization < 1)
+        needs = Needs("wall", noise, tuple(_OBSERVABLES), mixed_start=settings.polarization < 1)
         return replace(settings, pure=choose_engine(engines, needs) is PureWallSpec)
 
     def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
