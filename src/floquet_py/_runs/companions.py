@@ -78,12 +78,12 @@ class Companions(Generic[S, R]):
     def states(self) -> dict[str, State]:
         return {c.name: export_crew(self._team, c.crew) for c in self.running if c.crew is not None}
 
-    def fields(self, main: Series) -> dict[str, Any]:
+    def result_values(self, main: Series) -> dict[str, Any]:
         """The result's share. One that broke down is NaN from there on."""
-        fields: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
+        values: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
         for name in self._traced if self._chis else ():
             rows = [padded(each.record[name], main[name].shape) for each in self._coarse]
-            fields[f"coarse_{name}"] = np.reshape(rows, (len(rows), *main[name].shape))
+            values[f"coarse_{name}"] = np.reshape(rows, (len(rows), *main[name].shape))
         if self._ideal:
-            fields["ideal_curve"] = self._ideal.record[self._traced[0]][: self._ideal_steps]
-        return fields
+            values["ideal_curve"] = self._ideal.record[self._traced[0]][: self._ideal_steps]
+        return values

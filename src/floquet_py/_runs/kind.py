@@ -69,12 +69,12 @@ class RunKind(ABC, Generic[S, R]):
         """What a record starts with, given an earlier run's series, or none."""
         return series
 
-    def fields(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
+    def result_values(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
         """The result's share of the main record."""
         return series
 
     def series(self, settings: S, earlier: R) -> Series:
-        """The reverse of `fields`."""
+        """The reverse of `result_values`."""
         return {name: getattr(earlier, name) for name in (*self.traced(settings), *TRUNCATION)}
 
     def coarse_series(self, settings: S, earlier: R, row: int) -> Series:

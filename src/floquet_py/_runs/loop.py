@@ -79,8 +79,8 @@ class _Evolution(Generic[S, R]):
         values = {name: value for name, value in vars(self.settings).items() if name in names}
         values |= {"steps": self.record.steps, "backend": self.team.backend, "provenance": made}
         series = self.record.series()
-        values |= self.companions.fields(series)
-        values |= self.kind.fields(self.settings, series, self.record.steps)
+        values |= self.companions.result_values(series)
+        values |= self.kind.result_values(self.settings, series, self.record.steps)
         return self.kind.result_type(**values)
 
 

@@ -118,7 +118,7 @@ class Run(ReadOnlyArrays, ABC):
         return xarray.Dataset(variables | self._derived(), self._coordinates(), self._attributes())
 
     @classmethod
-    def _stored_fields(cls, dataset: xarray.Dataset) -> dict[str, Any]:
+    def _stored_values(cls, dataset: xarray.Dataset) -> dict[str, Any]:
         # An older file lacks the fields that have a default.
         optional = {f.name for f in fields(cls) if (f.default, f.default_factory) != (MISSING,) * 2}
         attributes = dataset.attrs
@@ -143,7 +143,7 @@ class Run(ReadOnlyArrays, ABC):
         from .._storage.hdf5 import damaged
 
         try:
-            return cls(**cls._stored_fields(dataset))
+            return cls(**cls._stored_values(dataset))
         except (KeyError, TypeError, ValueError) as failure:
             raise damaged(path, f"missing or unreadable: {failure}") from None
 

@@ -10,14 +10,15 @@ import numpy as np
 
 from ..._engines.interface import ChainSpec
 from ..._model.chain import Chain
+from ..device import methods
+from ..device.kind import GROUPS, DeviceKind, by_tilt
 from ..record import Record, Series
-from . import currents, methods
+from . import currents
 from .result import OBSERVABLES, ChainResult
-from .sampling import GROUPS, DeviceKind, by_tilt
 from .settings import ChainSettings, checked_chain
 
 
-class ChainRun(DeviceKind[ChainSettings, ChainResult]):
+class ChainKind(DeviceKind[ChainSettings, ChainResult]):
     result_type = ChainResult
     purpose = "the profile on an uneven, noisy chain, from a calibration table"
     subjects = ("chain",)
@@ -68,4 +69,4 @@ class ChainRun(DeviceKind[ChainSettings, ChainResult]):
         return 8 * copies * settings.steps * entries, methods.state_bytes(settings, threads)
 
 
-CHAIN = ChainRun()
+CHAIN = ChainKind()

@@ -15,10 +15,10 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._physics.readout import read_out, read_out_pairs
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error, pure_profile_error
+from ..device.kind import DeviceRun
+from ..device.methods import DEFAULT_AIM, DEFAULT_ERROR, EXACT, MIXED, PURE, SAMPLED
+from ..device.selection import Selection
 from ..result import Variables, described
-from .methods import DEFAULT_AIM, DEFAULT_ERROR, EXACT, MIXED, PURE, SAMPLED
-from .sampling import DeviceRun
-from .selection import Selection
 
 # A smaller share of kept shots is lost in rounding.
 _NONE_KEPT = 1e-10

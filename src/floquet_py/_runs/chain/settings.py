@@ -22,12 +22,21 @@ from ..._engines.sector.pure_engine import SectorSpec
 from ..._engines.sector.trajectory_engine import TrajectorySpec
 from ..._engines.tuning import TUNING, string_damping
 from ..._model.chain import Chain, checked_start
+from ..device.kind import GROUPS, DeviceSettings
+from ..device.methods import (
+    DEFAULT_AIM,
+    DENSITY,
+    METHODS,
+    MIXED,
+    PURE,
+    SAMPLED,
+    VECTOR,
+    choose_method,
+)
+from ..device.selection import Selection
 from ..settings import checked_common
 from .currents import needs_midway
-from .methods import DEFAULT_AIM, DENSITY, METHODS, MIXED, PURE, SAMPLED, VECTOR, choose_method
 from .result import OBSERVABLES
-from .sampling import GROUPS, DeviceSettings
-from .selection import Selection
 
 MAX_TRAJECTORIES = 10**9
 # A batch pays once for the path without events, and its error falls with its size.

@@ -20,9 +20,9 @@ from ..._engines.choice import start_team
 from ..._engines.interface import Team, named
 from ..._model.chain import Chain, checked_start
 from ..costs import check_memory
+from ..device.methods import AUTO_DENSITY_SITES, DENSITY, SAMPLED, past_limit, seconds
 from ..settings import checked_common
 from .kind import CHAIN
-from .methods import AUTO_DENSITY_SITES, DENSITY, SAMPLED, past_limit, seconds
 from .settings import ChainSettings, chain_job, check_chain
 
 MAX_SHOTS = 10**8

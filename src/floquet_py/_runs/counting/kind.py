@@ -12,11 +12,11 @@ import numpy as np
 from ..._engines.interface import EngineSpec
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
-from ..chain import methods
-from ..chain.methods import DENSITY, MIXED, SAMPLED
-from ..chain.sampling import GROUPS, DeviceKind, by_tilt
 from ..chain.settings import ChainSettings
 from ..costs import bond_seconds
+from ..device import methods
+from ..device.kind import GROUPS, DeviceKind, by_tilt
+from ..device.methods import DENSITY, MIXED, SAMPLED
 from ..record import Record, Series
 from .result import CountingResult
 from .settings import CountingSettings, by_method, checked_counting

@@ -18,9 +18,9 @@ from ..._model.dynamics import Dynamics
 from ..._uncertainty import counts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
-from ..chain.methods import EXACT, MIXED, SAMPLED
-from ..chain.sampling import DeviceRun
-from ..chain.selection import Selection
+from ..device.kind import DeviceRun
+from ..device.methods import EXACT, MIXED, SAMPLED
+from ..device.selection import Selection
 from ..result import Variables, described
 from .left_out import left_out_names, left_out_share
 from .shots import wall_polarization

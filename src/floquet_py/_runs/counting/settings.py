@@ -18,9 +18,9 @@ from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
 from ..._physics.gates import layer_gates
 from ..._uncertainty.counts import circle_fields, fourier_fields
-from ..chain.methods import MIXED, is_affordable
-from ..chain.sampling import DeviceSettings
 from ..chain.settings import ChainSettings, chain_job, chain_weights, checked_sampling
+from ..device.kind import DeviceSettings
+from ..device.methods import MIXED, is_affordable
 from ..settings import checked_common, checked_for_circuit
 from .left_out import left_out_names
 
@@ -48,7 +48,7 @@ class CountingSettings(DeviceSettings):
     all_noise: bool  # whether `part` has the noise that changes the number of ones
 
     @property
-    def fields(self) -> ComplexArray:
+    def result_values(self) -> ComplexArray:
         return np.append(circle_fields(self.radius), fourier_fields(self.period))
 
     def specs(self) -> list[EngineSpec]:

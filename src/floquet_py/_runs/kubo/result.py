@@ -193,9 +193,9 @@ class KuboResult(TransportRun):
         return super()._attributes() | second
 
     @classmethod
-    def _stored_fields(cls, dataset: xarray.Dataset) -> dict[str, Any]:
+    def _stored_values(cls, dataset: xarray.Dataset) -> dict[str, Any]:
         second = circuit_of(dataset.attrs, _SECOND) if f"{_SECOND}j" in dataset.attrs else None
-        return super()._stored_fields(dataset) | {"second_layer": second}
+        return super()._stored_values(dataset) | {"second_layer": second}
 
     def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
         variables, coordinates = super()._sweep_point()

@@ -131,9 +131,9 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         wall = _wall(settings.sites)
         return series | {"profile": centred(series.get("profile", wall[None]), wall)}
 
-    def fields(self, settings: QuenchSettings, series: Series, steps: int) -> dict[str, Any]:
+    def result_values(self, settings: QuenchSettings, series: Series, steps: int) -> dict[str, Any]:
         felt = series["end_felt"]
-        return super().fields(settings, series, steps) | {
+        return super().result_values(settings, series, steps) | {
             "times": np.unique([*range(0, steps, settings.stride), steps]),
             "profile": series["profile"],
             "transferred": np.append(0.0, series["transferred"]),

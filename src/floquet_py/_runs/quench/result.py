@@ -303,10 +303,10 @@ class QuenchResult(TransportRun):
         return super()._attributes() | {"end_reached": self.end_reached or 0}
 
     @classmethod
-    def _stored_fields(cls, dataset: xarray.Dataset) -> dict[str, Any]:
+    def _stored_values(cls, dataset: xarray.Dataset) -> dict[str, Any]:
         end_reached = int(dataset.attrs["end_reached"]) or None
         own = {"times": dataset["recorded_t"].values, "end_reached": end_reached}
-        return super()._stored_fields(dataset) | own
+        return super()._stored_values(dataset) | own
 
     def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
         variables, coordinates = super()._sweep_point()

@@ -22,7 +22,7 @@ def drift(reports: Sequence[Report], record: Record) -> FloatArray:
 
 
 class TransportKind(RunKind[S, T]):
-    def fields(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
+    def result_values(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
         own = {name: series[name] for name in ("drift", *TRUNCATION)}
         return own | {"total_current": series["current"]}
 

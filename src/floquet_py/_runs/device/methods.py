@@ -21,7 +21,7 @@ from ..costs import bond_seconds
 from .selection import expected_flips
 
 if TYPE_CHECKING:
-    from .settings import ChainSettings
+    from ..chain.settings import ChainSettings
 
 VECTOR, DENSITY, SAMPLED = SectorSpec.method, DensitySpec.method, TrajectorySpec.method
 PURE, MIXED = PureChainSpec.method, OperatorChainSpec.method

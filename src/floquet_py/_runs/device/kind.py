@@ -137,7 +137,7 @@ class DeviceKind(RunKind[S, R]):
         record.replace("group_sizes", sizes[sizes > 0])
         return {}
 
-    def fields(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
+    def result_values(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
         if settings.method != SAMPLED:
             return series | {"trajectories": 0}
         sizes, none = series["group_sizes"], np.zeros(settings.steps, dtype=np.intp)
