@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from floquet_py import Circuit, counting_from_bitstrings, tebd_counting
 from floquet_py._engines.choice import start_team
-from floquet_py._runs.counting.settings import checked_counting
+from floquet_py._runs.counting.kind import COUNTING
 from floquet_py._uncertainty.counts import moments_of
 
 GATE, MU = Circuit.from_fsim("0.4pi", "0.8pi"), 1.0
@@ -39,7 +39,7 @@ def against_qsim(tools: list[str]) -> None:
 
 
 def one_field(backend: str, chi: int, field: complex) -> complex:
-    spec: Any = checked_counting(GATE, steps=23, mu=MU, chi=chi).specs()[0]
+    spec: Any = COUNTING.specs(COUNTING.checked(GATE, steps=23, mu=MU, chi=chi))[0]
     with closing(start_team(backend, 1, 0, spec)) as team:
         (reports,) = team.advance([team.start(replace(spec, field=field), None)], 23)
     return complex(sum(np.log(report["factor"]) for report in reports))

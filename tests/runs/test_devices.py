@@ -240,12 +240,12 @@ GATE = Circuit.from_fsim("0.4pi", "0.8pi")
     ],
 )
 def test_what_auto_takes(sites, noise, start, options, method):
-    from floquet_py._runs.chain.settings import checked_chain
+    from floquet_py._runs.chain.kind import CHAIN
 
-    job = checked_chain(
+    job = CHAIN.checked(
         Chain(GATE, sites=sites, **noise), start=(start * sites)[:sites], steps=14, **options
     )
-    assert job.method == method
+    assert job.method.name == method
 
 
 @pytest.mark.parametrize(

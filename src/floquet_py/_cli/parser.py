@@ -12,8 +12,8 @@ from typing import Any
 
 from .._base.paths import user_path
 from .._model.circuit import CONSTRUCTORS
-from .._runs.chain.methods import METHODS
 from .._runs.chain.result import OBSERVABLES
+from .._runs.device.methods import METHODS
 from .._runs.kinds import KINDS
 from .._version import __version__
 from . import commands
@@ -22,7 +22,7 @@ _RUN_FLAGS = {
     "steps": "steps of two layers each",
     "start": "a bitstring from site 1, or each site's <z> with commas between them",
     "observables": f"any of {', '.join(OBSERVABLES)}, with commas between them",
-    "method": f"auto, or one of: {', '.join(METHODS)}",
+    "method": f"auto, or one of: {', '.join(dict.fromkeys(m.name for m in METHODS))}",
     "trajectories": "how many; by default, enough for the error",
     "seed": "of the trajectories",
     "postselect": "keep only the shots whose number of ones is the prepared one",

@@ -55,7 +55,7 @@ def backend_for(spec: EngineSpec, requested: str) -> str:
     if requested == "itensors" and "julia" in backends:
         return "julia"
     # A fresh run's engine is chosen for its back end, but a checkpoint's was chosen before.
-    warn(f"the checkpoint holds a {spec.method}, so {backends[0]!r} resumes it, not {requested!r}")
+    warn(f"the checkpoint holds a state that {requested!r} lacks, so {backends[0]!r} resumes it")
     return backends[0]
 
 

@@ -32,6 +32,7 @@ class Support(NamedTuple):
     observables: tuple[str, ...]
     backends: tuple[str, ...]
     mixed_starts: bool
+    on_the_way: tuple[str, ...] = ()  # the observables that cost nothing
     tilted_starts: bool = False  # which post-selection needs, unless the start is a bitstring
 
 
@@ -40,7 +41,6 @@ class EngineSpec:
     """Everything that fixes an engine's evolution. Each engine's module has its own subclass."""
 
     engine: ClassVar[str]  # its name in `bridge.jl`
-    method: ClassVar[str]  # its name for users
     support: ClassVar[Support]
 
     chi: int
@@ -50,8 +50,6 @@ class EngineSpec:
 @dataclass(frozen=True, kw_only=True)
 class CircuitSpec(EngineSpec):
     """A density matrix under one gate on all bonds."""
-
-    method = "density matrix"
 
     gate: ComplexArray
     reweight: float

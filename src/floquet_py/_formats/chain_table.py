@@ -61,7 +61,8 @@ def _number(name: str, text: str, column_unit: str) -> float:
         value = float(plain) * (unit or 1)
     except ValueError:
         raise ValueError(f"{brief(text)} is not a number") from None
-    if not 0 <= value <= (most := _MOST.get(name, 1)):
+    most = _MOST.get(name, 1)
+    if not 0 <= value <= most:
         raise ValueError(f"{text} must lie from 0 to {most:g}")
     return value
 

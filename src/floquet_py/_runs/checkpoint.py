@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from typing import Any, Generic
+from typing import Any, Generic, cast
 
 import numpy as np
 
@@ -20,9 +20,11 @@ from .._base.errors import CheckpointError
 from .._base.paths import user_path
 from .._engines.backends import can_resume
 from .._engines.interface import State
+from .batches import Batches
+from .course import MAIN, Course
 from .kind import R, RunKind, S
+from .steps import Steps
 
-MAIN = "main"
 KIND = "checkpoint"
 _STATE = "state_"
 
@@ -30,6 +32,12 @@ _STATE = "state_"
 def run_kind_of(attributes: Mapping[str, Any]) -> str:
     """Which kind of run a checkpoint holds. Format version 1 knew only one."""
     return str(attributes.get("run", "quench"))
+
+
+def course_of(kind: RunKind[S, R], settings: S, earlier: R | None) -> Course[S, R]:
+    """The way that a run goes on, from a checkpoint's or from its start."""
+    course: Any = Batches if settings.sampling else Steps
+    return cast(Course[S, R], course(kind, settings, earlier))
 
 
 class Checkpoint(Generic[S, R]):
@@ -49,7 +57,7 @@ class Checkpoint(Generic[S, R]):
         self._signal: int | None = None
         self._locked: bool | None = None  # until the file is claimed for writing
         self._seen: tuple[int, int] | None = None
-        self._could_estimate = True
+        self._attributes: Mapping[str, Any] = {}
         self.settings = settings  # at the file's χ, if a tolerance has raised it
         self.earlier: R | None = None
         self.states: dict[str, State] = {}
@@ -67,22 +75,25 @@ class Checkpoint(Generic[S, R]):
             self._claim()
         if self._is_finished(settings):
             return self.earlier
-        if (run := self.earlier) and not (
-            run.chi == settings.chi and self._kind.goes_on(settings, run)
-        ):
+        if (run := self.earlier) and not self._can_go_on(settings):
+            if settings.sampling:
+                warn(
+                    f"checkpoint {self._path} holds trajectories of {run.steps} steps, which "
+                    f"cannot be made longer; new ones of {settings.steps} steps will replace them"
+                )
             self.earlier, self.states = None, {}
         self.settings = settings
         return None
 
+    def _can_go_on(self, settings: S) -> bool:
+        if not (run := self.earlier) or (settings.has_chi and run.chi != settings.chi):
+            return False
+        return self._kind.goes_on(settings, run)
+
     def _is_finished(self, settings: S) -> bool:
-        if not (run := self.earlier) or (run.steps, run.chi) != (settings.steps, settings.chi):
+        if not (self.earlier and self._can_go_on(settings)):
             return False
-        done = self._kind.rounds_of(run)
-        if self._kind.goal(settings, done, lambda: run) != done:
-            return False
-        # A finished run from before there were estimates is not computed again unasked.
-        wanted = self._kind.coarse_chis(settings) and (self._could_estimate or settings.tolerance)
-        return bool(len(run.coarse_chi) or not wanted)
+        return course_of(self._kind, settings, None).is_met_by(self.earlier, self._attributes)
 
     def _claim(self) -> None:
         from .._storage.lock import exclusive
@@ -126,7 +137,7 @@ class Checkpoint(Generic[S, R]):
                 f"checkpoint {self._path} belongs to another run: {'; '.join(differences)}. "
                 "Use its parameters, or name another file"
             )
-        self._could_estimate, self.states = "run" in dataset.attrs, {}
+        self._attributes, self.states = dataset.attrs, {}
         for name, data in dataset.data_vars.items():
             owner, marker, key = str(name).partition(_STATE)
             if marker:
@@ -147,11 +158,12 @@ class Checkpoint(Generic[S, R]):
     def due(self) -> bool:
         return self._signal is not None or time.monotonic() - self._last_write >= self._interval
 
-    def write(self, run: R, states: dict[str, State]) -> None:
+    def write(self, run: R, states: dict[str, State], complete: bool) -> None:
         """Save, then let a deferred signal take its course. A failed save does not end the run."""
         from .._storage.hdf5 import write_dataset
 
-        attributes = {"run": run._kind, **self._kind.checkpoint_attributes(self.settings)}
+        attributes = {"run": run._kind, "complete": int(complete)}
+        attributes |= self._kind.checkpoint_attributes(self.settings)
         dataset = run.to_xarray().assign_attrs(attributes)
         for owner, state in states.items():
             for key, array in state.items():

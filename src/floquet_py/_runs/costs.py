@@ -32,6 +32,10 @@ def check_memory(kind: RunKind[S, Any], settings: S, threads: int, backend: str)
         state *= 8
     if record + state > (free := available_memory()):
         cure = kind.cure_for_a_long_record if record > state else "lower chi or steps"
+        others = kind.alternatives(settings).items()
+        if fit := [repr(n) for n, other in others if sum(run_bytes(kind, other, threads)) <= free]:
+            cure = f"{cure}, or " * (settings.has_chi or record > state)
+            cure += f"use method={' or '.join(fit)}, which fits"
         raise ValueError(
             f"this run needs about {format_bytes(record + state)} of memory and "
             f"{format_bytes(free)} is free; {cure}"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -86,23 +86,6 @@ class RunKind(ABC, Generic[S, R]):
             for name, rows in stored.items()
         }
 
-    def rounds(self, settings: S) -> int:
-        """How often the engines are expected to step."""
-        return settings.steps
-
-    def rounds_of(self, run: R) -> int:
-        return run.steps
-
-    def goal(self, settings: S, done: int, result: Callable[[], R]) -> int:
-        """The round to go on to, which is `done` once the run is finished."""
-        return settings.steps
-
-    def progress_label(self, settings: S, done: int) -> str:
-        return f"step {done}/{settings.steps}"
-
-    def has_chi(self, settings: S) -> bool:
-        return True
-
     def work_until(self, settings: S, step: int) -> float:
         """In any unit that is proportional to time."""
         return step
@@ -111,14 +94,22 @@ class RunKind(ABC, Generic[S, R]):
         """The ideal circuit's run, if the first traced series is to be compared with it."""
         return None
 
+    def alternatives(self, settings: S) -> Mapping[str, S]:
+        """The same job by each other method that can serve it."""
+        return {}
+
+    def notice(self, settings: S, seconds: float) -> str | None:
+        """What to say before a run of this cost starts."""
+        return None
+
     def on_backend(self, settings: S, backend: str) -> S:
         """The settings, if the choice of their engine depends on the back end."""
         return settings
 
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
         """What keeps a checkpoint from being resumed."""
-        names = ("chi", *self.identity)
-        return differing({n: (getattr(earlier, n), getattr(settings, n)) for n in names})
+        names, now = ("chi",) * settings.has_chi + self.identity, settings.recorded()
+        return differing({name: (getattr(earlier, name), now[name]) for name in names})
 
     def begun_at(self, settings: S, chi: int) -> S:
         """The settings of a fresh run at another χ."""
@@ -137,7 +128,8 @@ class RunKind(ABC, Generic[S, R]):
 
     def coarse_chis(self, settings: S) -> list[int]:
         sizes = {max(2, round(share * settings.chi)) for share in self.coarse_shares}
-        return sorted(sizes - {settings.chi}, reverse=True) if settings.estimate_error else []
+        wanted = settings.estimate_error and settings.has_chi
+        return sorted(sizes - {settings.chi}, reverse=True) if wanted else []
 
 
 def differing(pairs: Mapping[str, tuple[object, object]]) -> Iterator[str]:

@@ -9,7 +9,7 @@ from .._base.checks import real_number, warn
 from .._base.resources import thread_count
 from .._engines.backends import requested_backend
 from .._engines.choice import backend_for
-from .checkpoint import Checkpoint
+from .checkpoint import Checkpoint, course_of
 from .costs import check_memory
 from .kind import R, RunKind, S
 from .loop import evolve
@@ -17,8 +17,10 @@ from .loop import evolve
 
 def _raised(kind: RunKind[S, R], settings: S, threads: int, backend: str) -> S | str:
     """The settings at the next χ, or why there is none."""
-    if not kind.has_chi(settings):
-        return "this method has reached its limit"
+    if plan := settings.sampling:
+        return f"{plan.asked or plan.most} trajectories are too few"
+    if not settings.has_chi:
+        return "this method is exact but for rounding"
     if settings.chi >= kind.chi_cap:
         return f"tolerance raises chi no further than {kind.chi_cap}"
     raised = kind.begun_at(settings, min(2 * settings.chi, kind.chi_cap))
@@ -52,9 +54,11 @@ def perform(
             saved = stack.enter_context(Checkpoint(checkpoint, kind, settings, backend, interval))
             settings = saved.settings
         while not obstacle:
-            finished = saved.take(settings) if saved else None
-            runs.append(finished or evolve(kind, settings, backend, threads, saved, progress))
-            if settings.tolerance is None or runs[-1].truncation_error <= settings.tolerance:
+            if not (run := saved.take(settings) if saved else None):
+                course = course_of(kind, settings, saved.earlier if saved else None)
+                run = evolve(course, backend, threads, saved, progress)
+            runs.append(run)
+            if settings.tolerance is None or run.truncation_error <= settings.tolerance:
                 break
             if isinstance(raised := _raised(kind, settings, threads, backend), str):
                 obstacle = raised
@@ -66,9 +70,9 @@ def perform(
         best = run if 2 * run.truncation_error < best.truncation_error else best
     if obstacle:
         warn(
-            f"tolerance = {settings.tolerance:g} was not met, because {obstacle}; the truncation "
-            f"error reached is {best.truncation_error:.2g}"
-            + (f", at chi = {best.chi}" if kind.has_chi(settings) else "")
+            f"tolerance = {settings.tolerance:g} was not met, because {obstacle}; the "
+            f"{'truncation ' * settings.has_chi}error reached is {best.truncation_error:.2g}"
+            + (f", at chi = {best.chi}" if settings.has_chi else "")
         )
     for message in best.warnings:
         warn(message)

@@ -60,9 +60,6 @@ class Record:
             rest = chunks.pop()[:-1]
             chunks += [rest] if len(rest) else []
 
-    def replace(self, name: str, rows: NDArray[Any]) -> None:
-        self._chunks[name] = [rows]
-
     def series(self) -> Series:
         """All of them. After a breakdown they are padded to the steps that were asked for."""
         if self.broke_at is None:
@@ -72,9 +69,8 @@ class Record:
     def add(self, reports: Sequence[Report], asked: int) -> None:
         """After a breakdown, which leaves fewer reports than were asked for, steps only count."""
         if self.broke_at is None:
-            if sound := reports[: _finite_reports(reports)]:
-                if new := self._trace(sound, self):
-                    new |= {name: stacked(sound, name) for name in TRUNCATION}
+            if sound := reports[: finite_reports(reports)]:
+                new = self._trace(sound, self) | {n: stacked(sound, n) for n in TRUNCATION}
                 for name, rows in new.items():
                     self._chunks.setdefault(name, []).extend([rows] if len(rows) else [])
             if len(sound) < asked:
@@ -82,7 +78,7 @@ class Record:
         self.steps += asked
 
 
-def _finite_reports(reports: Sequence[Report]) -> int:
+def finite_reports(reports: Sequence[Report]) -> int:
     """How many come before the first that is not finite."""
     finite = np.ones(len(reports), dtype=bool)
     for name, first in reports[0].items() if reports else ():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.checks import flag, real_number, whole_number
 from .._model.circuit import Circuit
@@ -15,6 +15,15 @@ MAX_STEPS = 1_000_000
 MAX_CHI = 1_000_000
 
 
+class Sampling(NamedTuple):
+    """How many trajectories a sampled run takes."""
+
+    asked: int  # 0 for as many as the error needs
+    expected: int
+    most: int
+    batch: int
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     steps: int
@@ -22,6 +31,19 @@ class Settings:
     reweight: float
     estimate_error: bool
     tolerance: float | None
+
+    @property
+    def has_chi(self) -> bool:
+        return True
+
+    @property
+    def sampling(self) -> Sampling | None:
+        """If the run advances by batches of trajectories, and not by steps."""
+        return None
+
+    def recorded(self) -> dict[str, Any]:
+        """By the names that its result has for them."""
+        return dict(vars(self))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -98,7 +98,7 @@ def plot_chain_profile(
                 sites,
                 run.profile[time],
                 run.profile_error[time],
-                name=run._error_name,
+                name=run._method.bars,
                 color=shade,
                 label=f"t = {time}",
             )

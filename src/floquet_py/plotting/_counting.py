@@ -73,7 +73,7 @@ def plot_distribution(
             heights,
             errors,
             0,
-            run._error_name,
+            run._method.bars,
             marker=".",
             color=colour,
             label=f"t = {time}",
@@ -129,7 +129,7 @@ def plot_moment(
             values,
             errors,
             floor,
-            run._error_name,
+            run._method.bars,
             color=colour,
             label="predicted",
         )

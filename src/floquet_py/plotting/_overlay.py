@@ -47,7 +47,7 @@ def facts_of(run: Any) -> dict[str, str]:
         value = getattr(run, name, None)
         if name == "circuit" and value:
             facts[name] = str(value).removeprefix("Circuit(").partition(":")[0]
-        elif value is not None:
+        elif value is not None and (name != "chi" or value):
             facts[name] = f"{_NAMES.get(name, name)} = {value:{'g' * isinstance(value, float)}}"
     if "mu_right" in facts and run._halves.are_opposite:
         facts["mu_right"] = "opposite halves"

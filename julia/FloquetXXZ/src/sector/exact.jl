@@ -5,7 +5,10 @@ abstract type ExactEngine end
 
 function step!(engine::ExactEngine)
     readings = truncation_readings(0.0, 0)
-    if engine.midway
+    if engine isa ExactDensity && !isempty(engine.apart)
+        readings[:gains] = stack(gains!(engine, layer) for layer in 1:2)
+        return merge!(readings, read_meter(engine.meter, parts_of(engine)))
+    elseif engine.midway
         apply!(engine.vector, engine.steps.layers[1], engine.buffers)
         readings[:midway_spins] = measure(engine, :spins)
     end
@@ -89,6 +92,7 @@ struct ExactDensity <: ExactEngine
     buffers::Vector{Vector{Float64}}
     meter::Meter
     midway::Bool
+    apart::Vector{Steps{Float64}}  # the gates, and then their noise, if `:gains` is wanted
     block::Block{Float64}  # which holds the diagonal
     strings::NTuple{2,Vector{Int}}  # of the diagonal, in either half
     bits::NTuple{2,Matrix{Bool}}  # their sites' bits
@@ -105,7 +109,18 @@ function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_n
     weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
     block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
     steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, offset), Meter(observables, sites)
-    return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, haskey(observables, :midway_spins), block, strings, bits)
+    parts = haskey(observables, :gains) ? [(gates, Gates()), (pair_noise, end_noise)] : []
+    apart = Steps{Float64}[Steps{Float64}(vector.layout, pairs, ends, sites, offset) for (pairs, ends) in parts]
+    return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, haskey(observables, :midway_spins), apart, block, strings, bits)
+end
+
+"Apply a layer, and return what its gates alone added to each `⟨σᶻ⟩`."
+function gains!(density::ExactDensity, layer::Int)
+    before = measure(density, :spins)
+    apply!(density.vector, density.apart[1].layers[layer], density.buffers)
+    gains = measure(density, :spins) - before
+    apply!(density.vector, density.apart[2].layers[layer], density.buffers)
+    return gains
 end
 
 diagonal(density::ExactDensity) = complex.(density.block.re[reverse(density.strings)...], density.block.im[reverse(density.strings)...])

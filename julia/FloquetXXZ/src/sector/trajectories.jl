@@ -126,23 +126,26 @@ function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float6
     return vector
 end
 
-"The state after a step, its `⟨σᶻ⟩` midway if that is wanted, and then with its squared norm."
+"The state after a step, what was `found` on the way, and its `⟨σᶻ⟩` and squared norm."
 function advanced(engine::Trajectories, vector::Single, events::Dict{Int,Vector{Float64}}, step::Int, buffers)
-    wants_midway, midway = :midway_spins in engine.observables, Float64[]
-    if !(wants_midway || haskey(events, 2step) || haskey(events, 2step + 1))
+    wants_midway, wants_gains, found = :midway_spins in engine.observables, :gains in engine.observables, Pair{Symbol,Array{Float64}}[]
+    wants_gains && push!(found, :gains => zeros(length(engine.start), 2))
+    if !(wants_midway || wants_gains || haskey(events, 2step) || haskey(events, 2step + 1))
         apply!(vector, engine.quiet.both, buffers)
     else
         for layer in 0:1
-            drawn = get(events, 2step + layer, nothing)
+            drawn = get(events, 2step + layer, wants_gains ? fill(Inf, size(engine.chances, 1) + 1) : nothing)
+            before = wants_gains ? pure_spins(vector)[1] : Float64[]
             apply!(vector, (drawn === nothing ? engine.quiet : engine.bare).layers[layer + 1], buffers)
+            wants_gains && (last(found[1])[:, layer + 1] = pure_spins(vector)[1] - before)
             drawn === nothing || (vector = after_events(engine, vector, drawn))
-            wants_midway && layer == 0 && (midway = pure_spins(vector)[1])
+            wants_midway && layer == 0 && push!(found, :midway_spins => pure_spins(vector)[1])
         end
     end
     spins, total = pure_spins(vector)
-    0.01 < total < 100 && return (; vector, midway, spins, total)
+    0.01 < total < 100 && return (; vector, found, spins, total)
     foreach(block -> (block.re ./= sqrt(total); block.im ./= sqrt(total)), vector.blocks)
-    return (; vector, midway, spins, total=1.0)
+    return (; vector, found, spins, total=1.0)
 end
 
 "Call `visit(step, state, members)` for each state. The path without events is the member after the last plan."
@@ -176,7 +179,7 @@ function batch_of_means(engine::Trajectories, batch::Int, meter::Meter, buffers)
     walk(engine, plans, buffers) do step, state, members
         weight, start = sum(k -> weights[k], members), plans[min(members[1], end)].start
         add!(:spins, step, state.spins, weight)
-        isempty(state.midway) || add!(:midway_spins, step, state.midway, weight)
+        foreach(((name, value),) -> add!(name, step, value, weight), state.found)
         for (name, value) in read_meter(meter, parts_of(state.vector))
             factors = name == :zz ? [1.0] : [prod(site -> tilt[1 + start[site], site], eachindex(start)) for tilt in eachslice(engine.start_tilts; dims=3)]
             add!(name, step, value, reshape(factors, ntuple(_ -> 1, ndims(value) - 1)..., :) * (weight / state.total))

@@ -24,13 +24,13 @@ from ..workers import Workers
 @dataclass(frozen=True, kw_only=True)
 class OperatorChainSpec(ChainSpec):
     engine = "chain"
-    method = "density matrix"
     support = Support(
         geometries=("line",),
         noise=NOISES,
         observables=("spins", "midway_spins", "zz", *TILTED),
         backends=ALL_BACKENDS,
         mixed_starts=True,
+        on_the_way=("midway_spins",),
     )
 
     pair_noise: NDArray[Any]  # the map after each gate

@@ -15,7 +15,6 @@ from ..workers import Workers
 @dataclass(frozen=True, kw_only=True)
 class PureChainSpec(ChainSpec):
     engine = "pure_chain"
-    method = "pure MPS"
     support = Support(
         geometries=("line",),
         noise=(),

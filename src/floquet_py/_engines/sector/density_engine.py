@@ -28,11 +28,10 @@ class DensitySpec(ChainSpec):
     """Its `gates` and its noise come from `channels`, and `start` is not used."""
 
     engine = "density"
-    method = "exact density matrix"
     support = Support(
         geometries=("line", "ring"),
         noise=NOISES,
-        observables=("spins", "midway_spins", "zz", "populations", *TILTED),
+        observables=("spins", "midway_spins", "gains", "zz", "populations", *TILTED),
         backends=("numpy", "julia"),
         mixed_starts=True,
         tilted_starts=True,
@@ -68,6 +67,8 @@ class ExactDensity:
         self._steps = Steps(
             layout, spec.pair_noise @ spec.gates, spec.end_noise, sites, spec.offset
         )
+        self._bare = Steps(layout, spec.gates, None, sites, spec.offset)
+        self._noise = Steps(layout, spec.pair_noise, spec.end_noise, sites, spec.offset)
         self._vector, self._meter = (
             Vector(layout, sites),
             Meter(spec.observables, sites),
@@ -89,13 +90,23 @@ class ExactDensity:
 
     def step(self) -> Report:
         report, run = truncation(0.0, 0), self._workers.map
-        if "midway_spins" in self._spec.observables:
+        if "gains" in self._spec.observables:
+            report["gains"] = np.array([self._gains(layer) for layer in (0, 1)])
+        elif "midway_spins" in self._spec.observables:
             self._steps.layer(0).apply(self._vector, run)
             report["midway_spins"] = self.measure_spins()
             self._steps.layer(1).apply(self._vector, run)
         else:
             self._steps.both().apply(self._vector, run)
         return report | self._meter.read([Part(self._block[self._diagonal], *self._bits)])
+
+    def _gains(self, layer: int) -> FloatArray:
+        """Apply a layer, and return what its gates alone added to each ⟨σᶻ⟩."""
+        before = self.measure_spins()
+        self._bare.layer(layer).apply(self._vector, self._workers.map)
+        gains = self.measure_spins() - before
+        self._noise.layer(layer).apply(self._vector, self._workers.map)
+        return gains
 
     def measure_spins(self) -> FloatArray:
         weights, (left, right) = self._block[self._diagonal].real, self._bits

@@ -19,7 +19,6 @@ from .vector import Layout, Steps, Vector
 @dataclass(frozen=True, kw_only=True)
 class SectorSpec(ChainSpec):
     engine = "sector"
-    method = "state vector"
     support = Support(
         geometries=("line", "ring"),
         noise=(),

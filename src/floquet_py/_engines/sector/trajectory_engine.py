@@ -23,8 +23,8 @@ from .vector import Bits, Layout, Steps, Vector, crossing
 
 # The error is statistical, so single precision is enough.
 _PRECISION = np.complex64
-# A visit to a state: the step that it has completed, the state, its σᶻ after the first layer if
-# that is wanted, and the trajectories that it stands for. The path without events is the last.
+# A visit to a state: the step that it has completed, the state, what was measured on the way
+# there, and the trajectories that it stands for. The path without events is the last.
 Visit = tuple[int, Vector, Any, list[int]]
 
 
@@ -33,11 +33,10 @@ class TrajectorySpec(ChainSpec):
     """With the observables `prepared` and `found`, a batch is independent shots instead."""
 
     engine = "trajectories"
-    method = "trajectories"
     support = Support(
         geometries=("line", "ring"),
         noise=NOISES,
-        observables=("spins", "midway_spins", "zz", "prepared", "found", *TILTED),
+        observables=("spins", "midway_spins", "gains", "zz", "prepared", "found", *TILTED),
         backends=("numpy", "julia"),
         mixed_starts=True,
         tilted_starts=True,
@@ -153,14 +152,14 @@ class Trajectories:
         plans = self._plans(batch, with_event=self._is_bitstring and share > 0)
         weights = np.append(np.full(len(plans), share / len(plans)), 1 - share)
         sums: dict[str, Any] = {}
-        for step, vector, midway, members in self._walk(plans):
+        for step, vector, on_the_way, members in self._walk(plans):
             spins, norm = pure_spins(vector)
             values = {name: v / norm for name, v in self._meter.read(parts_of(vector)).items()}
             start = plans[members[0] % len(plans)].start.astype(int)
             for name in values.keys() & set(TILTED):
                 factors = spec.start_tilts[:, np.arange(len(start)), start].prod(axis=1)
                 values[name] = (factors * values[name].T).T
-            values |= {"spins": spins} | ({} if midway is None else {"midway_spins": midway})
+            values |= {"spins": spins} | on_the_way
             weight = weights[members].sum()
             for name, value in values.items():
                 if name not in sums:
@@ -193,31 +192,41 @@ class Trajectories:
             # Under strong noise the path has no weight, and may have no norm.
             if not waiting and (self._is_shots or self._any_event[-1] == 1):
                 return
-            path, midway = self._advanced(path, {}, step)
-            yield step, path, midway, [*waiting, -1]
+            path, on_the_way = self._advanced(path, {}, step)
+            yield step, path, on_the_way, [*waiting, -1]
 
     def _branch(self, vector: Vector, plan: Plan, index: int, first: int) -> Iterator[Visit]:
         for step in range(first, self._spec.steps):
-            vector, midway = self._advanced(vector, plan.events, step)
-            yield step, vector, midway, [index]
+            vector, on_the_way = self._advanced(vector, plan.events, step)
+            yield step, vector, on_the_way, [index]
 
     def _advanced(
         self, vector: Vector, events: dict[int, FloatArray], step: int
     ) -> tuple[Vector, Any]:
-        wants_midway, midway = "midway_spins" in self._spec.observables, None
-        if not (wants_midway or 2 * step in events or 2 * step + 1 in events):
+        wanted, found = self._spec.observables.keys() & {"midway_spins", "gains"}, {}
+        if "gains" in wanted:
+            found["gains"] = np.zeros((2, len(self._staying)))
+        if not (wanted or 2 * step in events or 2 * step + 1 in events):
             self._quiet.both().apply(vector)
         else:
             for layer in (0, 1):
-                if (drawn := events.get(2 * step + layer)) is None:
+                drawn = events.get(2 * step + layer)
+                if "gains" in wanted:
+                    before = pure_spins(vector)[0]
+                    self._bare.layer(layer).apply(vector)
+                    found["gains"][layer] = pure_spins(vector)[0] - before
+                    no_event = np.full(self._spec.chances.shape[1] + 1, np.inf)
+                    vector = self._after_events(vector, no_event if drawn is None else drawn)
+                elif drawn is None:
                     self._quiet.layer(layer).apply(vector)
                 else:
                     self._bare.layer(layer).apply(vector)
                     vector = self._after_events(vector, drawn)
-                midway = pure_spins(vector)[0] if wants_midway and not layer else midway
+                if "midway_spins" in wanted and not layer:
+                    found["midway_spins"] = pure_spins(vector)[0]
         if (norm := np.vdot(vector.entries, vector.entries).real) < 0.01:
             vector.entries /= np.sqrt(norm)
-        return vector, midway
+        return vector, found
 
     def _after_events(self, vector: Vector, drawn: FloatArray) -> Vector:
         effect, factors = Effect.of(drawn[:-1], len(self._staying)), self._staying.copy()

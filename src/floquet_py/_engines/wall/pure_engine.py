@@ -28,7 +28,6 @@ from .operator_engine import WallSpec
 
 @dataclass(frozen=True, kw_only=True)
 class PureWallSpec(WallSpec):
-    method = "pure state"
     support = Support(
         geometries=("wall",),
         noise=(),

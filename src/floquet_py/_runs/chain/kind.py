@@ -2,71 +2,80 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..._engines.interface import ChainSpec
-from ..._model.chain import Chain
-from ..device import methods
-from ..device.kind import GROUPS, DeviceKind, by_tilt
+from ..._base.checks import one_of
+from ..._engines.interface import Report
+from ..._model.chain import Chain, checked_start
+from ..device.currents import currents
+from ..device.kind import DeviceKind
+from ..device.observables import Spins
+from ..device.settings import DeviceSettings, check_chain, checked_sampling
 from ..record import Record, Series
-from . import currents
+from ..settings import checked_common
 from .result import OBSERVABLES, ChainResult
-from .settings import ChainSettings, checked_chain
+
+
+class ChainSettings(DeviceSettings):
+    @property
+    def observables(self) -> tuple[str, ...]:
+        return self.observable.others if isinstance(self.observable, Spins) else ()
+
+    def recorded(self) -> dict[str, Any]:
+        return super().recorded() | {"observables": self.observables}
+
+
+def _checked_observables(given: Any) -> Spins:
+    listed = [given] if isinstance(given, str) or not isinstance(given, Iterable) else given
+    wanted = {one_of("observables", name, OBSERVABLES) for name in listed}
+    return Spins(tuple(name for name in OBSERVABLES if name in wanted))
 
 
 class ChainKind(DeviceKind[ChainSettings, ChainResult]):
     result_type = ChainResult
     purpose = "the profile on an uneven, noisy chain, from a calibration table"
     subjects = ("chain",)
-    identity = ("chain", "start", "observables", "postselect")
+    identity = ("chain", "start", "observables", "postselect", "method")
 
-    def checked(self, chain: Chain, /, **options: Any) -> ChainSettings:
-        return checked_chain(chain, **options)
-
-    def specs(self, settings: ChainSettings) -> list[ChainSpec]:
-        return settings.specs()
-
-    def as_begun(self, settings: ChainSettings, earlier: ChainResult) -> ChainSettings:
-        method = settings.method if settings.method_given else earlier.method
-        return replace(settings, method=method, reweight=earlier.reweight)
+    def checked(
+        self,
+        chain: Chain,
+        /,
+        *,
+        start: object = None,
+        steps: object = None,
+        chi: object = 128,
+        observables: object = (),
+        estimate_error: object = True,
+        tolerance: object = None,
+        **sampling: Any,
+    ) -> ChainSettings:
+        job = ChainSettings(
+            chain=check_chain(chain),
+            start=checked_start(start, chain.sites),
+            observable=_checked_observables(observables),
+            **checked_sampling(Spins, **sampling),
+            **checked_common(steps, chi, estimate_error=estimate_error, tolerance=tolerance),
+        )
+        return job.by_method(job.wanted)
 
     def traced(self, settings: ChainSettings) -> tuple[str, ...]:
-        selected = ("kept_share", "kept_spins") if settings.selection else ()
+        selected = ("kept_share", "kept_spins") if settings.tilting else ()
         return ("spins", "current", *selected, *(f"measured_{n}" for n in settings.observables))
 
-    def rows(
-        self, settings: ChainSettings, readings: Mapping[str, Any], record: Record | None
-    ) -> Series:
-        readings = by_tilt(
-            readings, settings.densities if settings.method == methods.DENSITY else 1
-        )
-        chain, spins = settings.chain, readings["spins"]
-        last = record.last("spins", settings.start) if record else settings.start
-        before = np.vstack([last, spins[:-1]])
-        if (midway := readings.get("midway_spins")) is None:
-            current = currents.from_whole_steps(chain, before, spins)
-        else:
-            current = currents.from_one_layer(chain, before, midway, 0)
-            current += currents.from_one_layer(chain, midway, spins, 1)
-        rows = {f"measured_{n}": readings[n] for n in settings.observables if n in readings}
-        rows |= settings.selection.kept(readings) if settings.selection else {}
-        return rows | {"spins": spins, "current": current}
+    def trace(self, settings: ChainSettings, reports: Sequence[Report], record: Record) -> Series:
+        readings = self.readings(settings, reports)
+        before = np.vstack([record.last("spins", settings.start), readings["spins"][:-1]])
+        rows = {"spins": readings["spins"], "current": currents(settings.chain, before, readings)}
+        rows |= {f"measured_{n}": readings[n] for n in settings.observables if n in readings}
+        return rows | (settings.tilting.kept(readings) if settings.tilting else {})
 
-    def expected_trajectories(self, settings: ChainSettings) -> int:
-        return methods.expected_trajectories(settings)
-
-    def engine_seconds(self, settings: ChainSettings, backend: str, threads: int) -> float:
-        return methods.seconds(settings, settings.method, backend, threads)
-
-    def memory(self, settings: ChainSettings, threads: int) -> tuple[int, int]:
-        axes = [1, *(len(OBSERVABLES[name]) for name in settings.observables)]
-        entries = sum(settings.chain.sites**count for count in axes)
-        copies = 6 * GROUPS if settings.method == methods.SAMPLED else 20
-        return 8 * copies * settings.steps * entries, methods.state_bytes(settings, threads)
+    def entries(self, settings: ChainSettings) -> int:
+        sites = settings.chain.sites
+        return sites + sum(int(sites ** len(OBSERVABLES[name])) for name in settings.observables)
 
 
 CHAIN = ChainKind()

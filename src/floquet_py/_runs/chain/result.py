@@ -14,10 +14,11 @@ from ..._base.frozen import derived
 from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._physics.readout import read_out, read_out_pairs
-from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error, pure_profile_error
-from ..device.kind import DeviceRun
-from ..device.methods import DEFAULT_AIM, DEFAULT_ERROR, EXACT, MIXED, PURE, SAMPLED
+from ..._uncertainty.profiles import ROUNDING, from_step_0
+from ..device.observables import Spins
+from ..device.result import DeviceRun
 from ..device.selection import Selection
+from ..device.whole import DEFAULT_AIM, DEFAULT_ERROR
 from ..result import Variables, described
 
 # A smaller share of kept shots is lost in rounding.
@@ -40,36 +41,24 @@ class ChainResult(DeviceRun):
         chain: The chain.
         start: `(sites,)`: each site's ⟨σᶻ⟩ at step 0.
         steps: The number of steps, each of two layers.
-        chi: The largest bond dimension allowed.
+        chi: The largest bond dimension allowed; 0 for trajectories.
         method: What ran: `"state vector"` or `"exact density matrix"`, which are exact,
             `"trajectories"`, or a truncated `"pure MPS"` or `"density matrix"`.
         postselect: Whether `profile` and `zz` are of the shots that kept their number of ones.
         trajectories: How many ran; 0 for another method.
         seed: Of the trajectories.
-        group_sizes: The trajectories in each of the groups that give their errors.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
-        spins: `(steps, sites)`: ⟨σᶻ⟩ after each step, before readout error.
         current: `(steps, bonds)`: the σᶻ that each bond's gate moves to the right in each step,
             before readout error and post-selection.
+        spins: `(steps, sites)`: ⟨σᶻ⟩ after each step, before those too.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step; 0 for a state vector.
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
-        coarse_spins: Their `spins`, or those of each group of trajectories.
-        coarse_current: Their `current`.
-        kept_share: `kept` from step 1; empty if all shots are kept.
-        coarse_kept_share: The same at the smaller χ.
-        kept_spins: Then also `profile` times `kept`, from step 1.
-        coarse_kept_spins: The same at the smaller χ.
-        measured_zz: `zz` from step 1, before readout error, or else times `kept`; empty if it was
-            not asked for.
-        coarse_measured_zz: The same at the smaller χ.
-        measured_entropy: `entropy` from step 1; empty if it was not asked for.
-        coarse_measured_entropy: The same at the smaller χ.
         provenance: Versions, platform, date and run time.
     """
 
-    _kind = "chain"
+    _kind, _observable = "chain", Spins
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site",),
         "spins": ("step", "site"),
@@ -114,7 +103,7 @@ class ChainResult(DeviceRun):
 
     @cached_property
     def _kept_at_start(self) -> dict[str, FloatArray]:
-        selection = Selection(self.chain, self.start, 0, True, 0)
+        selection = Selection(self.chain, self.start, 0)
         return selection.kept(selection.at_start(pairs="zz" in self.observables))
 
     def _selected(self, name: str) -> FloatArray:
@@ -124,20 +113,10 @@ class ChainResult(DeviceRun):
 
     def _error_of(self, value: Callable[..., FloatArray], *names: str) -> FloatArray:
         """Of a function of these series, from step 1."""
-        main = value(*(getattr(self, name) for name in names))
+        error = self._method.error(self, value, *names)
         # Rounding and unseen events weigh more among fewer shots.
         kept = self.kept_share if "kept_share" in names[1:] else np.ones(self.steps)
-        if self.method in EXACT:
-            return _mean_of_kept(np.full(main.shape, ROUNDING), kept)
-        if self.method == SAMPLED:
-            unseen = _mean_of_kept(np.full(main.shape, self._unseen_error), kept)
-            return np.hypot(self._sampling_error(value, *names), unseen)
-        if not len(self.coarse_chi):
-            return np.full(main.shape, np.nan)
-        coarse = value(*(getattr(self, f"coarse_{name}") for name in names))
-        if self.method == PURE:
-            return pure_profile_error(main, coarse, self.discarded_weight / self.sites)
-        return profile_error(main, coarse)
+        return np.hypot(error, _mean_of_kept(np.full(error.shape, self._method.floor(self)), kept))
 
     @derived
     def kept(self) -> FloatArray:
@@ -228,10 +207,8 @@ class ChainResult(DeviceRun):
         """Reasons to distrust the result, as they were warned about."""
         found = []
         if (poor := (self.profile_error > DEFAULT_ERROR).any(axis=1)).any():
-            cause, cure = (
-                ("sampling", "trajectories") if self.method == SAMPLED else ("truncation", "chi")
-            )
-            hard = self.method == MIXED and np.mean(self.start**2) > 0.8
+            cause, cure = self._method.cause, self._method.cure
+            hard = self._method.has_chi and self.reweight < 1 and np.mean(self.start**2) > 0.8
             found.append(
                 f"{cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
                 f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {cure}, or pass "
@@ -250,13 +227,15 @@ class ChainResult(DeviceRun):
         rows, largest = [("last profile", last)], f"up to {self.truncation_error:.2g}"
         if self.postselect:
             rows.append(("kept", f"{self.kept[-1]:.1%} of the shots"))
-        if self.method == SAMPLED:
-            rows.append(("sampling", f"{largest}, as two standard errors"))
+        if self.trajectories:
+            largest += f", as {self._method.bars}"
         elif len(self.coarse_chi):
-            rows.append(("truncation", f"{largest}, judged by chi = {self.coarse_chi[0]}"))
-        else:
-            rows.append(("truncation", "none" if self.method in EXACT else "not estimated"))
-        return described(self, str(self.chain), f"{self.steps} steps as {self._size}", rows)
+            largest += f", judged by chi = {self.coarse_chi[0]}"
+        elif self._method.has_chi:
+            largest = "not estimated"
+        rows.append((self._method.cause, largest))
+        size = f"{self.steps} steps as {self._method.size(self)}"
+        return described(self, str(self.chain), size, rows)
 
     @property
     def _format_version(self) -> int:

@@ -5,45 +5,46 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
+from math import inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._base.blas import serial_blas
-from ..._base.checks import one_of, whole_number
+from ..._base.checks import whole_number
 from ..._base.progress import progress_bar
 from ..._base.resources import available_memory, thread_count
 from ..._base.text import format_bytes
 from ..._engines.backends import requested_backend
 from ..._engines.choice import start_team
-from ..._engines.interface import Team, named
+from ..._engines.interface import Team
 from ..._model.chain import Chain, checked_start
 from ..costs import check_memory
-from ..device.methods import AUTO_DENSITY_SITES, DENSITY, SAMPLED, past_limit, seconds
+from ..device.methods import able_methods
+from ..device.observables import Shots
+from ..device.settings import check_chain, checked_sampling
 from ..settings import checked_common
-from .kind import CHAIN
-from .settings import ChainSettings, chain_job, check_chain
+from .kind import CHAIN, ChainSettings
 
 MAX_SHOTS = 10**8
-_BATCH = 256
 
 Bits = NDArray[np.uint8]
 Show = Callable[[float, str], None]
 
 
-def _by_trajectories(team: Team, job: ChainSettings, show: Show) -> tuple[Bits, Bits]:
-    handle = team.start(replace(job.specs()[0], observables=named("prepared", "found")), None)
+def _by_trajectories(team: Team, job: ChainSettings, batch: int, show: Show) -> tuple[Bits, Bits]:
+    handle = team.start(CHAIN.specs(job)[0], None)
     before, after = np.empty((2, job.trajectories, job.chain.sites), np.uint8)
-    for first in range(0, job.trajectories, job.batch):
-        ((report,),), rows = team.advance([handle], 1), slice(first, first + job.batch)
+    for first in range(0, job.trajectories, batch):
+        ((report,),), rows = team.advance([handle], 1), slice(first, first + batch)
         before[rows], after[rows] = report["prepared"], report["found"]
-        show(job.batch, "shots")
+        show(batch, "shots")
     return before, after
 
 
 def _by_density(team: Team, job: ChainSettings, show: Show, random: Any) -> tuple[Bits, Bits]:
-    handle = team.start(replace(job.specs()[0], observables=named("populations")), None)
+    handle = team.start(CHAIN.specs(job)[0], None)
     for _ in range(job.steps):
         ((report,),) = team.advance([handle], 1)
         show(job.trajectories / job.steps, "shots")
@@ -91,37 +92,28 @@ def simulate_shots(
         >>> simulate_shots(swaps, start="1000", steps=1, shots=2)[1].tolist()
         [[0, 0, 1, 0], [0, 0, 1, 0]]
     """
-    count, spins = (
-        whole_number("shots", shots, 1, MAX_SHOTS),
-        checked_start(start, check_chain(chain).sites),
-    )
-    options = checked_common(steps, 2) | {"seed": whole_number("seed", seed, 0, 2**62)}
-    job = replace(
-        chain_job(chain, spins, method=SAMPLED, trajectories=count, **options), batch=_BATCH
-    )
-    if (method := one_of("method", method, ("auto", SAMPLED, DENSITY))) == "auto":
-        may_be_exact = job.is_bitstring and chain._noise.names and chain.sites <= AUTO_DENSITY_SITES
-        choices = (SAMPLED, DENSITY) if may_be_exact else (SAMPLED,)
-        method = min(choices, key=lambda each: seconds(job, each, "julia", 2))
-    if method == DENSITY and not job.is_bitstring:
-        raise ValueError(f"shots by {DENSITY!r} need a bitstring as their start; use {SAMPLED!r}")
-    if obstacle := past_limit(job, method):
-        raise ValueError(f"shots by {method!r} cannot have {obstacle}")
-    job, cores = replace(job, method=method), thread_count(threads)
+    count = whole_number("shots", shots, 1, MAX_SHOTS)
+    options = checked_common(steps, 2) | checked_sampling(Shots, method, None, seed)
+    spins = checked_start(start, check_chain(chain).sites)
+    job = ChainSettings(chain=chain, start=spins, observable=Shots(), **options)
+    job, cores = replace(job, trajectories=count), thread_count(threads)
+    able = able_methods(job, job.wanted)
+    # Without noise, a batch from a bitstring is one trajectory.
+    exact = [each for each in able if chain._noise.names and not each.error_within(job, inf)]
+    job = job.by_method(min([able[-1], *exact], key=lambda each: each.cost(job)).name)
+    best, share = job.method, max(job.sampled_weight, 1 / job.sampling.batch) if job.sampling else 1
     check_memory(CHAIN, job, cores, backend := requested_backend(backend))
     if (needed := 24 * count * chain.sites) > available_memory():
         raise ValueError(f"{count} shots need about {format_bytes(needed)} of memory; take fewer")
-    # Without noise, a batch from a bitstring is one trajectory.
-    share = max(job.unseen, 1 / _BATCH) if method == SAMPLED else 1
-    saving = share * (seconds(job, method, "numpy", cores) - seconds(job, method, "julia", cores))
-    random = np.random.default_rng(job.seed)
+    saving = share * (best.seconds(job, "numpy", cores) - best.seconds(job, "julia", cores))
+    random, (spec,) = np.random.default_rng(job.seed), best.specs(job)
     with (
-        closing(start_team(backend, cores, saving, job.specs()[0])) as team,
+        closing(start_team(backend, cores, saving, spec)) as team,
         serial_blas(),
         progress_bar(progress, count) as show,
     ):
-        if method == SAMPLED:
-            before, after = _by_trajectories(team, job, show)
+        if job.sampling:
+            before, after = _by_trajectories(team, job, job.sampling.batch, show)
         else:
             before, after = _by_density(team, job, show, random)
     wrong = random.random(after.shape) < np.where(after, *chain.readout.T[::-1])

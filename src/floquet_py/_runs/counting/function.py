@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit, as_circuit
 from ..._physics.angles import Angle
+from ..device.settings import check_chain
 from ..perform import perform
 from .kind import COUNTING
 from .result import CountingResult
@@ -38,6 +39,7 @@ def tebd_counting(
     trajectories: int | None = None,
     seed: int = 0,
     postselect: bool = True,
+    chain: Chain | None = None,
 ) -> CountingResult:
     """The statistics of M, twice the gain in up spins to the right of a bond.
 
@@ -72,6 +74,7 @@ def tebd_counting(
         trajectories: How many. By default, enough for 0.005 in each probability, or `tolerance`.
         seed: Of the trajectories.
         postselect: Count only the shots whose number of ones, as read out, is the prepared one.
+        chain: A `Chain` by name, in place of the first argument.
 
     Returns:
         A `CountingResult`. `mean`, `variance`, `skewness` and `kurtosis` have the shape `(steps +
@@ -82,13 +85,14 @@ def tebd_counting(
         >>> print(f"{run.mean[-1]:.3f} {run.variance[-1]:.3f} {run.kurtosis[-1]:.3f}")
         1.526 2.822 -0.309
     """
-    is_chain = isinstance(circuit, Chain)
-    if (circuit is not None and eta is not None) or (is_chain and lam is not None):
+    given = [each for each in (circuit, chain, eta) if each is not None]
+    subject = given[0] if given else None
+    if len(given) > 1 or (isinstance(subject, Chain) and lam is not None):
         raise ValueError("give one Circuit, one Chain, or eta and lam")
+    if chain is not None:
+        check_chain(chain)
     settings = COUNTING.checked(
-        circuit
-        if isinstance(circuit, Chain)
-        else as_circuit(eta if circuit is None else circuit, lam),
+        subject if isinstance(subject, Chain) else as_circuit(subject, lam),
         steps=steps,
         mu=mu,
         distribution=distribution,

@@ -18,9 +18,9 @@ from ..._model.dynamics import Dynamics
 from ..._uncertainty import counts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
-from ..device.kind import DeviceRun
-from ..device.methods import EXACT, MIXED, SAMPLED
-from ..device.selection import Selection
+from ..device.observables import Counts
+from ..device.result import DeviceRun
+from ..device.selection import Tally
 from ..result import Variables, described
 from .left_out import left_out_names, left_out_share
 from .shots import wall_polarization
@@ -57,8 +57,7 @@ class CountingResult(DeviceRun):
         dephasing: Of a circuit.
         staggered_field: Of a circuit.
         steps: The number of steps, each of two layers.
-        horizon: The steps that the run was begun for, which a checkpoint may not have reached.
-        chi: The largest bond dimension allowed.
+        chi: The largest bond dimension allowed; 0 for trajectories.
         method: What ran: as for `tebd_chain`. A `"density matrix"` is one for each counting field.
         postselect: Whether it is of the shots that kept their number of ones.
         all_noise: Whether the run has the noise that changes that number; see `left_out`.
@@ -66,19 +65,13 @@ class CountingResult(DeviceRun):
         seed: Of the trajectories.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
-        reach: The largest |M| / 2.
-        radius: Of the circle of fields that gives the moments.
-        period: Of the imaginary fields that give the distribution; 0 if there is none.
-        readings: For each step, the real and imaginary part of what it added to log ⟨exp sM/2⟩ at
-            each field; or for another method, the probabilities times `kept`.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
         bond_dimension: `(steps,)`: the largest after each step; 0 for a state vector.
         coarse_chi: The smaller χ behind the error estimate; empty if there was none.
-        coarse_readings: Their `readings`.
         provenance: Versions, platform, date and run time.
     """
 
-    _kind = "counting"
+    _kind, _observable = "counting", Counts
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site",),
         "readings": ("step", "reading"),
@@ -98,18 +91,19 @@ class CountingResult(DeviceRun):
     mu: float
     dephasing: float
     staggered_field: float
-    horizon: int
+    horizon: int  # the steps that it was begun for, which a checkpoint may not have reached
     postselect: bool = True
     all_noise: bool = False
-    reach: int
-    radius: float
-    period: int
+    reach: int  # the largest |M| / 2
+    radius: float  # of the circle of counting fields that gives the moments
+    period: int  # of the imaginary ones that give the distribution; 0 if there is none
+    # What each step added to log ⟨exp sM/2⟩ at each of those, or the probabilities times `kept`.
     readings: FloatArray
     coarse_readings: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
 
     def _statistics(self, readings: FloatArray, untruncated: Any = False) -> _Statistics:
         values = self._values
-        if self.method != MIXED:
+        if not self._method.has_counting_fields:
             moments = counts.moments_of(distribution := _normalized(readings), values)
             return _Statistics(moments, counts.rounding_errors(moments, values), distribution)
         logs = np.ascontiguousarray(readings).view(complex).cumsum(axis=0)
@@ -134,7 +128,7 @@ class CountingResult(DeviceRun):
         """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
         untruncated = self._untruncated
         main = self._statistics(self.readings, untruncated)
-        if self.method in (*EXACT, SAMPLED):
+        if not self._method.has_chi:
             return [main, main]
         coarse = [
             main._replace(
@@ -150,7 +144,7 @@ class CountingResult(DeviceRun):
         """The readings of step 0, where only wrong bits can make M other than 0."""
         if not (self.all_noise and self.chain):
             return np.array([self._values == 0], dtype=float)
-        selection = Selection(self.chain, self.start, self.steps, self.postselect, self.cut)
+        selection = Tally(self.chain, self.start, self.steps, self.postselect, self.cut)
         return selection.counts(selection.at_start())
 
     @derived
@@ -172,7 +166,7 @@ class CountingResult(DeviceRun):
 
     def _sampled_moment_errors(self) -> FloatArray:
         # An event that no trajectory drew could move some weight one value further out.
-        shares, spread = _normalized(self.readings), self._unseen_error / self.kept[1:, None]
+        shares, spread = _normalized(self.readings), self._method.floor(self) / self.kept[1:, None]
         moved = shares + spread * (np.roll(shares, 1, axis=1) - shares)
         unseen = np.abs(self._moments_of(moved) - self._moments_of(shares))
         return np.hypot(self._sampling_error(self._moments_of, "readings"), unseen).T
@@ -180,11 +174,11 @@ class CountingResult(DeviceRun):
     @derived
     def _errors(self) -> FloatArray:
         main, *coarse = self._each_chi
-        floor = ROUNDING if self.method in EXACT else counts.UNTRUNCATED
+        floor = counts.UNTRUNCATED if self._method.cure else ROUNDING
         errors = counts.moment_errors(
             main.moments, np.array([c.moments for c in coarse]), main.fit_error, floor
         )
-        if self.method == SAMPLED:
+        if self.trajectories:
             errors += self._sampled_moment_errors()
         first = np.where(np.isnan(self._moments[:, 0]), np.nan, ROUNDING if coarse else np.nan)
         return np.insert(errors, 0, first, axis=1)
@@ -259,18 +253,21 @@ class CountingResult(DeviceRun):
             return None
         main, *coarse = (each.distribution for each in self._each_chi)
         error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
-        if self.method == SAMPLED:
+        if self.trajectories:
             error += self._sampled_distribution_error()
         # What lies beyond one period has been folded into it, and is less than its ends hold.
         for row, probabilities in (
             zip(error, main, strict=True) if self.period < len(self._values) else ()
         ):
-            row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum() * (self.method == MIXED)
+            row += (
+                np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum()
+                * self._method.has_counting_fields
+            )
         error = np.maximum(error, -main) + np.abs(self.distribution[1:] - main) * (main > 0)
         return from_step_0(error)
 
     def _sampled_distribution_error(self) -> FloatArray:
-        unseen = self._unseen_error / self.kept[1:, None]
+        unseen = self._method.floor(self) / self.kept[1:, None]
         return np.hypot(self._sampling_error(_normalized, "readings"), unseen)
 
     def _is_precise(self, tolerance: float | None) -> bool:
@@ -317,7 +314,7 @@ class CountingResult(DeviceRun):
         """Reasons to distrust the result, as they were warned about."""
         found = []
         poor, truncated = self._step_errors > _WARN_ABOVE, np.append(False, ~self._untruncated)
-        if self.method == SAMPLED and poor.any():
+        if self.trajectories and poor.any():
             found.append(
                 f"sampling makes the moments uncertain by over {_WARN_ABOVE} at step "
                 f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise trajectories, "
@@ -334,6 +331,8 @@ class CountingResult(DeviceRun):
                 f"so little spin has crossed at step {poor.argmax()} that rounding makes the "
                 f"moments uncertain by over {_WARN_ABOVE}"
             )
+        if (lost := np.isnan(self.mean)).any():
+            found.append(f"no shot is kept at step {lost.argmax()}, so its statistics are NaN")
         if self.chain and self.left_out:
             shares = [
                 left_out_share(self.chain, self.start, self.cut, step, variance)
@@ -351,7 +350,7 @@ class CountingResult(DeviceRun):
     def __repr__(self) -> str:
         last = zip(MOMENTS, self._moments[:, -1], self._errors[:, -1], strict=True)
         rows = [(name, format_estimate(value, error)) for name, value, error in last]
-        settings = [f"{self.steps} steps as {self._size}"]
+        settings = [f"{self.steps} steps as {self._method.size(self)}"]
         settings += [] if math.isnan(self.mu) else [f"mu = {self.mu:g}"]
         settings.append(f"cut = {self.cut}" if self.chain else str(Dynamics.of(self)))
         if self.all_noise and self.postselect:

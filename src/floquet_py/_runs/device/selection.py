@@ -15,13 +15,7 @@ import numpy as np
 
 from ..._base.types import FloatArray
 from ..._model.chain import Chain
-
-
-def expected_flips(chain: Chain, steps: int) -> float:
-    """At most, in a run and its readout."""
-    jumps = chain._noise.jumps
-    in_a_layer = np.maximum(jumps.lowering, jumps.raising).sum() + jumps.pair_errors.sum()
-    return float(2 * steps * in_a_layer + chain.readout.max(axis=1).sum())
+from .flips import expected_flips
 
 
 def _range_of_change(start: FloatArray, most: int) -> range:
@@ -29,29 +23,27 @@ def _range_of_change(start: FloatArray, most: int) -> range:
     return range(-min(int((start < 1).sum()), most), min(int((start > -1).sum()), most) + 1)
 
 
+def _most_flips(chain: Chain, steps: int) -> int:
+    """More happen less than once in 10¹⁵ shots."""
+    mean = expected_flips(chain, steps)
+    return math.ceil(mean + 8 * math.sqrt(mean) + 16) if mean else 0
+
+
+def _period(start: FloatArray, flips: int) -> int:
+    """An odd one misses φ = π, where a tilt can be 0. Half of the phases are the conjugates."""
+    changes = _range_of_change(start, flips)
+    return (max(-changes[0], changes[-1]) + 1) | 1
+
+
 def _phases(period: int) -> FloatArray:
     return 2 * np.pi * np.arange(period) / period
 
 
-class Selection:
-    """With `cut` it counts, and else it selects. Odd periods miss φ = π, where a tilt can be 0."""
+class Tilting:
+    """A stack of tilts, each with an angle for every site."""
 
-    def __init__(
-        self, chain: Chain, start: FloatArray, steps: int, postselect: bool, cut: int
-    ) -> None:
-        mean = expected_flips(chain, steps)
-        # More than so many happen less than once in 10¹⁵ shots.
-        flips = math.ceil(mean + 8 * math.sqrt(mean) + 16) if mean else 0
-        of_all = _range_of_change(start, flips if postselect else 0)
-        self._start, self._period = start, (max(-of_all[0], of_all[-1]) + 1) | 1
-        self.changes = _range_of_change(start[cut:], steps * (1 + chain.ring) + flips)
-        # The phases of the other sign give the complex conjugates, and are left out.
-        if cut:
-            on_right = _phases(len(self.changes) | 1)[: len(self.changes) // 2 + 1]
-            pattern = np.outer(on_right, np.arange(chain.sites) >= cut)
-            angles = (_phases(self._period)[:, None, None] + pattern).reshape(-1, chain.sites)
-        else:
-            angles = np.outer(_phases(self._period)[: self._period // 2 + 1], np.ones(chain.sites))
+    def __init__(self, chain: Chain, start: FloatArray, angles: FloatArray) -> None:
+        self._start = start
         phase, (false_one, false_zero) = np.exp(1j * angles)[..., None], chain.readout.T
         read_one = np.transpose([false_one, 1 - false_zero])  # for a true 0 and a true 1
         self.tilts = 1 - read_one + read_one * phase
@@ -76,6 +68,14 @@ class Selection:
             row["tilted_zz"] = row["tilted_spins"][:, :, None] * spins[:, None]
         return {name: values[None] for name, values in row.items()}
 
+
+class Selection(Tilting):
+    def __init__(self, chain: Chain, start: FloatArray, steps: int) -> None:
+        self._period = period = _period(start, _most_flips(chain, steps))
+        super().__init__(
+            chain, start, np.outer(_phases(period)[: period // 2 + 1], np.ones(chain.sites))
+        )
+
     def kept(self, tilted: Mapping[str, Any]) -> dict[str, FloatArray]:
         """For each row, the share of shots that is kept, and their sums of σᶻ and σᶻσᶻ as read."""
         weights = np.append(1, np.full(self._period // 2, 2)) / self._period
@@ -90,6 +90,19 @@ class Selection:
             )
             sums["measured_zz"] = np.where(np.eye(len(self._start)), norm[..., None, None], zz)
         return {name: np.tensordot(weights, values, (0, 1)).real for name, values in sums.items()}
+
+
+class Tally(Tilting):
+    def __init__(
+        self, chain: Chain, start: FloatArray, steps: int, postselect: bool, cut: int
+    ) -> None:
+        flips = _most_flips(chain, steps)
+        self._period = _period(start, flips if postselect else 0)
+        self.changes = _range_of_change(start[cut:], steps * (1 + chain.ring) + flips)
+        on_right = _phases(len(self.changes) | 1)[: len(self.changes) // 2 + 1]
+        pattern = np.outer(on_right, np.arange(chain.sites) >= cut)
+        angles = _phases(self._period)[:, None, None] + pattern
+        super().__init__(chain, start, angles.reshape(-1, chain.sites))
 
     @property
     def reach(self) -> int:
