@@ -1,10 +1,12 @@
 """Gate errors, fields and rings through tables, files and circuits; and Qiskit's back ends."""
 
+import json
 import pickle
 import shutil
 from pathlib import Path
 
 import cirq
+import h5py
 import numpy as np
 import pytest
 from dense import random_chain, spins_of
@@ -51,10 +53,13 @@ def test_tables_files_pickles_and_the_command(tmp_path):
 def test_version_4_checkpoints(tmp_path, name, function, options, more):
     path = shutil.copy(VERSION_4 / f"checkpoint-{name}.h5", tmp_path)
     assert load(path).chain == RING
+    with h5py.File(path, "a") as file:
+        file.attrs["provenance"] = json.dumps(load(VERSION_4 / Path(path).name).provenance | {"seconds": 1000})
     options = options | more | {"start": "010101", "postselect": True}
     resumed, fresh = (function(RING, checkpoint=file, **options) for file in (path, None))
     np.testing.assert_allclose(resumed.kept, fresh.kept, atol=1e-5)
-    assert resumed.provenance["created"] < fresh.provenance["created"] or more
+    # Only a run that has gone on from the file has its seconds.
+    assert resumed.provenance["seconds"] >= 1000 > fresh.provenance["seconds"]
 
 
 @pytest.mark.parametrize("chain", [IDEAL, Chain(GATES[:5], fields=np.arange(6) / 3)])

@@ -38,10 +38,9 @@ def test_a_quenchs_profile_error_covers_four_times_the_chi(mu):
         run = fp.tebd_quench(circuit, steps=14, chi=24, mu=mu, stride=2)
         fine = fp.tebd_quench(circuit, steps=14, chi=96, mu=mu, stride=2, estimate_error=False)
         miss = np.abs(run.profile - fine.profile)
-        assert miss.max() < 1e-6 or (miss <= run.profile_error)[miss > 1e-6].mean() > 0.9
-        assert (
-            run.profile_error.max() < 100 * miss.max() + 1e-3 and np.isnan(fine.profile_error).all()
-        )
+        assert (miss <= run.profile_error + 1e-12).mean() > 0.99
+        assert run.profile_error.max() < 30 * miss.max() + 1e-8
+        assert np.isnan(fine.profile_error).all()
 
 
 def test_estimates_are_numbers_and_a_ballistic_run_does_not_diffuse():

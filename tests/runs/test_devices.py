@@ -233,7 +233,7 @@ GATE = Circuit.from_fsim("0.4pi", "0.8pi")
         (20, {"gate_error": 0.01}, "01", {}, SAMPLED),
         (20, {"dephasing": 0.002}, "01", {"tolerance": 1e-4}, OPERATORS),
         (20, {"dephasing": 0.1}, "01", {}, OPERATORS),
-        (20, {"dephasing": 0.002}, [0.5, -0.5], {}, OPERATORS),
+        (20, {"dephasing": 0.002}, [0.3, -0.3], {}, OPERATORS),
         (20, {"dephasing": 0.002, "ring": True}, [0.5, -0.5], {}, SAMPLED),
         (60, {}, "01", {}, OPERATORS),
         (60, {}, "0" * 30 + "1" * 30, {}, "pure MPS"),

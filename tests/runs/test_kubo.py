@@ -361,13 +361,13 @@ def test_free_fermions_leave_the_full_svd(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("theta", "delta", "magnetization", "steps"),
-    [(1.556, 0.98, 0.67, 35), (1.01, 0.011, 0.6, 150), (0.034, 21.4, 0.03, 143)],
+    ("theta", "delta", "magnetization", "steps", "widest"),
+    [(1.556, 0.98, 0.67, 35, 0.06), (1.01, 0.011, 0.6, 150, 0.01), (0.034, 21.4, 0.03, 143, 2e-4)],
     ids=["near a SWAP", "near free fermions", "slow and deep in the gap"],
 )
-def test_a_background_does_not_hide_a_plateau(theta, delta, magnetization, steps):
+def test_a_background_does_not_hide_a_plateau(theta, delta, magnetization, steps, widest):
     circuit = Circuit.from_fsim(theta, 2 * np.arcsin(delta * np.sin(theta)))
     run = tebd_kubo(circuit, steps=steps, chi=48, magnetization=magnetization)
     estimate = run.drude_weight
     assert abs(estimate.value - drude_bound(circuit, magnetization=magnetization)) < estimate.error
-    assert estimate.error < 0.6 * estimate.value or estimate.window[1] > 0.8 * run.trusted_steps
+    assert estimate.error < widest
