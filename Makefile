@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# uv installs several times faster, but does not read pip's settings, so pip stands behind it.
+install = { $(BIN)/python -m pip install --quiet --disable-pip-version-check uv \
+  && $(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python -e '$1'; } \
+  || $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e '$1'
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
-PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(CURDIR)/.julia-conda/bin:$(PATH)
+PYTEST := $(BIN)/pytest -q -n 2 --dist loadgroup
 
-.PHONY: demo test lint docs benchmarks julia
+.PHONY: demo test quick lint docs benchmarks julia
 
 demo: .venv/.package
 	$(BIN)/floquet-py quench --eta pi/3 --lam 1 --steps 150 --plot quench.png
 
 test: .venv/.dev julia
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(PYTEST)
+
+quick: .venv/.dev julia
+	$(PYTEST) -m 'not slow'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -34,10 +41,10 @@ julia: .venv/.dev
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/.package: pyproject.toml | $(BIN)/python
-	$(PIP) -e .
+.venv/.package: pyproject.toml juliapkg.json | $(BIN)/python
+	$(call install,.)
 	touch $@
 
-.venv/.dev .venv/.benchmarks: .venv/.%: pyproject.toml | $(BIN)/python
-	$(PIP) -e '.[$*]'
+.venv/.dev .venv/.benchmarks: .venv/.%: pyproject.toml juliapkg.json | $(BIN)/python
+	$(call install,.[$*])
 	touch $@ .venv/.package

@@ -66,6 +66,7 @@ def test_chains_move_between_processes_unchanged(idle, outcomes, threads):
 
 
 @pytest.mark.parametrize("dies", [False, True])
+@pytest.mark.slow
 def test_helpers_take_batches_of_trajectories(idle, outcomes, monkeypatch, tmp_path, dies):
     last, begin = started(idle, 2), Helper.begin
     if dies:
@@ -156,6 +157,7 @@ print(len(psutil.Process().children()))
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_a_helper_ends_with_its_parent(ending):
     process = python(
         "import floquet_py as f; f.tebd_kubo('pi/3', 1.0, steps=10**6, backend='numpy', threads=2)"

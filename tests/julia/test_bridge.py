@@ -75,6 +75,7 @@ def test_no_child_outlives_a_killed_parent(julia):
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2])
+@pytest.mark.slow
 def test_a_signal_to_the_whole_job_still_saves(julia, tmp_path, ending):
     process = long_run(tmp_path / "c.h5")
     wait_until((tmp_path / "c.h5").exists)

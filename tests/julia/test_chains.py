@@ -64,6 +64,7 @@ def test_truncated_twins_agree_within_their_error_on_any_threads(julia):
     assert (np.abs(ours.profile - one.profile) <= ours.profile_error).mean() > 0.95
 
 
+@pytest.mark.slow
 def test_counting(julia):
     assert_counting_matches_dense("julia")
     assert_pure_counting_matches_dense("julia")

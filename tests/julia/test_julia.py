@@ -206,6 +206,7 @@ def test_the_infinite_chain_resumes_across_back_ends(julia, tmp_path, first, sec
     )
 
 
+@pytest.mark.slow
 def test_a_peak_with_m_8_within_half_a_percent(julia):
     run = tebd_kubo("3pi/8", 1.0, steps=1000, chi=320, backend="julia")
     estimate, bound = run.drude_weight, drude_bound("3pi/8", 1.0)
@@ -224,6 +225,7 @@ def test_a_polarized_wall_on_julia_reports_its_error_and_leaves_a_pure_state_to_
         assert tebd_quench(TRUNCATED[1], steps=5, backend="julia", **options).backend == "numpy"
 
 
+@pytest.mark.slow
 def test_the_julia_package_passes_its_own_tests(julia):
     command = [
         find_installation().executable,

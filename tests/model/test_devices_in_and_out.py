@@ -14,8 +14,8 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.quantum_info import Statevector
 from qiskit.transpiler import CouplingMap, InstructionProperties
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel
 from qiskit_ibm_runtime import fake_provider
+from qiskit_noise import aers_noise
 
 from floquet_py import Chain, Circuit, load, sweep, tebd_chain, tebd_counting
 from floquet_py._cli import main
@@ -54,7 +54,9 @@ def test_version_4_checkpoints(tmp_path, name, function, options, more):
     path = shutil.copy(VERSION_4 / f"checkpoint-{name}.h5", tmp_path)
     assert load(path).chain == RING
     with h5py.File(path, "a") as file:
-        file.attrs["provenance"] = json.dumps(load(VERSION_4 / Path(path).name).provenance | {"seconds": 1000})
+        file.attrs["provenance"] = json.dumps(
+            load(VERSION_4 / Path(path).name).provenance | {"seconds": 1000}
+        )
     options = options | more | {"start": "010101", "postselect": True}
     resumed, fresh = (function(RING, checkpoint=file, **options) for file in (path, None))
     np.testing.assert_allclose(resumed.kept, fresh.kept, atol=1e-5)
@@ -97,6 +99,7 @@ def test_bad_options(options, message):
 
 
 @pytest.mark.parametrize("name", ["FakeTorino", "FakeSherbrooke", "FakeFez"])
+@pytest.mark.slow
 def test_a_back_ends_line_follows_aers_noise_model(name):
     backend = getattr(fake_provider, name)()
     chain, circuit = Chain.from_backend(backend, TROTTER, sites=6), QuantumCircuit(6)
@@ -104,7 +107,7 @@ def test_a_back_ends_line_follows_aers_noise_model(name):
     circuit.compose(chain.to_qiskit(8), inplace=True)
     circuit.measure_all()
     native = transpile(circuit, backend, initial_layout=list(chain.qubits), optimization_level=1)
-    aer = AerSimulator(method="density_matrix", noise_model=NoiseModel.from_backend(backend))
+    aer = AerSimulator(method="density_matrix", noise_model=aers_noise(backend, chain.qubits))
     counts = aer.run(native, shots=100_000, seed_simulator=0).result().get_counts()
     ones = np.average([list(map(int, s[::-1])) for s in counts], 0, list(counts.values()))
     ours = tebd_chain(chain, start="000111", steps=8).profile[-1]

@@ -72,6 +72,7 @@ def test_a_runs_plot_fits_its_regime_and_has_a_band(function, circuit, options, 
     assert len(bands) == (1 if function is tebd_kubo else 2)
 
 
+@pytest.mark.slow
 def test_reproduce_draws_everything_and_resumes(tmp_path, capsys):
     options = ["--preset", "quick", "--out", str(tmp_path)]
     assert main(["reproduce", *options]) == 0
@@ -126,6 +127,7 @@ assert plt.gca() is ax
     assert "wrote run.png" in output_of(source, cwd=tmp_path)
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_each_plot_once(tmp_path):
     cells = [
         "from floquet_py import *; from floquet_py import plotting\n"

@@ -49,6 +49,7 @@ def printed_by_each_block(page, folder):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_python_examples_run_without_a_warning_and_print_what_is_shown(page, tmp_path):
     pattern = r"^```python\n.*?^```\n(?:\n```text\n(.*?)^```)?"
     shown = re.findall(pattern, page.read_text(), re.DOTALL | re.MULTILINE)
@@ -79,6 +80,7 @@ def test_commands_and_sweep_files(tmp_path):
         assert main(["sweep", str(tmp_path / "scan.toml"), "--dry-run"]) == 0
 
 
+@pytest.mark.slow
 def test_example_script_and_its_sweep_file_share_a_store(tmp_path):
     assert "2pi/3" in run(ROOT / "examples" / "fractal_sweep.py", folder=tmp_path)
     shutil.copy(ROOT / "examples" / "fractal_sweep.toml", tmp_path)
@@ -87,6 +89,7 @@ def test_example_script_and_its_sweep_file_share_a_store(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_fit_finds_the_device_and_exposes_a_wrong_model(tmp_path):
     printed = run(ROOT / "examples" / "fit_device.py", folder=tmp_path)
     right, wrong = map(int, re.findall(r"χ² = (\d+) for 37", printed))
@@ -94,6 +97,7 @@ def test_the_fit_finds_the_device_and_exposes_a_wrong_model(tmp_path):
     assert float(re.search(r"θ = ([\d.]+)", printed)[1]) == pytest.approx(0.9, abs=0.005)
 
 
+@pytest.mark.slow
 def test_example_notebook(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "fsim.ipynb", as_version=4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
@@ -101,6 +105,7 @@ def test_example_notebook(tmp_path):
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
 
 
+@pytest.mark.slow
 def test_the_manual_builds_and_covers_the_interface(tmp_path):
     run("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, folder=ROOT)
     reference = "".join(page.read_text() for page in (tmp_path / "api").rglob("index.html"))

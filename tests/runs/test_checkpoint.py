@@ -27,6 +27,7 @@ def assert_same(run, expected):
 @pytest.mark.parametrize(
     "more", [{}, {"mu": 2.0}, {"mu": np.inf}, {"dephasing": 0.002}, {"sites": 30}, {"stride": 4}]
 )
+@pytest.mark.slow
 def test_a_finished_run_extends(tmp_path, more):
     for steps in (1, 13, 13, 30):
         run = tebd_quench(steps=steps, checkpoint=tmp_path / "c.h5", **OPTIONS, **more)
@@ -34,6 +35,7 @@ def test_a_finished_run_extends(tmp_path, more):
     assert_same(load(tmp_path / "c.h5"), run)
 
 
+@pytest.mark.slow
 def test_sigkill_at_random_moments_and_mid_write(tmp_path):
     path, partial = tmp_path / "c.h5", tmp_path / ".c.h5.partial"
     dice, reached, mid_write = random.Random(0), [], 0
@@ -59,6 +61,7 @@ def test_sigkill_at_random_moments_and_mid_write(tmp_path):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.slow
 def test_a_signal_saves_and_a_second_process_is_refused(tmp_path, number):
     path = tmp_path / "c.h5"
     tebd_quench(steps=2, checkpoint=path, **OPTIONS)
@@ -134,6 +137,7 @@ def small_disk(tmp_path):
     subprocess.run(["umount", tmp_path], check=True)
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(small_disk):
     path, expected = small_disk / "c.h5", tebd_quench(steps=30, **OPTIONS)
     with pytest.warns(FloquetWarning, match="left as it was.*No space left"):

@@ -57,6 +57,7 @@ def test_isotropic_summaries_give_both_amplitudes():
         kpz_constant("pi/3", 1.0)
 
 
+@pytest.mark.slow
 def test_the_error_covers_the_miss():
     run = tebd_correlation(ISOTROPIC, steps=25, chi=32)
     fine = tebd_correlation(ISOTROPIC, steps=25, chi=128, estimate_error=False)

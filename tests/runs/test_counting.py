@@ -70,6 +70,7 @@ def test_swaps_count_as_coins_past_one_period():
     assert run.truncation_error < 1e-3
 
 
+@pytest.mark.slow
 def test_errors_cover_truncation_and_a_tolerance_is_met():
     chain, start = Chain(GATES, dephasing=0.01), np.linspace(0.8, -0.8, 8)
     rows = dense_counting(chain, start, 4, 6)[:, 4:-4]
@@ -145,6 +146,7 @@ def interrupted(monkeypatch, path, subject, **options):
 @pytest.mark.parametrize(
     ("subject", "mu"), [(GOOGLE, 0.5), (GOOGLE, np.inf), (Chain(GATES, dephasing=0.1), 1.0)]
 )
+@pytest.mark.slow
 def test_files_and_checkpoints(tmp_path, monkeypatch, subject, mu):
     options, path = {"mu": mu, "chi": 12, "distribution": mu > 0.5}, tmp_path / "c.h5"
     interrupted(monkeypatch, path, subject, steps=3, **options)

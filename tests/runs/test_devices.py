@@ -111,6 +111,7 @@ def test_the_current_is_what_each_gate_moves(backend, sites, ring, offset, noise
 @pytest.mark.parametrize(
     ("ring", "noise", "start"), [(0, 0.03, "011010"), (1, 0.45, MIXED), (0, 0.45, "000111")]
 )
+@pytest.mark.slow
 def test_trajectories_agree_within_their_errors(backend, ring, noise, start, postselect):
     options = {"start": start, "steps": 3, "observables": ["zz"], "postselect": postselect}
     chain = device(6, ring, noise=noise)
@@ -163,6 +164,7 @@ def test_a_reset_site_and_a_long_chain_with_one_flip(backend):
     assert run.profile[3, 6] == pytest.approx(1 - 2 * 0.95**6, abs=2 * run.profile_error[3, 6])
 
 
+@pytest.mark.slow
 def test_threads_and_a_kill_do_not_change_the_numbers(backend, tmp_path):
     chain, path = device(8, noise=0.01), tmp_path / "c.h5"
     options = {"start": "01" * 4, "steps": 5, "method": SAMPLED, "seed": 7, "backend": backend}
@@ -189,6 +191,7 @@ def test_threads_and_a_kill_do_not_change_the_numbers(backend, tmp_path):
 @pytest.mark.parametrize(
     ("method", "start"), [(EXACT, "0110"), (SAMPLED, "0110"), (SAMPLED, MIXED[:4])]
 )
+@pytest.mark.slow
 def test_shots_pass_a_chi_squared_test(backend, method, start):
     chain, count = device(4, ring=True), 3000 if backend == "numpy" else 50_000
     before, after = simulate_shots(
@@ -204,6 +207,7 @@ def test_shots_pass_a_chi_squared_test(backend, method, start):
 
 @pytest.mark.parametrize("postselect", [False, True])
 @pytest.mark.parametrize(("ring", "start", "cut"), [(0, "011010", 2), (1, MIXED, 3), (0, MIXED, 5)])
+@pytest.mark.slow
 def test_counting_with_all_noise(backend, ring, start, cut, postselect):
     chain, right = device(6, ring), np.bitwise_count(np.arange(64) % 2 ** (6 - cut)).astype(int)
     options = {"start": start, "cut": cut, "steps": 2, "postselect": postselect, "backend": backend}
@@ -277,6 +281,7 @@ def test_beyond_these_methods_counting_names_what_it_leaves_out():
     assert any("leaves out gate_error" in text for text in run.warnings)
 
 
+@pytest.mark.slow
 def test_a_long_neel_chain_is_within_its_bar_by_either_method():
     # Exact rings of 18, 20 and 22 sites give −0.315, −0.328 and −0.333.
     chain, options = Chain(Circuit("pi/3", 1.0), sites=60), {"start": "01" * 30, "steps": 14}

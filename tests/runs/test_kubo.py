@@ -25,6 +25,7 @@ NOISY = Circuit.from_fsim("0.25pi", "0.2pi")
 
 
 @pytest.mark.parametrize(("eta", "chi"), [("pi/2", 32), ("pi/3", 96)])
+@pytest.mark.slow
 def test_the_bound_is_met_within_the_error(eta, chi):
     with warnings.catch_warnings(action="error"):
         run = tebd_kubo(eta, 1.0, steps=600, chi=chi)
@@ -51,6 +52,7 @@ def test_the_isotropic_current_does_not_overshoot(julia):
     assert run.total_current[999] / run.total_current[124] == pytest.approx(2, rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_collapse_is_named_and_left_out(monkeypatch):
     # The weights of a version 2 checkpoint, with which the current does collapse.
     monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda *_: {"reweight": 0.9})
@@ -232,6 +234,7 @@ def test_edges_and_short_runs(circuit, steps):
         {"second_layer": OTHER_GATE, "staggered_field": 0.2},
     ],
 )
+@pytest.mark.slow
 def test_a_checkpoint_resumes_and_extends(tmp_path, more):
     options = {"eta": REAL_GATE, "chi": 24, **more}
     for steps in (1, 13, 13, 70):
@@ -341,6 +344,7 @@ def test_weak_noise_on_a_gapped_gate_is_not_taken_for_settled():
     assert run.diffusion_constant.error == np.inf
 
 
+@pytest.mark.slow
 def test_a_small_chi_does_not_collapse_at_large_m():
     runs = [tebd_kubo("pi/11", 1.2, steps=steps, chi=64) for steps in (150, 333, 1000)]
     estimates, bound = [run.drude_weight for run in runs], drude_bound("pi/11", 1.2)

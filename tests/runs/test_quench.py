@@ -66,6 +66,7 @@ def test_a_long_chain_of_free_fermions(sites):
 
 
 @pytest.mark.parametrize("eta", ["pi/2", "pi/3", "pi/4"])
+@pytest.mark.slow
 def test_tebd_saturates_the_bound(eta):
     with warnings.catch_warnings(action="error"):
         run = tebd_quench(eta, 1.0, steps=100, chi=64, backend="numpy", estimate_error=False)
@@ -91,6 +92,7 @@ def test_strong_bias():
 
 
 @pytest.mark.parametrize("mu", [2, 6, np.inf])
+@pytest.mark.slow
 def test_strong_bias_stays_ballistic(mu):
     # Runs at chi = 256 give the same D(t) at every bias, which a decaying current would miss.
     run = tebd_quench("pi/3", 1.0, steps=70, mu=mu)

@@ -18,6 +18,7 @@ from floquet_py import (
 ISOTROPIC = Circuit.from_fsim("0.4pi", "0.8pi")
 
 
+@pytest.mark.slow
 def test_the_polarized_isotropic_wall():
     run = tebd_quench(ISOTROPIC, steps=60, mu=np.inf)
     assert run.transferred[23] == pytest.approx(14.945, rel=2e-3)

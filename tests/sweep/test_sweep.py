@@ -147,6 +147,7 @@ def test_a_damaged_point_is_computed_again(tmp_path):
         assert run().drude_bound.item() == drude_bound("pi/3", 1.0)
 
 
+@pytest.mark.slow
 def test_a_killed_script_keeps_its_points_and_leaves_no_workers(tmp_path):
     source = """
 import os, sys, time, floquet_py
@@ -262,5 +263,6 @@ def work(_=None):
         ("sys.path.remove(''); open('random.py', 'w').write('1 / 0'); print(work())", False),
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_goes_on_however_its_workers_fail_to_start(tmp_path, ending, here):
     assert output_of(OWN_SWEEP + ending, cwd=tmp_path) == f"([1, 4, 9], {here})\n"
