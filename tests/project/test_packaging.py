@@ -16,6 +16,7 @@ from floquet_py._julia import locate
 packages = {package.name: package for package in juliapkg.deps.find_requirements()[1]}
 assert packages["PythonCall"].version and packages["ITensors"].version
 assert locate.JULIA_PACKAGE.samefile(packages["FloquetXXZ"].path)
+assert packages["FloquetXXZ"].uuid in (locate.JULIA_PACKAGE / "Project.toml").read_text()
 assert (locate.JULIA_PACKAGE / "bin" / "serve.jl").is_file()
 print(locate.JULIA_PACKAGE)
 """
@@ -56,7 +57,7 @@ def test_juliapkg_finds_an_editable_installs_sources(tmp_path):
 
 
 def test_the_pins_name_the_julia_project():
-    pins = json.loads((ROOT / "src/floquet_py/juliapkg.json").read_text())["packages"]
+    pins = json.loads((ROOT / "juliapkg.json").read_text())["packages"]
     project = tomllib.loads((ROOT / "julia" / "FloquetXXZ" / "Project.toml").read_text())
-    assert pins["FloquetXXZ"]["uuid"] == project["uuid"]
+    assert "FloquetXXZ" not in pins
     assert pins["ITensors"]["uuid"] == project["weakdeps"]["ITensors"]
