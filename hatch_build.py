@@ -25,7 +25,8 @@ class IncludeJulia(BuildHookInterface):  # type: ignore[type-arg]
         self._folder = tempfile.TemporaryDirectory()
         (file := Path(self._folder.name, "juliapkg.json")).write_text(json.dumps(pins, indent=2))
         if editable:
-            build_data["force_include_editable"] = {str(file): "floquet_py_pins/juliapkg.json"}
+            # Under the package's own name: of two installs, juliapkg then reads only the first.
+            build_data["force_include_editable"] = {str(file): "floquet_py/juliapkg.json"}
         else:
             files = {"julia": "floquet_py/julia", str(file): "floquet_py/juliapkg.json"}
             build_data["force_include"] |= files

@@ -221,7 +221,7 @@ def test_a_polarized_wall_on_julia_reports_its_error_and_leaves_a_pure_state_to_
     assert 0.2 < 20.705 - run.transferred[-1] < run.transferred_error[-1]
     options = {"mu": np.inf, "checkpoint": tmp_path / "c.h5"}
     tebd_quench(TRUNCATED[1], steps=3, backend="numpy", **options)
-    with pytest.warns(FloquetWarning, match="pure state, so 'numpy' resumes it"):
+    with pytest.warns(FloquetWarning, match="lacks, so 'numpy' resumes it"):
         assert tebd_quench(TRUNCATED[1], steps=5, backend="julia", **options).backend == "numpy"
 
 

@@ -171,8 +171,8 @@ def test_long_points_are_checkpointed_in_the_store(tmp_path, monkeypatch):
 
     write = Checkpoint.write
 
-    def write_then_stop(self, *arguments):
-        write(self, *arguments)
+    def write_then_stop(self, *arguments, **keywords):
+        write(self, *arguments, **keywords)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(driver, "_WORTH_A_CHECKPOINT_SECONDS", 0)

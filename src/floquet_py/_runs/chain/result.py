@@ -233,7 +233,8 @@ class ChainResult(DeviceRun):
             largest += f", judged by chi = {self.coarse_chi[0]}"
         elif self._method.has_chi:
             largest = "not estimated"
-        rows.append((self._method.cause, largest))
+        is_exact = not (self.trajectories or self._method.has_chi)
+        rows.append(("truncation", "none") if is_exact else (self._method.cause, largest))
         size = f"{self.steps} steps as {self._method.size(self)}"
         return described(self, str(self.chain), size, rows)
 
