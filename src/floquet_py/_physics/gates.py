@@ -50,6 +50,11 @@ def fsim_angles(gate: ComplexArray) -> tuple[float, float]:
     return theta, -cmath.phase(gate[0, 0] * gate[3, 3] / determinant)
 
 
+def relative_turn(gate: ComplexArray) -> float:
+    """Its ζ, modulo π: how far it turns one spin about z against the other."""
+    return cmath.phase(gate[2, 2] * gate[1, 1].conjugate()) / 2
+
+
 def six_vertex_couplings(gate: ComplexArray) -> tuple[float, float] | None:
     """J and J', if the gate has no z phases."""
     if np.abs(gate - gate[::-1, ::-1]).max() > 1e-15:

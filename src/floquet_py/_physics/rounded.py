@@ -79,14 +79,14 @@ def warn_if_degrees(name: str, angles: Iterable[float]) -> bool:
 
 
 def warn_if_rounded_field(field: float) -> None:
-    turns = round(field / math.pi)
-    miss, rounding = abs(field - turns * math.pi), max(last_digit(field), _TOO_CLOSE)
+    turns = round(2 * field / math.pi)
+    miss, rounding = abs(field - turns * math.pi / 2), max(last_digit(field), _TOO_CLOSE)
     if (
         not warn_if_degrees("staggered_field", [field])
         and turns
         and 1e-14 * abs(field) < miss < rounding
     ):
-        label = format_fraction(turns, 1)
+        label = format_fraction(turns, 2) if turns % 2 else format_fraction(turns // 2, 1)
         warn(
             f"staggered_field = {field:.10g} looks like a rounded {label}, which would leave the "
             f"circuit integrable. It is taken as it stands; write '{label}' if that is meant."

@@ -44,6 +44,9 @@ UNSEEN_EVENTS = 1.0
 # --- The circuit's own times
 # A run is long enough after so many of its longest time. Fewer steps than these resolve nothing.
 LONG_ENOUGH, SHORTEST = 2.0, 8
+# In twice the time a ballistic current doubles. Growth above the first counts as that, and growth
+# under the second does not.
+STILL_BALLISTIC, NOT_YET_BALLISTIC = 1.6, 1.5
 # Dephasing p scatters a spin at this rate times p.
 SCATTERING_PER_DEPHASING = 8
 

@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.types import FloatArray
 from .._model.circuit import Circuit
 from .._model.dynamics import Dynamics
 from .._physics.gates import layer_gates
@@ -94,7 +95,9 @@ class Timescales:
     def _scattering_rate(self) -> float:
         """By dephasing, and by the golden rule in the difference between the layers."""
         dynamics = self.dynamics
-        first, second = layer_gates([c.gate for c in dynamics.layers], dynamics.staggered_field)
+        thetas, phis, detuning = dynamics.invariants
+        plain = (Circuit._from_couplings(t / 2, p / 4) for t, p in zip(thetas, phis, strict=True))
+        first, second = layer_gates((circuit.gate for circuit in plain), -detuning / 2)
         push, hop = float(np.abs(first - second).max()), max(map(_hop_rate, dynamics.layers))
         # Far off resonance a spin hops only at second order.
         coherent = (push * hop) ** 2 / (push**3 + hop**3 + 1e-300)
@@ -110,7 +113,7 @@ class Timescales:
     def longest(self) -> Time:
         """The time before which a run says little about the coefficients."""
         dynamics = self.dynamics
-        if all(map(_is_trivial, dynamics.layers)):
+        if dynamics.regime == "frozen" or all(map(_is_trivial, dynamics.layers)):
             return Time(0.0, "")
         if not dynamics.integrable:
             return Time(_steps(self._scattering_rate()), "to scatter")
@@ -133,3 +136,25 @@ class Timescales:
             f"{purpose}, and it has {steps}. It needs {_count(needed)} steps; until then "
             "the coefficients' errors are wide, though its curves hold"
         )
+
+    def out_of_regime(self, current: FloatArray) -> str | None:
+        """The warning for a total current that does not grow as its regime's should."""
+        dynamics, steps = self.dynamics, len(current)
+        if steps < fitted.SHORTEST:
+            return None
+        # Over two steps, since a current may alternate.
+        growth = current[-2:].sum() / (current[steps // 2 - 2 : steps // 2].sum() + 1e-300)
+        if dynamics.is_presumed and growth > fitted.STILL_BALLISTIC and not self.too_short(steps):
+            return (
+                f"diffusion was only presumed, and after {steps} steps the current still grows as "
+                "a ballistic one does. These layers may be integrable too, or scatter very slowly: "
+                "read drude_weight, and not diffusion_constant"
+            )
+        by_background = dynamics.integrable and dynamics.regime != dynamics.circuit.regime
+        if by_background and growth < fitted.NOT_YET_BALLISTIC:
+            return (
+                "the run is too short for its Drude weight: so near zero magnetization the "
+                f"ballistic part of the current is small, and after {steps} steps it does not yet "
+                "lead. Its curves hold"
+            )
+        return None

@@ -188,7 +188,7 @@ def plot_exponent(
     check_kind(run, "kubo", "quench")
     last, (power, name) = _trusted(run), EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
-        text = f"{run.regime} (α → {name})"
+        text = f"{run._dynamics.expected} (α → {name})"
         ax.plot(np.arange(1, last + 1), run.exponent[:last], color=colour, label=text)
         ax.axhline(power, color=colour, linestyle=":")
         ax.set(

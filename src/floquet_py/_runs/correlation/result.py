@@ -16,6 +16,7 @@ from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
 from ..._theory.kpz import shapes_of_variance
 from ..._uncertainty.profiles import correlation_error, from_step_0
+from ..._uncertainty.timescales import Timescales
 from ..result import Run, Variables, described
 from ..transport.spectra import gaussian_window, real_frequencies, resolution_of
 from ..transport.summary import amplitude_rows, fitted_amplitude
@@ -145,13 +146,20 @@ class CorrelationResult(Run):
             f"truncation makes the correlation uncertain by {self.truncation_error:.0%} of its "
             "peak; raise chi, or pass tolerance="
         )
-        return (message,) if self.truncation_error > _WARN_ABOVE else ()
+        found = [message] if self.truncation_error > _WARN_ABOVE else []
+        if self._dynamics.is_presumed and Timescales(self._dynamics).out_of_regime(
+            np.diff(self.variance)
+        ):
+            found.append(
+                "diffusion was only presumed, and the correlation still spreads ballistically"
+            )
+        return tuple(found)
 
     def __repr__(self) -> str:
         error = self.correlation_error[-1, len(self.positions) // 2]
         rows = [
             ("at x = 0", format_estimate(self.autocorrelation[-1], error)),
-            ("width", f"{max(self.variance[-1], 0) ** 0.5:.4g} sites  ({self.regime})"),
+            ("width", f"{max(self.variance[-1], 0) ** 0.5:.4g} sites  ({self._dynamics.expected})"),
         ]
         if self.regime == "superdiffusive":
             rows += amplitude_rows(self.circuit, fitted_amplitude(np.diff(self.variance)))

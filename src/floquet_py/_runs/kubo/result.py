@@ -162,7 +162,7 @@ class KuboResult(TransportRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = list(filter(None, [self._timescales.too_short(self.steps)]))
+        found = self._regime_warnings
         if self.untrusted_from is not None:
             found.append(
                 f"truncation spoils the current from step {self.untrusted_from} of {self.steps}, "

@@ -78,8 +78,17 @@ class TransportRun(Run):
 
     @property
     def regime(self) -> str:
-        """The transport to expect: the circuit's regime, unless an option changes it."""
+        """The transport to expect: the circuit's regime, unless an option changes it.
+
+        Where only a field or a second layer breaks integrability, `"diffusive"` is presumed. The
+        summary says so, and a run that stays ballistic warns.
+        """
         return self._dynamics.regime
+
+    @property
+    def _regime_warnings(self) -> list[str]:
+        scales, current = self._timescales, self.total_current[: self._currents.trusted or None]
+        return list(filter(None, [scales.too_short(self.steps) or scales.out_of_regime(current)]))
 
     @property
     def crossover_step(self) -> int | None:
