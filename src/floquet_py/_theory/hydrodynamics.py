@@ -29,6 +29,8 @@ _MOST_GRIDS, _MOST_ENTRIES = 6, 2**21
 _ENDLESS = Fraction(1, 10**12)
 # A string longer than this over μ / 2 is empty.
 _EMPTY = 7.0
+# An odd number, so that the middle ray is among them.
+_RAYS_SUMMED = 81
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -37,7 +39,7 @@ class HydrodynamicProfile(ReadOnlyArrays):
 
     Attributes:
         velocity: The rays x / t, in sites per step.
-        spin: ⟨σᶻ⟩ on each.
+        spin: ⟨σᶻ⟩ on each, averaged over odd and even sites.
         current: The σᶻ that passes to the right there in a step.
         error: The estimated numerical error of either.
     """
@@ -46,6 +48,11 @@ class HydrodynamicProfile(ReadOnlyArrays):
     spin: FloatArray
     current: FloatArray
     error: FloatArray
+
+    @property
+    def sublattices(self) -> FloatArray:
+        """`(2, …)`: ⟨σᶻ⟩ on odd and on even sites. A current keeps them apart for ever."""
+        return np.array([self.spin + self.current / 2, self.spin - self.current / 2])
 
 
 class _Rapidities(NamedTuple):
@@ -138,6 +145,25 @@ def solve_rays(
         found[inside] = _refined(circuit, speeds[inside], fields, grids)
     spin, current, error = (column.reshape(velocity.shape) for column in found.T)
     return HydrodynamicProfile(velocity=velocity, spin=spin, current=current, error=error)
+
+
+def quench_drude_weight(circuit: Circuit, halves: Halves) -> float:
+    """The limit of that quench's D(t), from the current on all rays; NaN if it is not resolved."""
+    speeds = np.linspace(-2, 2, _RAYS_SUMMED + 1)
+    try:
+        for _ in range(2):
+            middles = (speeds[1:] + speeds[:-1]) / 2
+            current = solve_rays(circuit, middles, halves, grids=2).current
+            total = float(current @ np.diff(speeds))
+            # A slow gate fills few of the rays, so the second round spreads all over those.
+            filled = np.flatnonzero(np.abs(current) >= 1e-4 * np.abs(current).max())
+            if filled[-1] - filled[0] > _RAYS_SUMMED / 3:
+                break
+            ends = speeds[max(filled[0] - 1, 0)], speeds[min(filled[-1] + 2, _RAYS_SUMMED)]
+            speeds = np.linspace(*ends, _RAYS_SUMMED + 1)
+    except ConvergenceError:
+        return math.nan
+    return total / (4 * halves.half_difference)
 
 
 def hydrodynamic_profile(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import has_z_phases
 from ..._model.dynamics import Dynamics
 from ..._model.halves import Halves
-from ..._theory.hydrodynamics import solve_rays
+from ..._theory.hydrodynamics import quench_drude_weight, solve_rays
 from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
@@ -24,7 +25,7 @@ from ..._uncertainty.profiles import profile_error
 from ..._uncertainty.truncation import Currents, late_share
 from ..result import Variables
 from ..transport.result import TransportRun
-from ..transport.summary import summary
+from ..transport.summary import beside_theory, summary
 
 if TYPE_CHECKING:
     import xarray
@@ -109,6 +110,14 @@ class QuenchResult(TransportRun):
     @property
     def _dynamics(self) -> Dynamics:
         return replace(super()._dynamics, magnetization=self._halves.mean)
+
+    @cached_property
+    def _exact(self) -> dict[str, float]:
+        """Between unequal halves, D(t) tends to a mean over all rays of their own hydrodynamics."""
+        exact = super()._exact
+        if self._dynamics.integrable and not self._halves.are_opposite:
+            exact["drude_bound"] = quench_drude_weight(self.circuit, self._halves)
+        return exact
 
     @property
     def _is_linear(self) -> bool:
@@ -211,7 +220,7 @@ class QuenchResult(TransportRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = list(filter(None, [self._timescales.too_short(self.steps)]))
+        found = self._regime_warnings
         if self.end_reached is not None:
             found.append(
                 f"the front reached the ends of the chain at step {self.end_reached}, so later "
@@ -247,8 +256,8 @@ class QuenchResult(TransportRun):
             return f"|profile| reaches {peak:.3g}"
         if self.steps >= 8 and estimate.value - estimate.time_error > 2.05:
             return f"the Drude weight {estimate} is above that of a SWAP circuit"
-        bound = self._exact["drude_bound"]
-        if self._is_linear and estimate.value + estimate.time_error < 0.98 * bound:
+        bound = self._exact["drude_bound"] if self._is_linear else 0.0
+        if bound and estimate.value + estimate.time_error < 0.98 * bound:
             return f"the Drude weight {estimate} is below the Mazur bound {bound:.6g}"
         return None
 
@@ -264,13 +273,10 @@ class QuenchResult(TransportRun):
         if not self._dynamics.integrable:
             return rows
         try:
-            ray = solve_rays(self.circuit, np.zeros(()), self._halves)
+            exact = float(solve_rays(self.circuit, np.zeros(()), self._halves).current)
         except ConvergenceError:
-            return rows | {"": "hydrodynamics is not resolved this near |Δ| = 1 or a SWAP"}
-        off = f"  (TEBD is {measured / ray.current - 1:+z.2%} off)" if ray.current else ""
-        return rows | {
-            "": f"hydrodynamics {format_estimate(float(ray.current), float(ray.error))}{off}"
-        }
+            exact = math.nan
+        return rows | {"": f"hydrodynamics {beside_theory(self, measured, exact)}"}
 
     def __repr__(self) -> str:
         moved, error = self.transferred[-1], self.transferred_error[-1]

@@ -25,14 +25,24 @@ def _beside(measured: float, exact: float, linear: bool) -> str:
     return f"{exact:.6g}  (TEBD is {measured / exact - 1:+z.2%} off)" if exact else "0"
 
 
-def _ballistic(run: TransportRun, linear: bool) -> Rows:
+def beside_theory(run: TransportRun, measured: float, exact: float) -> str:
+    """A ballistic quantity's exact value, and how far the run is from it if that means anything."""
+    if math.isnan(exact):
+        return "not resolved this near |Δ| = 1 or a SWAP"
+    shown = (
+        f"{exact:.3g}" if run._kind == "quench" and run._dynamics.magnetization else f"{exact:.6g}"
+    )
+    if exact and run._timescales.out_of_regime(run.total_current):
+        return f"{shown}  (the run is too short to compare)"
+    return f"{shown}  (TEBD is {measured / exact - 1:+z.2%} off)" if exact else "0"
+
+
+def _ballistic(run: TransportRun) -> Rows:
     estimate, dynamics = run.drude_weight, run._dynamics
     rows = [("Drude weight", str(estimate))]
     if dynamics.integrable:
         name = "hydrodynamics" if dynamics.magnetization else "Mazur bound"
-        # At half filling the bound holds at every bias.
-        holds = linear or not dynamics.magnetization
-        rows.append((name, _beside(estimate.value, run._exact["drude_bound"], holds)))
+        rows.append((name, beside_theory(run, estimate.value, run._exact["drude_bound"])))
     if peak := unresolved_peak(run._timescales, estimate):
         rows.append(
             ("", f"the run is too short to tell eta from the peak at {format_fraction(*peak)}")
@@ -49,6 +59,8 @@ def _diffusive(run: TransportRun, linear: bool) -> Rows:
     if run._dynamics.integrable:
         exact = run._exact["exact_diffusion_constant"]
         rows.append(("hydrodynamics", _beside(estimate.value, exact, linear)))
+    elif run._timescales.out_of_regime(run.total_current):
+        rows.append(("Drude weight", str(run.drude_weight)))
     return rows
 
 
@@ -101,7 +113,7 @@ def summary(
     last: int = 0,
 ) -> str:
     """`last` is the step whose exponent is shown, by default the run's own last."""
-    expected = f"{run.regime}: {_EXPECTED[run.regime]}"
+    expected = f"{run._dynamics.expected}: {_EXPECTED[run.regime]}"
     if not linear and run.regime not in ("ballistic", "frozen"):
         expected = f"a strong bias need not follow linear response, which is {run.regime}"
     exponent = ("exponent", f"{run.exponent[last - 1]:.3f}  ({expected})")
@@ -117,7 +129,7 @@ def summary(
             *[("exact", "Drude weight 0, diffusion constant infinite")] * linear,
         ]
     else:
-        lead = _ballistic if run.regime == "ballistic" else _diffusive
-        rows = [*lead(run, linear), *_crossover(run), exponent, *more.items()]
+        lead = _ballistic(run) if run.regime == "ballistic" else _diffusive(run, linear)
+        rows = [*lead, *_crossover(run), exponent, *more.items()]
     rows.append(("truncation", _truncation(run, tracked)))
     return described(run, title, ", ".join(filter(None, (sizes, str(run._dynamics)))), rows)
