@@ -227,7 +227,7 @@ def test_finite_mazur_bound():
         (lambda: it.transfer_matrix(Circuit.from_couplings(0, 0.3), PHI, 4), "diagonal gate"),
         (lambda: it.r_check(Circuit.from_couplings(0.3, 0.3), -1), "pole"),
         (lambda: it.local_charges(CIRCUIT, 4, order=4), "order"),
-        (lambda: it.quasienergies(CIRCUIT, 20, ones=1), "sites"),
+        (lambda: it.quasienergies(CIRCUIT, 202, ones=1), "sites"),
         (lambda: it.quasienergies(CIRCUIT, 6, ones=7), "ones"),
         (lambda: it.quasienergies(CIRCUIT, 6, ones=1, momentum=3), "momentum"),
         (lambda: it.finite_mazur_bound(CIRCUIT, [it.spin_z(1, 4)]), "does not commute"),

@@ -69,6 +69,8 @@ def test_operators_and_kernels(calls, top, m):
         agree(it.quasilocal_charge, shifted, phi, 6)
     for other in (TRUNCATED[2], *(Circuit.from_couplings(0.3, jz) for jz in (0.3, -0.3))):
         agree(it.transfer_matrix, other, phi, 4)
+    flux = np.diag(np.exp([0, 0.3j, 0, 0]))
+    agree(it.transfer_matrix, Circuit.from_gate(flux @ circuit.gate), phi, 4)
     if m <= 3:  # it vanishes on rings of under 2m sites
         agree(it.orthogonal_charge, circuit, phi, 6)
     agree(it.auxiliary_transfer_matrix, eta, phi, phi2)

@@ -134,7 +134,7 @@ const CALLS = Dict{String,Function}(
     end,
     "transfer_matrix" => r -> matrix_reply(transfer_matrix(point_of(r)..., scalar(r, "s"), scalar(r, "sites"))),
     "six_vertex_transfer_matrix" => r -> matrix_reply(
-        six_vertex_transfer_matrix(scalar(r, "eta"), scalar(r, "lam"), scalar(r, "phi"), scalar(r, "sites"); rational=scalar(r, "is_rational") == 1),
+        six_vertex_transfer_matrix(scalar(r, "eta"), scalar(r, "lam"), scalar(r, "phi"), scalar(r, "sites"); rational=scalar(r, "is_rational") == 1, twist=scalar(r, "twist")),
     ),
     "quasilocal_charge" => r -> matrix_reply(quasilocal_charge(point_of(r)..., scalar(r, "sites"))),
     "auxiliary_transfer_matrix" =>

@@ -81,13 +81,16 @@ function transfer_matrix(ratio::Rational, lam::Number, φ::Number, s::Number, si
 end
 
 """
-    six_vertex_transfer_matrix(η, λ, φ, sites; rational=false)
+    six_vertex_transfer_matrix(η, λ, φ, sites; rational=false, twist=0)
 
-The staggered transfer matrix `T(φ)` with a spin-½ auxiliary space, at any `η` and `λ`. `rational` is that of [`r_check`](@ref).
+The staggered transfer matrix `T(φ)` with a spin-½ auxiliary space, at any `η` and `λ`. `rational` is that of [`r_check`](@ref),
+and `twist` puts the phases `exp(±i twist)` on the hops.
 """
-function six_vertex_transfer_matrix(η::Number, λ::Number, φ::Number, sites::Integer; rational::Bool=false)
+function six_vertex_transfer_matrix(η::Number, λ::Number, φ::Number, sites::Integer; rational::Bool=false, twist::Real=0)
     function lax(site)
         R = r_check(η, staggered(φ, λ, site); rational)[[1, 3, 2, 4], :]
+        R[3, 3] *= cis(twist)
+        R[2, 2] *= cis(-twist)
         return [R[(2i - 1):(2i), (2j - 1):(2j)] for i in 1:2, j in 1:2]
     end
     return closed_string(lax, sites, [(1, 1), (2, 2)])

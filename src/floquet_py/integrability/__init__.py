@@ -1,8 +1,11 @@
 """The paper's integrable structure, as dense NumPy arrays and closed forms.
 
 Sites count from 1, site 1 is the most significant bit, and bit 0 is spin up. The inner product is
-⟨A, B⟩ = tr(A†B) / 2^N. Dense operators take up to 12 sites. A circuit from `Circuit.from_gate`
-stands here for its fSim gate, without the z phases.
+⟨A, B⟩ = tr(A†B) / 2^N. Dense operators take up to 12 sites.
+
+A gate's z phases put a flux through the ring. The propagator, the currents, the spectrum,
+`transfer_matrix` and the local charges are those of the gate as it is given. The quasi-local
+charges and the R-matrix leave the phases out, and warn. No overlap for each site depends on them.
 
 A function with `backend=` has a twin in Julia: it takes `"auto"`, `"numpy"` or `"julia"`.
 """

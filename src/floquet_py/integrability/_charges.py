@@ -14,6 +14,7 @@ from .._model.circuit import Circuit
 from ._domain import MAX_DENSE_SITES, argument, commensurate, nonzero_sine, ring_size
 from ._lax import PAULI_COMPONENTS, dual_lax, lax_operator
 from ._on_julia import julia_circuit, on_julia
+from ._phases import warn_of_phases
 from ._ring import inner, magnetization, on_sites, spins
 from ._transfer import checked_string, closed_string, staggered_trace
 
@@ -46,6 +47,7 @@ def quasilocal_charge(
         True
     """
     _, m, lam = commensurate(circuit)
+    warn_of_phases(circuit)
     point = julia_circuit(circuit) | checked_string(phi, lam, sites, math.isqrt(2 * m * m))
     if (value := on_julia(backend, "quasilocal_charge", **point)) is not None:
         return np.asarray(value)
@@ -64,6 +66,7 @@ def remainder(circuit: Circuit, phi: complex, sites: int) -> ComplexArray:
         A `(2**sites, 2**sites)` matrix: p_N(φ) = Z − Z_∞. It includes the factor 1 / (2η sin η) of
         Z.
     """
+    warn_of_phases(circuit)
     return _derivative_of_trace(circuit, phi, sites, lowest=1)
 
 
@@ -86,6 +89,7 @@ def charge_density(circuit: Circuit, phi: complex, length: int, sign: int) -> Co
         q^± as a `(2**length, 2**length)` matrix. It has σ⁻ on its first site and σ⁺ on its last.
     """
     (eta, m, lam), phi = commensurate(circuit), argument("phi", phi)
+    warn_of_phases(circuit)
     length = whole_number("length", length, 2, MAX_DENSE_SITES)
     arguments = [phi - _sign(sign) * (-1) ** n * lam / 2 for n in range(length)]
     state = np.eye(m, dtype=complex)[1:2]

@@ -10,10 +10,10 @@ from scipy import linalg
 
 from .._base.checks import real_number, whole_number
 from .._base.types import FloatArray
-from .._model.circuit import Circuit, ideal_gate
+from .._model.circuit import Circuit
 from ._domain import check_circuit, ring_size
 from ._ring import layer, sparse_current, spins, total_current
-from ._spectrum import layers_on, momentum_basis, step_in, with_ones
+from ._spectrum import layers_on, momentum_basis, orbits_of, step_in, with_ones
 
 MAX_SECTOR_SITES = 16
 
@@ -25,11 +25,11 @@ def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatAr
         states = with_ones(sites, ones)
         layers, current = layers_on(states, circuit, sites), whole_current[states][:, states]
         for momentum in range(sites // 2 if ones else 1):
-            basis = momentum_basis(states, sites, momentum)
+            basis = momentum_basis(orbits_of(states, sites), momentum)
             # Schur vectors stay orthonormal in degenerate spaces, where eigenvectors need not.
             triangle, vectors = linalg.schur(step_in(basis, layers), output="complex")
             elements = vectors.conj().T @ (basis.conj().T @ current @ basis @ vectors)
-            # Spin flip gives the sector of opposite magnetization the same numbers.
+            # A spin flip and a reflection give the opposite magnetization the same numbers.
             yield (
                 np.angle(triangle.diagonal()),
                 np.abs(elements) ** 2 * (1 if 2 * ones == sites else 2) / 2**sites,
@@ -93,7 +93,7 @@ def finite_mazur_bound(circuit: Circuit, charges: Iterable[ArrayLike]) -> float:
             "charges must be a list of square matrices, all on the same number of sites"
         )
     current = total_current(circuit, sites).ravel()
-    step = layer(ideal_gate(circuit), 2, sites) @ layer(ideal_gate(circuit), 1, sites)
+    step = layer(circuit.gate, 2, sites) @ layer(circuit.gate, 1, sites)
     columns = []
     for index, operator in enumerate(operators):
         size = np.linalg.norm(operator)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from functools import reduce
 from typing import Any
 
@@ -13,7 +12,7 @@ from scipy import sparse
 from .._base.checks import whole_number
 from .._base.types import ComplexArray, FloatArray
 from .._model.chain import Chain
-from .._model.circuit import Circuit, ideal_gate
+from .._model.circuit import Circuit
 from ._domain import check_circuit, ring_size
 
 
@@ -39,7 +38,7 @@ def gate_of(circuit: Circuit | ArrayLike) -> ComplexArray:
     if isinstance(circuit, Chain):
         raise ValueError("the ring has one gate, so pass one of the Chain's gates, not the Chain")
     if isinstance(circuit, Circuit):
-        return ideal_gate(circuit)
+        return circuit.gate
     try:
         gate = np.asarray(circuit, dtype=complex)
     except (TypeError, ValueError):
@@ -114,17 +113,13 @@ def spin_flip(sites: int) -> FloatArray:
 
 def sparse_current(circuit: Circuit, targets: range, sites: int) -> Any:
     """The currents into the sites in `targets`, summed."""
-    # The paper's coefficients in terms of J, a form that also holds on the isotropic line.
-    hop, bias = 1j * math.sin(4 * circuit.j), 2 * math.sin(2 * circuit.j) ** 2
-    density = np.zeros((4, 4), complex)
-    density[1:3, 1:3] = [[bias, hop], [-hop, -bias]]
+    gate, right_spin = circuit.gate, np.diag([1, -1, 1, -1])
+    density = gate.conj().T @ right_spin @ gate - right_spin
     total = 0
     for site in targets:
         current = on_sites(density, site - 1, sites)
         if site % 2:
-            before = on_sites(ideal_gate(circuit), site - 2, sites) @ on_sites(
-                ideal_gate(circuit), site, sites
-            )
+            before = on_sites(gate, site - 2, sites) @ on_sites(gate, site, sites)
             current = before.conj().T @ current @ before
         total = total + current
     return total

@@ -13,6 +13,7 @@ from .._base.types import ComplexArray
 from .._model.circuit import Circuit, first_argument
 from .._physics.angles import Angle
 from ._domain import argument, check_circuit, nonzero_sine
+from ._phases import Phases, warn_of_phases
 
 SWAP = [0, 2, 1, 3]
 
@@ -23,18 +24,20 @@ class SixVertex(NamedTuple):
     eta: complex
     lam: complex = 0.0
     is_rational: bool = False
+    twist: float = 0.0  # the χ of a gate with z phases
 
     @classmethod
     def of(cls, circuit: Circuit) -> SixVertex:
-        if check_circuit(circuit).regime == "superdiffusive":
+        twist = Phases.of(check_circuit(circuit)).chi
+        if circuit.regime == "superdiffusive":
             lam = -1j * math.tan(2 * circuit.jz)
             is_turned = math.tan(2 * circuit.j) * math.tan(2 * circuit.jz) < 0
-            return cls(math.pi if is_turned else 0.0, lam, is_rational=True)
+            return cls(math.pi if is_turned else 0.0, lam, True, twist)
         if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
             raise ValueError(
                 "the R-matrix is only a limit for a SWAP or a diagonal gate; move circuit off them"
             )
-        return cls(argument("eta", circuit.eta), argument("lam", circuit.lam))
+        return cls(argument("eta", circuit.eta), argument("lam", circuit.lam), False, twist)
 
     def off_the_pole(self, u: complex) -> complex:
         u = argument("u", u)
@@ -57,7 +60,7 @@ class SixVertex(NamedTuple):
         series[0, 0, 0] = series[0, 3, 3] = 1
         series[:, 1, 1] = series[:, 2, 2] = _divided(stay, denominator)
         series[:, 1, 2] = series[:, 2, 1] = _divided(hop, denominator)
-        return series
+        return series * Phases(0.0, self.twist).on_hops()
 
     def lax(self, u: complex, order: int = 0) -> ComplexArray:
         """R(u) as [spin, spin, auxiliary, auxiliary].
@@ -114,7 +117,8 @@ def r_check(
     if (eta := first_argument(eta, circuit)) is None or u is None:
         raise ValueError("give eta or a Circuit, and the spectral argument u")
     model = SixVertex.of(eta) if isinstance(eta, Circuit) else SixVertex(argument("eta", eta))
-    return np.asarray(model.r_check(u)[0])
+    warn_of_phases(eta)
+    return np.asarray(model._replace(twist=0.0).r_check(u)[0])
 
 
 def r_matrix(

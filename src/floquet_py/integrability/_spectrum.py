@@ -2,32 +2,45 @@
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from functools import reduce
+from itertools import combinations
+from operator import matmul
+from typing import Any, Literal, overload
 
 import numpy as np
 from scipy import linalg, sparse
 
-from .._base.checks import whole_number
+from .._base.checks import flag, whole_number
 from .._base.types import ComplexArray, FloatArray, IntArray
-from .._model.circuit import Circuit, ideal_gate
+from .._model.circuit import Circuit
 from ._domain import check_circuit, ring_size
-from ._ring import layer
+from ._phases import Phases
 
-_MAX_SITES = 18
+_MAX_SITES = 200
+# Those of 18 half-filled sites, and 1 GB of eigenvectors.
+_MAX_BITSTRINGS, _MAX_ENTRIES = math.comb(18, 9), 2**26
 # An eigenvalue this close to the pole of the Cayley transform costs the others their digits.
 _NEAR_THE_POLE = 1e-5
 
 
 def with_ones(sites: int, ones: int) -> IntArray:
-    return np.flatnonzero(np.bitwise_count(np.arange(2**sites)) == ones)
+    """Sorted. Past 62 sites they are Python's own integers."""
+    states = sorted(sum(1 << bit for bit in bits) for bits in combinations(range(sites), ones))
+    return np.array(states, dtype=np.int64 if sites < 63 else object)
 
 
-def momentum_basis(states: IntArray, sites: int, momentum: int) -> Any:
-    """Sparse columns, on these states, that have this momentum under the shift by two sites."""
-    cells = sites // 2
+def orbits_of(states: IntArray, sites: int) -> IntArray:
+    """A column for each orbit under the shift by two sites to the right, as indices of `states`."""
+    shifts = np.arange(0, sites, 2).astype(states.dtype)[:, None]
+    shifted = (states >> shifts) | ((states & (2**shifts - 1)) << (sites - shifts))
+    return np.searchsorted(states, shifted[:, shifted.min(axis=0) == states])
+
+
+def momentum_basis(orbits: IntArray, momentum: int) -> Any:
+    """Sparse columns, on those states, that have this momentum."""
+    cells = len(orbits)
     shifts = 2 * np.arange(cells)[:, None]
-    orbits = (states >> shifts) | ((states & (2**shifts - 1)) << (sites - shifts))
-    orbits = np.searchsorted(states, orbits[:, orbits.min(axis=0) == states])
     columns = np.broadcast_to(np.arange(orbits.shape[1]), orbits.shape)
     phases = np.broadcast_to(np.exp(1j * np.pi * momentum * shifts / cells), orbits.shape)
     basis = sparse.csc_array((phases.ravel(), (orbits.ravel(), columns.ravel())))
@@ -37,8 +50,21 @@ def momentum_basis(states: IntArray, sites: int, momentum: int) -> Any:
     return basis[:, allowed].multiply(1 / norms[allowed]).tocsc()
 
 
+def _on_bond(gate: ComplexArray, states: IntArray, site: int, sites: int) -> Any:
+    """Sparse, on the bond from this site, which counts from 0."""
+    left, right = sites - 1 - site, sites - 1 - (site + 1) % sites
+    pair = (2 * (states >> left & 1) + (states >> right & 1)).astype(int)
+    moving = np.flatnonzero((pair == 1) | (pair == 2))
+    partners = np.searchsorted(states, states[moving] ^ (1 << left | 1 << right))
+    hops = gate[3 - pair[moving], pair[moving]], (partners, moving)
+    return sparse.diags_array(gate[pair, pair]) + sparse.csr_array(hops, shape=(len(states),) * 2)
+
+
 def layers_on(states: IntArray, circuit: Circuit, sites: int) -> list[Any]:
-    return [layer(ideal_gate(circuit), first, sites)[states][:, states] for first in (1, 2)]
+    return [
+        reduce(matmul, (_on_bond(circuit.gate, states, n, sites) for n in range(first, sites, 2)))
+        for first in (0, 1)
+    ]
 
 
 def step_in(basis: Any, layers: list[Any]) -> ComplexArray:
@@ -46,52 +72,100 @@ def step_in(basis: Any, layers: list[Any]) -> ComplexArray:
     return np.asarray(second @ first.toarray())
 
 
-def _phases(unitary: ComplexArray, pole: float = np.euler_gamma) -> FloatArray:
+def _phases(
+    unitary: ComplexArray, vectors: bool, pole: float = np.euler_gamma
+) -> tuple[FloatArray, Any]:
     """Through its Cayley transform, which is Hermitian and so many times faster to solve.
 
     It fails for a phase at `pole`, so that starts as a number that no circuit favours.
     """
+    if not len(unitary):
+        return np.empty(0), unitary
     shifted = -np.exp(1j * pole) * unitary
     shifted[np.diag_indices(len(shifted))] += 1
     inverse = linalg.inv(shifted, overwrite_a=True)
-    tangents = linalg.eigvalsh(1j * (inverse.conj().T - inverse), overwrite_a=True)
+    solved = linalg.eigh(1j * (inverse.conj().T - inverse), eigvals_only=not vectors)
+    tangents, columns = solved if vectors else (solved, None)
     phases = pole + np.pi + 2 * np.arctan(tangents)
     if np.abs(tangents).max() * _NEAR_THE_POLE < 1:
-        return np.asarray(phases)
+        return phases, columns
     gaps = np.diff(phases, append=phases[0] + 2 * np.pi)
-    return _phases(unitary, (phases + gaps / 2)[gaps.argmax()])
+    return _phases(unitary, vectors, (phases + gaps / 2)[gaps.argmax()])
 
 
+def _check_sector(sites: int, ones: int, share_of_vectors: float) -> None:
+    if (size := math.comb(sites, ones)) > _MAX_BITSTRINGS:
+        raise ValueError(
+            f"{ones} ones on {sites} sites are {size:.3g} bitstrings, past the limit of "
+            f"{_MAX_BITSTRINGS:,}; lower sites, or take ones nearer to 0 or to all"
+        )
+    if share_of_vectors * size**2 > _MAX_ENTRIES:
+        raise ValueError("these eigenvectors would take over 1 GB; pass momentum=, or lower sites")
+
+
+Eigensystem = tuple[FloatArray, ComplexArray, list[str]]
+
+
+@overload
 def quasienergies(
-    circuit: Circuit, sites: int, *, ones: int, momentum: int | None = None
-) -> FloatArray:
+    circuit: Circuit,
+    sites: int,
+    *,
+    ones: int,
+    momentum: int | None = ...,
+    vectors: Literal[False] = ...,
+) -> FloatArray: ...
+@overload
+def quasienergies(
+    circuit: Circuit, sites: int, *, ones: int, momentum: int | None = ..., vectors: Literal[True]
+) -> Eigensystem: ...
+def quasienergies(
+    circuit: Circuit, sites: int, *, ones: int, momentum: int | None = None, vectors: bool = False
+) -> FloatArray | Eigensystem:
     """The phases ε of `propagator`'s eigenvalues exp(−iε), in one sector of a ring.
 
     Args:
-        circuit: The circuit.
-        sites: The ring's length: even, from 4 to 18.
-        ones: The number of down spins.
-        momentum: k, where the shift by two sites has the eigenvalue exp(2πi k / (`sites` / 2)).
-            k and −k have the same spectrum. By default, all momenta together.
+        circuit: The circuit, with any z phases of its gate.
+        sites: The ring's length: even, from 4 to 200.
+        ones: The number of down spins. The sector may have 48,620 bitstrings: all of 18 sites,
+            five ones on 24, or two on 200.
+        momentum: k, where moving all spins two sites to the left has the eigenvalue
+            exp(2πi k / (`sites` / 2)). By default, all momenta together.
+        vectors: Whether to return the eigenvectors too.
 
     Returns:
-        The phases in (−π, π], sorted, each as often as it occurs.
+        The phases in (−π, π], sorted, each as often as it occurs. With `vectors`, a tuple of those,
+        a matrix with an orthonormal eigenvector in the column of each, and its rows' bitstrings.
 
     Examples:
         >>> quasienergies(Circuit("pi/3", 1.0), 8, ones=4, momentum=1).shape
         (16,)
     """
     circuit, sites = check_circuit(circuit), ring_size(sites, _MAX_SITES)
-    states, cells = with_ones(sites, whole_number("ones", ones, 0, sites)), sites // 2
-    if momentum is None:
-        momenta = [min(k, cells - k) for k in range(cells)]
-    else:
+    ones, cells, vectors = (
+        whole_number("ones", ones, 0, sites),
+        sites // 2,
+        flag("vectors", vectors),
+    )
+    if momentum is not None:
         momenta = [whole_number("momentum", momentum, 1 - cells, cells - 1)]
-    layers, spectra = layers_on(states, circuit, sites), {}
-    for k in set(momenta):
-        basis = momentum_basis(states, sites, k)
-        spectra[k] = _phases(step_in(basis, layers)) if basis.shape[1] else np.empty(0)
+    elif vectors or Phases.of(circuit).matter:
+        momenta = list(range(cells))
+    else:  # a reflection gives k and −k one spectrum
+        momenta = [min(k, cells - k) for k in range(cells)]
+    _check_sector(sites, ones, len(momenta) / cells if vectors else 0)
+    states = with_ones(sites, ones)
+    layers, orbits = layers_on(states, circuit, sites), orbits_of(states, sites)
+    spectra, columns = {}, []
+    for k in dict.fromkeys(momenta):
+        basis = momentum_basis(orbits, k)
+        spectra[k], in_basis = _phases(step_in(basis, layers), vectors)
+        if vectors:
+            columns.append(basis @ in_basis)
     phases = np.concatenate([spectra[k] for k in momenta])
     # Rounding must not take π round to −π.
-    wrapped = np.pi - (np.pi + 1e-11 - phases) % (2 * np.pi) + 1e-11
-    return np.sort(np.minimum(wrapped, np.pi))
+    phases = np.minimum(np.pi - (np.pi + 1e-11 - phases) % (2 * np.pi) + 1e-11, np.pi)
+    order = np.argsort(phases)
+    if not vectors:
+        return np.asarray(phases[order])
+    return phases[order], np.hstack(columns)[:, order], [f"{state:0{sites}b}" for state in states]

@@ -14,6 +14,7 @@ from .._model.circuit import Circuit
 from ._domain import argument, commensurate, nonzero_sine, ring_size
 from ._lax import lax_operator
 from ._on_julia import julia_circuit, on_julia
+from ._phases import Phases, warn_of_phases
 from ._six_vertex import SixVertex
 
 _MAX_ENTRIES = 2**26
@@ -85,7 +86,7 @@ def transfer_matrix(
     """T(φ) = tr R(φ + λ/2) R(φ − λ/2) …, over a spin-½ auxiliary space (equation S-9).
 
     The propagator is T(−λ/2)⁻¹ T(λ/2). On the isotropic line R is rational, and λ = −i tan 2J';
-    see `r_check`.
+    see `r_check`. A gate's z phases twist R, and may add a rotation of all spins to the propagator.
 
     Args:
         circuit: The circuit, in any regime.
@@ -102,9 +103,9 @@ def transfer_matrix(
     for sign in (1, -1):
         model.off_the_pole(phi + sign * lam / 2)
     point = model._asdict() | {"lam": lam, "phi": phi, "sites": sites}
-    if (value := on_julia(backend, "six_vertex_transfer_matrix", **point)) is not None:
-        return np.asarray(value)
-    return staggered_trace(model.lax, phi, lam, sites)
+    if (value := on_julia(backend, "six_vertex_transfer_matrix", **point)) is None:
+        value = staggered_trace(model.lax, phi, lam, sites)
+    return Phases.of(circuit).in_frame(value)
 
 
 def spin_transfer_matrix(
@@ -131,6 +132,7 @@ def spin_transfer_matrix(
         auxiliary states.
     """
     eta, m, lam = commensurate(circuit)
+    warn_of_phases(circuit)
     point = julia_circuit(circuit) | checked_string(phi, lam, sites, m) | {"s": argument("s", s)}
     point["lam"] *= _stagger_sign(stagger)
     if (value := on_julia(backend, "transfer_matrix", **point)) is not None:
@@ -185,7 +187,8 @@ def local_charges(
     model, sites = SixVertex.of(circuit), ring_size(sites)
     order, hermitian = whole_number("order", order, 1, 3), flag("hermitian", hermitian)
     plus, minus = (
-        _logarithmic_derivative(model, sign * model.lam / 2, sites, order) for sign in (1, -1)
+        Phases.of(circuit).in_frame(_logarithmic_derivative(model, phi, sites, order))
+        for phi in (model.lam / 2, -model.lam / 2)
     )
     if not hermitian:
         return plus, minus

@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import whole_number
 from .._engines.backends import requested_backend
-from .._model.circuit import Circuit, as_circuit
+from .._model.circuit import Circuit, as_circuit, has_z_phases
 from .._physics.angles import Angle
+from .._physics.gates import without_common_rotation
 from ._charges import explicit_charge, quasilocal_charge, remainder
 from ._domain import commensurate, quasilocal, ring_size
 from ._lax import lax_operator, spin_generators
 from ._overlaps import kprime_conjecture, kprime_recurrence
+from ._phases import Phases
 from ._ring import gate_of, local_current, propagator, spin_z
-from ._six_vertex import SixVertex, r_check, r_matrix
+from ._six_vertex import SWAP, SixVertex, r_matrix
 from ._transfer import local_charges, spin_transfer_matrix, transfer_matrix
 
 TOLERANCE = 1e-9
@@ -77,6 +79,12 @@ def _yang_baxter(r: Any, first: Any, second: Any) -> float:
     return _residual(r @ a @ b, b @ a @ r)
 
 
+def _has_complex_spin(circuit: Circuit) -> None:
+    commensurate(circuit)
+    if Phases.of(circuit).matter:
+        raise ValueError("the quasi-local charges leave out this gate's z phases")
+
+
 class _Identities:
     def __init__(
         self,
@@ -111,18 +119,27 @@ class _Identities:
 
     def six_vertex(self) -> Residuals:
         circuit, model, (u, v) = self.circuit, SixVertex.of(self.circuit), self.points(2)
-        lam, braid = model.lam, r_check(circuit, model.lam)
+        lam, braid = model.lam, model.r_check(model.lam)[0]
         if model.is_rational and math.cos(2 * circuit.j) * math.cos(2 * circuit.jz) < 0:
             braid[1:3] *= -1  # σᶻ ⊗ σᶻ, which cancels between the two layers
-        yield "gate = Ř(λ)", _residual(self.gate, braid)
-        yield "Yang–Baxter, RRR", _yang_baxter(r_matrix(circuit, u - v), model.lax(u), model.lax(v))
+        turn = np.exp(0.5j * Phases.of(circuit).zeta * np.array([0, -1, 1, 0]))
+        # A rotation of all spins commutes with every operator here, and no R-matrix has it.
+        gate = without_common_rotation(self.gate) if has_z_phases(circuit) else self.gate
+        yield "gate = Ř(λ)", _residual(gate, turn[:, None] * braid * turn)
+        yield (
+            "Yang–Baxter, RRR",
+            _yang_baxter(model.r_check(u - v)[0, SWAP], model.lax(u), model.lax(v)),
+        )
         t_u, t_v, before, after = (
             transfer_matrix(
                 self.circuit, phi, self.sites, stagger=self.stagger, backend=self.backend
             )
             for phi in (u, v, -lam / 2, lam / 2)
         )
-        yield "T(−λ/2)⁻¹ T(λ/2) = U", _residual(np.linalg.solve(before, after), self.step)
+        yield (
+            "T(−λ/2)⁻¹ T(λ/2) = U",
+            _residual(np.linalg.solve(before, after), propagator(gate, self.sites)),
+        )
         yield "[T(φ), T(φ')] = 0", _commutator(t_u, t_v)
         yield "[T(φ), U] = 0", _commutator(t_u, self.step)
         yield (
@@ -222,7 +239,7 @@ def verify(
     )
     groups: list[tuple[str, Callable[[Circuit], object], Callable[[], Residuals]]] = [
         ("the six-vertex identities", SixVertex.of, identities.six_vertex),
-        ("the complex-spin identities", commensurate, identities.complex_spin),
+        ("the complex-spin identities", _has_complex_spin, identities.complex_spin),
         ("the conjecture", quasilocal, identities.conjecture),
     ]
     residuals, skipped = dict(identities.continuity()), {}
