@@ -27,10 +27,10 @@ from ._runs.correlation.function import tebd_correlation
 from ._runs.correlation.result import CorrelationResult
 from ._runs.counting.function import tebd_counting
 from ._runs.counting.result import CountingResult
-from ._runs.counting.shots import CountingSample, counting_from_bitstrings
 from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
+from ._runs.measured.counting import CountingSample, counting_from_bitstrings
 from ._runs.quench.convergence import ChiConvergence, chi_convergence
 from ._runs.quench.dense import dense_quench
 from ._runs.quench.function import tebd_quench

@@ -16,7 +16,7 @@ from ._style import MEASURED, TIME_LABEL, band
 
 if TYPE_CHECKING:
     from .._runs.counting.result import CountingResult
-    from .._runs.counting.shots import CountingSample
+    from .._runs.measured.counting import CountingSample
 
 _DOTS: dict[str, Any] = {"fmt": "o", "markersize": 4, "color": "black", "label": MEASURED}
 # Two walls whose ⟨σᶻ⟩ differ by less, beyond the data's scatter, have the same bias.

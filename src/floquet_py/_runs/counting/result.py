@@ -21,9 +21,9 @@ from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
 from ..device.observables import Counts
 from ..device.result import DeviceRun
 from ..device.selection import Tally
+from ..measured.counting import wall_polarization
 from ..result import Variables, described
 from .left_out import left_out_names, left_out_share
-from .shots import wall_polarization
 
 _WARN_ABOVE = 0.05
 _NOISE_MATTERS = 0.01

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.checks import warn, whole_number
-from .._base.text import brief
-from .._base.types import IntArray
-from .matrices import libraries_of
+from ..._base.checks import warn, whole_number
+from ..._base.text import brief
+from ..._base.types import IntArray
+from ..matrices import libraries_of
 
 Bits = NDArray[np.bool_]
 ORDERS = ("cirq", "qiskit")

@@ -13,7 +13,7 @@ from ..._base.checks import flag, one_of, warn, whole_number
 from ..._base.frozen import ReadOnlyArrays
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
-from ..._formats.bits import ORDERS, Bits, PackedWithoutWidth, Shots, read_shots
+from ..._formats.shots.bits import ORDERS, Bits, PackedWithoutWidth, Shots, read_shots
 from ..._uncertainty.counts import MOMENTS
 from ..._uncertainty.jackknife import Samples, sampled_distribution, sampled_moments
 from .draws import draws_in_order, stated_draws, string_labels

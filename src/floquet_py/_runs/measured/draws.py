@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._base.checks import warn, whole_number
 from ..._base.types import IntArray
-from ..._formats.bits import Bits
+from ..._formats.shots.bits import Bits
 
 # Repeats count as deliberate when they are so many standard deviations above chance.
 _BEYOND_CHANCE = 5.0
