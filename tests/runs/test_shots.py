@@ -4,9 +4,11 @@ import cirq
 import numpy as np
 import pandas
 import pytest
+import sympy
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.primitives import StatevectorSampler
-from qiskit.result import Counts
+from qiskit.circuit import Parameter
+from qiskit.primitives import StatevectorEstimator, StatevectorSampler
+from qiskit.result import Counts, QuasiDistribution
 from qiskit_aer import AerSimulator
 
 from floquet_py import Chain, Circuit, FloquetWarning, plotting, tebd_counting
@@ -33,7 +35,9 @@ def test_qiskits_results_are_read_from_qubit_0():
         sample = counting(BEFORE, shots)
         assert (sample.mean, sample.shots) == (2, 5)
     for shots in (bits.get_counts(), bits.get_int_counts(), old.get_memory()):
-        assert counting(BEFORE[::-1], shots, order="qiskit").mean == 2
+        assert counting(BEFORE, shots, order=("cirq", "qiskit")).mean == 2
+        with pytest.warns(FloquetWarning, match="turns before round too"):
+            assert counting(BEFORE[::-1], shots, order="qiskit").mean == 2
     assert counting("1100", Counts({"0x5": 3, "0x3": 1})).mean == -1.5
     with pytest.warns(FloquetWarning, match="mirror image"):
         counting(BEFORE, bits.get_counts())
@@ -68,8 +72,98 @@ def test_cirqs_results():
         assert counting(BEFORE, backwards).mean == 2
 
 
+def test_an_assumed_order_warns_whenever_it_matters():
+    counts = {"011001": 3, "111000": 1}  # as Qiskit writes them
+    with pytest.warns(FloquetWarning, match="other order gives another result"):
+        assert counting("000111", counts).mean == 4.5
+    assert counting("000111", counts, order=("cirq", "qiskit")).mean == 1.5
+    assert counting("0011", ["0110", "1001"]).mean == 2
+    assert counting("0110", ["1100"], order="qiskit").mean == -2
+
+
+@pytest.mark.parametrize("places", [[(3, n) for n in range(12)], [(n, 0) for n in range(12)]])
+def test_a_row_of_grid_qubits_whose_ends_are_measured_first(places):
+    row = [cirq.GridQubit(*place) for place in places]
+    flips = [cirq.X(qubit) ** int(bit) for qubit, bit in zip(row, AFTER, strict=True)]
+    circuit = cirq.Circuit(flips, cirq.Z.on_each(row[1:-1]), cirq.measure_each(*row))
+    result = cirq.Simulator().run(circuit, repetitions=3)
+    assert list(result.records)[1] == str(row[-1])
+    for shots in (result, result.measurements, result.data, result.data.value_counts()):
+        assert counting(BEFORE, shots).mean == 2
+
+
+def test_qubits_whose_order_cannot_be_told():
+    def measured(qubits):
+        ends_first = cirq.Circuit(cirq.X.on_each(qubits[1:-1]), cirq.measure_each(*qubits))
+        return cirq.Simulator().run(ends_first)
+
+    with pytest.raises(ValueError, match="order along the line"):
+        counting("0110", measured([cirq.GridQubit(*p) for p in ((0, 0), (0, 1), (1, 1), (1, 0))]))
+    with pytest.warns(FloquetWarning, match="Cirq placed"):
+        counting("0110", measured([cirq.NamedQubit(name) for name in "abcd"]))
+    with pytest.warns(FloquetWarning, match="order of their numbers"):
+        assert counting("0110", measured(cirq.LineQubit.range(0, 8, 2))).mean == 0
+
+
+def test_different_experiments_are_not_pooled():
+    swept = QuantumCircuit(2)
+    swept.rx(Parameter("a"), 0)
+    swept.measure_all()
+    pub = StatevectorSampler().run([(swept, np.zeros((8, 1)))], shots=5).result()
+    circuits, line = [qiskit_circuit("01"), qiskit_circuit("10")], cirq.LineQubit.range(2)
+    angle = cirq.Circuit(cirq.X(line[0]) ** sympy.Symbol("a"), cirq.measure(*line))
+    for shots, cause in (
+        (pub, "parameter values of a PUB"),
+        (StatevectorSampler().run(circuits).result(), "2 circuits"),
+        (AerSimulator().run(circuits).result(), "2 circuits"),
+        (cirq.Simulator().run_sweep(angle, cirq.Points("a", [0, 1])), "sweep over 2 values"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            counting("01", shots)
+    assert counting("00", pub[0].data.meas[3]).shots == 5 and counting(["00"] * 8, pub).shots == 40
+    with pytest.warns(FloquetWarning, match="pooled"):
+        assert counting("01", [{"01": 2}, {"10": 2}], order="cirq").mean == 1
+
+
+def test_a_twirled_executor_result_has_its_flips_undone():
+    from qiskit_ibm_runtime.results import QuantumProgramResult
+
+    flips = np.random.default_rng(0).random((4, 1, 12)) < 0.5
+    bits = np.array([bit == "1" for bit in AFTER]) ^ flips.repeat(5, axis=1)
+    result = QuantumProgramResult([{"meas": bits, "measurement_flips.meas": flips}])
+    for shots in (result, result[0], dict(result[0])):
+        sample = counting([BEFORE] * 4, shots)
+        assert (sample.mean, sample.shots) == (2, 20)
+        with pytest.raises(ValueError, match=r"randomizations.*flips undone"):
+            counting(BEFORE, shots)
+
+
+def test_an_index_is_used_or_refused():
+    shots = pandas.Series(["0101", "0101", "0011", "0101"])
+    for data in (shots, shots.value_counts(), pandas.Series({"0101": 3, "0011": 1})):
+        assert counting("0011", data, order="cirq").mean == 1.5
+    table = pandas.DataFrame([[0, 1]] * 4, index=pandas.Index([0.1, 0.1, 0.2, 0.2], name="angle"))
+    with pytest.raises(ValueError, match=r"index .*angle"):
+        counting("01", table)
+    with pytest.raises(ValueError, match="counts or shots"):
+        counting("0011", pandas.Series({5: 3, 3: 1}), order="cirq")
+
+
+def test_other_containers_are_refused_by_name():
+    job = StatevectorSampler().run([qiskit_circuit("01")])
+    values = StatevectorEstimator().run([(QuantumCircuit(2), "ZZ")]).result()
+    for data, name in (
+        (job, "PrimitiveJob"),
+        (values, "Estimator"),
+        (QuasiDistribution({1: 1.0}), "QuasiDistribution"),
+        (cirq.Simulator().simulate(cirq.Circuit(cirq.X(cirq.q(0)))), "TrialResult"),
+    ):
+        with pytest.raises(ValueError, match=name):
+            counting("01", data)
+
+
 def test_counts_are_not_expanded():
-    sample = counting("01", {"01": 3 * 10**12, "10": 10**12, "11": 0})
+    sample = counting("01", {"01": 3 * 10**12, "10": 10**12, "11": 0}, order="cirq")
     assert (sample.mean, sample.kept) == (0.5, 1)
     assert sample.mean_error == pytest.approx((0.75 / 4e12) ** 0.5, rel=1e-2)
 
@@ -120,7 +214,10 @@ def test_ones_on_the_left_make_the_bias_negative_and_plots_say_so():
     before, after = experiment(np.random.default_rng(0), 400, 5, -1.0)
     sample, chain = counting(before, after), Chain(Circuit.from_fsim("pi/4", 0), sites=12)
     assert sample.mu == pytest.approx(-1, abs=3 * sample.mu_error) and sample.mean < 0
-    assert counting(~before, ~after).mu == -sample.mu and counting(BEFORE, AFTER).mu == np.inf
+    assert (
+        counting(~before, ~after).mu == -sample.mu
+        and counting(BEFORE, BEFORE, order="cirq").mu == np.inf
+    )
     right, wrong = (tebd_counting(chain, steps=1, mu=mu) for mu in (-1, 1))
     plotting.plot_distribution(right, measured=sample)
     with pytest.warns(FloquetWarning, match="the theory has mu = 1;"):

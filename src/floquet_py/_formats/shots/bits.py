@@ -1,19 +1,19 @@
-"""Shots of bits, as Cirq, Qiskit and people give them. Neither library is imported."""
+"""Shots as text, arrays, counts and lists of those."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.checks import warn, whole_number
+from ..._base.checks import whole_number
 from ..._base.text import brief
 from ..._base.types import IntArray
-from ..matrices import libraries_of
+from .containers import is_container, opened, swept_parts
 
 Bits = NDArray[np.bool_]
 ORDERS = ("cirq", "qiskit")
@@ -24,7 +24,9 @@ class Shots(NamedTuple):
     bits: Bits  # (rows, sites), from site 1
     counts: IntArray | None = None  # how many shots each row stands for, if they came as counts
     draws: IntArray | None = None  # each row's draw of the start, if the data's shape tells
-    order_is_assumed: bool = False  # for plain text, which could be either library's
+    is_plain: bool = True  # whether its type says nothing of the order of its bits
+    is_text: bool = False
+    parts: str = ""  # what its draws are in a library's result, where they may be experiments
 
 
 class PackedWithoutWidth(ValueError):
@@ -61,88 +63,32 @@ def _from_numbers(name: str, numbers: NDArray[Any]) -> Bits:
     return np.asarray(numbers == 1)
 
 
-def _in_label_order(name: str, labels: list[Any]) -> list[int]:
-    """Columns q0, q1, q10, q2, … or q3, q2, q1, q0 are put in the order of their numbers."""
-    found = [re.fullmatch(r"\D*(\d{1,9})\D*", str(label)) for label in labels]
-    numbers = [int(match[1]) for match in found if match]
-    places = list(range(len(labels)))
-    if len(numbers) < len(labels) or numbers == sorted(numbers):
-        return places
-    if sorted(numbers) != list(range(min(numbers), min(numbers) + len(numbers))):
-        return places  # the names of a line across a device
-    warn(f"{name} has the columns {brief(labels)}, which are read in the order of their numbers")
-    return sorted(places, key=numbers.__getitem__)
-
-
 class _Reader:
-    """`order` is the user's word on data whose type does not tell, and `sites` their number."""
+    """`sites` is the number of bits in a shot, if that is known."""
 
-    def __init__(self, name: str, order: str | None, sites: int | None) -> None:
-        self.name, self.order, self.sites = name, order, sites
+    def __init__(self, name: str, sites: int | None) -> None:
+        self.name, self.sites = name, sites
 
-    def read(self, data: Any) -> Shots:
-        libraries = libraries_of(data)
-        if "qiskit" in libraries:
-            return self._of_qiskit(data)
-        if "cirq" in libraries and hasattr(data, "records"):
-            return self._of_records(data.records)
+    def read(self, data: Any, order: str | None) -> Shots:
+        """`order` is the user's word on data whose type does not tell."""
+        if (inside := opened(self.name, data, self.sites)) is not None:
+            if inside.has_draws:
+                shots = self._of_array(inside.data, inside.order, by_draw=True)
+            else:
+                shots = self.read(inside.data, inside.order or order)
+            shots = shots._replace(is_plain=shots.is_plain and not inside.order)
+            return shots._replace(parts=inside.parts) if inside.parts else shots
         if isinstance(data, Mapping):
-            has_records = any(np.ndim(value) for value in data.values())
-            return self._of_records(data) if has_records else self._of_counts(data, self.order)
-        if hasattr(data, "columns"):
-            return self._of_table(data)
+            return self._of_counts(data, order)
         if np.ma.is_masked(data):
             raise ValueError(f"{self.name} has masked bits; leave those shots out")
         if isinstance(data, str):
-            return self._of_rows([data], self.order)
+            return self._of_rows([data], order)
         if hasattr(data, "__array__"):
-            return self._of_array(np.asarray(data), self.order)
-        return self._of_rows(list(data) if hasattr(data, "__iter__") else [], self.order)
-
-    def _of_qiskit(self, data: Any) -> Shots:
-        if hasattr(data, "to_bool_array"):
-            bits = data.to_bool_array(order="little")
-            by_draw = bits.reshape(-1, *bits.shape[-2:])
-            return self._of_array(by_draw if len(by_draw) > 1 else by_draw[0], None, by_draw=True)
-        if hasattr(data, "hex_raw"):
-            # Without `memory_slots`, these keys have lost their leading zeros.
-            unpadded = data.hex_raw and data.memory_slots is None and self.sites
-            lengths = set(map(len, data))
-            packed = unpadded and lengths != {self.sites} and " " not in "".join(data)
-            return self._of_counts(data.hex_raw if packed else data, "qiskit")
-        if hasattr(data, "get_counts"):
-            return self.read(data.get_counts())
-        if hasattr(data, "data"):
-            return self.read(data.data)
-        if hasattr(data, "keys"):
-            if len(names := list(data.keys())) != 1:
-                raise ValueError(
-                    f"{self.name} has the registers {brief(names)}; pass the one that is meant, "
-                    "or the result's join_data()"
-                )
-            return self.read(data[names[0]])
-        return self._of_rows(list(data), self.order)
-
-    def _of_records(self, records: Mapping[Any, Any]) -> Shots:
-        """Cirq's, under one key for all qubits or one for each."""
-        arrays = [np.asarray(array) for array in records.values()]
-        if any(array.ndim == 3 and array.shape[1] > 1 for array in arrays):
-            raise ValueError(
-                f"{self.name} measures a key several times; pass the one that is meant"
-            )
-        columns = [array.reshape(len(array), -1) for array in arrays]
-        if not columns or (len(columns) > 1 and any(array.shape[1] > 1 for array in columns)):
-            raise ValueError(
-                f"{self.name} has the keys {brief(list(records))}; pass the one that is meant"
-            )
-        places = _in_label_order(self.name, list(records))
-        return self._of_array(np.hstack([columns[place] for place in places]), None)
-
-    def _of_table(self, table: Any) -> Shots:
-        values = np.asarray(table)
-        if values.shape[1] == 1:
-            return self._of_rows(values[:, 0].tolist(), self.order)
-        return self._of_array(values[:, _in_label_order(self.name, list(table.columns))], None)
+            return self._of_array(np.asarray(data), order)
+        if isinstance(data, Iterable) and not isinstance(data, bytes | Set):
+            return self._of_rows(list(data), order)
+        raise ValueError(f"{self.name} must hold shots, not {brief(data)}")
 
     def _of_counts(self, counts: Mapping[Any, Any], order: str | None) -> Shots:
         if any(isinstance(count, float) and count % 1 for count in counts.values()):
@@ -176,10 +122,11 @@ class _Reader:
             raise ValueError(f"{self.name} must hold shots, as arrays or strings")
         if isinstance(first := rows[0], str):
             return self._of_text(rows, order)
-        is_run = isinstance(first, Mapping) or libraries_of(first) & {"cirq", "qiskit"}
+        is_run = isinstance(first, Mapping) or is_container(first)
         has_rows = isinstance(first, list | tuple | np.ndarray) and len(first)
         if is_run or (has_rows and (isinstance(first[0], str) or np.ndim(first[0]))):
-            return self._of_draws([self.read(row) for row in rows])
+            shots = self._of_draws([self.read(row, order) for row in rows])
+            return shots._replace(parts=swept_parts(rows) or shots.parts)
         if all(hasattr(row, "__len__") for row in rows):
             _check_lengths(self.name, rows)
         try:
@@ -195,9 +142,10 @@ class _Reader:
             raise ValueError(f"{self.name}[{wrong[0]}] is {brief(rows[wrong[0]])}, among strings")
         if all(re.fullmatch(r"0x[0-9a-fA-F]+", row) for row in rows):
             # Only Qiskit writes these.
-            return Shots(self._unpacked([int(row, 16) for row in rows], order or "qiskit"))
+            bits = self._unpacked([int(row, 16) for row in rows], order or "qiskit")
+            return Shots(bits, is_plain=False)
         bits = _from_strings(self.name, rows)
-        return Shots(bits[:, ::-1] if order == "qiskit" else bits, order_is_assumed=order is None)
+        return Shots(bits[:, ::-1] if order == "qiskit" else bits, is_text=True)
 
     def _of_array(self, array: NDArray[Any], order: str | None, by_draw: bool = False) -> Shots:
         if array.ndim < 2 or array.dtype.kind == "U" or not array.size:
@@ -225,13 +173,14 @@ class _Reader:
             np.concatenate([part.bits for part in parts]),
             np.concatenate(counts) if any(part.counts is not None for part in parts) else None,
             np.arange(len(parts)).repeat(sizes),
-            parts[0].order_is_assumed,
+            any(part.is_plain for part in parts),
+            any(part.is_text and part.is_plain for part in parts),
         )
 
 
 def read_shots(name: str, data: Any, order: str | None, sites: int | None = None) -> Shots:
     """`sites` is needed only for packed bits."""
-    shots = _Reader(name, order, sites).read(data)
+    shots = _Reader(name, sites).read(data, order)
     if shots.bits.shape[1] < 2:
         raise ValueError(f"{name} must have at least two bits in each shot")
     return shots

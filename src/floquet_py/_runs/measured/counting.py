@@ -9,18 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._base.checks import flag, one_of, warn, whole_number
+from ..._base.checks import flag, warn, whole_number
 from ..._base.frozen import ReadOnlyArrays
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray, IntArray
-from ..._formats.shots.bits import ORDERS, Bits, PackedWithoutWidth, Shots, read_shots
+from ..._formats.shots.bits import Bits
 from ..._uncertainty.counts import MOMENTS
 from ..._uncertainty.jackknife import Samples, sampled_distribution, sampled_moments
-from .draws import draws_in_order, stated_draws, string_labels
-
-_FEW_DRAWS = 10
-# A shorter chain may well turn its start round by itself.
-_MIRRORED_FROM_SITES = 8
+from .draws import string_labels
+from .experiment import Experiment, Order, read_experiment
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -94,58 +91,6 @@ def _weights(ones: IntArray, counts: IntArray, kept: Any, sites: int, balance: b
     return np.ones(kept.sum())
 
 
-def _read(before: Any, after: Any, order: str | None) -> tuple[Shots, Shots]:
-    try:
-        first = read_shots("before", before, order)
-    except PackedWithoutWidth:
-        last = read_shots("after", after, order)
-        return read_shots("before", before, order, last.bits.shape[1]), last
-    return first, read_shots("after", after, order, first.bits.shape[1])
-
-
-def _starts_of(first: Shots, last: Shots) -> Bits:
-    """The prepared bits of each row of `last`."""
-    (starts, width), (rows, sites) = first.bits.shape, last.bits.shape
-    by_draw = last.draws is not None and starts == last.draws[-1] + 1
-    if first.counts is not None or (last.counts is not None and starts > 1 and not by_draw):
-        raise ValueError(
-            "counts do not say which shot had which start; give a list of the shots, or a list "
-            "with the counts of each start"
-        )
-    if width != sites or not (by_draw or starts in (1, rows)):
-        draws = "" if last.draws is None else f" in {last.draws[-1] + 1} draws"
-        raise ValueError(
-            f"before has {starts} shots of {width} bits, and after has {rows} of {sites}{draws}; "
-            "they must match"
-        )
-    return first.bits[last.draws] if by_draw else np.broadcast_to(first.bits, (rows, sites))
-
-
-def _warn_if_mirrored(prepared: Bits, last: Shots, counts: IntArray) -> None:
-    if not last.order_is_assumed or prepared.shape[1] < _MIRRORED_FROM_SITES:
-        return
-    direct, mirrored = (
-        np.average((prepared == bits).mean(axis=1), weights=counts)
-        for bits in (last.bits, last.bits[:, ::-1])
-    )
-    if mirrored > direct + 0.25 and np.mean(prepared[0, 1:] != prepared[0, :-1]) < 0.5:
-        warn(
-            "after looks like the mirror image of before. If its strings are Qiskit's, with qubit "
-            "0 last, reverse them; order='cirq' says that they are right as they are"
-        )
-
-
-def _draws(stated: Any, prepared: Bits, last: Shots) -> IntArray | None:
-    """Each row's draw, or `None` if the shots are independent."""
-    if stated is not None and (last.counts is not None or last.draws is not None):
-        raise ValueError("draws= is for a plain list of shots; these are grouped already")
-    if stated is not None:
-        return stated_draws(stated, len(prepared))
-    if (prepared == prepared[0]).all():
-        return None
-    return draws_in_order(prepared) if last.draws is None else last.draws
-
-
 def wall_polarization(spins: NDArray[Any], cut: int) -> Any:
     """tanh(μ/2) of the wall that is closest to these ⟨σᶻ⟩, which lie along the last axis."""
     return (spins[..., :cut].sum(axis=-1) - spins[..., cut:].sum(axis=-1)) / spins.shape[-1]
@@ -161,6 +106,16 @@ def _bias(prepared: Bits, cut: int, counts: IntArray, draws: IntArray | None) ->
     return {"mu": 2 * math.atanh(polarization), "mu_error": 2 * error / (1 - polarization**2)}
 
 
+def _left_sites(cut: int | None, sites: int) -> int:
+    return whole_number("cut", sites // 2 if cut is None else cut, 1, sites - 1)
+
+
+def _moved(experiment: Experiment, cut: int | None) -> IntArray:
+    left = _left_sites(cut, experiment.measured.shape[1])
+    before, after = (np.count_nonzero(bits[:, left:], axis=1) for bits in experiment[:2])
+    return np.asarray(2 * (before - after))
+
+
 def counting_from_bitstrings(
     before: Any,
     after: Any,
@@ -168,7 +123,7 @@ def counting_from_bitstrings(
     cut: int | None = None,
     postselect: bool = True,
     balance: bool = False,
-    order: str | None = None,
+    order: Order = None,
     draws: int | ArrayLike | None = None,
 ) -> CountingSample:
     """The statistics that `tebd_counting` predicts, from each shot's prepared and measured bits.
@@ -185,9 +140,11 @@ def counting_from_bitstrings(
         postselect: Drop the shots whose number of ones changed.
         balance: Weigh the kept shots so that each number of ones has the share that it was
             prepared with. Relaxation at one rate on all sites is then undone exactly.
-        order: How plain strings, arrays and integers are written, in `before` and `after` alike:
-            `"cirq"` has site 1 first, and `"qiskit"` has it last. By default it is first, and
-            integers are refused. The libraries' own types are always read in their own order.
+        order: How plain strings, arrays and integers are written: `"cirq"` has site 1 first, and
+            `"qiskit"` has it last. One word holds for `before` and `after` alike, and a pair gives
+            each its own, so `("cirq", "qiskit")` suits our `start` with Qiskit's counts. By default
+            site 1 is first, text warns if that matters, and integers are refused. The libraries'
+            own types are always read in their own order.
         draws: For a plain list of shots: the number of equal blocks that each share a start, or a
             label for each shot. By default this is found from the order of the prepared strings.
 
@@ -195,33 +152,25 @@ def counting_from_bitstrings(
         The four moments and the distribution of M, with their errors.
 
     Examples:
-        >>> sample = counting_from_bitstrings("0011", ["0101", "0011", "0101", "0001"])
+        >>> shots = ["0101", "0011", "0101", "0001"]
+        >>> sample = counting_from_bitstrings("0011", shots, order="cirq")
         >>> round(sample.mean, 3), sample.kept
         (1.333, 0.75)
     """
-    first, last = _read(before, after, None if order is None else one_of("order", order, ORDERS))
-    prepared, (rows, sites) = _starts_of(first, last), last.bits.shape
-    counts = np.ones(rows, dtype=np.intp) if last.counts is None else last.counts
-    left = whole_number("cut", sites // 2 if cut is None else cut, 1, sites - 1)
+    postselect = flag("postselect", postselect)
+
+    def powers(read: Experiment) -> FloatArray:
+        weights = read.counts * (read.unchanged | (not postselect)) / max(read.counts.sum(), 1)
+        return np.asarray(weights @ np.vander(_moved(read, cut).astype(float), 5))
+
+    experiment = read_experiment(before, after, order, draws, powers)
+    prepared, _, counts, labels = experiment
+    kept, sites = experiment.used(postselect), prepared.shape[1]
+    left, shots = _left_sites(cut, sites), int(counts[kept].sum())
+    (groups, units), moved = experiment.units(kept), _moved(experiment, cut)[kept]
     ones = np.count_nonzero(prepared, axis=1)
-    kept = (ones == np.count_nonzero(last.bits, axis=1)) | (not flag("postselect", postselect))
-    if not (kept := kept & (counts > 0)).any():
-        raise ValueError(
-            "no shot kept its number of ones; check the data, or pass postselect=False"
-        )
-    _warn_if_mirrored(prepared, last, counts)
-    labels, groups = _draws(draws, prepared, last), None
-    units = shots = int(counts[kept].sum())
-    if labels is not None:
-        groups = np.unique(labels[kept], return_inverse=True)[1]
-        if (units := int(groups.max()) + 1) < _FEW_DRAWS:
-            warn(
-                f"the errors rest on only {units} draws of the start, and are uncertain themselves"
-            )
-    right = (np.count_nonzero(bits[:, left:], axis=1) for bits in (prepared, last.bits))
-    moved = 2 * np.subtract(*right)[kept]
     weights = _weights(ones, counts, kept, sites, flag("balance", balance))
-    samples = Samples(moved, weights, counts[kept], groups if units > 1 else None)
+    samples = Samples(moved, weights, counts[kept], groups)
     moments, errors = sampled_moments(samples)
     values = np.arange(-(most := np.abs(moved).max()), most + 1, 2)
     frequencies, spreads = sampled_distribution(samples, values)
