@@ -31,6 +31,7 @@ from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
 from ._runs.measured.counting import CountingSample, counting_from_bitstrings
+from ._runs.measured.profile import ProfileSample, profile_from_bitstrings
 from ._runs.quench.convergence import ChiConvergence, chi_convergence
 from ._runs.quench.dense import dense_quench
 from ._runs.quench.function import tebd_quench
@@ -77,6 +78,7 @@ __all__ = [
     "KuboResult",
     "NotMeasuredError",
     "NumericalError",
+    "ProfileSample",
     "QuenchResult",
     "__version__",
     "ballistic_profile",
@@ -95,6 +97,7 @@ __all__ = [
     "load",
     "noise_rates",
     "peak_width",
+    "profile_from_bitstrings",
     "save",
     "select",
     "simulate_shots",

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
-from .._base.checks import whole_number
+from .._base.checks import warn, whole_number
 from .._base.types import FloatArray
 from ._overlay import check_kind, facts_of, overlay
 from ._style import MEASURED, TIME_LABEL, axes_or_new, band, colour_bar, shades
@@ -18,11 +17,11 @@ from ._style import MEASURED, TIME_LABEL, axes_or_new, band, colour_bar, shades
 if TYPE_CHECKING:
     from .._runs.chain.result import ChainResult
 
-Measured = ArrayLike | Mapping[int, ArrayLike]
+Measured = Any  # rows of numbers or a `ProfileSample`: one, or a list or a dict of them by step
 SPIN_LABEL = r"$\langle\sigma^z\rangle$"
 
 
-def by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, FloatArray]:
+def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, FloatArray]:
     if values is None:
         return {}
     if not isinstance(values, Mapping):
@@ -37,7 +36,7 @@ def by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, F
     return rows
 
 
-def errors_by_step(
+def _errors_by_step(
     run: ChainResult, points: Mapping[int, FloatArray], errors: Measured | float | None
 ) -> dict[int, FloatArray]:
     """One number, or one row, serves every measured step."""
@@ -47,13 +46,50 @@ def errors_by_step(
         errors = dict.fromkeys(points, errors)
     if isinstance(errors, Mapping):
         errors = {t: e if np.ndim(e) else np.full(run.sites, e) for t, e in errors.items()}
-    rows = by_step("measured_error", run, errors)
+    rows = _by_step("measured_error", run, errors)
     if not points or rows.keys() != points.keys():
         raise ValueError(
             f"measured has the steps {sorted(points)}, and measured_error has {sorted(rows)}; "
             "they must match"
         )
     return rows
+
+
+def _is_sample(data: object) -> bool:
+    return hasattr(data, "readout_undone")
+
+
+def _warn_if_unlike(run: ChainResult, sample: Any) -> None:
+    if sample.postselect != run.postselect and (sample.kept < 1 or run.chain._noise.changes_ones):
+        warn(
+            f"the data have postselect={sample.postselect}, and the prediction has "
+            f"postselect={run.postselect}"
+        )
+    if sample.readout_undone and run.chain.readout.any():
+        warn(
+            "the data have their readout error undone, and the prediction has it; predict with "
+            "chain.replace(readout=0)"
+        )
+
+
+def measured_points(
+    run: ChainResult, measured: Measured | None, errors: Measured | float | None = None
+) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
+    """The profiles by step, and their errors, which samples bring along."""
+    if _is_sample(measured):
+        measured = {run.steps: measured}
+    elif isinstance(measured, list | tuple) and any(map(_is_sample, measured)):
+        measured = dict(enumerate(measured))
+    if isinstance(measured, Mapping) and any(map(_is_sample, measured.values())):
+        if not all(map(_is_sample, measured.values())):
+            raise ValueError("measured mixes results of profile_from_bitstrings with other things")
+        for sample in measured.values():
+            _warn_if_unlike(run, sample)
+        if errors is None:
+            errors = {step: sample.profile_error for step, sample in measured.items()}
+        measured = {step: sample.profile for step, sample in measured.items()}
+    points = dict(sorted(_by_step("measured", run, measured).items()))
+    return points, _errors_by_step(run, points, errors)
 
 
 def plot_chain_profile(
@@ -72,7 +108,8 @@ def plot_chain_profile(
         run: From `tebd_chain`.
         ax: Where to draw.
         steps: By default those that were measured, or three.
-        measured: A profile at the last step, a row for each step from 0, or a dict by step.
+        measured: A profile at the last step, one for each step from 0, or a dict by step. Each is
+            a row of numbers, or a result of `profile_from_bitstrings`, which has its own errors.
         measured_error: One number, one for each site, or like `measured`.
         color: Of the last step.
         label: For the legend.
@@ -81,8 +118,8 @@ def plot_chain_profile(
         The axes.
     """
     check_kind(run, "chain")
-    points, sites = by_step("measured", run, measured), np.arange(1, run.sites + 1)
-    errors = errors_by_step(run, points, measured_error)
+    points, errors = measured_points(run, measured, measured_error)
+    sites = np.arange(1, run.sites + 1)
     known = sorted(points) or range(run.steps + 1)
     if steps is None:
         steps = (
@@ -128,7 +165,7 @@ def plot_chain_map(
     """
     check_kind(run, "chain")
     points, sites, ax = (
-        by_step("measured", run, measured),
+        measured_points(run, measured)[0],
         np.arange(1, run.sites + 1),
         axes_or_new(ax),
     )

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._base.checks import whole_number
-from ._chain import SPIN_LABEL, Measured, by_step, errors_by_step
+from ._chain import SPIN_LABEL, Measured, measured_points
 from ._overlay import check_kind, facts_of, overlay
 from ._style import MEASURED, TIME_LABEL, band, shades
 
@@ -22,7 +22,7 @@ def plot_residuals(
     ax: Axes | None = None,
     *,
     measured: Measured,
-    measured_error: Measured | float,
+    measured_error: Measured | float | None = None,
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
@@ -34,8 +34,7 @@ def plot_residuals(
     Args:
         run: From `tebd_chain`.
         ax: Where to draw.
-        measured: A profile at the last step, a row for each step from 0, or a dict by step. NaN
-            marks a point that was not measured.
+        measured: As for `plot_chain_profile`. NaN marks a point that was not measured.
         measured_error: One standard deviation: one number, one for each site, or like `measured`.
         color: Of the last step.
         label: For the legend.
@@ -44,8 +43,8 @@ def plot_residuals(
         The axes.
     """
     check_kind(run, "chain")
-    points = dict(sorted(by_step("measured", run, measured).items()))
-    errors, sites = errors_by_step(run, points, measured_error), np.arange(1, run.sites + 1)
+    points, errors = measured_points(run, measured, measured_error)
+    sites = np.arange(1, run.sites + 1)
     if not errors or not all((errors[t] > 0)[~np.isnan(row)].all() for t, row in points.items()):
         raise ValueError("residuals need a measured_error above 0 for every measured point")
     residuals = {
@@ -105,8 +104,7 @@ def plot_trace(
         weights = run.start / (run.start @ run.start)
     else:
         raise ValueError("a start of zeros has no imbalance; pass site=")
-    points = by_step("measured", run, measured)
-    errors, used = errors_by_step(run, points, measured_error), weights != 0
+    (points, errors), used = measured_points(run, measured, measured_error), weights != 0
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         curve, spread = run.profile @ weights, run.profile_error @ np.abs(weights)
         text = "predicted" if site is None else f"site {site}"

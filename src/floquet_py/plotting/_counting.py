@@ -60,7 +60,7 @@ def plot_distribution(
     check_kind(run, "counting")
     if run.values is None or run.distribution is None or run.distribution_error is None:
         raise ValueError("this run was made with distribution=False, and has only its moments")
-    if measured is not None and not hasattr(measured, "kept"):
+    if measured is not None and not hasattr(measured, "kurtosis"):
         raise ValueError("measured must be the result of counting_from_bitstrings")
     time = whole_number("step", run.steps if step is None else step, 0, run.steps)
     seen = np.flatnonzero(run.distribution[time] > 1e-4)
@@ -88,7 +88,7 @@ def plot_distribution(
 
 
 def _point(run: CountingResult, name: str, data: Any) -> tuple[float, float]:
-    if hasattr(data, "kept"):
+    if hasattr(data, "kurtosis"):
         _warn_if_unlike(run, data)
         return getattr(data, name), getattr(data, f"{name}_error")
     value, error = data if isinstance(data, tuple | list) else (data, 0)
