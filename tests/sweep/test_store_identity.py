@@ -48,6 +48,11 @@ def test_a_closure_over_another_value_is_computed_again_and_both_are_kept(tmp_pa
         "array = np.zeros(9999); array[5000] = {}\ndef point(eta): return array.sum()",
         "options = SimpleNamespace(lam={})\ndef point(eta): return [options.lam for _ in 'x'][0]",
         "class Model:\n lam = {}\nmodel = Model()\ndef point(eta): return model.lam",
+        "cfg = dict(scale={})\ndef point(eta):\n cfg['last'] = eta\n return cfg['scale']",
+        "cfg = dict(scale={})\ndef point(eta):\n cfg.update(last=1)\n return cfg.get('scale')",
+        "cfg = dict(scale={})\ndef point(eta): return cfg.setdefault('scale', 0)",
+        "seen = [{}]\ndef point(eta):\n seen.append(0)\n return seen[0]",
+        "n = {}\ndef point(eta):\n global n\n n += 0\n return n",
         "circuit = Circuit(1.0, {})\ndef point(eta): return circuit.abs_lam",
     ],
 )
@@ -80,6 +85,20 @@ print(floquet_py.sweep(point, x=["p"], store=sys.argv[1], workers=1).seconds.ite
     assert output_of(source.format(""), tmp_path) == output_of(
         source.format("\n"), tmp_path, "more"
     )
+
+
+def test_what_is_only_written_changes_nothing(tmp_path):
+    settings, log, count = {"scale": 2}, [], 0
+
+    def point(eta):
+        nonlocal count
+        count += 1
+        log.append(str(eta).upper())
+        settings["last"] = eta
+        return settings["scale"]
+
+    with warnings.catch_warnings(action="error", category=FloquetWarning):
+        assert values(point, tmp_path).equals(values(point, tmp_path)) and count == 1
 
 
 def test_a_released_closures_points_are_reused_with_a_word(tmp_path):

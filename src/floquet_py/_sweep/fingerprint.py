@@ -21,9 +21,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._model.chain import Chain
+from .usage import usage_of
 
 _MAX_DEPTH = 40
-_MUTATORS = {"append", "extend", "insert", "add", "update", "setdefault", "put", "write"}
 
 
 class Fingerprint(NamedTuple):
@@ -62,27 +62,6 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _written_names(code: CodeType) -> set[str]:
-    """Counters, logs and caches, which change as the function runs without changing its result."""
-    written = set()
-    steps = list(dis.get_instructions(code))
-    for index, step in enumerate(steps):
-        after = steps[index + 1 : index + 3]
-        if step.opname in ("STORE_GLOBAL", "STORE_DEREF"):
-            written.add(step.argval)
-        elif step.opname in ("LOAD_GLOBAL", "LOAD_DEREF") and len(after) == 2:
-            called = (
-                after[0].opname in ("LOAD_ATTR", "LOAD_METHOD") and after[0].argval in _MUTATORS
-            )
-            if (
-                called
-                or after[1].opname == "STORE_SUBSCR"
-                or (after[1].opname, after[1].arg) == ("COPY", 2)
-            ):
-                written.add(step.argval)
-    return written
-
-
 class _Walk:
     def __init__(self) -> None:
         self.code, self.captured = hashlib.sha256(), hashlib.sha256()
@@ -115,14 +94,14 @@ class _Walk:
         for name, cell in zip(codes[0].co_freevars, function.__closure__ or (), strict=True):
             with suppress(ValueError):
                 scope[name] = cell.cell_contents
-        written = {name for code in codes for name in _written_names(code)}
+        usage = usage_of(codes)
         for name, value in sorted(scope.items()):
             if isinstance(value, ModuleType):
                 used = sorted(names & vars(value).keys()) if _is_users(value) else []
                 for key in used:
                     self.value(vars(value)[key], depth)
-            elif name not in written or isinstance(value, np.ufunc):
-                self.value(value, depth)
+            elif usage[name].is_read or not usage[name].is_written or isinstance(value, np.ufunc):
+                self.value(usage[name].part_read(value), depth)
         for default in (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()):
             self.value(default, depth)
 
