@@ -111,3 +111,12 @@ def test_rates_from_times_with_units():
         noise_rates([20, None], 10, 0.1)
     with pytest.raises(ValueError, match="duration needs one too"):
         noise_rates("20 us", "10 us", 0.1)
+
+
+def test_t1_alone_and_the_qubits_labels(tmp_path):
+    (path := tmp_path / "t.csv").write_text("qubit,theta,phi,T1 (us)\nq3_4,1,2,20\nq3_5,,,10\n")
+    chain = Chain.from_csv(path, duration="50 ns")
+    np.testing.assert_allclose(chain.relaxation, -np.expm1([-0.05 / 20, -0.05 / 10]))
+    assert not chain.dephasing.any()
+    chain.to_csv(path)
+    assert Chain.from_csv(path) == chain and Chain.from_csv(path).qubits == ("q3_4", "q3_5")

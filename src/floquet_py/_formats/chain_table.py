@@ -116,11 +116,14 @@ def _offset(path: Path, table: Table) -> float:
 
 
 def _rates_from_times(path: Path, table: Table, duration: float | str) -> dict[str, Any]:
-    t1, t2 = (_column(path, table, name) for name in _TIMES)
+    """Without T2 there is no pure dephasing, and without T1 no relaxation."""
+    given = {name: _column(path, table, name) for name in _TIMES if name in table.rows[0].cells}
+    t1 = given.get("t1", np.full(len(table.rows), np.inf))
+    t2 = given.get("t2", 2 * t1)
     sizes = {
         split_unit(row.cells[name], SECONDS)[1] or SECONDS.get(table.units.get(name, ""))
         for row in table.rows
-        for name in _TIMES
+        for name in given
         if "inf" not in row.cells[name].lower()
     }
     time, has_unit = time_of("duration", duration)
@@ -163,13 +166,18 @@ def _arguments(
         name: _column(path, table, name, bonds if name in _OF_BONDS else None) for name in PLACES
     }
     if columns & set(_TIMES):
-        if duration is None or columns & set(RATES) or not columns >= set(_TIMES):
-            raise ValueError(
-                "t1 and t2 go together, with duration= and in place of the three rates"
-            )
-        noise |= _rates_from_times(path, table, duration)
+        replaced = {"dephasing"} if "t2" in columns else set()
+        replaced |= {"relaxation", "excitation"} if "t1" in columns else set()
+        if duration is None:
+            raise ValueError("t1 and t2 need duration=, the time of one layer")
+        if twice := sorted(columns & replaced):
+            raise ValueError(f"column {twice[0]} says what t1 or t2 says; keep one of them")
+        if "t1" not in columns and columns & set(RATES):
+            raise ValueError("t2 includes relaxation, so give that as t1 and not as a rate")
+        rates = _rates_from_times(path, table, duration)
+        noise |= {name: rates[name] for name in replaced}
     elif duration is not None:
-        raise ValueError("duration= needs the columns t1 and t2")
+        raise ValueError("duration= needs a column t1 or t2")
     return {
         "gates": [phased_fsim(*row) for row in angles],
         "offset": _offset(path, table),
@@ -200,7 +208,8 @@ def read_chain_table(
 
 def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     angles = list(map(phased_fsim_angles, chain._matrices))
-    columns: dict[str, list[Any]] = {name: [gate[name] for gate in angles] for name in _ANGLES}
+    columns: dict[str, list[Any]] = {"qubit": list(chain.qubits)} if chain.qubits else {}
+    columns |= {name: [gate[name] for gate in angles] for name in _ANGLES}
     columns |= {name: getattr(chain, name).tolist() for name in RATES}
     columns |= zip(_READOUT, chain.readout.T.tolist(), strict=True)
     optional = {name: getattr(chain, name) for name in PLACES if name not in RATES}
