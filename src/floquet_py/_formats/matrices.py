@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from typing import Any
 
@@ -16,6 +17,13 @@ def libraries_of(thing: object) -> set[str]:
     """The packages that its class comes from, so that none has to be imported to ask."""
     # Qiskit makes the classes of its gates without parameters on the fly, with no module.
     return {str(cls.__module__).partition(".")[0] for cls in type(thing).__mro__}
+
+
+def require_qiskit(purpose: str) -> None:
+    """For an object of Qiskit's, which is therefore loaded."""
+    version = str(sys.modules["qiskit"].__version__)
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < (1, 4):
+        raise ValueError(f"{purpose} needs Qiskit 1.4 or later, and this is {version}")
 
 
 def _has_free_symbols(gate: Any) -> bool:

@@ -142,6 +142,11 @@ def _check_listed(operations: list[Operation], line: list[Any]) -> None:
 
 def _found_line(cycle: Cycle, blocks: list[Operation]) -> list[Any]:
     if follows(cycle.qubits, pairs := [block.wires for block in blocks]):
+        if cycle.is_physical and cycle.qubits != list(range(len(cycle.qubits))):
+            warn(
+                f"the circuit names only physical qubits, so {cycle.qubits[0]} is taken as site 1; "
+                "chain.qubits lists them, and qubits= sets the order"
+            )
         return cycle.qubits
     line = line_through(pairs, cycle.qubits)
     warn(

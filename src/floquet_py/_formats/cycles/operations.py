@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from ..._base.text import brief, shorten
 from ..._base.types import ComplexArray
 from ..._physics.gates import exchanged
-from ..matrices import libraries_of, unitary_of
+from ..matrices import libraries_of, require_qiskit, unitary_of
 
 # A cycle of the longest chain, compiled, has far fewer. A long loop must not unroll for ever.
 MAX_OPERATIONS = 2_000_000
@@ -27,6 +28,7 @@ class Cycle(NamedTuple):
     qubits: list[Any]  # the wire on which each of the source's qubits starts, in the source's order
     ends_on: dict[Any, Any] | None  # the wire on which each ends, if a compiler routed them
     measured: list[list[Any]]  # wires, in the order of the bits of each joint record
+    is_physical: bool  # whether the source's order of the qubits is lost
 
 
 class _Instruction(NamedTuple):
@@ -69,7 +71,7 @@ def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
     if gate.name == "for_loop" and gate.params[1] is None:
         return (gate.params[2] for _ in gate.params[0])
     has_small_matrix = gate.num_qubits <= 2 and hasattr(gate, "__array__")
-    if instruction.is_standard_gate() or instruction.is_control_flow() or has_small_matrix:
+    if instruction.is_standard_gate() or has_small_matrix or _cause_of_refusal(gate):
         return None
     if (definition := getattr(gate, "definition", None)) is not None:
         return [definition]
@@ -101,18 +103,43 @@ def _from_qiskit(circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Ite
                 yield from _from_qiskit(body, own, own_bits)
 
 
+def _cause_of_refusal(gate: Any) -> str | None:
+    """Why an instruction is no gate, if its kind tells."""
+    kinds, name = {cls.__name__ for cls in type(gate).__mro__}, getattr(gate, "name", "")
+    if "cirq" in libraries_of(gate):
+        cirq, name = sys.modules["cirq"], "reset" * (type(gate.gate).__name__ == "ResetChannel")
+        if any(qubit.dimension != 2 for qubit in gate.qubits):
+            return "acts on a qudit, and a chain has qubits"
+        if cirq.is_measurement(gate):
+            return "is no plain measurement of bits; leave it out"
+        if gate.classical_controls:
+            name = "if_else"
+        elif not (name or cirq.has_unitary(gate) or cirq.is_parameterized(gate)):
+            name = "kraus" * cirq.has_kraus(gate)
+    if name == "reset":
+        return "resets a qubit; leave out what prepares the start"
+    if name in ("kraus", "quantum_channel", "qerror", "roerror", "superop"):
+        return "is noise; leave it out, and pass the noise as keywords"
+    if name == "for_loop":
+        return "is a loop whose body depends on its index; unroll it"
+    if name == "if_else" or "ControlFlowOp" in kinds or getattr(gate, "_condition", None):
+        return "depends on classical bits, and a cycle has only gates"
+    if getattr(gate, "_directive", False) or "Store" in kinds:
+        return "is an instruction to a simulator or compiler, and no gate; leave it out"
+    return None
+
+
 def _operation(name: str, wires: tuple[Any, ...], gate: Any) -> Operation:
+    if cause := _cause_of_refusal(gate):
+        raise ValueError(f"{name} {cause}")
     if len(wires) > 2:
         raise ValueError(f"{name} acts on {len(wires)} qubits at once; a chain's gates act on two")
     try:
         return Operation(name, wires, unitary_of(gate, len(wires)))
     except ValueError as refusal:
-        if "free symbol" in str(refusal):
-            raise ValueError(f"{name}: {refusal}") from None
-        raise ValueError(
-            f"{name} is no unitary gate on qubits. Leave out resets and conditions, and pass any "
-            "noise as keywords"
-        ) from None
+        if "gives no matrix of numbers (" in str(refusal):
+            raise ValueError(f"{name} has neither a matrix nor a definition") from None
+        raise ValueError(f"{name}: {refusal}") from None
 
 
 def _sorted_out(instructions: Iterable[_Instruction]) -> tuple[list[Operation], list[list[Any]]]:
@@ -135,13 +162,20 @@ def _sorted_out(instructions: Iterable[_Instruction]) -> tuple[list[Operation], 
 
 
 def flattened(circuit: Any) -> Cycle:
-    ends_on = None
+    ends_on, is_physical = None, False
     if "cirq" in libraries_of(circuit) and hasattr(circuit, "all_operations"):
         instructions, qubits = _from_cirq(circuit.all_operations()), sorted(circuit.all_qubits())
     elif "qiskit" in libraries_of(circuit) and hasattr(circuit, "find_bit"):
         qubits = list(range(circuit.num_qubits))
-        instructions = _from_qiskit(circuit, qubits, range(circuit.num_clbits))
-        if (layout := circuit.layout) is not None:
+        instructions = _from_qiskit(circuit, qubits, bits := range(circuit.num_clbits))
+        require_qiskit("Reading a circuit")
+        # OpenQASM 3 names a compiled circuit's physical qubits, and has lost the source's.
+        is_physical = circuit.layout is not None and not circuit.qregs
+        if is_physical:
+            wires = [circuit.layout.initial_layout[qubit] for qubit in circuit.qubits]
+            instructions = iter(listed := list(_from_qiskit(circuit, wires, bits)))
+            qubits = sorted({wire for each in listed if len(each.wires) > 1 for wire in each.wires})
+        elif (layout := circuit.layout) is not None:
             qubits = layout.initial_index_layout(filter_ancillas=True)
             if layout.final_layout is not None:
                 ends_on = dict(zip(qubits, layout.final_index_layout(), strict=True))
@@ -150,7 +184,7 @@ def flattened(circuit: Any) -> Cycle:
             f"cycle must be a cirq.Circuit or a Qiskit QuantumCircuit, not {brief(circuit)}"
         )
     operations, measured = _sorted_out(instructions)
-    return Cycle(operations, qubits, ends_on, measured)
+    return Cycle(operations, qubits, ends_on, measured, is_physical)
 
 
 def matrix_on(pair: tuple[Any, ...], operation: Operation) -> ComplexArray:
