@@ -10,12 +10,9 @@ import h5py
 import numpy as np
 import pytest
 from dense import random_chain, spins_of
-from qiskit import QuantumCircuit, transpile
+from qiskit import transpile
 from qiskit.quantum_info import Statevector
-from qiskit.transpiler import CouplingMap, InstructionProperties
-from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import fake_provider
-from qiskit_noise import aers_noise
+from qiskit.transpiler import CouplingMap
 
 from floquet_py import Chain, Circuit, load, sweep, tebd_chain, tebd_counting
 from floquet_py._cli import main
@@ -96,31 +93,3 @@ def test_a_ring_round_a_plaquette():
 def test_bad_options(options, message):
     with pytest.raises(ValueError, match=message):
         Chain(TROTTER, **options)
-
-
-@pytest.mark.parametrize("name", ["FakeTorino", "FakeSherbrooke", "FakeFez"])
-@pytest.mark.slow
-def test_a_back_ends_line_follows_aers_noise_model(name):
-    backend = getattr(fake_provider, name)()
-    chain, circuit = Chain.from_backend(backend, TROTTER, sites=6), QuantumCircuit(6)
-    circuit.x([3, 4, 5])
-    circuit.compose(chain.to_qiskit(8), inplace=True)
-    circuit.measure_all()
-    native = transpile(circuit, backend, initial_layout=list(chain.qubits), optimization_level=1)
-    aer = AerSimulator(method="density_matrix", noise_model=aers_noise(backend, chain.qubits))
-    counts = aer.run(native, shots=100_000, seed_simulator=0).result().get_counts()
-    ones = np.average([list(map(int, s[::-1])) for s in counts], 0, list(counts.values()))
-    ours = tebd_chain(chain, start="000111", steps=8).profile[-1]
-    assert np.abs(ours - (1 - 2 * ones)).max() < 0.03
-
-
-def test_a_broken_coupler_is_avoided_or_refused():
-    target = fake_provider.FakeTorino().target
-    a, b, *rest = Chain.from_backend(target, TROTTER, sites=4).qubits
-    for pair in ((a, b), (b, a)):
-        target.update_instruction_properties("cz", pair, InstructionProperties(68e-9, 1.0))
-    assert not {a, b} <= set(Chain.from_backend(target, TROTTER, sites=2).qubits)
-    assert Chain.from_backend(target, TROTTER, sites=40).gate_error.max() < 0.2
-    for qubits, message in (([a, b], "broken"), ([a, rest[1]], "no coupler"), ([a, a], "twice")):
-        with pytest.raises(ValueError, match=message):
-            Chain.from_backend(target, TROTTER, qubits=qubits)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,42 +13,48 @@ from .._base.checks import warn, whole_number
 from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
 from .._physics.noise import PAIR_SHRINKING
-from .matrices import libraries_of
+from .lines import cheapest_line
+from .matrices import libraries_of, require_qiskit
 
 # An infidelity from here on marks a broken part. IBM reports 1.
 _BROKEN = 0.5
-# To compare lines: a gate compiles to so many native ones on the pair, and on each qubit. A
-# readout error counts as much as a gate's error in one of so many steps.
-_PAIR_GATES, _SINGLE_GATES, _TYPICAL_STEPS = 3, 6, 8
-# The search keeps so many of the best lines of each length.
-_LINES_KEPT = 3000
-_NO_GATES = ("measure", "reset", "delay", "barrier", "id")
+# To compare lines, a readout error counts as much as a gate's error in one of so many steps.
+_TYPICAL_STEPS = 8
+Pair = tuple[int, int]
+
+
+class _Compiled(NamedTuple):
+    """A gate on one pair of qubits."""
+
+    error: float
+    worst: float  # the infidelity of its worst native gate
+    unknown: set[str]  # its native gates that have no error
 
 
 class _Calibration:
-    def __init__(self, target: Any) -> None:
-        self.target = target
-        self.unknown: set[str] = set()  # the operations that were used and have no error
-        # Each qubit's neighbours, with the least infidelity of a gate between them.
-        self.couplers: dict[int, dict[int, float]] = defaultdict(dict)
-        self.single = np.zeros(target.num_qubits)
-        for name in set(target.operation_names).difference(_NO_GATES):
-            for qubits in filter(None, target[name]):
-                infidelity = self.infidelity(name, qubits)
-                if len(qubits) == 1 and not name.startswith(_NO_GATES):
-                    self.single[qubits] = max(self.single[qubits], infidelity)
-                for a, b in (qubits, qubits[::-1]) if len(qubits) == 2 else ():
-                    self.couplers[a][b] = min(infidelity, self.couplers[a].get(b, math.inf))
-        if target.build_coupling_map() is None:  # any two qubits can meet
-            for a in range(target.num_qubits - 1):
-                self.couplers[a][a + 1] = self.couplers[a + 1][a] = 0.0
-        self.unknown.clear()
+    def __init__(self, backend: Any, sites: int) -> None:
+        self.target = target = getattr(backend, "target", backend)
+        if "qiskit" not in libraries_of(target) or not hasattr(target, "build_coupling_map"):
+            raise ValueError(f"backend must be a Qiskit BackendV2 or Target, not {brief(backend)}")
+        require_qiskit("Reading a back end")
+        # IBM's have both readout errors here, and only their mean in the target.
+        self._properties = (
+            backend.properties() if callable(getattr(backend, "properties", None)) else None
+        )
+        self.size: int = target.num_qubits or sites
+        self.is_sized = bool(target.num_qubits)
+        coupling = target.build_coupling_map()
+        # Without a map, any two qubits can meet.
+        self.pairs = coupling and sorted({(min(e), max(e)) for e in coupling.get_edges()})
+
+    def _known(self, name: str, qubits: tuple[int, ...]) -> Any:
+        """What the target says of an operation on these qubits, or else on all."""
+        properties = self.target.get(name, {})
+        return properties.get(qubits) or properties.get(None)
 
     def infidelity(self, name: str, qubits: tuple[int, ...]) -> float:
         """As reported, but no less than T1 and T2 allow in the gate's duration."""
-        known = self.target[name].get(qubits) if name in self.target else None
-        if known is None or known.error is None:
-            self.unknown.add(name)
+        known = self._known(name, qubits)
         if known is None or name == "measure" or not self.target.qubit_properties:
             return float(getattr(known, "error", None) or 0)
         fidelity, size, time = 1.0, 2 ** len(qubits), known.duration or 0
@@ -60,85 +65,107 @@ class _Calibration:
             fidelity *= (1 + math.exp(-time / t1) + 2 * math.exp(-time / t2)) / 4
         return max(float(known.error or 0), (1 - fidelity) * size / (size + 1))
 
-    def readout(self, qubit: int) -> float:
-        return self.infidelity("measure", (qubit,))
+    def is_unknown(self, name: str, qubits: tuple[int, ...]) -> bool:
+        return getattr(self._known(name, qubits), "error", None) is None
 
-    def works(self, a: int, b: int) -> bool:
-        parts = (self.couplers[a][b], *self.single[[a, b]], self.readout(a), self.readout(b))
-        return bool(max(parts) < _BROKEN)
+    def readout(self, qubit: int) -> list[float]:
+        """The chances to read 1 for 0, and 0 for 1."""
+        known = self._properties.qubit_property(qubit) if self._properties else {}
+        names = ("prob_meas1_prep0", "prob_meas0_prep1")
+        if all(name in known for name in names):
+            return [float(known[name][0]) for name in names]
+        return [self.infidelity("measure", (qubit,))] * 2
 
-    def best_line(self, sites: int) -> list[int]:
-        """Lines grow a qubit at a time, and only the best go on."""
-        own = [self.readout(qubit) / _TYPICAL_STEPS for qubit in range(len(self.single))]
-        steps = {
-            a: [
-                (b, own[b] + _PAIR_GATES * r + _SINGLE_GATES * self.single[[a, b]].sum())
-                for b, r in sorted(neighbours.items())
-                if self.works(a, b)
-            ]
-            for a, neighbours in sorted(self.couplers.items())
-        }
-        lines: list[tuple[float, tuple[int, ...]]] = [(own[a], (a,)) for a in steps]
-        for _ in range(sites - 1):
-            longer = (
-                (cost + added, (*line, qubit))
-                for cost, line in lines
-                for qubit, added in steps[line[-1]]
-                if qubit not in line
-            )
-            if not (lines := sorted(longer)[:_LINES_KEPT]):
-                raise ValueError(
-                    f"no line of {sites} working qubits was found on this back end; ask for fewer "
-                    "sites, or pass qubits="
-                )
-        return list(min(lines[0][1], lines[0][1][::-1]))
+    def can_be_read(self, qubit: int) -> bool:
+        return max(self.infidelity("measure", (qubit,)), sum(self.readout(qubit)) / 2) < _BROKEN
 
-    def checked_line(self, qubits: Sequence[int]) -> list[int]:
-        line = [whole_number("a qubit", qubit, 0, len(self.single) - 1) for qubit in qubits]
-        if len(set(line)) < len(line):
-            raise ValueError("qubits lists a qubit twice")
-        for a, b in pairwise(line) if self.target.build_coupling_map() is not None else ():
-            if b not in self.couplers[a]:
-                raise ValueError(f"qubits {a} and {b} have no coupler on this back end")
-            if not self.works(a, b):
-                raise ValueError(
-                    f"qubits {a} and {b}, or their coupler, are broken on this back end"
-                )
-        return line
-
-    def gate_error(self, gate: ComplexArray, pair: list[int]) -> float:
+    def compiled(self, gates: Sequence[ComplexArray], pairs: Sequence[Pair]) -> list[_Compiled]:
+        """Each gate on its pair. They share one circuit, since starting the compiler is slow."""
         from qiskit import QuantumCircuit, transpile
 
-        circuit = QuantumCircuit(2)
-        circuit.unitary(gate, [1, 0])
+        circuit = QuantumCircuit(self.size if self.is_sized else np.max(pairs) + 1)
+        for gate, pair in zip(gates, pairs, strict=True):
+            circuit.unitary(gate, pair[::-1])
+            circuit.barrier()
+        layout = list(range(self.size)) if self.pairs else None
         native = transpile(
             circuit,
             target=self.target,
-            initial_layout=pair,
+            initial_layout=layout,
             optimization_level=1,
             seed_transpiler=0,
         )
-        contrast = 1.0
+        found, contrast, worst, unknown = [], 1.0, 0.0, set[str]()
         for instruction in native.data:
+            if instruction.name == "barrier":
+                found.append(_Compiled((1 - contrast) / PAIR_SHRINKING, worst, unknown))
+                contrast, worst, unknown = 1.0, 0.0, set()
+                continue
             qubits = tuple(native.find_bit(qubit).index for qubit in instruction.qubits)
+            infidelity = self.infidelity(instruction.name, qubits)
             # A Pauli error has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
-            pauli_error = (1 + 2.0 ** -len(qubits)) * self.infidelity(instruction.name, qubits)
-            contrast *= 1 - PAIR_SHRINKING * pauli_error
-        return (1 - contrast) / PAIR_SHRINKING
+            contrast *= 1 - PAIR_SHRINKING * (1 + 2.0 ** -len(qubits)) * infidelity
+            worst = max(worst, infidelity)
+            if self.is_unknown(instruction.name, qubits):
+                unknown.add(instruction.name)
+        return found
+
+    def best_line(self, gates: ComplexArray, sites: int, ring: bool) -> list[int]:
+        """Pairs are ranked by the gate that is furthest from needing no compiling."""
+        own = {
+            qubit: sum(self.readout(qubit)) / 2 / _TYPICAL_STEPS
+            for qubit in range(self.size)
+            if self.can_be_read(qubit)
+        }
+        line: list[int] | None = sorted(sorted(own, key=own.__getitem__)[:sites])
+        if self.pairs is not None:
+            hardest = max(gates, key=lambda gate: abs(gate[1, 1] * gate[1, 2]) + abs(gate[1, 2]))
+            pairs = [pair for pair in self.pairs if own.keys() >= set(pair)]
+            costs = zip(pairs, self.compiled([hardest] * len(pairs), pairs), strict=True)
+            working = {pair: gate.error for pair, gate in costs if gate.worst < _BROKEN}
+            line = cheapest_line(own, working, sites, ring)
+        if line is None or len(line) < sites:
+            raise ValueError(
+                f"this back end has no {'ring' if ring else 'line'} of {sites} working qubits; "
+                "ask for another number of sites"
+            )
+        return line
+
+    def checked_line(self, qubits: Sequence[int], ring: bool) -> list[int]:
+        most = self.size - 1 if self.is_sized else 100_000
+        line = [whole_number("a qubit", qubit, 0, most) for qubit in qubits]
+        if len(set(line)) < len(line):
+            raise ValueError("qubits lists a qubit twice")
+        for a, b in _bonds(line, ring) if self.pairs is not None else ():
+            if (min(a, b), max(a, b)) not in self.pairs:
+                raise ValueError(f"qubits {a} and {b} have no coupler on this back end")
+        return line
+
+
+def _bonds(line: list[int], ring: bool) -> list[Pair]:
+    return list(pairwise([*line, line[0]] if ring else line))
 
 
 def calibrated_line(
-    backend: Any, gates: ComplexArray, qubits: Sequence[int] | None
+    backend: Any, gates: ComplexArray, qubits: Sequence[int] | None, ring: bool
 ) -> tuple[list[int], dict[str, FloatArray]]:
     """The line, and its noise as keywords of `Chain`."""
-    target = getattr(backend, "target", backend)
-    if "qiskit" not in libraries_of(target) or not hasattr(target, "build_coupling_map"):
-        raise ValueError(f"backend must be a Qiskit BackendV2 or Target, not {brief(backend)}")
-    device = _Calibration(target)
-    line = device.best_line(len(gates) + 1) if qubits is None else device.checked_line(qubits)
-    device.unknown.clear()
-    errors = [device.gate_error(gate, line[n : n + 2]) for n, gate in enumerate(gates)]
-    readout = [[device.readout(qubit)] * 2 for qubit in line]
-    if unknown := sorted(device.unknown - {"rz"}):
-        warn(f"the back end gives no error for {' and '.join(unknown)}, which is taken as 0")
+    device = _Calibration(backend, sites := len(gates) + (0 if ring else 1))
+    line = (
+        device.best_line(gates, sites, ring)
+        if qubits is None
+        else device.checked_line(qubits, ring)
+    )
+    compiled = device.compiled(list(gates), bonds := _bonds(line, ring))
+    for (a, b), gate in zip(bonds, compiled, strict=True):
+        if gate.worst >= _BROKEN or not (device.can_be_read(a) and device.can_be_read(b)):
+            raise ValueError(f"qubits {a} and {b}, or their coupler, are broken on this back end")
+    unknown = {name for gate in compiled for name in gate.unknown} - {"rz"}
+    if any(device.is_unknown("measure", (qubit,)) for qubit in line):
+        unknown.add("measure")
+    if unknown:
+        warn(
+            f"the back end gives no error for {' and '.join(sorted(unknown))}, which is taken as 0"
+        )
+    errors, readout = [gate.error for gate in compiled], list(map(device.readout, line))
     return line, {"gate_error": np.array(errors), "readout": np.array(readout)}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import flag, whole_number
+from .._base.checks import flag, one_of, whole_number
 from .._base.frozen import ReadOnlyArrays
 from .._base.paths import user_path
 from .._base.text import brief
@@ -184,8 +184,8 @@ class Chain(ReadOnlyArrays):
         The columns are `theta` and `phi`, and if wanted `zeta`, `chi` and `gamma`: Cirq's
         `PhasedFSimGate` on the bond to the next site, so empty in the last row. Then come any of
         `dephasing`, `relaxation`, `excitation`, `readout_0` and `readout_1`, or `t1` and `t2` in
-        place of the rates, the bond's `gate_error`, and the site's `field`. `site` and `qubit` are
-        labels, and `offset` is read from the first row.
+        place of their rates, the bond's `gate_error`, and the site's `field`. `site` and `qubit`
+        are labels, and `offset` is read from the first row.
         A header or a cell may name its unit, as in `T1 (us)` or `theta (deg)`.
 
         Args:
@@ -254,19 +254,58 @@ class Chain(ReadOnlyArrays):
         `gate_error`. Those include T1 and T2 during the gate, so the sites get no rates.
 
         Args:
-            backend: A `BackendV2` or a `Target`.
-            gate: One gate, or one for each bond, as for `Chain`.
+            backend: A `BackendV2` or a `Target`. Only IBM's back ends tell the two readout errors
+                apart.
+            gate: One gate, or one for each bond, as for `Chain`. Or an ideal `Chain`, whose gates,
+                fields, offset and ring are kept.
             sites: The length of the line to find, which has the least error and no broken coupler.
             qubits: Or the line itself, from site 1.
 
         Returns:
             The chain, with `gate_error`, `readout` and `qubits`.
         """
-        if qubits is not None and sites not in (None, len(qubits := list(qubits))):
+        qubits = None if qubits is None else list(qubits)
+        if qubits is not None and sites not in (None, len(qubits)):
             raise ValueError(f"qubits lists {len(qubits)} sites, not {sites}")
-        ideal = cls(gate, sites=sites if qubits is None else len(qubits))
-        line, noise = calibrated_line(backend, ideal._matrices, qubits)
-        return cls(ideal.gates, **noise)._named(line)  # type: ignore[arg-type]
+        length = sites if qubits is None else len(qubits)
+        ideal = gate if isinstance(gate, Chain) else cls(gate, sites=length)
+        if length not in (None, ideal.sites):
+            raise ValueError(f"the chain has {ideal.sites} sites, not {length}")
+        if ideal._noise.names or ideal.readout.any():
+            raise ValueError(
+                "the chain has noise, and the back end gives its own; pass an ideal chain, and "
+                "add any rates afterwards with replace"
+            )
+        line, noise = calibrated_line(backend, ideal._matrices, qubits, ideal.ring)
+        return ideal.replace(**noise)._named(line)
+
+    def replace(self, **changes: Any) -> Chain:
+        """A copy with some of the constructor's arguments changed. It keeps `qubits`.
+
+        Args:
+            **changes: Any arguments of `Chain`. With another length, all that is not given anew
+                must be the same everywhere.
+
+        Returns:
+            The new chain.
+
+        Examples:
+            >>> Chain(Circuit.from_trotter(1, 1), sites=6, readout=0.02).replace(readout=0, sites=8)
+            Chain(8 sites, θ = 0.159π, |Δ| = 1)
+        """
+        arguments = {"offset": self.offset, "ring": self.ring}
+        for name in ("gates", *PLACES, "readout", "fields"):
+            values = getattr(self, name)
+            entries = self._matrices if name == "gates" else values
+            arguments[name] = values[0] if (entries == entries[0]).all() else values
+        for name in changes:
+            one_of("an argument of Chain", name, (*arguments, "sites"))
+        if not _is_one_for_each_bond(changes.get("gates")):
+            arguments["sites"] = self.sites
+        changed = Chain(**arguments | changes)  # type: ignore[arg-type]
+        if self.qubits and changed.sites != self.sites:
+            raise ValueError(f"this chain names its {self.sites} qubits, so it keeps its length")
+        return changed._named(self.qubits)
 
     def to_cirq(self, steps: int = 1) -> Any:
         """The chain as a Cirq circuit, with all of its noise.
