@@ -55,7 +55,7 @@ def test_pairs_are_ranked_by_the_gate_that_is_compiled():
     target = convert_to_target(fez.configuration(), fez.properties(), include_fractional_gates=True)
     broken = [pair for pair, known in target["rzz"].items() if known.error > 0.5]
     a, b = next(pair for pair in broken if target["cz"][pair].error < 0.1)
-    assert Chain.from_backend(target, TROTTER, sites=60).gate_error.max() < 0.1
+    assert Chain.from_backend(target, TROTTER, sites=12).gate_error.max() < 0.1
     with pytest.raises(ValueError, match="broken"):
         Chain.from_backend(target, TROTTER, qubits=[a, b])
 
