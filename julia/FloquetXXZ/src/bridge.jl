@@ -26,13 +26,14 @@ const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "wall" => (Quench, itensors_quench, ["observables"]),
     "uniform" => (Kubo, itensors_kubo, ["observables", "threads"]),
     "chain" => (OperatorChain, itensors_chain, ["observables"]),
+    "tilted_chain" => (TiltedChain, itensors_tilted_chain, ["observables"]),
     "junction" => (Junction, itensors_junction, ["observables"]),
     "pure_chain" => (PureChain, nothing, ["observables"]),
     "sector" => (SectorChain, nothing, ["chi"]),
     "density" => (ExactDensity, nothing, ["chi"]),
     "trajectories" => (Trajectories, nothing, ["chi"]),
     "counting_wall" => (CountingWall, itensors_counting_wall, ["observables", "threads"]),
-    "counting_chain" => (CountingChain, itensors_counting_chain, ["observables", "threads"]),
+    "counting_chain" => (CountingChain, itensors_counting_chain, ["observables"]),
 )
 
 "An observable's arguments are the entries `<observable>.<keyword>`."
@@ -50,7 +51,6 @@ function start_engine(request::State)
         ('.' in name || name in ("call", "backend", "engine", first_name, unused...)) && continue
         options[Symbol(name)] = name == "observables" ? observables_of(request) : argument(name, array)
     end
-    engine === CountingChain && (options[:threads] = 1)
     # Sorted, so that each constructor is compiled for one order of its keywords.
     ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
     OBSERVED[LAST_HANDLE[]] = observables_of(request)
@@ -61,15 +61,14 @@ is_breakdown(failure) = failure isa LAPACKException || failure == BREAKDOWN
 is_breakdown(failure::TaskFailedException) = is_breakdown(failure.task.exception)
 
 """
-Many steps of several engines. The reports come engine by engine, with each named observable's
+Many steps of several engines, `threads` of them at once. The reports come engine by engine, with each named observable's
 values end to end, beside their shapes.
 An engine that breaks down stops there, and the others go on.
 """
 function advance_engines(request::State)
     engines, steps = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}], scalar(request, "steps")::Int64
     names, reports = Symbol.(split(text(request["names"]))), [Readings[] for _ in engines]
-    # A wall shares out its own bonds. The infinite chain has one, and counting has many engines, so those run side by side.
-    lanes = engines[1] isa Union{Kubo,CountingWall,CountingChain} ? scalar(request, "threads")::Int64 : 1
+    lanes = scalar(request, "threads")::Int64
     with_serial_blas() do
         each_in_lanes(length(engines), lanes) do index, _
             try

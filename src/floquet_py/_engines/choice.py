@@ -66,10 +66,10 @@ def start_team(backend: str, threads: int, seconds_saved: float, spec: EngineSpe
         from .julia_team import JuliaTeam
 
         return JuliaTeam(julia, "julia" if backend == "auto" else backend, threads)
-    if spec.engine in ("uniform", "trajectories") and threads > 1:
+    if (spec.side_by_side or spec.engine == "trajectories") and threads > 1:
         from .spread_team import BatchTeam, SpreadTeam
 
-        return SpreadTeam(threads) if spec.engine == "uniform" else BatchTeam(threads)
+        return SpreadTeam(threads) if spec.side_by_side else BatchTeam(threads)
     from .numpy_team import NumpyTeam
 
     return NumpyTeam(threads)

@@ -42,6 +42,8 @@ class EngineSpec:
 
     engine: ClassVar[str]  # its name in `bridge.jl`
     support: ClassVar[Support]
+    # Whether a run's engines share the cores out among them, and each takes one.
+    side_by_side: ClassVar[bool] = False
 
     chi: int
     observables: Observables

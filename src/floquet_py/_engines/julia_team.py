@@ -30,6 +30,7 @@ class JuliaTeam:
         self._threads = 1 if backend == "itensors" else julia.usable_threads(threads)
         self._handles: list[int] = []
         self._names: tuple[str, ...] = ()
+        self._lanes = 1  # the engines that run at once
         self.details: dict[str, Any] = {
             "threads": self._threads,
             "julia": julia.version,
@@ -39,7 +40,8 @@ class JuliaTeam:
             self.details["itensors"] = julia.load_itensors()
 
     def start(self, spec: EngineSpec, state: State | None) -> int:
-        options = {"backend": self.backend, "engine": spec.engine, "threads": self._threads}
+        self._lanes, own = (self._threads, 1) if spec.side_by_side else (1, self._threads)
+        options = {"backend": self.backend, "engine": spec.engine, "threads": own}
         options |= vars(spec) | {"observables": " ".join(spec.observables)}
         for name, arguments in spec.observables.items():
             options |= {f"{name}.{key}": value for key, value in arguments.items()}
@@ -53,7 +55,7 @@ class JuliaTeam:
     def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
         names = self._names
         reply = self._julia.call(
-            "advance", handles=handles, steps=steps, threads=self._threads, names=" ".join(names)
+            "advance", handles=handles, steps=steps, threads=self._lanes, names=" ".join(names)
         )
         columns = (_by_step(reply[name], reply[f"{name}_shapes"]) for name in names)
         reports = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]

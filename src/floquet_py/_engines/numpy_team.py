@@ -14,6 +14,8 @@ from .chain.operator_engine import (
     CountingChainSpec,
     OperatorChain,
     OperatorChainSpec,
+    TiltedChain,
+    TiltedChainSpec,
 )
 from .chain.pure_engine import PureChain, PureChainSpec
 from .interface import Engine, EngineSpec, Observables, Report, State
@@ -31,6 +33,7 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     PureWallSpec: PureWall,
     UniformSpec: UniformChain,
     OperatorChainSpec: OperatorChain,
+    TiltedChainSpec: TiltedChain,
     JunctionSpec: Junction,
     PureChainSpec: PureChain,
     SectorSpec: SectorChain,

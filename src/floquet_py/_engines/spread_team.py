@@ -45,7 +45,7 @@ class _HelpedTeam(NumpyTeam):
 
 
 class SpreadTeam(_HelpedTeam):
-    """An infinite chain has one bond, so each process takes whole chains."""
+    """Each process takes whole engines."""
 
     def __init__(self, threads: int) -> None:
         super().__init__(threads)

@@ -24,7 +24,7 @@ _STEPS_BETWEEN_TRIMS = 50
 
 @dataclass(frozen=True, kw_only=True)
 class UniformSpec(CircuitSpec):
-    engine = "uniform"
+    engine, side_by_side = "uniform", True
     support = Support(
         geometries=("uniform",),
         noise=("dephasing",),

@@ -35,7 +35,8 @@ function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int,
         1 <= n + way <= length(chain.legs) || return
         inner, outer = (dag(chain.links[n].index), chain.links[n + 1].index)[rightwards ? [1, 2] : [2, 1]]
         tensor = chain.tensors[n]
-        excess = tensor * onehot(dag(inner) => 1) * onehot(dag(chain.legs[n]) => 1) - onehot(outer => 1)
+        traced = tensor * onehot(dag(inner) => 1) * onehot(dag(chain.legs[n]) => 1)
+        excess = traced / traced[outer => 1] - onehot(outer => 1)
         chain.tensors[n] = tensor - (tensor * onehot(dag(outer) => 1)) * excess
         chain.tensors[n + way] += (chain.tensors[n + way] * excess) * onehot(dag(outer) => 1)
     end

@@ -1,5 +1,5 @@
 """
-One site's share of making bond state 0 the trace again, after a gate that does not keep it: a change
+One site's share of making bond state 0 the trace again, after maps that do not keep it: a change
 of gauge by rank one. `excess` is the trace of all that lies inside the site's inner bond, less state 0
 itself. Returns the same for its outer bond.
 """
@@ -25,7 +25,7 @@ function restore_trace!(site::SiteView, symmetry::Symmetry, excess::Vector{Compl
         end
     end
     _, count, identity, _ = access(1)
-    next = ComplexF64[identity(1, j) for j in 1:count]
+    next = ComplexF64[identity(1, j) / identity(1, 1) for j in 1:count]
     for index in (rightwards ? symmetry.rows : symmetry.columns)[1]
         inner, _, read, add! = access(index)
         for i in 1:inner, j in 2:count

@@ -29,14 +29,14 @@ function fresh_site(symmetry::Symmetry, z::Float64)
 end
 
 "Apply a superoperator on (1, x, y, z) that commutes with rotations about z."
-function apply_on_site!(site::SiteView, symmetry::Symmetry, action::Matrix{Float64})
+function apply_on_site!(site::SiteView, symmetry::Symmetry, action::Matrix{<:Number})
     before = copy(site.data)
     fill!(site.data, 0.0)
     for (source, old) in enumerate(symmetry.pieces), (target, new) in enumerate(symmetry.pieces)
         (new.left, new.right) == (old.left, old.right) && site.left[old.left] * site.right[old.right] > 0 || continue
         factor = 0.0
         for i in axes(old.coupling, 1), j in axes(old.coupling, 3), a in 1:4, b in 1:4
-            factor += action[a, b] * real(conj(new.coupling[i, a, j]) * old.coupling[i, b, j]) / size(old.coupling, 1)
+            factor += real(conj(new.coupling[i, a, j]) * action[a, b] * old.coupling[i, b, j]) / size(old.coupling, 1)
         end
         for entry in 0:(site.left[old.left] * site.right[old.right] - 1)
             site.data[site.starts[target] + entry] += factor * before[site.starts[source] + entry]

@@ -26,7 +26,8 @@ end
 
 """
 The noise of either end, and each bond's gate with all the noise after it, on `basis`. The gate on bond `cut` has the
-counting `field`. Python gives the maps themselves, as `pair_noise` and `end_noise`.
+counting `field`. Python gives the maps themselves, as `pair_noise` and `end_noise`. Also whether there is any noise, and
+whether the operator stays Hermitian.
 """
 function noisy_actions(
     gates::Gates, basis::Basis, reweight::Float64; cut::Int=0, field::ComplexF64=0.0im,
@@ -39,9 +40,10 @@ function noisy_actions(
     end
     change = ComplexF64[dot(a, b) / 2 for a in basis, b in PAULI]
     to, from = change .* [1 reweight reweight reweight], change' ./ [1, reweight, reweight, reweight]
-    action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : superoperator(gates[n], basis, reweight, 0.0, 0.0)
+    ideal = Dict(gate => superoperator(gate, basis, reweight, 0.0, 0.0) for gate in unique(gates))
+    action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
     actions = [kron(to, to) * pair_noise[n] * kron(from, from) * action(n) for n in eachindex(gates)]
-    return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise)
+    return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise), isreal(field) && all(isreal, pair_noise)
 end
 
 "A whole chain's density matrix, which has an `offset` and the functions that `OperatorChain` has below."
@@ -106,8 +108,8 @@ function OperatorChain(
     threads::Integer=Threads.nthreads(), field::ComplexF64=0.0im, noise...,
 )
     check_options(chi, reweight, 0, 0)
-    ends, actions, noisy = noisy_actions(check_chain(gates, start, offset), PAULI, Float64(reweight); field, noise...)
-    symmetry, bases = tables(false, false, isreal(field))
+    ends, actions, noisy, hermitian = noisy_actions(check_chain(gates, start, offset), PAULI, Float64(reweight); field, noise...)
+    symmetry, bases = tables(false, false, hermitian)
     row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), noisy, Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.
@@ -119,7 +121,7 @@ end
 function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
     row, firsts = chain.row, layer_bonds(site_count(chain), chain.offset, layer)
     for n in idle_ends(site_count(chain), firsts)
-        row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, real(chain.end_noise[min(n, 2)]))
+        row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, chain.end_noise[min(n, 2)])
     end
     return apply_layer!(row, chain.gates, within(firsts, low, high))
 end
@@ -128,7 +130,9 @@ end
 function diagonal_slices(chain::OperatorChain, n::Int)
     site = site_view!(chain.row, n)
     rows, columns = site.left[1], site.right[1]
-    unit, spin = (permutedims(reshape(site.data[site.starts[piece] .+ (0:(rows * columns - 1))], columns, rows)) for piece in chain.row.symmetry.rows[1][1:2])
+    entries(piece) = permutedims(reshape(site.data[site.starts[piece] .+ (0:(rows * columns - 1))], columns, rows))
+    symmetry = chain.row.symmetry
+    unit, spin = (is_hermitian(symmetry.sectors) ? entries(piece) : complex.(entries(piece), entries(piece + 1)) for piece in symmetry.rows[1][1:2])
     return unit, spin / chain.row.amplitude
 end
 

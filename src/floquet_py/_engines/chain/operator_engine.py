@@ -31,6 +31,7 @@ class OperatorChainSpec(ChainSpec):
         backends=ALL_BACKENDS,
         mixed_starts=True,
         on_the_way=("midway_spins",),
+        tilted_starts=True,  # since a tilt is measured against the conserved number of ones
     )
 
     pair_noise: NDArray[Any]  # the map after each gate
@@ -41,7 +42,7 @@ class OperatorChainSpec(ChainSpec):
 
 @dataclass(frozen=True, kw_only=True)
 class CountingChainSpec(Counted, OperatorChainSpec):
-    engine = "counting_chain"
+    engine, side_by_side = "counting_chain", True
     support = Support(
         geometries=("line",),
         noise=("dephasing",),
@@ -51,6 +52,15 @@ class CountingChainSpec(Counted, OperatorChainSpec):
     )
 
     cut: int  # the sites on the left of the gate that has the field
+
+
+@dataclass(frozen=True, kw_only=True)
+class TiltedChainSpec(OperatorChainSpec):
+    """Its maps have counting fields on their jumps, and so change the trace."""
+
+    engine, side_by_side = "tilted_chain", True
+
+    horizon: int  # its last step. After that its tilted observables are reported as 0
 
 
 class OperatorChain:
@@ -94,11 +104,13 @@ class OperatorChain:
         self._apply_layer(0, 0, self._length - 1)
         midway = self.measure_spins()
         self._apply_layer(1, 0, self._length - 1)
-        report = {"midway_spins": midway} | self._truncation()
-        if names := [name for name in self._spec.observables if name in TILTED]:
-            tilts = self._spec.observables["tilted_norm"]["tilts"]
-            report |= moments(self._chain, tilts, self._spec.reweight, names)
-        return report
+        return {"midway_spins": midway} | self._truncation() | self._tilted()
+
+    def _tilted(self) -> Report:
+        if not (names := [name for name in self._spec.observables if name in TILTED]):
+            return {}
+        tilts = self._spec.observables["tilted_norm"]["tilts"]
+        return moments(self._chain, tilts, self._spec.reweight, names)
 
     def _truncation(self) -> Report:
         return truncation(self._layers.discarded(), self._chain.largest_bond(slice(None)))
@@ -114,6 +126,30 @@ class OperatorChain:
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))
         return {**sites, "cut": np.array([self._layers.largest_dropped])}
+
+
+class TiltedChain(OperatorChain):
+    def __init__(self, spec: TiltedChainSpec, state: State | None, workers: Workers) -> None:
+        super().__init__(spec, state, workers)
+        self._horizon, self._layers_done = spec.horizon, 0 if state is None else state["layers"][0]
+        self._trace = 1 + 0j if state is None else complex(*state["trace"])  # divided out so far
+
+    def _apply_layer(self, layer: int, low: int, high: int) -> complex:
+        if self._layers_done == 2 * self._horizon:
+            self._trace = 0j
+            return 0j
+        self._layers_done += 1
+        self._trace *= (factor := super()._apply_layer(layer, low, high))
+        restore_traces(self._chain, 0, self._length, rightwards=True)
+        restore_traces(self._chain, self._length - 1, self._length, rightwards=False)
+        return factor
+
+    def _tilted(self) -> Report:
+        return {name: self._trace * values for name, values in super()._tilted().items()}
+
+    def export(self) -> State:
+        own = {"layers": [self._layers_done], "trace": [self._trace.real, self._trace.imag]}
+        return super().export() | {name: np.array(values) for name, values in own.items()}
 
 
 class CountingChain(OperatorChain):

@@ -1,4 +1,4 @@
-"""Making bond state 0 the trace again, after a gate that does not keep it."""
+"""Making bond state 0 the trace again, after maps that do not keep it."""
 
 from __future__ import annotations
 
@@ -10,7 +10,10 @@ from .sites import Sites
 
 
 def restore_traces(chain: Sites, first: int, count: int, rightwards: bool) -> None:
-    """Change the gauge by rank one on `count` sites, outwards from the gate's own site `first`."""
+    """Change the gauge by rank one on `count` sites, from site `first` on.
+
+    Each site keeps its share of the whole trace as a factor, which its next update divides out.
+    """
     symmetry, positions = chain.symmetry, chain.storage.pieces
     tensors = chain.tensors[first :: 1 if rightwards else -1][:count]
     parts = symmetry.sectors[0].parts
@@ -29,8 +32,9 @@ def restore_traces(chain: Sites, first: int, count: int, rightwards: bool) -> No
     # The trace of all that lies inside each site's outer bond, less state 0 itself.
     identity = joined(*views(0))
     excess = identity[:, 0].copy()
-    for n in range(1, len(excess)):
-        excess[n] = excess[n - 1] @ identity[n]
+    for n in range(len(excess)):
+        row = excess[n - 1] @ identity[n] if n else excess[0]
+        excess[n] = row / row[0]
     excess[:, 0] = 0
     inner, outer = (symmetry.columns[0], symmetry.rows[0])[:: 1 if rightwards else -1]
     for index in filter(lambda index: positions[index].size, inner):

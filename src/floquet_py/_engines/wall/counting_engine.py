@@ -20,7 +20,7 @@ from .half_chain import HalfChain
 
 @dataclass(frozen=True, kw_only=True)
 class CountingWallSpec(Counted, CircuitSpec):
-    engine = "counting_wall"
+    engine, side_by_side = "counting_wall", True
     support = Support(
         geometries=("wall",),
         noise=("dephasing",),

@@ -1,0 +1,37 @@
+"""
+An open chain whose maps have counting fields on their jumps, and so change the trace. Its tilted
+observables include that trace, and are 0 after step `horizon`.
+"""
+mutable struct TiltedChain{T<:OpenChain} <: OpenChain
+    const chain::T
+    const horizon::Int
+    layers::Int  # so far
+    trace::ComplexF64  # what has been divided out
+end
+
+TiltedChain(gates::AbstractVector; horizon::Integer, engine=OperatorChain, options...) =
+    TiltedChain(engine(gates; options...), Int(horizon), 0, complex(1.0))
+
+itensors_tilted_chain(gates::AbstractVector; options...) = TiltedChain(gates; engine=itensors_chain, options...)
+
+function apply_layer!(tilted::TiltedChain, layer::Int, low::Int, high::Int)
+    tilted.layers == 2tilted.horizon && return tilted.trace = 0
+    chain, sites = tilted.chain, site_count(tilted)
+    tilted.layers += 1
+    tilted.trace *= factor = apply_layer!(chain, layer, low, high)
+    restore_traces!(chain, 1, sites, true)
+    restore_traces!(chain, sites, sites, false)
+    return factor
+end
+
+each_tilt(tilted::TiltedChain, tilts, part::Int) = tilted.trace * each_tilt(tilted.chain, tilts, part)
+measure(tilted::TiltedChain, name::Val{:spins}) = measure(tilted.chain, name)
+site_count(tilted::TiltedChain) = site_count(tilted.chain)
+truncation!(tilted::TiltedChain) = truncation!(tilted.chain)
+export_state(tilted::TiltedChain) = push!(export_state(tilted.chain), "layers" => [tilted.layers], "trace" => flat(tilted.trace))
+
+function restore_state!(tilted::TiltedChain, state::State)
+    tilted.layers, tilted.trace = state["layers"][1], complex(state["trace"]...)
+    restore_state!(tilted.chain, state)
+    return tilted
+end
