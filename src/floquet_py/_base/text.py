@@ -57,15 +57,15 @@ def format_seconds(seconds: float) -> str:
 
 
 def format_estimate(value: float, error: float) -> str:
-    """The error to two digits, and the value to the same place."""
+    """The error to two digits, and the value to the same place. A tiny error is left out."""
     if math.isinf(value):
         return str(value)
     if not (math.isfinite(value) and 0 < error < math.inf):
-        return f"{value:.6g}" + ("" if math.isnan(error) else f" ± {error:.2g}")
+        return f"{value:.4g}" if math.isnan(error) else f"{value:.6g} ± {error:.2g}"
     exponent = int(f"{max(abs(value), error):.1e}".partition("e")[2])
     place = int(f"{error:.1e}".partition("e")[2]) - 1
-    if exponent - place > 9:
-        return f"{value:.10g} ± {error:.2g}"
+    if exponent - place > 7:
+        return f"{value:.6g}"
     value, error = round(value, -place), round(error, -place)
     if -4 <= exponent < 6:
         return f"{value:z.{max(-place, 0)}f} ± {error:.{max(-place, 0)}f}"

@@ -113,8 +113,12 @@ class Noise:
                 yield kind, rates
 
     @property
+    def changes_ones_before_readout(self) -> bool:
+        return any(kind.changes_ones for kind, _ in self._acting())
+
+    @property
     def changes_ones(self) -> bool:
-        return self.readout.any().item() or any(kind.changes_ones for kind, _ in self._acting())
+        return self.readout.any().item() or self.changes_ones_before_readout
 
     def _maps(self, place: str, count: int, size: int) -> FloatArray:
         maps = (kind.maps(*rates) for kind, rates in self._acting() if kind.place == place)

@@ -76,11 +76,8 @@ class Checkpoint(Generic[S, R]):
         if self._is_finished(settings):
             return self.earlier
         if (run := self.earlier) and not self._can_go_on(settings):
-            if settings.sampling:
-                warn(
-                    f"checkpoint {self._path} holds trajectories of {run.steps} steps, which "
-                    f"cannot be made longer; new ones of {settings.steps} steps will replace them"
-                )
+            if loss := self._kind.loss(settings, run):
+                warn(f"checkpoint {self._path} {loss}")
             self.earlier, self.states = None, {}
         self.settings = settings
         return None

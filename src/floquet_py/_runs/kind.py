@@ -123,6 +123,10 @@ class RunKind(ABC, Generic[S, R]):
         """Whether a checkpoint's states serve these settings. If not, the run starts anew."""
         return True
 
+    def loss(self, settings: S, earlier: R) -> str | None:
+        """What to say of a checkpoint that cannot go on, and is replaced."""
+        return None
+
     def checkpoint_attributes(self, settings: S) -> dict[str, Any]:
         return {}
 

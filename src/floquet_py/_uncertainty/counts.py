@@ -52,6 +52,16 @@ def rounding_errors(moments: FloatArray, values: IntArray) -> FloatArray:
     return np.asarray(1e-15 * sums / width ** np.array([[0], [0], [3], [4]]))
 
 
+def logs_of(generating: ComplexArray) -> ComplexArray:
+    """Of G at `circle_fields` and any more. On the circle, the branch is a Gaussian's."""
+    right, left = np.log(np.abs(generating[:, [0, CIRCLE_FIELDS - 1]])).T
+    unit, gaussian = circle_fields(1.0), np.zeros_like(generating)
+    gaussian[:, :CIRCLE_FIELDS] = (
+        np.outer(right - left, unit) / 2 + np.outer(right + left, unit**2) / 2
+    )
+    return np.asarray(gaussian + np.log(generating * np.exp(-gaussian)))
+
+
 def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, FloatArray]:
     """From log G at `circle_fields`, a row for each step. Also the error of that fit.
 

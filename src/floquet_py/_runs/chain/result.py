@@ -16,13 +16,11 @@ from ..._model.chain import Chain
 from ..._physics.readout import read_out, read_out_pairs
 from ..._uncertainty.profiles import ROUNDING, from_step_0
 from ..device.observables import Spins
-from ..device.result import DeviceRun
+from ..device.result import NONE_KEPT, DeviceRun, kept_text
 from ..device.selection import Selection
 from ..device.whole import DEFAULT_AIM, DEFAULT_ERROR
 from ..result import Variables, described
 
-# A smaller share of kept shots is lost in rounding.
-_NONE_KEPT = 1e-10
 # What `observables=` may name, with the axes of one step's value. Each has two fields below,
 # `measured_<name>` and `coarse_measured_<name>`, and the properties `<name>` and `<name>_error`.
 OBSERVABLES = {"zz": ("site", "other_site"), "entropy": ("bond",)}
@@ -30,7 +28,7 @@ OBSERVABLES = {"zz": ("site", "other_site"), "entropy": ("bond",)}
 
 def _mean_of_kept(sums: FloatArray, kept: FloatArray) -> FloatArray:
     shares = kept.reshape(kept.shape + (1,) * (sums.ndim - kept.ndim))
-    return sums / np.where(shares > _NONE_KEPT, shares, np.nan)
+    return sums / np.where(shares > NONE_KEPT, shares, np.nan)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -109,14 +107,29 @@ class ChainResult(DeviceRun):
     def _selected(self, name: str) -> FloatArray:
         """A series of sums over the kept shots, as means from step 0."""
         sums = np.concatenate([self._kept_at_start[name], getattr(self, name)])
-        return _mean_of_kept(sums, self.kept)
+        return _mean_of_kept(sums, np.where(self._lost, 0, self.kept))
+
+    @derived
+    def _lost(self) -> Any:
+        """The steps at which post-selection leaves nothing to go by."""
+        if not self.kept_share.size:
+            return np.zeros(self.steps + 1, bool)
+        later = self._cancelled(self.kept_share, self.coarse_kept_share)
+        return np.append(self.kept[0] <= NONE_KEPT, later)
+
+    @property
+    def _is_outdated(self) -> bool:
+        return bool(self.kept_share.size and self._method.has_chi and not self.phases)
 
     def _error_of(self, value: Callable[..., FloatArray], *names: str) -> FloatArray:
         """Of a function of these series, from step 1."""
         error = self._method.error(self, value, *names)
+        if "kept_share" not in names[1:]:
+            return np.hypot(error, self._method.floor(self))
         # Rounding and unseen events weigh more among fewer shots.
-        kept = self.kept_share if "kept_share" in names[1:] else np.ones(self.steps)
-        return np.hypot(error, _mean_of_kept(np.full(error.shape, self._method.floor(self)), kept))
+        kept = np.where(self._lost[1:], np.nan, self.kept_share)
+        floor = np.hypot(self._method.floor(self) / kept, self._aliased)
+        return np.hypot(error.T, floor).T
 
     @derived
     def kept(self) -> FloatArray:
@@ -130,7 +143,9 @@ class ChainResult(DeviceRun):
         """`(steps + 1,)`: its error."""
         if not self.kept_share.size:
             return np.zeros(self.steps + 1)
-        return from_step_0(self._error_of(lambda share: share[..., None], "kept_share"))[:, 0]
+        if not self.phases:
+            return from_step_0(self._error_of(lambda share: share[..., None], "kept_share"))[:, 0]
+        return from_step_0(self._kept_error(self.kept_share, self.coarse_kept_share))
 
     @derived
     def profile(self) -> FloatArray:
@@ -216,17 +231,21 @@ class ChainResult(DeviceRun):
                 + ". A bitstring under weak noise converges slowly with chi"
                 * bool(hard)
             )
-        if (lost := self.kept <= _NONE_KEPT).any():
-            found.append(f"no shot is kept at step {lost.argmax()}, so its profile is NaN")
+        found += self._selection_warnings(self._lost, "profile is")
+        if self._is_outdated:
+            found.append("an earlier release post-selected this run in a way that can be far off")
         if (peak := np.abs(self.spins).max()) > 1.01:
             found.append(f"the result is unphysical: |⟨σᶻ⟩| reaches {peak:.3g}; raise chi")
         return tuple(found)
 
     def __repr__(self) -> str:
-        last = np.array2string(self.profile[-1], precision=3, threshold=12, suppress_small=True)
+        digits = 2 if self.profile_error[-1].max() > 0.01 else 3
+        last = np.array2string(
+            self.profile[-1], precision=digits, threshold=12, suppress_small=True
+        )
         rows, largest = [("last profile", last)], f"up to {self.truncation_error:.2g}"
         if self.postselect:
-            rows.append(("kept", f"{self.kept[-1]:.1%} of the shots"))
+            rows.append(("kept", kept_text(self.kept[-1], self.kept_error[-1])))
         if self.trajectories:
             largest += f", as {self._method.bars}"
         elif len(self.coarse_chi):
@@ -240,7 +259,7 @@ class ChainResult(DeviceRun):
 
     @property
     def _format_version(self) -> int:
-        return 4 if self.kept_share.size else super()._format_version
+        return max(4 if self.kept_share.size else 3, super()._format_version)
 
     def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
         variables, coordinates = super()._sweep_point()

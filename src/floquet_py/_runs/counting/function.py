@@ -44,8 +44,10 @@ def tebd_counting(
     """The statistics of M, twice the gain in up spins to the right of a bond.
 
     M is counted between a measurement at the start and one after each step. A circuit's chain has
-    no ends, and its cut is in the second layer. A `Chain` has all of its noise wherever an exact
-    method or trajectories reach. Beyond them it has only dephasing, and `left_out` names the rest.
+    no ends, and its cut is in the second layer. A `Chain` has all of its noise, at any length.
+
+    Post-selection pools the kept shots, as `counting_from_bitstrings` does. So from a random start,
+    each prepared bitstring counts by its chance to be kept.
 
     Args:
         circuit: A `Circuit`, a `Chain`, or η as a number or text such as `"pi/3"`.

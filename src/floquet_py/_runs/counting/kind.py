@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,11 @@ import numpy as np
 from ..._engines.interface import Report
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
+from ..device.jumps import JumpFields
 from ..device.kind import DeviceKind
 from ..record import Record, Series
 from .result import CountingResult
-from .settings import CountingSettings, checked_counting, felt
+from .settings import CountingSettings, checked_counting
 
 
 class Counting(DeviceKind[CountingSettings, CountingResult]):
@@ -22,18 +22,18 @@ class Counting(DeviceKind[CountingSettings, CountingResult]):
     purpose = "the distribution of the spin that crosses a bond, and its moments"
     subjects = ("circuit", "chain")
     identity = (
-        *("circuit", "dephasing", "staggered_field"),
-        *("chain", "start", "cut", "postselect", "method"),
+        "circuit",
+        "dephasing",
+        "staggered_field",
+        "chain",
+        "start",
+        "cut",
+        "postselect",
+        "method",
     )
 
     def checked(self, subject: Circuit | Chain, /, **options: Any) -> CountingSettings:
         return checked_counting(subject, **options)
-
-    def as_begun(self, settings: CountingSettings, earlier: CountingResult) -> CountingSettings:
-        if settings.all_noise and earlier.left_out:
-            with suppress(ValueError):
-                settings = felt(settings).by_method(settings.wanted)
-        return super().as_begun(settings, earlier)
 
     def differences(
         self, settings: CountingSettings, earlier: CountingResult, attributes: Mapping[str, Any]
@@ -46,7 +46,7 @@ class Counting(DeviceKind[CountingSettings, CountingResult]):
 
     def goes_on(self, settings: CountingSettings, earlier: CountingResult) -> bool:
         """A longer run needs gates that the shorter one left out."""
-        return earlier.horizon == settings.steps
+        return earlier.horizon == settings.steps and super().goes_on(settings, earlier)
 
     def traced(self, settings: CountingSettings) -> tuple[str, ...]:
         return ("readings",)
@@ -55,6 +55,8 @@ class Counting(DeviceKind[CountingSettings, CountingResult]):
         self, settings: CountingSettings, reports: Sequence[Report], record: Record
     ) -> Series:
         readings, reach = self.readings(settings, reports), settings.stencil["reach"]
+        if isinstance(settings.tilting, JumpFields):
+            return settings.tilting.generating_function(readings)
         if settings.method.has_counting_fields:
             with np.errstate(divide="ignore"):
                 return {"readings": np.log(readings["factor"]).view(float)}

@@ -19,21 +19,19 @@ from ..._uncertainty import counts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
 from ..device.observables import Counts
-from ..device.result import DeviceRun
+from ..device.result import NONE_KEPT, DeviceRun, kept_text
 from ..device.selection import Tally
 from ..measured.counting import wall_polarization
 from ..result import Variables, described
-from .left_out import left_out_names, left_out_share
 
 _WARN_ABOVE = 0.05
-_NOISE_MATTERS = 0.01
 # The error in a probability that trajectories aim at by default.
 _PROBABILITY_AIM = 0.005
 
 
 def _normalized(readings: FloatArray) -> FloatArray:
     kept = readings.sum(axis=-1, keepdims=True)
-    return readings / np.where(kept > 1e-10, kept, np.nan)
+    return readings / np.where(kept > NONE_KEPT, kept, np.nan)
 
 
 class _Statistics(NamedTuple):
@@ -60,7 +58,7 @@ class CountingResult(DeviceRun):
         chi: The largest bond dimension allowed; 0 for trajectories.
         method: What ran: as for `tebd_chain`. A `"density matrix"` is one for each counting field.
         postselect: Whether it is of the shots that kept their number of ones.
-        all_noise: Whether the run has the noise that changes that number; see `left_out`.
+        all_noise: Whether the run has noise that changes that number, or is on a ring.
         trajectories: How many ran; 0 for another method.
         seed: Of the trajectories.
         reweight: The weight of a non-identity operator in the truncation's norm.
@@ -98,6 +96,7 @@ class CountingResult(DeviceRun):
     radius: float  # of the circle of counting fields that gives the moments
     period: int  # of the imaginary ones that give the distribution; 0 if there is none
     # What each step added to log ⟨exp sM/2⟩ at each of those, or the probabilities times `kept`.
+    # With `phases`, the kept shots' sum of exp(sM/2) at s = 0 and at each of those.
     readings: FloatArray
     coarse_readings: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
 
@@ -106,17 +105,26 @@ class CountingResult(DeviceRun):
         if not self._method.has_counting_fields:
             moments = counts.moments_of(distribution := _normalized(readings), values)
             return _Statistics(moments, counts.rounding_errors(moments, values), distribution)
-        logs = np.ascontiguousarray(readings).view(complex).cumsum(axis=0)
+        numbers = np.ascontiguousarray(readings).view(complex)
         with np.errstate(all="ignore"):
+            if self.phases:
+                logs = counts.logs_of(numbers[:, 1:] / numbers[:, :1])
+                logs[self._cancelled(self.readings[:, 0], self._coarse_kept)] = np.nan
+            else:
+                logs = numbers.cumsum(axis=0)
             moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], self.radius)
             distribution = counts.distribution_of(logs[:, CIRCLE_FIELDS:], moments[0], values)
         # Truncation spoils the distribution's tails, but until then its moments need no fit.
-        support = np.minimum(np.arange(1, self.steps + 1), self.reach)
+        support = self.reach if self.phases else np.minimum(self.times[1:], self.reach)
         direct = counts.moments_of(distribution, values)
         rounding = counts.rounding_errors(direct, values)
         better = untruncated & (2 * support < self.period) & (rounding[-1] < fit[-1])
         moments, fit = np.where(better, direct, moments), np.where(better, rounding, fit)
         return _Statistics(moments, fit, distribution)
+
+    @property
+    def _coarse_kept(self) -> FloatArray:
+        return self.coarse_readings[..., 0] if self.coarse_readings.size else np.empty(0)
 
     @property
     def _untruncated(self) -> Any:
@@ -144,8 +152,8 @@ class CountingResult(DeviceRun):
         """The readings of step 0, where only wrong bits can make M other than 0."""
         if not (self.all_noise and self.chain):
             return np.array([self._values == 0], dtype=float)
-        selection = Tally(self.chain, self.start, self.steps, self.postselect, self.cut)
-        return selection.counts(selection.at_start())
+        tally = Tally(self.chain, self.start, 0, self.postselect, self.cut)
+        return np.pad(tally.counts(tally.at_start()), ((0, 0), (self.reach - tally.reach,) * 2))
 
     @derived
     def _moments(self) -> FloatArray:
@@ -154,10 +162,21 @@ class CountingResult(DeviceRun):
 
     @derived
     def kept(self) -> FloatArray:
-        """`(steps + 1,)`: the share that post-selection keeps; NaN if noise is left out."""
+        """`(steps + 1,)`: the share that post-selection keeps, and 1 without it."""
         if not (self.all_noise and self.postselect):
             return np.full(self.steps + 1, np.nan if self.left_out else 1.0)
-        return np.asarray(np.vstack([self._at_start, self.readings]).sum(axis=1).clip(0, 1))
+        later = self.readings[:, 0] if self.phases else self.readings.sum(axis=1)
+        return np.append(self._at_start.sum(), later).clip(0, 1)
+
+    @derived
+    def kept_error(self) -> FloatArray:
+        """`(steps + 1,)`: its error."""
+        if not (self.all_noise and self.postselect):
+            return 0 * self.kept
+        if self.phases:
+            return from_step_0(self._kept_error(self.readings[:, 0], self._coarse_kept))
+        error = self._method.error(self, lambda rows: rows.sum(axis=-1, keepdims=True), "readings")
+        return from_step_0(np.hypot(error[:, 0], self._method.floor(self)))
 
     def _moments_of(self, readings: FloatArray) -> FloatArray:
         """For any first axes, with the four moments along the last."""
@@ -180,6 +199,12 @@ class CountingResult(DeviceRun):
         )
         if self.trajectories:
             errors += self._sampled_moment_errors()
+        # Shots that are wrongly kept may differ from the others by all of their own spread.
+        errors += self._aliased * [
+            np.sqrt(main.moments[1]),
+            main.moments[1],
+            *counts.shape_units(main.moments),
+        ]
         first = np.where(np.isnan(self._moments[:, 0]), np.nan, ROUNDING if coarse else np.nan)
         return np.insert(errors, 0, first, axis=1)
 
@@ -253,11 +278,14 @@ class CountingResult(DeviceRun):
             return None
         main, *coarse = (each.distribution for each in self._each_chi)
         error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
+        error += self._aliased[:, None] * main.max(axis=1, keepdims=True) / 2
         if self.trajectories:
             error += self._sampled_distribution_error()
         # What lies beyond one period has been folded into it, and is less than its ends hold.
         for row, probabilities in (
-            zip(error, main, strict=True) if self.period < len(self._values) else ()
+            zip(error, np.nan_to_num(main, nan=1), strict=True)
+            if self.period < len(self._values)
+            else ()
         ):
             row += (
                 np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum()
@@ -277,7 +305,7 @@ class CountingResult(DeviceRun):
 
     @property
     def _format_version(self) -> int:
-        return 4 if self.all_noise or not self.postselect else super()._format_version
+        return max(4 if self.all_noise or not self.postselect else 3, super()._format_version)
 
     def _attributes(self) -> dict[str, Any]:
         return super()._attributes() | {"all_noise": int(self.all_noise)}
@@ -306,8 +334,15 @@ class CountingResult(DeviceRun):
 
     @property
     def left_out(self) -> tuple[str, ...]:
-        """The chain's noise that the prediction is without, since post-selection removes most."""
-        return left_out_names(self.chain) if self.chain and not self.all_noise else ()
+        """Empty, unless an earlier release made this run without some of the chain's noise."""
+        names = ("relaxation", "excitation", "readout", "gate_error")
+        if not self.chain or self.all_noise:
+            return ()
+        return tuple(name for name in names if getattr(self.chain, name).any())
+
+    @property
+    def _is_outdated(self) -> bool:
+        return bool(self.left_out)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -331,20 +366,14 @@ class CountingResult(DeviceRun):
                 f"so little spin has crossed at step {poor.argmax()} that rounding makes the "
                 f"moments uncertain by over {_WARN_ABOVE}"
             )
-        if (lost := np.isnan(self.mean)).any():
-            found.append(f"no shot is kept at step {lost.argmax()}, so its statistics are NaN")
-        if self.chain and self.left_out:
-            shares = [
-                left_out_share(self.chain, self.start, self.cut, step, variance)
-                for step, variance in enumerate(self.variance[1:], 1)
-            ]
-            if max(shares) > _NOISE_MATTERS:
-                found.append(
-                    f"the prediction leaves out {' and '.join(self.left_out)}, and post-selection "
-                    "does not undo all of that here: it may change the moments by about "
-                    f"{max(shares):.0%} at step {np.argmax(shares) + 1}, which the errors do not "
-                    "cover"
-                )
+        found += self._selection_warnings(np.isnan(self.mean), "statistics are")
+        if (
+            len(self.coarse_chi)
+            and (blind := np.isfinite(self.mean) > np.isfinite(self.mean_error)).any()
+        ):
+            found.append(f"the errors could not be estimated at step {blind.argmax()}; raise chi")
+        if self.left_out:
+            found.append(f"an earlier release made this run without {' and '.join(self.left_out)}")
         return tuple(found)
 
     def __repr__(self) -> str:
@@ -354,11 +383,7 @@ class CountingResult(DeviceRun):
         settings += [] if math.isnan(self.mu) else [f"mu = {self.mu:g}"]
         settings.append(f"cut = {self.cut}" if self.chain else str(Dynamics.of(self)))
         if self.all_noise and self.postselect:
-            rows.append(("kept", f"{self.kept[-1]:.1%} of the shots"))
-        if self.left_out:
-            rows.append(
-                ("left out", f"{', '.join(self.left_out)}: this is for post-selected shots")
-            )
+            rows.append(("kept", kept_text(self.kept[-1], self.kept_error[-1])))
         title = f"Counting on {self.chain or self.circuit}"
         return described(self, title, ", ".join(filter(None, settings)), rows)
 
@@ -368,6 +393,7 @@ class CountingResult(DeviceRun):
         return (
             *(name + end for name in names for end in ("", "_error")),
             "kept",
+            "kept_error",
             "truncation_error",
         )
 

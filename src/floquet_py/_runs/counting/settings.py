@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,12 +14,10 @@ from ..._base.types import FloatArray
 from ..._model.chain import Chain, checked_start
 from ..._model.circuit import Circuit, ideal_gate
 from ..._physics.gates import layer_gates
-from ..device.method import MINUTE
 from ..device.methods import AUTO, OPERATORS
 from ..device.observables import Counts
 from ..device.settings import DeviceSettings, checked_sampling
 from ..settings import checked_common, checked_for_circuit
-from .left_out import left_out_names
 
 MAX_COUNTING_STEPS = 2000
 
@@ -31,14 +28,19 @@ class CountingSettings(DeviceSettings):
 
     observable: Counts
     given: dict[str, Any]  # the subject, by the names that the result has
-    all_noise: bool = False  # whether the chain has noise that changes the number of ones
+
+    @property
+    def all_noise(self) -> bool:
+        """Whether all of the chain counts, and not only the cut's light cone."""
+        return self.chain.ring or self.chain._noise.changes_ones
 
     @cached_property
     def stencil(self) -> dict[str, Any]:
-        return self.observable.stencil(self, self.tilting)
+        return self.observable.stencil(self)
 
     def recorded(self) -> dict[str, Any]:
         own = {"horizon": self.steps, "distribution": self.observable.distribution}
+        own["all_noise"] = self.all_noise
         return super().recorded() | self.given | self.stencil | own
 
 
@@ -46,28 +48,16 @@ def _wall(mu: float, left: int, right: int) -> FloatArray:
     return np.repeat([math.tanh(mu / 2), -math.tanh(mu / 2)], [left, right])
 
 
-def felt(whole: CountingSettings) -> CountingSettings:
-    """The sites in the cut's light cone, with the one kind of noise that keeps the spin."""
+def _felt(whole: CountingSettings) -> CountingSettings:
+    """The sites in the cut's light cone, of a chain whose noise keeps the number of ones."""
     chain, cut = whole.chain, whole.observable.cut
     low, high = max(cut - 2 * whole.steps, 0), min(cut + 2 * whole.steps, chain.sites)
     gates, offset = chain.gates[low : high - 1], (chain.offset + low) % 2
     part = Chain(
         gates, offset=offset, dephasing=chain.dephasing[low:high], fields=chain.fields[low:high]
     )
-    own: dict[str, Any] = {"chain": part, "start": whole.start[low:high], "all_noise": False}
+    own: dict[str, Any] = {"chain": part, "start": whole.start[low:high]}
     return replace(whole, observable=replace(whole.observable, cut=cut - low), **own)
-
-
-def _on_chain(whole: CountingSettings) -> CountingSettings:
-    """With all noise, unless that is out of reach and post-selection lets us leave some out."""
-    if whole.all_noise:
-        if whole.chain.ring or not whole.postselect or whole.wanted not in (AUTO, OPERATORS):
-            return whole.by_method(whole.wanted)
-        with suppress(ValueError):
-            chosen = whole.by_method(whole.wanted)
-            if chosen.method.error_within(chosen, MINUTE) < math.inf:
-                return chosen
-    return felt(whole).by_method(whole.wanted)
 
 
 def _wall_chain(circuit: Circuit, half: int, dephasing: float, staggered_field: float) -> Chain:
@@ -117,8 +107,8 @@ def checked_counting(
         }
         given |= {"chain": subject, "start": spins, "dephasing": 0.0, "staggered_field": 0.0}
         options |= checked_common(count, chi, **others) | {"chain": subject, "start": spins}
-        options["all_noise"] = subject.ring or bool(left_out_names(subject))
-        return _on_chain(CountingSettings(observable=Counts(left, whole), given=given, **options))
+        job = CountingSettings(observable=Counts(left, whole), given=given, **options)
+        return (job if job.all_noise else _felt(job)).by_method(job.wanted)
     if start is not None or cut is not None:
         raise ValueError("start and cut need a Chain, such as Chain(circuit, sites=20)")
     options |= checked_for_circuit(

@@ -40,3 +40,41 @@ def rare_count(singles: float, doubles: float, risk: float, most: int) -> int:
             break
         count, before, chance = count + 1, chance, onward
     return count
+
+
+def net_flips(chain: Chain, start: FloatArray, steps: int) -> tuple[FloatArray, FloatArray]:
+    """At each step from 1, a site's rough chance to be read as having turned up, and down."""
+    jumps, ones = chain._noise.jumps, float(np.mean(1 - start)) / 2
+    either, (false_one, false_zero) = (
+        FLIPPING * jumps.pair_errors.mean(),
+        chain.readout.mean(axis=0),
+    )
+    to_up, to_down = jumps.lowering.mean() + either, jumps.raising.mean() + either
+    left = max(1 - to_up - to_down, 0) ** (2 * np.arange(1, steps + 1))
+    settled, contrast = (1 - left) / max(to_up + to_down, 1e-300), 1 - false_one - false_zero
+    gained, lost = false_zero + contrast * settled * to_up, false_one + contrast * settled * to_down
+    return ones * gained, (1 - ones) * lost
+
+
+def gate_share(chain: Chain, steps: int) -> float:
+    """Of all flips, roughly, those from gate errors, which often come in pairs."""
+    jumps = chain._noise.jumps
+    from_gates = 4 * steps * FLIPPING * jumps.pair_errors.mean()
+    others = 2 * steps * (jumps.lowering + jumps.raising).mean() + 2 * chain.readout.mean()
+    return float(from_gates / max(from_gates + others, 1e-300))
+
+
+def least_variance(chain: Chain, steps: int, field: float, sites: slice) -> FloatArray:
+    """At each step from 1, what single flips on these sites spread δn by, whatever their state."""
+    jumps, (false_one, false_zero) = chain._noise.jumps, chain.readout.T
+    single = FLIPPING / 4 * np.convolve(jumps.pair_errors, [1, 1])
+
+    def rarer(to_up: FloatArray, to_down: FloatArray) -> FloatArray:
+        return np.minimum(to_up * math.exp(field), to_down * math.exp(-field))[sites].clip(0, 0.5)
+
+    rate, misread = (
+        rarer(jumps.lowering + single, jumps.raising + single),
+        rarer(false_zero, false_one),
+    )
+    contrast = (1 - 2 * misread) * (1 - 2 * rate) ** (2 * np.arange(1, steps + 1)[:, None])
+    return np.asarray((1 - contrast**2).sum(axis=1) / 4)

@@ -15,6 +15,7 @@ from ..._engines.interface import Observables, Support
 from ..._engines.sector.events import slot_chances
 from ..._model.chain import Chain
 from ..settings import Settings
+from .phases import Phases, chosen_phases
 from .selection import Tilting
 
 
@@ -42,6 +43,7 @@ class Job(Settings):
     postselect: bool = False
     trajectories: int = 0  # 0 for as many as the error needs
     seed: int = 0
+    phase_aim: float = 0.0  # the share of shots that a mean over phases may keep wrongly
 
     @property
     def is_bitstring(self) -> bool:
@@ -55,6 +57,17 @@ class Job(Settings):
     @property
     def chances(self) -> FloatArray:
         return slot_chances(self.chain._noise.jumps, self.chain.offset)
+
+    @property
+    def selects(self) -> bool:
+        return self.postselect and self.chain._noise.changes_ones
+
+    @cached_property
+    def phases(self) -> Phases | None:
+        """Those that post-selection needs on a truncated density matrix."""
+        if not self.selects:
+            return None
+        return chosen_phases(self.chain, self.start, self.steps, self.phase_aim)
 
     @cached_property
     def sampled_weight(self) -> float:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from ..._base.text import format_seconds
 from ..._engines.interface import EngineSpec, Report
 from ..batches import GROUPS
 from ..kind import RunKind, differing
-from ..record import stacked
+from ..record import Series, stacked
 from .method import MINUTE
 from .methods import AUTO, able_methods
 from .result import DeviceRun
@@ -52,7 +53,12 @@ class DeviceKind(RunKind[S, R]):
             f"{format_seconds(seconds)}. Name the method to go without this warning"
         )
 
+    def series(self, settings: S, earlier: R) -> Series:
+        return super().series(settings, earlier) | {"first_phase": earlier.first_phase}
+
     def as_begun(self, settings: S, earlier: R) -> S:
+        if earlier._is_outdated:
+            return settings
         if settings.wanted == AUTO and settings.method.name != earlier.method:
             # If that method cannot serve, the run is another, and `differences` says how.
             with suppress(ValueError):
@@ -60,6 +66,10 @@ class DeviceKind(RunKind[S, R]):
         return super().as_begun(settings, earlier)
 
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
+        if earlier._is_outdated:  # it is replaced, by whichever method suits the job now
+            earlier = replace(
+                earlier, method=settings.method.name, chi=settings.chi, seed=settings.seed
+            )
         yield from super().differences(settings, earlier, attributes)
         if settings.sampling:
             yield from differing({"seed": (earlier.seed, settings.seed)})
@@ -67,5 +77,21 @@ class DeviceKind(RunKind[S, R]):
             yield f"it already has {earlier.trajectories} trajectories"
 
     def goes_on(self, settings: S, earlier: R) -> bool:
-        """Each trajectory runs to the end."""
+        """Each trajectory runs to the end, and a longer run may need other phases."""
+        own = settings.method.recorded(settings)
+        if earlier._is_outdated or any(getattr(earlier, name) != own[name] for name in own):
+            return False
         return not settings.sampling or earlier.steps == settings.steps
+
+    def loss(self, settings: S, earlier: R) -> str | None:
+        if earlier._is_outdated:
+            return (
+                "holds a run of an earlier release, whose post-selection was wrong on so long a "
+                "chain; a new run from step 0 will replace it"
+            )
+        if settings.sampling:
+            return (
+                f"holds trajectories of {earlier.steps} steps, which cannot be made longer; new "
+                f"ones of {settings.steps} steps will replace them"
+            )
+        return None

@@ -17,7 +17,6 @@ from ..batches import SampledRun
 from ..settings import Sampling
 from .job import Job, Observable
 from .observables import Counts, Spins
-from .selection import Tilting
 
 # What `auto` may spend, on two cores with Julia. So it chooses alike on every machine.
 MINUTE = 60.0
@@ -39,6 +38,10 @@ class Method(ABC):
     cause: ClassVar[str] = "rounding"
     cure: ClassVar[str] = ""
     bars: ClassVar[str] = "rounding error"
+
+    def is_meant_for(self, job: Job) -> bool:
+        """Methods that share a name share the jobs out among them."""
+        return True
 
     def obstacles(self, job: Job) -> list[str]:
         """What it cannot have of this job, in words."""
@@ -64,7 +67,12 @@ class Method(ABC):
     def reweight(self, job: Job) -> float:
         return 1.0
 
-    def tilting(self, job: Job) -> Tilting | None:
+    def recorded(self, job: Job) -> dict[str, Any]:
+        """Its own choices, which a result holds and a checkpoint must share."""
+        return {}
+
+    def tilting(self, job: Job) -> Any:
+        """What turns its engines' tilted observables into the job's, or `None`."""
         return job.observable.tilting(job, self.spec.support)
 
     @abstractmethod

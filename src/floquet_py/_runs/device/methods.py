@@ -5,7 +5,14 @@ from __future__ import annotations
 from ..._base.checks import one_of
 from .job import Job, Observable
 from .method import Method
-from .truncated import CountingFields, CountingWall, DensityMatrix, PureMps
+from .truncated import (
+    CountingFields,
+    CountingJumps,
+    CountingWall,
+    DensityMatrix,
+    PureMps,
+    SelectedDensity,
+)
 from .whole import ExactDensity, StateVector, Trajectories
 
 AUTO, SAMPLED, OPERATORS = "auto", "trajectories", "density matrix"
@@ -16,6 +23,8 @@ METHODS: tuple[Method, ...] = (
     Trajectories(SAMPLED),
     PureMps("pure MPS"),
     DensityMatrix(OPERATORS),
+    SelectedDensity(OPERATORS),
+    CountingJumps(OPERATORS),
     CountingFields(OPERATORS),
     CountingWall(OPERATORS),
 )
@@ -39,7 +48,8 @@ def checked_name(name: object, observable: type[Observable]) -> str:
 
 def able_methods(job: Job, wanted: str = AUTO) -> list[Method]:
     """Those of that name that can serve. If none can, the error says why, and which others can."""
-    obstacles = {method: method.obstacles(job) for method in methods_for(type(job.observable))}
+    meant = [each for each in methods_for(type(job.observable)) if each.is_meant_for(job)]
+    obstacles = {method: method.obstacles(job) for method in meant}
     able = [method for method, found in obstacles.items() if not found]
     if chosen := [method for method in able if wanted in (AUTO, method.name)]:
         return chosen

@@ -13,8 +13,10 @@ from ..._engines.choice import Needs
 from ..._engines.interface import Observables, Support, named
 from ..._uncertainty.counts import circle_fields, fourier_fields
 from .currents import readings_for_current
+from .flips import net_flips
 from .job import Job, Observable
-from .selection import Selection, Tally
+from .phases import UNTRUNCATED_AIM
+from .selection import Selection, Tally, changes_beyond
 
 
 def _with_tilts(needs: Needs) -> Needs:
@@ -30,11 +32,10 @@ class Spins(Observable):
 
     def needs(self, job: Job) -> Needs:
         needs = super().needs(job)._replace(observables=self.others)
-        return _with_tilts(needs) if job.postselect and job.chain._noise.changes_ones else needs
+        return _with_tilts(needs) if job.selects else needs
 
     def tilting(self, job: Job, support: Support) -> Selection | None:
-        selects = job.postselect and job.chain._noise.changes_ones
-        return Selection(job.chain, job.start, job.steps) if selects else None
+        return Selection(job.chain, job.start, job.steps) if job.selects else None
 
     def request(self, job: Job, support: Support, tilts: Any) -> Observables:
         wanted = named("spins", *self.others, *readings_for_current(job.chain, support))
@@ -70,13 +71,26 @@ class Counts(Observable):
             return {"ups_beyond_cut": {"cut": self.cut}}
         return {"tilted_norm": {"tilts": tilts}}
 
-    def stencil(self, job: Job, tally: Tally | None = None) -> dict[str, Any]:
+    def stencil(self, job: Job) -> dict[str, Any]:
         """The largest gain, the radius of the circle of fields, and the Fourier period."""
-        reach = tally.reach if tally else min(job.steps, self.cut, job.chain.sites - self.cut)
+        chain, reach = job.chain, min(job.steps, self.cut, job.chain.sites - self.cut)
         # The gain spreads no faster than free spins would.
-        spread = math.sqrt(abs(job.chain.gates[self.cut - 1].gate[1, 2]) * job.steps / 2)
+        variance = abs(chain.gates[self.cut - 1].gate[1, 2]) * job.steps / 2
+        if chain.ring or chain._noise.changes_ones:
+            changes = changes_beyond(chain, job.start, job.steps, self.cut)
+            reach, (gained, lost) = (
+                max(-changes[0], changes[-1]),
+                net_flips(chain, job.start, job.steps),
+            )
+            # Post-selection halves what flips add, since each needs a partner on the other side.
+            variance += (
+                (gained + lost)[-1] * (chain.sites - self.cut) / (2 if job.postselect else 1)
+            )
+        spread = math.sqrt(variance)
         period = 2 * min(reach, max(12, math.ceil(4.5 * spread))) + 1
         radius = min(1.2, 3 / (spread + 1e-9))
+        if job.phase_aim == UNTRUNCATED_AIM and chain._noise.changes_ones:
+            radius /= 3  # only rounding is magnified, and the fit gains
         return {"reach": reach, "radius": radius, "period": period if self.distribution else 0}
 
     def counting_fields(self, job: Job) -> ComplexArray:

@@ -2,13 +2,36 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+import numpy as np
+
+from ..._base.frozen import derived
+from ..._base.text import format_estimate
+from ..._base.types import FloatArray
+from ..._uncertainty.aliasing import measured_share
+from ..._uncertainty.profiles import profile_error
 from ..batches import SampledRun
 from .job import Observable
 from .method import Method
 from .methods import method_named
+from .phases import doubles_share
+from .selection import largest_change
+
+# A smaller share of kept shots is lost in rounding.
+NONE_KEPT = 1e-10
+# Where the share that is kept is uncertain by more than this of itself, the kept shots say nothing.
+_CANCELLED = 0.5
+# So many wrongly kept shots are warned of.
+_ALIASING_MATTERS = 0.01
+
+
+def kept_text(share: float, error: float) -> str:
+    shown = (
+        format_estimate(100 * share, 100 * error) if error > 1e-3 * share else f"{100 * share:.3g}"
+    )
+    return f"{shown}% of the shots"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -17,10 +40,65 @@ class DeviceRun(SampledRun):
     _parameters: ClassVar[dict[str, type]] = SampledRun._parameters | {
         "method": str,
         "postselect": bool,
+        "phases": int,
+        "phase_shift": float,
+        "phase_aim": float,
+    }
+    _arrays: ClassVar[dict[str, tuple[str, ...]]] = SampledRun._arrays | {
+        "first_phase": ("step", "part")
     }
 
     method: str
     postselect: bool = False
+    # If it had counting fields on the noise's jumps: their `Phases`, and what checks those.
+    phases: int = 0
+    phase_shift: float = 0.0
+    phase_aim: float = 0.0
+    first_phase: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+
+    @property
+    def _is_outdated(self) -> bool:
+        """Whether an earlier release made it in a way that has since been found wrong."""
+        return False
+
+    @derived
+    def _aliased(self) -> FloatArray:
+        """`(steps,)`: the share of the kept shots that too few phases may have let through."""
+        run: Any = self
+        if self.phases <= 1 or self.phases > largest_change(run.start):
+            return np.zeros(self.steps)
+        doubles = doubles_share(run.chain, self.steps)
+        return measured_share(self.first_phase @ np.array([1, 1j]), doubles, self.phases)
+
+    def _cancelled(self, kept: FloatArray, coarse_kept: FloatArray) -> Any:
+        """The steps from 1 at which nothing can be said of the kept shots."""
+        doubt = self._aliased * kept
+        if self.phases and len(coarse_kept):
+            doubt = doubt + np.nan_to_num(np.abs(coarse_kept - kept).max(axis=0))
+        return ~((kept > NONE_KEPT) & (doubt < _CANCELLED * kept))
+
+    def _kept_error(self, kept: FloatArray, coarse_kept: FloatArray) -> FloatArray:
+        """From step 1, if it had phases."""
+        size = np.maximum(np.abs(kept), 1e-300)[:, None]
+        coarse = coarse_kept[..., None] / size if len(coarse_kept) else coarse_kept
+        relative = profile_error(kept[:, None] / size, coarse)[:, 0]
+        return np.asarray(np.hypot(relative, np.minimum(self._aliased, 1)) * size[:, 0])
+
+    def _selection_warnings(self, lost: Any, what: str) -> list[str]:
+        """`lost` marks the steps from 0 at which `what` is NaN."""
+        found = []
+        if lost.any():
+            cause = "no shot is kept"
+            if self.phases:
+                cause = "no shot is kept, or so few that the sum over phases cancels,"
+            found.append(f"{cause} at step {lost.argmax()}, so its {what} NaN")
+        if (poor := (self._aliased > _ALIASING_MATTERS) & ~lost[1:]).any():
+            found.append(
+                f"the number of ones spreads further than foreseen, so {self.phases} phases are "
+                f"too few from step {poor.argmax() + 1}. The errors allow for that; a smaller "
+                "tolerance= takes more"
+            )
+        return found
 
     @property
     def _method(self) -> Method:
@@ -33,6 +111,8 @@ class DeviceRun(SampledRun):
 
     @property
     def _format_version(self) -> int:
+        if self.phases:
+            return 5
         chain = getattr(self, "chain", None)
         return max(self._method.format_version, 4 if chain and chain._extras else 3)
 

@@ -12,6 +12,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._base.types import FloatArray
 from ..._model.chain import Chain
@@ -29,6 +30,11 @@ def _most_flips(chain: Chain, steps: int) -> int:
     return math.ceil(mean + 8 * math.sqrt(mean) + 16) if mean else 0
 
 
+def largest_change(start: FloatArray) -> int:
+    changes = _range_of_change(start, len(start))
+    return max(-changes[0], changes[-1])
+
+
 def _period(start: FloatArray, flips: int) -> int:
     """An odd one misses φ = π, where a tilt can be 0. Half of the phases are the conjugates."""
     changes = _range_of_change(start, flips)
@@ -39,10 +45,15 @@ def _phases(period: int) -> FloatArray:
     return 2 * np.pi * np.arange(period) / period
 
 
+def changes_beyond(chain: Chain, start: FloatArray, steps: int, cut: int) -> range:
+    """Those that the number of ones right of the cut can have."""
+    return _range_of_change(start[cut:], steps * (1 + chain.ring) + _most_flips(chain, steps))
+
+
 class Tilting:
     """A stack of tilts, each with an angle for every site."""
 
-    def __init__(self, chain: Chain, start: FloatArray, angles: FloatArray) -> None:
+    def __init__(self, chain: Chain, start: FloatArray, angles: NDArray[Any]) -> None:
         self._start = start
         phase, (false_one, false_zero) = np.exp(1j * angles)[..., None], chain.readout.T
         read_one = np.transpose([false_one, 1 - false_zero])  # for a true 0 and a true 1
@@ -68,17 +79,8 @@ class Tilting:
             row["tilted_zz"] = row["tilted_spins"][:, :, None] * spins[:, None]
         return {name: values[None] for name, values in row.items()}
 
-
-class Selection(Tilting):
-    def __init__(self, chain: Chain, start: FloatArray, steps: int) -> None:
-        self._period = period = _period(start, _most_flips(chain, steps))
-        super().__init__(
-            chain, start, np.outer(_phases(period)[: period // 2 + 1], np.ones(chain.sites))
-        )
-
-    def kept(self, tilted: Mapping[str, Any]) -> dict[str, FloatArray]:
+    def summed(self, weights: FloatArray, tilted: Mapping[str, Any]) -> dict[str, FloatArray]:
         """For each row, the share of shots that is kept, and their sums of σᶻ and σᶻσᶻ as read."""
-        weights = np.append(1, np.full(self._period // 2, 2)) / self._period
         norm, scaled = tilted["tilted_norm"], self._slope * tilted["tilted_spins"]
         spins = self._shift * norm[..., None] + scaled
         sums = {"kept_share": norm, "kept_spins": spins}
@@ -92,13 +94,23 @@ class Selection(Tilting):
         return {name: np.tensordot(weights, values, (0, 1)).real for name, values in sums.items()}
 
 
+class Selection(Tilting):
+    def __init__(self, chain: Chain, start: FloatArray, steps: int) -> None:
+        self._period = period = _period(start, _most_flips(chain, steps))
+        super().__init__(
+            chain, start, np.outer(_phases(period)[: period // 2 + 1], np.ones(chain.sites))
+        )
+
+    def kept(self, tilted: Mapping[str, Any]) -> dict[str, FloatArray]:
+        return self.summed(np.append(1, np.full(self._period // 2, 2)) / self._period, tilted)
+
+
 class Tally(Tilting):
     def __init__(
         self, chain: Chain, start: FloatArray, steps: int, postselect: bool, cut: int
     ) -> None:
-        flips = _most_flips(chain, steps)
-        self._period = _period(start, flips if postselect else 0)
-        self.changes = _range_of_change(start[cut:], steps * (1 + chain.ring) + flips)
+        self._period = _period(start, _most_flips(chain, steps) if postselect else 0)
+        self.changes = changes_beyond(chain, start, steps, cut)
         on_right = _phases(len(self.changes) | 1)[: len(self.changes) // 2 + 1]
         pattern = np.outer(on_right, np.arange(chain.sites) >= cut)
         angles = _phases(self._period)[:, None, None] + pattern

@@ -14,6 +14,7 @@ from ..settings import Sampling
 from .job import Job, Observable
 from .method import MINUTE, Method
 from .methods import AUTO, METHODS, SAMPLED, able_methods, checked_name
+from .phases import phase_aim
 from .whole import MAX_TRAJECTORIES
 
 
@@ -39,10 +40,15 @@ class DeviceSettings(Job):
         return self.method.tilting(self)
 
     def recorded(self) -> dict[str, Any]:
-        return super().recorded() | {"method": self.method.name, "unseen": self.sampled_weight}
+        own = {"method": self.method.name, "unseen": self.sampled_weight, "phase_aim": 0.0}
+        return super().recorded() | own | {"phases": 0} | self.method.recorded(self)
 
     def by_method(self, wanted: str) -> Self:
         """`auto` takes the least error that a minute buys, or else the method that costs least."""
+        if not self.phase_aim:
+            # Fixed here, so that every χ of the run has the same phases.
+            aim = phase_aim(self.chain.sites, self.steps, self.chi, self.tolerance)
+            return replace(self, phase_aim=aim).by_method(wanted)
         able, budget = able_methods(self, wanted), math.inf
         method = able[0]
         if len(able) > 1:

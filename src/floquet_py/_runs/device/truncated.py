@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, cast
 
 import numpy as np
 
-from ..._base.types import FloatArray
-from ..._engines.chain.operator_engine import CountingChainSpec, OperatorChainSpec
+from ..._base.types import ComplexArray, FloatArray
+from ..._engines.chain.operator_engine import CountingChainSpec, OperatorChainSpec, TiltedChainSpec
 from ..._engines.chain.pure_engine import PureChainSpec
-from ..._engines.interface import named
+from ..._engines.interface import TRUNCATION, named
 from ..._engines.tuning import TUNING, string_damping
 from ..._engines.wall.counting_engine import CountingWallSpec
 from ..._uncertainty.profiles import profile_error, pure_profile_error
 from ..batches import SampledRun
 from ..costs import bond_seconds
 from .job import Job
+from .jumps import JumpFields
 from .method import Method, Value
 from .observables import Counts, Spins
+from .phases import MAX_PHASES
 
 
 def _foreseen_error(job: Job) -> float:
@@ -93,6 +96,9 @@ class PureMps(Truncated):
 class DensityMatrix(Truncated):
     spec, measures = OperatorChainSpec, (Spins,)
 
+    def is_meant_for(self, job: Job) -> bool:
+        return not job.selects
+
     def seconds(self, job: Job, backend: str, threads: int) -> float:
         bonds = job.steps * (job.chain.sites - 1)
         return bonds * bond_seconds(self._chi(job), False, backend, threads)
@@ -102,15 +108,17 @@ class DensityMatrix(Truncated):
 
     def reweight(self, job: Job) -> float:
         """The optimum is flat, and does not move with the noise."""
-        return (
+        best = (
             TUNING["chain_reweight"] - TUNING["chain_reweight_per_polarization"] * job.polarization
         )
+        # A counting field has its own amplitude, so even in equilibrium strings are weighed down.
+        return min(best, TUNING["counting_reweight"]) if self.has_counting_fields else best
 
-    def _options(self, job: Job) -> dict[str, Any]:
+    def _options(self, job: Job, tilts: Any = None) -> dict[str, Any]:
         noise = job.chain._noise
         options = {"pair_noise": noise.pair_maps, "end_noise": noise.site_maps[[0, -1]]}
         weights = {"reweight": job.reweight, "damping": string_damping(job.polarization)}
-        return self._bitstring_options(job) | options | weights
+        return self._chain_options(job, tilts) | options | weights
 
     def specs(self, job: Job) -> list[Any]:
         return [OperatorChainSpec(**self._options(job))]
@@ -121,6 +129,9 @@ class CountingFields(DensityMatrix):
 
     spec, measures, has_counting_fields = CountingChainSpec, (Counts,), True  # type: ignore[assignment]
 
+    def is_meant_for(self, job: Job) -> bool:
+        return not job.chain._noise.changes_ones
+
     def _fields(self, job: Job) -> list[complex]:
         return list(map(complex, cast(Counts, job.observable).counting_fields(job)))
 
@@ -130,10 +141,6 @@ class CountingFields(DensityMatrix):
 
     def state_bytes(self, job: Job, threads: int) -> int:
         return len(self._fields(job)) * super().state_bytes(job, 0) + threads * 40_000_000
-
-    def reweight(self, job: Job) -> float:
-        """The field has its own amplitude, so even in equilibrium strings are weighed down."""
-        return min(super().reweight(job), TUNING["counting_reweight"])
 
     def specs(self, job: Job) -> list[Any]:
         options = self._options(job)
@@ -157,3 +164,79 @@ class CountingWall(CountingFields):
         options = options | {"chi": job.chi, "horizon": job.steps, "reweight": job.reweight}
         options |= {"damping": string_damping(job.polarization), "observables": named("factor")}
         return [CountingWallSpec(field=s, **options) for s in self._fields(job)]
+
+
+class SelectedDensity(DensityMatrix):
+    """A density matrix for each phase of post-selection, after a plain one for the current."""
+
+    spec = TiltedChainSpec  # type: ignore[assignment]
+
+    def is_meant_for(self, job: Job) -> bool:
+        return job.selects
+
+    def obstacles(self, job: Job) -> list[str]:
+        found = super().obstacles(job)
+        if job.phases and job.phases.period > MAX_PHASES:
+            found.append(f"so many flips that post-selection needs over {MAX_PHASES} phases")
+        return found
+
+    def _counting_fields(self, job: Job) -> tuple[int, ComplexArray]:
+        return 1, np.zeros(1, complex)
+
+    def tilting(self, job: Job) -> JumpFields:
+        cut, fields = self._counting_fields(job)
+        return JumpFields(job.chain, job.steps, cut, fields, job.phases, job.phase_aim)
+
+    def recorded(self, job: Job) -> dict[str, Any]:
+        period, shift = self.tilting(job).phases
+        return {"phases": period, "phase_shift": shift, "phase_aim": job.phase_aim}
+
+    def seconds(self, job: Job, backend: str, threads: int) -> float:
+        steps = sum(terms[0].horizon for terms in self.tilting(job).engines)
+        # A complex field costs two real ones.
+        return 2 * steps / job.steps * super().seconds(job, backend, threads)
+
+    def state_bytes(self, job: Job, threads: int) -> int:
+        engines = len(self.tilting(job).engines) + 1
+        return engines * super().state_bytes(job, 0) + threads * 40_000_000
+
+    def _tilted_specs(self, job: Job, jumps: JumpFields) -> list[Any]:
+        return [
+            TiltedChainSpec(
+                horizon=terms[0].horizon,
+                **self._options(job, jumps.tilts(terms)) | jumps.maps(terms[0]),
+            )
+            for terms in jumps.engines
+        ]
+
+    def specs(self, job: Job) -> list[Any]:
+        if (jumps := self.tilting(job)).share_engines:
+            return [OperatorChainSpec(**self._options(job, jumps.tilts(jumps.terms)))]
+        untilted = self._options(job, np.ones((1, job.chain.sites, 2), complex))
+        return [TiltedChainSpec(horizon=job.steps, **untilted), *self._tilted_specs(job, jumps)]
+
+    def joined(self, job: Job, readings: Mapping[str, Any]) -> Mapping[str, Any]:
+        if not job.chain._noise.changes_ones_before_readout:
+            return readings
+        own = {name: rows for name, rows in readings.items() if name not in TRUNCATION}
+        return {n: rows[:, 1:, 0] if "tilted" in n else rows[:, 0] for n, rows in own.items()}
+
+
+class CountingJumps(SelectedDensity):
+    """The same for each counting field, with all of the noise."""
+
+    measures, has_counting_fields = (Counts,), True  # type: ignore[assignment]
+
+    def is_meant_for(self, job: Job) -> bool:
+        return job.chain._noise.changes_ones
+
+    def _counting_fields(self, job: Job) -> tuple[int, ComplexArray]:
+        counts = cast(Counts, job.observable)
+        return counts.cut, np.append(0, counts.counting_fields(job))
+
+    def specs(self, job: Job) -> list[Any]:
+        return self._tilted_specs(job, self.tilting(job))
+
+    def joined(self, job: Job, readings: Mapping[str, Any]) -> Mapping[str, Any]:
+        norms = readings["tilted_norm"]
+        return {"tilted_norm": norms.reshape(len(norms), -1)}

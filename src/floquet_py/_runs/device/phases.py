@@ -1,0 +1,59 @@
+"""How many phases post-selection needs on a truncated density matrix."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.types import FloatArray
+from ..._model.chain import Chain
+from ..._uncertainty.aliasing import aliased_share
+from .flips import gate_share, net_flips
+from .selection import largest_change
+
+MAX_PHASES = 401
+# The share of wrongly kept shots to aim at: if nothing is truncated, and otherwise at this χ.
+UNTRUNCATED_AIM, _AIM, _AT_CHI = 1e-12, 2e-4, 128
+# A larger real part of the field would cost digits. Its steps are coarse, so that it seldom moves.
+_MOST_SHIFT, _SHIFT_STEP = 4.0, 0.125
+# Pairs of flips widen δn's variance from gate errors by so much, and make this share of it.
+_WIDENING, _DOUBLES = 0.5, 0.6
+
+
+class Phases(NamedTuple):
+    """The fields `shift` + 2πik / `period`, whose mean keeps the shots with δn = 0.
+
+    The real part moves the bulk of δn to 0. Then few phases suffice, and their mean cancels little.
+    """
+
+    period: int = 1
+    shift: float = 0.0
+
+
+def phase_aim(sites: int, steps: int, chi: int, tolerance: float | None) -> float:
+    if 4 ** min(sites // 2, 2 * steps, 20) <= chi:
+        return UNTRUNCATED_AIM
+    return max(min(_AIM, _AIM * (_AT_CHI / chi) ** 2, (tolerance or 1) / 100), UNTRUNCATED_AIM)
+
+
+def doubles_share(chain: Chain, steps: int) -> float:
+    return _DOUBLES * gate_share(chain, steps)
+
+
+def chosen_phases(chain: Chain, start: FloatArray, steps: int, aim: float) -> Phases:
+    """From the spread that δn is expected to have. A result checks that against its own."""
+    gained, lost = net_flips(chain, start, steps)
+    balance = math.log((lost[-1] + 1e-300) / (gained[-1] + 1e-300)) / 2
+    shift = _SHIFT_STEP * round(np.clip(balance, -_MOST_SHIFT, _MOST_SHIFT) / _SHIFT_STEP)
+    some = np.unique(np.geomspace(1, steps, 8).round().astype(int)) - 1
+    weights = np.array([gained * math.exp(shift), lost * math.exp(-shift), 1 - gained - lost])
+    up, down, _ = chain.sites * (weights / weights.sum(axis=0))[:, some]
+    variance = (up + down) * (1 + _WIDENING * gate_share(chain, steps))
+    doubles, period = doubles_share(chain, steps), 3
+    while period <= min(largest_change(start), MAX_PHASES):
+        if aliased_share(up - down, variance, doubles, period).max() <= aim:
+            break
+        period += 2
+    return Phases(period, shift)

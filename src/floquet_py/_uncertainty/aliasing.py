@@ -1,0 +1,33 @@
+"""What a mean over P phases lets through: the shots whose number of ones changed by ±P."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base.types import ComplexArray, FloatArray
+
+
+def _decay(angles: Any, doubles: float) -> Any:
+    """−log |⟨exp iαδn⟩| for unit variance, of which pairs of flips make the share `doubles`."""
+    return (1 - doubles) * (1 - np.cos(angles)) + doubles * (1 - np.cos(2 * angles)) / 4
+
+
+def aliased_share(
+    mean: FloatArray, variance: FloatArray, doubles: float, period: int
+) -> FloatArray:
+    """Relative to the shots with δn = 0, if flips are independent and δn has these cumulants."""
+    angles = np.linspace(0, np.pi, 4 * period + 17)
+    logs = 1j * np.outer(mean, np.sin(angles)) - np.outer(variance, _decay(angles, doubles))
+    chances = np.abs(np.fft.hfft(np.exp(logs)))
+    share = (chances[:, period] + chances[:, -period]) / np.maximum(chances[:, 0], 1e-300)
+    return np.where(np.abs(mean) < period / 2, share, np.inf)
+
+
+def measured_share(first_phase: ComplexArray, doubles: float, period: int) -> FloatArray:
+    """The same from a run's own ⟨exp 2πiδn/P⟩ at each step."""
+    angle = 2 * np.pi / period
+    variance = -np.log(np.abs(first_phase).clip(1e-300, 1)) / _decay(angle, doubles)
+    mean = np.unwrap(np.angle(first_phase)) / np.sin(angle)
+    return aliased_share(mean, variance, doubles, period)
