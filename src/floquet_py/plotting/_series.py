@@ -9,10 +9,14 @@ from matplotlib.axes import Axes
 
 from .._base.text import format_estimate
 from .._base.types import FloatArray
+from ._crossing import draw_current, draw_exponent
 from ._overlay import check_kind, facts_of, overlay
 from ._style import EXPONENTS, GREY, TIME_LABEL, band
 
 if TYPE_CHECKING:
+    from typing_extensions import TypeIs
+
+    from .._runs.chain.result import ChainResult
     from .._runs.kubo.result import KuboResult
     from .._runs.quench.result import QuenchResult
     from .._runs.transport.result import TransportRun
@@ -28,6 +32,13 @@ def sizes_of(run: Any) -> str:
     if run._kind == "quench" and not run._halves.are_opposite:
         sizes += f" and {run.mu_right:g}"
     return ", ".join(filter(None, (sizes, str(run._dynamics))))
+
+
+def _is_chain(run: Any, cut: int | None) -> TypeIs[ChainResult]:
+    check_kind(run, "kubo", "quench", "chain")
+    if cut is not None and run._kind != "chain":
+        raise ValueError("cut is for the result of tebd_chain")
+    return bool(run._kind == "chain")
 
 
 def _trusted(run: TransportRun) -> int:
@@ -113,24 +124,29 @@ def _ideal(run: TransportRun, ax: Axes, colour: str, times: FloatArray, scale: f
 
 
 def plot_current(
-    run: QuenchResult | KuboResult,
+    run: QuenchResult | KuboResult | ChainResult,
     ax: Axes | None = None,
     *,
+    cut: int | None = None,
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
     """I(t) / 2 with its truncation error, and the diffusion constant that it tends to.
 
+    For a chain it is the σᶻ that the gate at the cut moves in each step, before post-selection.
+
     Args:
-        run: From `tebd_kubo` or `tebd_quench`.
+        run: From `tebd_kubo`, `tebd_quench` or `tebd_chain`.
         ax: Where to draw. By default, on a new figure.
+        cut: For a chain: the number of sites on the left. By default half.
         color: By default, the next one that is free on these axes.
         label: For the legend. By default, what tells this run from the others there.
 
     Returns:
         The axes.
     """
-    check_kind(run, "kubo", "quench")
+    if _is_chain(run, cut):
+        return draw_current(run, ax, cut, color, label)
     estimate, exact = run.diffusion_constant, run._exact["exact_diffusion_constant"]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         _approach(run, ax, colour, estimate, run._currents.error / 2, exact, "hydrodynamics")
@@ -168,24 +184,29 @@ def plot_transferred(
 
 
 def plot_exponent(
-    run: QuenchResult | KuboResult,
+    run: QuenchResult | KuboResult | ChainResult,
     ax: Axes | None = None,
     *,
+    cut: int | None = None,
     color: str | None = None,
     label: str | None = None,
 ) -> Axes:
     """The running exponent α(t), against the regime's own.
 
+    For a chain it is that of the σᶻ which the gate at the cut has moved, before post-selection.
+
     Args:
-        run: From `tebd_kubo` or `tebd_quench`.
+        run: From `tebd_kubo`, `tebd_quench` or `tebd_chain`.
         ax: Where to draw. By default, on a new figure.
+        cut: For a chain: the number of sites on the left. By default half.
         color: By default, the next one that is free on these axes.
         label: For the legend. By default, what tells this run from the others there.
 
     Returns:
         The axes.
     """
-    check_kind(run, "kubo", "quench")
+    if _is_chain(run, cut):
+        return draw_exponent(run, ax, cut, color, label)
     last, (power, name) = _trusted(run), EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         text = f"{run._dynamics.expected} (α → {name})"
