@@ -95,6 +95,39 @@ def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> N
     return np.transpose([data[f"z{n}"] for n in range(chain.sites)])
 
 
+def aer_shots(chain: Chain, bits: str, steps: int, shots: int, chi: int) -> list[str]:
+    """Bitstrings from site 1, by the MPS method, under gate errors, relaxation and readout."""
+    from qiskit import QuantumCircuit
+    from qiskit_aer import noise
+
+    circuit, model = QuantumCircuit(chain.sites), noise.NoiseModel()
+    circuit.x([site for site, bit in enumerate(bits) if bit == "1"])
+    for layer in range(2 * steps):
+        for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
+            circuit.unitary(chain.gates[n].gate, [n + 1, n])
+            circuit.append(noise.depolarizing_error(16 / 15 * chain.gate_error[n], 2), [n, n + 1])
+        for n in np.flatnonzero(chain.relaxation).tolist():
+            circuit.append(noise.amplitude_damping_error(chain.relaxation[n]), [n])
+    for n, (one, zero) in enumerate(chain.readout):
+        model.add_readout_error(noise.ReadoutError([[1 - one, one], [zero, 1 - zero]]), [n])
+    circuit.measure_all()
+    return mps_shots(circuit, model, shots, chi)
+
+
+def mps_shots(circuit: Any, model: Any, shots: int, chi: int) -> list[str]:
+    from qiskit_aer import AerSimulator
+
+    simulator = AerSimulator(
+        method="matrix_product_state",
+        noise_model=model,
+        matrix_product_state_max_bond_dimension=chi,
+        max_parallel_threads=1,
+        max_memory_mb=-1,
+    )
+    result = simulator.run(circuit, shots=shots, memory=True, seed_simulator=0).result()
+    return [shot[::-1] for shot in result.get_memory()]
+
+
 def qsim_counts(circuit: Circuit, steps: int, mu: float, strings: int) -> NDArray[np.float64]:
     """P(M) for each of some prepared strings, from its whole state vector in both light cones."""
     import cirq

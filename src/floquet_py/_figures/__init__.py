@@ -49,7 +49,7 @@ FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "coverage": (beyond.coverage, ("lams",)),
     "exact": (beyond.exact, ("magnetized", "gapped")),
     "envelope": (beyond.envelope, ("golden", "slow")),
-    "counting": (experiments.counting, ("equilibrium", "biased")),
+    "counting": (experiments.counting, ("equilibrium", "biased", "noisy")),
     "correlation": (experiments.correlation, tuple(CORRELATED)),
 }
 _ALIASES = {"s1": "s-1", "6": "s-1", "s2": "s-2", "7": "s-2"}

@@ -7,6 +7,8 @@ from typing import Any
 import xarray as xr
 
 from .. import plotting
+from .._model.chain import Chain
+from .._model.circuit import Circuit
 from .._runs.correlation.result import CorrelationResult
 from .._runs.counting.result import CountingResult
 from .._uncertainty.counts import MOMENTS
@@ -29,7 +31,13 @@ _KPZ = {
 }
 
 
-def counting(equilibrium: CountingResult, biased: CountingResult) -> Drawn:
+def google_device(sites: int) -> Chain:
+    """Their published gate. The rates are guessed, and none is fitted."""
+    gate = Circuit.from_fsim("0.4pi", "0.8pi")
+    return Chain(gate, sites=sites, gate_error=0.002, relaxation=0.003, readout=(0.004, 0.017))
+
+
+def counting(equilibrium: CountingResult, biased: CountingResult, noisy: CountingResult) -> Drawn:
     figure, axes = new_figure(2, 2)
     dots: dict[str, Any] = {"color": "black", "markersize": 4}
     for name, ax in zip(MOMENTS, axes, strict=True):
@@ -39,8 +47,9 @@ def counting(equilibrium: CountingResult, biased: CountingResult) -> Drawn:
             ax.axhline(value, color=GREY, linestyle=style, label=label)
         if name == "kurtosis":
             ax.errorbar(19.5, *_GOOGLE_KURTOSIS, 3.5, "o", label="Rosenberg et al., μ ≈ 0", **dots)
-        for run in (equilibrium, biased):
-            plotting.plot_moment(run, ax, name=name)
+        runs = {"ideal, μ = 0": equilibrium, "ideal, μ = 2": biased, "noisy, μ = 2": noisy}
+        for label, run in runs.items():
+            plotting.plot_moment(run, ax, name=name, label=label)
         if name in _KPZ:
             ax.set_ylim(-0.25, 0.45)
     figure.suptitle(f"Counting statistics of fSim(0.4π, 0.8π).  Counting fields, χ = {biased.chi}")

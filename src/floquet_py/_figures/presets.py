@@ -10,6 +10,7 @@ import numpy as np
 
 from .._model.circuit import Circuit
 from .._physics.angles import commensurate_angles
+from .experiments import GOOGLE_CYCLES, google_device
 
 # The golden angle is as far from every fraction of π as an angle can be.
 IRRATIONAL = np.pi * (3 - 5**0.5) / 2
@@ -163,7 +164,9 @@ def counting_runs(preset: Preset) -> dict[str, dict[str, Any]]:
     """Arguments of `tebd_counting` by name."""
     sizes = {"steps": preset.cycles, "chi": preset.counting_chi, "distribution": False}
     shared = {"circuit": REGIME_CIRCUITS["superdiffusive"], **sizes}
-    return {"equilibrium": {"mu": 0.0, **shared}, "biased": {"mu": 2.0, **shared}}
+    cycles = min(preset.cycles, GOOGLE_CYCLES[-1])
+    noisy = sizes | {"chain": google_device(2 * cycles), "steps": cycles, "mu": 2.0}
+    return {"equilibrium": {"mu": 0.0, **shared}, "biased": {"mu": 2.0, **shared}, "noisy": noisy}
 
 
 def correlation_runs(preset: Preset) -> dict[str, dict[str, Any]]:
