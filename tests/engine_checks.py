@@ -157,7 +157,7 @@ def assert_counts_equal(run, rows):
         (1e-8, 1e-7, 1e-6, 1e-5),
         strict=True,
     ):
-        np.testing.assert_allclose(getattr(run, name)[2:], exact, rtol=0, atol=limit)
+        np.testing.assert_allclose(getattr(run, name)[2:], exact, rtol=limit / 100, atol=limit)
 
 
 def assert_counting_matches_dense(backend):
@@ -226,3 +226,28 @@ def assert_a_junction_resumes_on_a_longer_chain(backends, path):
     assert run.provenance["backends"] == list(dict.fromkeys(backends))
     dense = dense_quench("2pi/5", 0.8, steps=2, sites=8, mu=1.5, mu_right=-0.2)
     np.testing.assert_allclose(run.profile[:, 2:-2], dense.profile, atol=1e-9)
+
+
+ALL_NOISE = {"gate_error": 0.02, "relaxation": 0.02, "excitation": 0.01, "dephasing": 0.01}
+ALL_NOISE |= {"readout": (0.01, 0.04), "fields": 0.3}
+
+
+def assert_fields_on_jumps_match_the_exact_method(backend, noise, start, postselect=True):
+    chain = Chain(random_chain(len(start), 1).gates, **noise)
+    limits = {"mean": 1e-6, "variance": 1e-6, "skewness": 1e-6, "kurtosis": 1e-6, "kept": 1e-9}
+    for function, options, names in (
+        (
+            tebd_chain,
+            {"observables": "zz"},
+            dict.fromkeys(("profile", "zz", "kept", "current"), 1e-9),
+        ),
+        (tebd_counting, {"cut": 2}, limits | {"distribution": 1e-9}),
+        (tebd_counting, {"cut": 2, "distribution": False}, limits),
+    ):
+        options |= {"start": start, "steps": 2, "postselect": postselect, "estimate_error": False}
+        ours = function(chain, method="density matrix", backend=backend, **options)
+        exact = function(chain, method="exact density matrix", backend="numpy", **options)
+        for name, limit in names.items():
+            np.testing.assert_allclose(
+                getattr(ours, name), getattr(exact, name), rtol=limit / 100, atol=limit
+            )

@@ -14,7 +14,6 @@ from floquet_py import (
     Chain,
     CheckpointError,
     Circuit,
-    FloquetWarning,
     counting_from_bitstrings,
     load,
     plotting,
@@ -96,16 +95,6 @@ def test_the_huge_kurtosis_of_a_slow_gate_is_covered(theta):
 def test_no_spin_moved_has_no_shape():
     run = tebd_counting(Circuit.from_fsim(0, 1), steps=2, mu=1.0)
     assert run.variance.max() < 1e-12 and np.isnan(run.kurtosis).all() and not run.warnings
-
-
-def test_noise_that_is_left_out_is_named_and_warned_of():
-    options = {"steps": 3, "start": "00110101", "method": "density matrix"}
-    even = tebd_counting(Chain(GATES, relaxation=0.05), **options)
-    assert (even.left_out, even.warnings, even.method) == (("relaxation",), (), "density matrix")
-    assert "relaxation: this is for post-selected" in str(even)
-    for noise in ({"readout": 0.05}, {"relaxation": np.linspace(0, 0.1, 8)}):
-        with pytest.warns(FloquetWarning, match=f"leaves out {next(iter(noise))}"):
-            tebd_counting(Chain(GATES, **noise), **options)
 
 
 @pytest.mark.parametrize(
@@ -270,12 +259,6 @@ def test_one_prepared_string_has_the_error_of_its_shots():
 def test_bad_shots_are_named(after, message):
     with pytest.raises(ValueError, match=message):
         counting_from_bitstrings(["0011"] * 3, after)
-
-
-def test_left_out_noise_is_checked_at_every_step():
-    chain = Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=28, readout=(0.005, 0.02))
-    run = tebd_counting(chain, start="0" * 14 + "1" * 14, steps=8, chi=16)
-    assert any("leaves out readout" in text and "at step 1," in text for text in run.warnings)
 
 
 @pytest.mark.parametrize("start", ["0000011111", [0.0] * 10])

@@ -275,12 +275,6 @@ def test_what_cannot_be_served_is_refused(function, sites, noise, options, messa
         function(Chain(GATE, sites=sites, **noise), start="01" * (sites // 2), steps=4, **options)
 
 
-def test_beyond_these_methods_counting_names_what_it_leaves_out():
-    run = tebd_counting(Chain(GATE, sites=40, gate_error=0.02), mu=1.0, steps=3, chi=16)
-    assert run.left_out == ("gate_error",) and np.isnan(run.kept).all()
-    assert any("leaves out gate_error" in text for text in run.warnings)
-
-
 @pytest.mark.slow
 def test_a_long_neel_chain_is_within_its_bar_by_either_method():
     # Exact rings of 18, 20 and 22 sites give −0.315, −0.328 and −0.333.

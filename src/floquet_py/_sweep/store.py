@@ -118,6 +118,15 @@ def _with_unknown_errors(point: Contents) -> Contents:
     return point
 
 
+def _is_outdated(point: Contents) -> bool:
+    """Whether it selected shots on a truncated chain before there were fields on the jumps."""
+    values = {name: entry[1] for name, entry in point.variables.items()}
+    if "phases_used" in values or not {"kept", "chi_used"} <= values.keys():
+        return False
+    is_truncated = str(values.get("method_used")) == "density matrix"
+    return bool(np.isnan(values["kept"]).all() or (is_truncated and values["kept"].min() < 1))
+
+
 class Store:
     def __init__(self, folder: str | os.PathLike[str], function: Callable[..., Any]) -> None:
         self.folder, self._function = user_path("store", folder), function
@@ -163,6 +172,9 @@ class Store:
             if "newer floquet-py" in str(failure):
                 raise
             warn(f"a stored point is computed again, because {failure}")
+            return None
+        if _is_outdated(point):
+            warn(f"{path} is computed again, because an earlier release post-selected it wrongly")
             return None
         return None if point.attributes["error"] else _with_unknown_errors(point)
 

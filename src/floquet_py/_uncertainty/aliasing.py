@@ -31,3 +31,10 @@ def measured_share(first_phase: ComplexArray, doubles: float, period: int) -> Fl
     variance = -np.log(np.abs(first_phase).clip(1e-300, 1)) / _decay(angle, doubles)
     mean = np.unwrap(np.angle(first_phase)) / np.sin(angle)
     return aliased_share(mean, variance, doubles, period)
+
+
+def moment_shifts(share: FloatArray, variance: FloatArray, period: int) -> FloatArray:
+    """What that share can do to the four moments of M. Each of its flips moves M by about 1."""
+    reach = np.sqrt(variance + 2 * period)
+    in_widths = reach / np.sqrt(np.maximum(variance, 1e-30))
+    return np.asarray(share * np.array([reach, reach**2, in_widths**3, 2 * in_widths**4]) / 2)

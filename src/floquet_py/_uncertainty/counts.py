@@ -108,7 +108,11 @@ def shape_units(moments: FloatArray) -> FloatArray:
 
 
 def moment_errors(
-    main: FloatArray, coarse: FloatArray, fit: FloatArray, floor: float = UNTRUNCATED
+    main: FloatArray,
+    coarse: FloatArray,
+    fit: FloatArray,
+    floor: float,
+    margins: tuple[float, float] | None,
 ) -> FloatArray:
     """From the differences to the smaller χ, each `(4, steps)`; NaN without any.
 
@@ -124,7 +128,8 @@ def moment_errors(
     pooled = np.sqrt(((gaps / units) ** 2).mean(axis=0))
     for step in range(1, len(pooled)):
         pooled[step] = max(pooled[step], fitted.POOLED_MEMORY * pooled[step - 1])
-    widening = 1 + fitted.SERIES_WIDENING * np.sqrt(pooled)
+    margin, growth = margins or (1, fitted.SERIES_WIDENING)
+    widening = margin + growth * np.sqrt(pooled)
     truncation = np.hypot(gaps / 2, fitted.POOLED_WEIGHT * pooled * units) * widening
     error = np.hypot(truncation, fit / 2) + floor * (1 + np.abs(main))
     return np.where(np.isnan(main), np.nan, error)

@@ -37,6 +37,10 @@ POOLED_MEMORY, POOLED_WEIGHT = 0.95, 0.8
 # A kurtosis above this is that of rare crossings, and only its relative error tells.
 RARE_KURTOSIS = 10.0
 
+# --- With counting fields on the noise's jumps
+# The a and b of a profile, of `zz` and of a distribution; of `kept`; and of the four moments.
+JUMPS_PROFILE, JUMPS_KEPT, JUMPS_MOMENTS = (1.5, 7.0), (1.5, 7.0), (1.0, 5.0)
+
 # --- Trajectories
 # An event that none of N drew may add this over N, times the weight of what they are drawn from.
 UNSEEN_EVENTS = 1.0

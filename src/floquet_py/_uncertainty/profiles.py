@@ -11,7 +11,9 @@ from . import fitted
 ROUNDING = 1e-12
 
 
-def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
+def profile_error(
+    main: FloatArray, coarse: FloatArray, margins: tuple[float, float] | None = None
+) -> FloatArray:
     """From the difference around each entry of `(steps, …, sites)`; NaN without `coarse`.
 
     Two χ agree by chance on single entries, so the squares are averaged over nearby sites. What
@@ -28,7 +30,8 @@ def profile_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     for step in range(1, len(gap)):
         np.maximum(gap[step], fitted.PROFILE_MEMORY * gap[step - 1], out=gap[step])
     largest = gap.max(axis=tuple(range(1, gap.ndim)), keepdims=True)
-    widening = fitted.PROFILE_MARGIN + fitted.PROFILE_WIDENING * np.sqrt(largest)
+    margin, growth = margins or (fitted.PROFILE_MARGIN, fitted.PROFILE_WIDENING)
+    widening = margin + growth * np.sqrt(largest)
     return np.asarray(widening * np.maximum(gap, fitted.PROFILE_FRONT * largest) + ROUNDING)
 
 

@@ -11,8 +11,9 @@ the pieces is part of the checkpoint format, and `symmetry.jl` follows it.
 
 from __future__ import annotations
 
+import itertools
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -152,19 +153,22 @@ class Symmetry:
             tensors.append(product.reshape(len(product), 16, -1).transpose(1, 0, 2).reshape(16, -1))
         return np.asarray(np.array(tensors) / np.sqrt(self.multiplicity[left]))
 
+    @cached_property
+    def _site_overlaps(self) -> tuple[list[tuple[int, int]], NDArray[Any]]:
+        """Each (target, source) between the same sectors, and its factor on a map's 16 entries."""
+        pairs, factors = [], []
+        for (source, old), (target, new) in itertools.product(enumerate(self.pieces), repeat=2):
+            if (new.left, new.right) == (old.left, old.right):
+                pairs.append((target, source))
+                overlap = np.einsum("iaj,ibj->ab", new.coupling.conj(), old.coupling)
+                factors.append(overlap.ravel() / len(old.coupling))
+        return pairs, np.array(factors)
+
     def site_gate(self, action: NDArray[Any]) -> list[tuple[int, int, float]]:
         """A superoperator that commutes with z rotations, as (target, source, factor)."""
-        terms = [
-            (
-                target,
-                source,
-                float(np.vdot(new.coupling, action @ old.coupling).real) / len(old.coupling),
-            )
-            for source, old in enumerate(self.pieces)
-            for target, new in enumerate(self.pieces)
-            if (new.left, new.right) == (old.left, old.right)
-        ]
-        return [term for term in terms if term[2]]
+        pairs, overlaps = self._site_overlaps
+        factors = (overlaps @ action.ravel()).real.tolist()
+        return [(*pair, factor) for pair, factor in zip(pairs, factors, strict=True) if factor]
 
 
 @cache

@@ -261,10 +261,6 @@ class ChainResult(DeviceRun):
     def _format_version(self) -> int:
         return max(4 if self.kept_share.size else 3, super()._format_version)
 
-    def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
-        variables, coordinates = super()._sweep_point()
-        return variables | {"method_used": ((), np.asarray(self.method))}, coordinates
-
     def _derived(self) -> Variables:
         return {
             "profile": (("t", "site"), self.profile),

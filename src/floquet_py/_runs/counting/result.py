@@ -15,7 +15,8 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
-from ..._uncertainty import counts
+from ..._uncertainty import counts, fitted
+from ..._uncertainty.aliasing import moment_shifts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
 from ..device.observables import Counts
@@ -195,16 +196,15 @@ class CountingResult(DeviceRun):
         main, *coarse = self._each_chi
         floor = counts.UNTRUNCATED if self._method.cure else ROUNDING
         errors = counts.moment_errors(
-            main.moments, np.array([c.moments for c in coarse]), main.fit_error, floor
+            main.moments,
+            np.array([c.moments for c in coarse]),
+            main.fit_error,
+            floor,
+            fitted.JUMPS_MOMENTS if self.phases else None,
         )
         if self.trajectories:
             errors += self._sampled_moment_errors()
-        # Shots that are wrongly kept may differ from the others by all of their own spread.
-        errors += self._aliased * [
-            np.sqrt(main.moments[1]),
-            main.moments[1],
-            *counts.shape_units(main.moments),
-        ]
+        errors += moment_shifts(self._aliased, main.moments[1], self.phases)
         first = np.where(np.isnan(self._moments[:, 0]), np.nan, ROUNDING if coarse else np.nan)
         return np.insert(errors, 0, first, axis=1)
 
@@ -277,7 +277,7 @@ class CountingResult(DeviceRun):
         if self.distribution is None:
             return None
         main, *coarse = (each.distribution for each in self._each_chi)
-        error = profile_error(main, np.array(coarse)) + counts.UNTRUNCATED
+        error = profile_error(main, np.array(coarse), self._profile_margins) + counts.UNTRUNCATED
         error += self._aliased[:, None] * main.max(axis=1, keepdims=True) / 2
         if self.trajectories:
             error += self._sampled_distribution_error()
@@ -363,8 +363,8 @@ class CountingResult(DeviceRun):
             )
         elif poor.any():
             found.append(
-                f"so little spin has crossed at step {poor.argmax()} that rounding makes the "
-                f"moments uncertain by over {_WARN_ABOVE}"
+                f"so little spin has crossed at step {poor.argmax()} that the "
+                f"moments are uncertain by over {_WARN_ABOVE}"
             )
         found += self._selection_warnings(np.isnan(self.mean), "statistics are")
         if (

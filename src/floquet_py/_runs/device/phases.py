@@ -16,6 +16,8 @@ from .selection import largest_change
 MAX_PHASES = 401
 # The share of wrongly kept shots to aim at: if nothing is truncated, and otherwise at this χ.
 UNTRUNCATED_AIM, _AIM, _AT_CHI = 1e-12, 2e-4, 128
+# Fewer phases than these cost little, and must do far better than the aim.
+_CHEAP_PHASES = 11
 # A larger real part of the field would cost digits. Its steps are coarse, so that it seldom moves.
 _MOST_SHIFT, _SHIFT_STEP = 4.0, 0.125
 # Pairs of flips widen δn's variance from gate errors by so much, and make this share of it.
@@ -53,7 +55,8 @@ def chosen_phases(chain: Chain, start: FloatArray, steps: int, aim: float) -> Ph
     variance = (up + down) * (1 + _WIDENING * gate_share(chain, steps))
     doubles, period = doubles_share(chain, steps), 3
     while period <= min(largest_change(start), MAX_PHASES):
-        if aliased_share(up - down, variance, doubles, period).max() <= aim:
+        wanted = max(aim * min(1, period / _CHEAP_PHASES) ** 5, UNTRUNCATED_AIM)
+        if aliased_share(up - down, variance, doubles, period).max() <= wanted:
             break
         period += 2
     return Phases(period, shift)

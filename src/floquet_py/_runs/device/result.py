@@ -10,9 +10,11 @@ import numpy as np
 from ..._base.frozen import derived
 from ..._base.text import format_estimate
 from ..._base.types import FloatArray
+from ..._uncertainty import fitted
 from ..._uncertainty.aliasing import measured_share
 from ..._uncertainty.profiles import profile_error
 from ..batches import SampledRun
+from ..result import Variables
 from .job import Observable
 from .method import Method
 from .methods import method_named
@@ -70,6 +72,10 @@ class DeviceRun(SampledRun):
         doubles = doubles_share(run.chain, self.steps)
         return measured_share(self.first_phase @ np.array([1, 1j]), doubles, self.phases)
 
+    @property
+    def _profile_margins(self) -> tuple[float, float] | None:
+        return fitted.JUMPS_PROFILE if self.phases else None
+
     def _cancelled(self, kept: FloatArray, coarse_kept: FloatArray) -> Any:
         """The steps from 1 at which nothing can be said of the kept shots."""
         doubt = self._aliased * kept
@@ -81,7 +87,7 @@ class DeviceRun(SampledRun):
         """From step 1, if it had phases."""
         size = np.maximum(np.abs(kept), 1e-300)[:, None]
         coarse = coarse_kept[..., None] / size if len(coarse_kept) else coarse_kept
-        relative = profile_error(kept[:, None] / size, coarse)[:, 0]
+        relative = profile_error(kept[:, None] / size, coarse, fitted.JUMPS_KEPT)[:, 0]
         return np.asarray(np.hypot(relative, np.minimum(self._aliased, 1)) * size[:, 0])
 
     def _selection_warnings(self, lost: Any, what: str) -> list[str]:
@@ -118,6 +124,11 @@ class DeviceRun(SampledRun):
 
     def _attributes(self) -> dict[str, Any]:
         return super()._attributes() | {"postselect": int(self.postselect)}
+
+    def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
+        variables, coordinates = super()._sweep_point()
+        used = {"method_used": self.method, "phases_used": self.phases}
+        return variables | {name: ((), np.asarray(v)) for name, v in used.items()}, coordinates
 
     def _report(self) -> dict[str, Any]:
         return super()._report() | {"error_from": self._method.cause}

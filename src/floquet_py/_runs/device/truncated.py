@@ -63,7 +63,7 @@ class Truncated(Method):
         return self._from_coarse(run, main, value(*(getattr(run, f"coarse_{n}") for n in names)))
 
     def _from_coarse(self, run: Any, main: FloatArray, coarse: FloatArray) -> FloatArray:
-        return profile_error(main, coarse)
+        return profile_error(main, coarse, run._profile_margins)
 
 
 class PureMps(Truncated):
