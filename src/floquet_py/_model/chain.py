@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 from .._base.checks import flag, one_of, whole_number
 from .._base.frozen import ReadOnlyArrays
 from .._base.paths import user_path
-from .._base.text import brief
 from .._base.types import ComplexArray, FloatArray
 from .._formats.backend import calibrated_line
 from .._formats.chain_table import read_chain_table, write_chain_table
@@ -331,6 +330,15 @@ class Chain(ReadOnlyArrays):
         """
         return qiskit_circuit(self, whole_number("steps", steps, 0, 10**6))
 
+    def _stretch(self, first: int, count: int) -> Chain:
+        """So many sites from the `first`, counted from 0, as a line. On a ring they may wrap."""
+        sites = (first + np.arange(count)) % self.sites
+        places = {"site": sites, "bond": sites[:-1]}
+        rates = {name: getattr(self, name)[places[place]] for name, place in PLACES.items()}
+        own = {name: getattr(self, name)[sites] for name in ("readout", "fields")}
+        gates = [self.gates[bond] for bond in places["bond"]]
+        return Chain(gates, offset=(self.offset + first) % 2, **rates, **own)
+
     def _bonds(self, layer: int) -> range:
         """Bond n joins the sites n and n + 1, counted from 0."""
         return range((self.offset + layer) % 2, len(self.gates), 2)
@@ -395,34 +403,3 @@ class Chain(ReadOnlyArrays):
         arrays = {name: getattr(self, name) for name in (*RATES, "readout", *PLACES, "fields")}
         parts += [f"{name} = {_spread(v)}" for name, v in arrays.items() if v.any()]
         return f"Chain({', '.join(parts)})"
-
-
-def checked_start(start: Any, sites: int) -> FloatArray:
-    """Each site's ⟨σᶻ⟩, from a bitstring or from numbers."""
-    values: FloatArray
-    if isinstance(start, str):
-        bits = "".join(start.replace("_", " ").split())
-        if wrong := [bit for bit in bits if bit not in "01"]:
-            raise ValueError(f"start = {brief(start)} holds {wrong[0]!r}, which is no bit")
-        values = np.array([1.0 if bit == "0" else -1.0 for bit in bits])
-    else:
-        try:
-            given = np.asarray(start)
-            values = given.astype(float, casting="same_kind")
-        except (TypeError, ValueError):
-            raise ValueError(
-                f"start must be a bitstring like '0011', or each site's ⟨σᶻ⟩, not {brief(start)}"
-            ) from None
-        if given.dtype.kind in "biu" and set(given.ravel().tolist()) == {0, 1}:
-            raise ValueError(
-                "start holds whole numbers 0 and 1, which could be bits or ⟨σᶻ⟩; give bits as "
-                "text such as '0011', or ⟨σᶻ⟩ as floats"
-            )
-    if values.shape != (sites,):
-        size = len(values) if values.ndim == 1 else f"shape {values.shape}"
-        raise ValueError(f"start must have one entry for each of the {sites} sites, not {size}")
-    if (outside := np.flatnonzero(~(np.abs(values) <= 1))).size:
-        raise ValueError(
-            f"start is {values[outside[0]]:g} on site {outside[0] + 1}; ⟨σᶻ⟩ lies in [-1, 1]"
-        )
-    return values
