@@ -1,0 +1,88 @@
+"""Sums of Pauli strings, and the same in terms of σᶻ and the ladder operators."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from .._base.types import FloatArray
+
+# A string lists (site, letter) by site, from 0. A Pauli string's letters are X, Y and Z. A ladder
+# string's are Z, + for |0⟩⟨1|, which raises the spin, and - for |1⟩⟨0|.
+String = tuple[tuple[int, str], ...]
+Sum = dict[String, complex]
+
+_IN_LADDERS: dict[str, dict[str, complex]] = {
+    "X": {"+": 1, "-": 1},
+    "Y": {"+": -1j, "-": 1j},
+    "Z": {"Z": 1},
+}
+# Each letter on (1, x, y, z).
+LETTERS = {"Z": (0, 0, 0, 1), "+": (0, 0.5, 0.5j, 0), "-": (0, 0.5, -0.5j, 0)}
+# Terms that cancel leave this much of the largest.
+_ROUNDING = 1e-14
+
+
+def collected(terms: Iterable[tuple[String, complex]]) -> Sum:
+    total: Sum = defaultdict(complex)
+    sizes: dict[String, float] = defaultdict(float)
+    for string, coefficient in terms:
+        total[string] += coefficient
+        sizes[string] += abs(coefficient)
+    return {string: c for string, c in total.items() if abs(c) > _ROUNDING * sizes[string]}
+
+
+def in_ladders(paulis: Mapping[String, complex]) -> Sum:
+    return collected(
+        (
+            tuple((site, letter) for (site, _), (letter, _) in zip(string, choice, strict=True)),
+            coefficient * prod(factor for _, factor in choice),
+        )
+        for string, coefficient in paulis.items()
+        for choice in product(*(_IN_LADDERS[letter].items() for _, letter in string))
+    )
+
+
+def spin_of(string: String) -> int:
+    """The up spins that a ladder string creates. Gates and noise keep it."""
+    return sum((letter == "+") - (letter == "-") for _, letter in string)
+
+
+def adjoint(string: String) -> String:
+    return tuple((site, {"+": "-", "-": "+"}.get(letter, letter)) for site, letter in string)
+
+
+def leads(string: String) -> bool:
+    """Whether a ladder string is the one that stands for its adjoint too."""
+    return (spin_of(string), adjoint(string)) >= (0, string)
+
+
+def in_product_state(paulis: Mapping[String, complex], bloch: FloatArray) -> complex:
+    return (
+        sum(
+            coefficient * prod(bloch[site, "XYZ".index(letter)] for site, letter in string)
+            for string, coefficient in paulis.items()
+        )
+        + 0j
+    )
+
+
+def norm(paulis: Mapping[String, complex]) -> float:
+    """√(tr O†O / 2^N), without the constant term."""
+    return float(np.linalg.norm([c for string, c in paulis.items() if string]))
+
+
+def as_text(paulis: Mapping[String, complex]) -> str:
+    """With sites from 1 and all digits, so that it reads back as it is."""
+    parts = []
+    for string, coefficient in paulis.items():
+        number = complex(coefficient)
+        size = f"({number.real!r}{number.imag:+}j)" if number.imag else repr(abs(number.real))
+        factors = [f"{letter}{site + 1}" for site, letter in string]
+        words = factors if size == "1.0" and factors else [size, *factors]
+        parts += ["-" if not number.imag and number.real < 0 else "+", *words]
+    return " ".join(parts).removeprefix("+ ") or "0"
