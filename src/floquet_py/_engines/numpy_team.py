@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .chain.heisenberg_engine import Heisenberg, HeisenbergSpec
 from .chain.junction_engine import Junction, JunctionSpec
 from .chain.operator_engine import (
     CountingChain,
@@ -20,6 +21,12 @@ from .chain.operator_engine import (
 from .chain.pure_engine import PureChain, PureChainSpec
 from .interface import Engine, EngineSpec, Observables, Report, State
 from .sector.density_engine import DensitySpec, ExactDensity
+from .sector.product_engine import (
+    ProductDensity,
+    ProductDensitySpec,
+    ProductVector,
+    ProductVectorSpec,
+)
 from .sector.pure_engine import SectorChain, SectorSpec
 from .sector.trajectory_engine import Trajectories, TrajectorySpec
 from .uniform import UniformChain, UniformSpec
@@ -34,6 +41,9 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     UniformSpec: UniformChain,
     OperatorChainSpec: OperatorChain,
     TiltedChainSpec: TiltedChain,
+    HeisenbergSpec: Heisenberg,
+    ProductVectorSpec: ProductVector,
+    ProductDensitySpec: ProductDensity,
     JunctionSpec: Junction,
     PureChainSpec: PureChain,
     SectorSpec: SectorChain,

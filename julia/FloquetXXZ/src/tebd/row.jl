@@ -83,8 +83,8 @@ end
 
 export_row(row::Row, from::Int) = export_sites(row.tensors[from:end], row.bonds[from:end], row.largest_dropped)
 
-function restore_row!(row::Row, state::State, from::Int)
-    bonds = push!(stored_bonds(state), trivial_bond(row.symmetry))
+function restore_row!(row::Row, state::State, from::Int, last::Bond=trivial_bond(row.symmetry))
+    bonds = push!(stored_bonds(state), last)
     append!(resize!(row.tensors, from - 1), stored_sites(state, row.symmetry, bonds))
     append!(resize!(row.bonds, from - 1), bonds)
     row.largest_dropped = state["cut"][1]

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import FloatArray
+from ..._base.types import ComplexArray, FloatArray, IntArray
+from ..._physics.paulis import LETTERS
 from ..interface import ALL_BACKENDS, NOISES, ChainSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, pauli_superoperator, reweighted
 from ..kernel.bond_update import BondUpdater
+from ..kernel.dense import dense_site
 from ..kernel.gauge import restore_traces
 from ..kernel.populations import moments
 from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
 from ..sector.populations import TILTED
+from ..strings import letters_of
 from ..workers import Workers
 
 
@@ -27,7 +30,7 @@ class OperatorChainSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=NOISES,
-        observables=("spins", "midway_spins", "zz", *TILTED),
+        observables=("spins", "midway_spins", "zz", "strings", *TILTED),
         backends=ALL_BACKENDS,
         mixed_starts=True,
         on_the_way=("midway_spins",),
@@ -122,6 +125,24 @@ class OperatorChain:
         untilted = np.ones((1, self._length, 2))
         (zz,) = moments(self._chain, untilted, self._spec.reweight, ["tilted_zz"]).values()
         return np.asarray(zz[0].real)
+
+    def measure_strings(self, table: IntArray) -> ComplexArray:
+        """Each is contracted from its first site to its last. Beyond, state 0 is the trace."""
+        letters = letters_of(table, self._length)
+        firsts, lasts = (
+            (letters > 0).argmax(axis=1),
+            self._length - 1 - (letters > 0)[:, ::-1].argmax(axis=1),
+        )
+        weights = (
+            np.array([(self._spec.reweight, 0, 0, 0), *LETTERS.values()]) / self._spec.reweight
+        )
+        lefts = np.zeros((len(letters), len(dense_site(self._chain, 0))), complex)
+        lefts[:, 0] = 1
+        for site in range(firsts.min(), lasts.max() + 1):
+            if (rows := np.flatnonzero((firsts <= site) & (site <= lasts))).size:
+                joined = np.tensordot(lefts[rows], dense_site(self._chain, site), 1)
+                lefts[rows] = (weights[letters[rows, site], None] @ joined)[:, 0]
+        return lefts[:, 0]
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))

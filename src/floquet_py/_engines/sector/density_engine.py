@@ -49,6 +49,11 @@ def _on_qubits(maps: FloatArray) -> ComplexArray:
     return np.asarray(strings @ maps @ strings.conj().T / len(strings) ** 0.5)
 
 
+def site_amplitudes(bloch: FloatArray) -> ComplexArray:
+    """Each site's density matrix, on its two qubits."""
+    return np.asarray(np.insert(bloch, 0, 1, axis=1) @ PAULI.reshape(4, 4)[:, _ENTRY] / 2)
+
+
 def channels(gates: ComplexArray, noise: Noise) -> dict[str, Any]:
     """Each gate, the noise after it, and the ends' own noise, on those qubits."""
     split, order = gates.reshape(-1, 2, 2, 2, 2), (4 * _ENTRY[:, None] + _ENTRY).ravel()

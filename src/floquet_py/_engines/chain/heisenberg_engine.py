@@ -1,0 +1,80 @@
+"""An observable evolved backwards, as the operator chain of `pauli_chain`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._base.types import FloatArray, IntArray
+from ..interface import NOISES, Report, State, Support
+from ..kernel.dense import dense_site, sector_starts
+from ..workers import Workers
+from .operator_engine import OperatorChain, OperatorChainSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeisenbergSpec(OperatorChainSpec):
+    """Its `gates` are identities, its noise is the adjoint maps, and its layers come in reverse.
+
+    Its `overlaps` are `(2, probes)`: the observable's value in each probe after either layer.
+    """
+
+    engine = "heisenberg"
+    support = Support(("line",), NOISES, ("overlaps",), ("numpy", "julia"), mixed_starts=True)
+
+    # The observable, as `pauli_chain` gives it, with each flat array as one row.
+    dims: IntArray
+    tensors: FloatArray
+    weights: FloatArray
+    low: int  # its first site, and its last
+    high: int
+    # States in which pairs of sites are independent: `(sites, probes, 4, Pauli, 4)`, where the two
+    # outer axes join a pair, and are otherwise used at 0 alone.
+    probes: FloatArray
+
+
+class Heisenberg(OperatorChain):
+    _spec: HeisenbergSpec
+
+    def __init__(self, spec: HeisenbergSpec, state: State | None, workers: Workers) -> None:
+        super().__init__(spec, None, workers)
+        state = state or {
+            "dims": spec.dims[:-1],
+            "tensors": spec.tensors[0],
+            "weights": spec.weights[0],
+        }
+        chain = self._chain
+        chain.dims[:] = np.vstack([state["dims"], spec.dims[-1]])
+        chain.reserve(chain.outline(chain.dims))
+        chain.restore_sites(range(self._length), state)
+        self._layers.largest_dropped = float(state.get("cut", [0.0])[0])
+        self._reach = int(state.get("reach", [0])[0])  # how far its light cone has spread
+
+    def _cone(self, margin: int = 0) -> range:
+        spec, reach = self._spec, self._reach
+        return range(max(spec.low - reach, 0), min(spec.high + reach + 1 + margin, self._length))
+
+    def step(self) -> Report:
+        overlaps = []
+        for layer in (0, 1):
+            self._reach += 1
+            self._apply_layer(layer, self._cone().start, self._cone().stop - 1)
+            overlaps.append(self._overlaps())
+        return {"overlaps": np.array(overlaps)} | self._truncation()
+
+    def _overlaps(self) -> FloatArray:
+        chain, probes = self._chain, self._spec.probes
+        starts = sector_starts(chain.symmetry, chain.storage.capacity)
+        count, size = probes.shape[1], starts[-1]
+        left = np.zeros((count, 4, size))
+        left[:, 0, 0] = 1
+        # One site more closes a probe's pair that the cone's edge divides.
+        for site in self._cone(margin=1):
+            joined = left.reshape(-1, size) @ dense_site(chain, site).reshape(size, -1)
+            left = probes[site].reshape(count, 16, 4).mT @ joined.reshape(count, 16, size)
+        charged = starts[1:-1][self._spec.dims[-1, 1:] > 0]
+        return np.asarray(left[:, 0, 1] + 2**0.5 * left[:, 0, charged].sum(axis=1))
+
+    def export(self) -> State:
+        return super().export() | {"reach": np.array([self._reach])}

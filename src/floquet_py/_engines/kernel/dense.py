@@ -1,0 +1,63 @@
+"""A Hermitian operator's site as one dense array [left state, Pauli, right state], and back.
+
+A bond's states are listed sector by sector, and a doublet has its two components side by side.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from ..._base.types import FloatArray, IntArray
+from .layout import Storage
+from .sites import Sites
+from .symmetry import Symmetry
+
+
+def sector_starts(symmetry: Symmetry, dims: Sequence[int]) -> IntArray:
+    """Where each sector begins among a bond's dense states, and their number."""
+    return np.cumsum([0, *(symmetry.multiplicity * dims)])
+
+
+def _couplings(
+    storage: Storage, left: Sequence[int], right: Sequence[int]
+) -> Iterator[tuple[IntArray, tuple[slice, int, slice], float, float]]:
+    """For each entry of a coupling: the stored block, its dense place, the entry, and the norm²."""
+    symmetry = storage.symmetry
+    rows, columns = sector_starts(symmetry, left), sector_starts(symmetry, right)
+    for piece, positions in zip(symmetry.pieces, storage.pieces, strict=True):
+        (height, _, width), coupling = piece.coupling.shape, piece.coupling
+        block = positions[: left[piece.left], : right[piece.right]]
+        for i, pauli, j in np.argwhere(coupling).tolist() if block.size else ():
+            down = slice(rows[piece.left] + i, rows[piece.left + 1], height)
+            across = slice(columns[piece.right] + j, columns[piece.right + 1], width)
+            yield block, (down, pauli, across), coupling[i, pauli, j], float(height)
+
+
+@lru_cache(maxsize=4)
+def _sources(storage: Storage) -> tuple[IntArray, FloatArray]:
+    """No two pieces share a dense entry, so each is one stored entry times a factor."""
+    size = sector_starts(storage.symmetry, storage.capacity)[-1]
+    sources, factors = np.zeros((size, 4, size), np.intp), np.zeros((size, 4, size))
+    for block, place, factor, _ in _couplings(storage, storage.capacity, storage.capacity):
+        sources[place], factors[place] = block, factor
+    return sources, factors
+
+
+def dense_site(chain: Sites, site: int) -> FloatArray:
+    """With both bonds padded to the storage's capacity."""
+    sources, factors = _sources(chain.storage)
+    entries = chain.tensors[site].take(sources)
+    entries *= factors
+    return np.asarray(entries)
+
+
+def store_dense(chain: Sites, site: int, dense: FloatArray) -> None:
+    """For a site without padding, once its bonds' `dims` are set and fit."""
+    chain.tensors[site] = 0.0
+    for block, place, factor, norm in _couplings(
+        chain.storage, chain.bond(site), chain.bond(site + 1)
+    ):
+        chain.tensors[site, block] += factor / norm * dense[place]
