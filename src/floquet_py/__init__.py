@@ -27,6 +27,8 @@ from ._runs.correlation.function import tebd_correlation
 from ._runs.correlation.result import CorrelationResult
 from ._runs.counting.function import tebd_counting
 from ._runs.counting.result import CountingResult
+from ._runs.expectation.function import expectation
+from ._runs.expectation.result import ExpectationResult
 from ._runs.files import load, save, to_csv
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
@@ -70,6 +72,7 @@ __all__ = [
     "CountingSample",
     "DiffusionEstimate",
     "DrudeEstimate",
+    "ExpectationResult",
     "FileFormatError",
     "FloquetWarning",
     "FredholmSolution",
@@ -90,6 +93,7 @@ __all__ = [
     "diffusion_constant",
     "drude_bound",
     "envelope_bound",
+    "expectation",
     "free_fermion_bound",
     "hydrodynamic_profile",
     "kpz_constant",

@@ -20,8 +20,8 @@ from . import commands
 
 _RUN_FLAGS = {
     "steps": "steps of two layers each",
-    "start": "a bitstring from site 1, or each site's <z> with commas between them",
-    "observables": f"any of {', '.join(OBSERVABLES)}, with commas between them",
+    "start": "a bitstring from site 1, or each site's <z> with commas; for expectation also +-rl",
+    "observables": f"with commas: {' or '.join(OBSERVABLES)}, or for expectation like 'X3 X4, Z1'",
     "method": f"auto, or one of: {', '.join(dict.fromkeys(m.name for m in METHODS))}",
     "trajectories": "how many; by default, enough for the error",
     "seed": "of the trajectories",
@@ -46,6 +46,8 @@ _RUN_FLAGS = {
     "checkpoint_every": "seconds between saves",
 }
 _NEGATIVE = re.compile(r"-(?:[\d.]|pi|π|inf|[ij]$|np\.|numpy\.|math\.)", re.IGNORECASE)
+# A start in letters, or an observable.
+_SIGNED = re.compile(r"-[01+\-rl]+|-\s*[XYZ]\d.*")
 
 
 def _path(text: str) -> Path:
@@ -56,7 +58,11 @@ def joined_negatives(arguments: Sequence[str]) -> list[str]:
     """argparse takes the value in `--eta -pi/3` for a flag, but not in `--eta=-pi/3`."""
     joined: list[str] = []
     for word in arguments:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.match(word):
+        if (
+            joined
+            and re.fullmatch(r"--[\w-]+", joined[-1])
+            and (_NEGATIVE.match(word) or _SIGNED.fullmatch(word))
+        ):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -62,6 +62,10 @@ class RunKind(ABC, Generic[S, R]):
     def memory(self, settings: S, threads: int) -> tuple[int, int]:
         """Peak bytes of the record and of one χ's states, with the copies that saving makes."""
 
+    def plain_arguments(self, settings: S) -> dict[str, Any]:
+        """Those that may have come as a library's objects, as text that a store can tell apart."""
+        return {}
+
     def record(self, settings: S, earlier: Series | None = None, steps: int = 0) -> Record:
         return Record(partial(self.trace, settings), self.fitted(settings, earlier or {}), steps)
 

@@ -11,6 +11,8 @@ from .correlation.function import tebd_correlation
 from .correlation.kind import CORRELATION
 from .counting.function import tebd_counting
 from .counting.kind import COUNTING
+from .expectation.function import expectation
+from .expectation.kind import EXPECTATION
 from .kind import RunKind
 from .kubo.function import tebd_kubo
 from .kubo.kind import KUBO
@@ -23,4 +25,5 @@ KINDS: dict[Callable[..., Any], RunKind[Any, Any]] = {
     tebd_chain: CHAIN,
     tebd_counting: COUNTING,
     tebd_correlation: CORRELATION,
+    expectation: EXPECTATION,
 }

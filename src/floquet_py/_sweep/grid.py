@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import plain, suggestion
 from .._base.text import brief, storable_text, text_array
+from .._formats.observables import is_one_observable
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit
 from .._physics.angles import format_fraction, nearest_fractions, number_of
@@ -49,12 +50,14 @@ def _is_axis(value: object) -> bool:
     )
 
 
-def _is_one_value(name: str, value: Any) -> bool:
-    """A list of numbers is one start, and a list of names is one choice of observables."""
-    entry = {"start": Number, "observables": str}.get(name)
-    return bool(
-        entry and not isinstance(value, Iterator) and all(isinstance(v, entry) for v in value)
-    )
+def _is_one_value(function: Callable[..., Any], name: str, value: Any) -> bool:
+    """A list of numbers or of Bloch vectors is one start, and a list of observables one choice."""
+    if isinstance(value, Iterator) or name not in ("start", "observables"):
+        return False
+    if name == "observables":
+        return is_one_observable(value) or all(map(is_one_observable, value))
+    are_vectors = function is OURS["expectation"] and all(np.shape(v) == (3,) for v in value)
+    return are_vectors or all(isinstance(entry, Number) for entry in value)
 
 
 class Grid:
@@ -73,7 +76,7 @@ class Grid:
         self.axes = {
             name: _listed(name, value)
             for name, value in parameters.items()
-            if _is_axis(value) and not (self._ours and _is_one_value(name, value))
+            if _is_axis(value) and not (self._ours and _is_one_value(function, name, value))
         }
         self.fixed = {name: value for name, value in parameters.items() if name not in self.axes}
         self._listed_points = [] if points is None else _listed("points", points)

@@ -106,6 +106,7 @@ def prepare(function: Callable[..., Any], point: Point) -> Job:
     kind, backend = KINDS[function], requested_backend(options.pop("backend", "auto"))
     options.pop("threads", None)
     settings = kind.checked(subject, **options)
+    arguments |= kind.plain_arguments(settings)
     memory = _PROCESS_BYTES + sum(run_bytes(kind, settings))
     on_julia = run_seconds(kind, settings, "julia") if backend == "auto" else math.nan
     return Job(arguments, run_seconds(kind, settings, backend), memory, on_julia)

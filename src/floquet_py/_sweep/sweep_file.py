@@ -125,8 +125,9 @@ def read_value(name: str, value: object) -> Any:
     if name == "start":
         return _read_start(value)
     if name == "observables":
-        names = value if isinstance(value, list) else str(value).split(",")
-        return tuple(str(each).strip().lower() for each in names)
+        listed = value if isinstance(value, list) else str(value).split(",")
+        texts = (str(each).strip() for each in listed)
+        return tuple(text.lower() if text.isalpha() else text for text in texts)
     if name == "duration" and isinstance(value, str) and split_unit(value, SECONDS)[1]:
         return value
     if name in _FLAGS:
@@ -155,11 +156,11 @@ def read_value(name: str, value: object) -> Any:
 
 
 def _read_axis(name: str, value: object) -> Any:
-    # Floats come as text, and no bitstring has a point or a sign.
+    # Floats come as text, and no start in letters has a point or is -1.
     if (
         name == "start"
         and isinstance(value, list)
-        and re.fullmatch(r"[^,]*[.-][^,]*", "".join(map(str, value)))
+        and any(re.fullmatch(r"[^,]*\.[^,]*|-1", str(item)) for item in value)
     ):
         return _read_start(",".join(map(str, value)))
     if isinstance(value, list) and name != "observables":

@@ -41,6 +41,13 @@ RARE_KURTOSIS = 10.0
 # The a and b of a profile, of `zz` and of a distribution; of `kept`; and of the four moments.
 JUMPS_PROFILE, JUMPS_KEPT, JUMPS_MOMENTS = (1.5, 7.0), (1.5, 7.0), (1.0, 5.0)
 
+# --- An observable's truncation error
+# A difference keeps this share a step, and counts so much a step before it shows.
+OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.3
+# Forwards, the a and b of a profile. Backwards, the factors on the difference to the smaller χ, on
+# the sum of what truncations have lost, and on the root of its squares.
+FORWARD_MARGINS, BACKWARD_MARGINS = (1.5, 7.0), (1.0, 1.0, 1.0)
+
 # --- Trajectories
 # An event that none of N drew may add this over N, times the weight of what they are drawn from.
 UNSEEN_EVENTS = 1.0

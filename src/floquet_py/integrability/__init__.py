@@ -37,6 +37,7 @@ from ._overlaps import (
     mazur_kernel,
     remainder_norm_squared,
 )
+from ._pauli_charges import pauli_charges
 from ._ring import inner, local_current, magnetization, propagator, spin_flip, spin_z, total_current
 from ._six_vertex import r_check, r_matrix
 from ._spectrum import quasienergies
@@ -69,6 +70,7 @@ __all__ = [
     "mazur_kernel",
     "orthogonal_charge",
     "parity_component",
+    "pauli_charges",
     "propagator",
     "quasienergies",
     "quasilocal_charge",

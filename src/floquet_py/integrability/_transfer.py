@@ -156,6 +156,11 @@ def _logarithmic_derivative(model: SixVertex, phi: complex, sites: int, order: i
     return np.asarray(6 * higher[1] - 2 * a @ (3 * higher[0] - a @ a))
 
 
+def hermitian_phase(model: SixVertex, order: int) -> complex:
+    """R is unitary for real arguments where |Δ| > 1, and for imaginary ones elsewhere."""
+    return -1j if model.eta.imag else 1j ** (order - 1)
+
+
 def _hermitian_and_traceless(charge: ComplexArray) -> ComplexArray:
     charge = (charge + charge.conj().T) / 2
     return np.asarray(charge - np.trace(charge) * np.eye(len(charge)) / len(charge))
@@ -192,6 +197,5 @@ def local_charges(
     )
     if not hermitian:
         return plus, minus
-    # R is unitary for real arguments where |Δ| > 1, and for imaginary ones elsewhere.
-    phase = -1j if model.eta.imag else 1j ** (order - 1)
+    phase = hermitian_phase(model, order)
     return _hermitian_and_traceless(phase * plus), _hermitian_and_traceless(phase * minus)

@@ -9,6 +9,7 @@ from ._chain import plot_chain_map, plot_chain_profile, plot_entropy, plot_zz
 from ._comparison import plot_residuals, plot_trace
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
+from ._expectation import plot_expectation
 from ._model import (
     plot_bound_against_lam,
     plot_circuit,
@@ -41,6 +42,7 @@ __all__ = [
     "plot_distribution",
     "plot_drude_series",
     "plot_entropy",
+    "plot_expectation",
     "plot_exponent",
     "plot_fractal_bound",
     "plot_fsim_map",

@@ -33,11 +33,15 @@ class _Layer(NamedTuple):
     entries: list[tuple[Any, str]]  # in the legend
 
 
+def _maker(kind: str) -> str:
+    return kind if kind == "expectation" else f"tebd_{kind}"
+
+
 def check_kind(run: object, *kinds: str) -> None:
     if (kind := getattr(run, "_kind", None)) not in kinds:
-        given = f"tebd_{kind}" if kind else f"a {type(run).__name__}"
+        given = _maker(kind) if kind else f"a {type(run).__name__}"
         hint = "; plot_sweep draws a sweep" if hasattr(run, "data_vars") else ""
-        makers = " or ".join(f"tebd_{kind}" for kind in kinds)
+        makers = " or ".join(map(_maker, kinds))
         raise ValueError(f"this plot needs the result of {makers}, and got that of {given}{hint}")
 
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._base.checks import one_of
 from ..._engines.interface import Report
-from ..._model.chain import Chain, checked_start
+from ..._model.chain import Chain
+from ..._model.starts import checked_start
 from ..device.currents import currents
 from ..device.kind import DeviceKind
 from ..device.observables import Spins

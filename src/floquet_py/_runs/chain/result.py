@@ -15,12 +15,15 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._physics.readout import read_out, read_out_pairs
 from ..._uncertainty.profiles import ROUNDING, from_step_0
+from ..device.backwards import is_polarized
 from ..device.observables import Spins
 from ..device.result import NONE_KEPT, DeviceRun, kept_text
 from ..device.selection import Selection
 from ..device.whole import DEFAULT_AIM, DEFAULT_ERROR
 from ..result import Variables, described
 
+_HARD_CASE = ". A bitstring under weak noise converges slowly with chi"
+_BACKWARDS = "; for a few sites, expectation(chain, 'Z5', …) is closer from this start"
 # What `observables=` may name, with the axes of one step's value. Each has two fields below,
 # `measured_<name>` and `coarse_measured_<name>`, and the properties `<name>` and `<name>_error`.
 OBSERVABLES = {"zz": ("site", "other_site"), "entropy": ("bond",)}
@@ -214,6 +217,10 @@ class ChainResult(DeviceRun):
         """The largest `profile_error`. `tolerance` limits this."""
         return float(np.fmax.reduce(self.profile_error, axis=None))
 
+    @property
+    def _suits_backwards(self) -> bool:
+        return not self.kept_share.size and not is_polarized(np.outer(self.start, [0, 0, 1]))
+
     def _is_precise(self, tolerance: float | None) -> bool:
         return self.truncation_error <= (tolerance or DEFAULT_AIM)
 
@@ -228,8 +235,8 @@ class ChainResult(DeviceRun):
                 f"{cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
                 f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {cure}, or pass "
                 "tolerance="
-                + ". A bitstring under weak noise converges slowly with chi"
-                * bool(hard)
+                + _HARD_CASE * bool(hard)
+                + _BACKWARDS * bool(hard and self._suits_backwards)
             )
         found += self._selection_warnings(self._lost, "profile is")
         if self._is_outdated:

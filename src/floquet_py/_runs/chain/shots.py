@@ -19,7 +19,8 @@ from ..._base.text import format_bytes
 from ..._engines.backends import requested_backend
 from ..._engines.choice import start_team
 from ..._engines.interface import Team
-from ..._model.chain import Chain, checked_start
+from ..._model.chain import Chain
+from ..._model.starts import checked_start
 from ..costs import check_memory
 from ..device.methods import able_methods
 from ..device.observables import Shots

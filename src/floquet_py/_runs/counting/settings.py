@@ -11,8 +11,9 @@ import numpy as np
 
 from ..._base.checks import flag, real_number, whole_number
 from ..._base.types import FloatArray
-from ..._model.chain import Chain, checked_start
+from ..._model.chain import Chain
 from ..._model.circuit import Circuit, ideal_gate
+from ..._model.starts import checked_start
 from ..._physics.gates import layer_gates
 from ..device.methods import AUTO, OPERATORS
 from ..device.observables import Counts
@@ -52,11 +53,7 @@ def _felt(whole: CountingSettings) -> CountingSettings:
     """The sites in the cut's light cone, of a chain whose noise keeps the number of ones."""
     chain, cut = whole.chain, whole.observable.cut
     low, high = max(cut - 2 * whole.steps, 0), min(cut + 2 * whole.steps, chain.sites)
-    gates, offset = chain.gates[low : high - 1], (chain.offset + low) % 2
-    part = Chain(
-        gates, offset=offset, dephasing=chain.dephasing[low:high], fields=chain.fields[low:high]
-    )
-    own: dict[str, Any] = {"chain": part, "start": whole.start[low:high]}
+    own: dict[str, Any] = {"chain": chain._stretch(low, high - low), "start": whole.start[low:high]}
     return replace(whole, observable=replace(whole.observable, cut=cut - low), **own)
 
 

@@ -33,6 +33,8 @@ class Method(ABC):
     has_chi: ClassVar[bool] = False
     # Whether it counts by the generating function, and not by probabilities.
     has_counting_fields: ClassVar[bool] = False
+    # Whether it evolves a light cone that grows, and is cut for the number of steps.
+    follows_light_cone: ClassVar[bool] = False
     format_version: ClassVar[int] = 3  # the oldest that knows it
     # The cause of its error, the argument that cures it, and what a plot calls its bars.
     cause: ClassVar[str] = "rounding"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from ..._base.checks import one_of
+from .backwards import Backwards
+from .forwards import ForwardDensity, ProductDensity, ProductVector
 from .job import Job, Observable
 from .method import Method
 from .truncated import (
@@ -27,6 +29,10 @@ METHODS: tuple[Method, ...] = (
     CountingJumps(OPERATORS),
     CountingFields(OPERATORS),
     CountingWall(OPERATORS),
+    ProductVector("state vector"),
+    ProductDensity("exact density matrix"),
+    ForwardDensity(OPERATORS),
+    Backwards("heisenberg"),
 )
 
 

@@ -24,7 +24,7 @@ from .observables import Counts, Spins
 from .phases import MAX_PHASES
 
 
-def _foreseen_error(job: Job) -> float:
+def foreseen_error(job: Job) -> float:
     """A density matrix's largest error bar, to a factor of three, as fitted to 900 random runs."""
     maps, contrasts = job.chain._noise.site_maps, job.chain._noise.pair_contrasts
     decay = np.mean(1 - maps[:, 1, 1]) + np.mean(1 - contrasts) - np.mean(1 - maps[:, 3, 3])
@@ -84,7 +84,7 @@ class PureMps(Truncated):
             or np.median([abs(gate.delta) for gate in job.chain.gates]) > self._CLEARLY_GAPPED
             or np.convolve(np.diff(job.start) != 0, cone).max() <= self._FEW_WALLS
         )
-        return _foreseen_error(job) * (0.1 if suits else 10)
+        return foreseen_error(job) * (0.1 if suits else 10)
 
     def specs(self, job: Job) -> list[PureChainSpec]:
         return [PureChainSpec(**self._chain_options(job, None))]
@@ -104,7 +104,7 @@ class DensityMatrix(Truncated):
         return bonds * bond_seconds(self._chi(job), False, backend, threads)
 
     def error_within(self, job: Job, seconds: float) -> float:
-        return _foreseen_error(job)
+        return foreseen_error(job)
 
     def reweight(self, job: Job) -> float:
         """The optimum is flat, and does not move with the noise."""

@@ -37,16 +37,14 @@ def _speed_up(threads: int) -> float:
 class StateVector(Method):
     spec = SectorSpec
     # The sector's size times the sites, which is the work of a step: 26 sites at half filling.
-    _MOST_WORK = 3 * 10**8
+    _MOST_WORK, _LIMIT = 3 * 10**8, "more bitstrings than 26 half-filled sites have"
 
     def _size(self, job: Job) -> int:
         return math.comb(job.chain.sites, int((job.start < 0).sum()))
 
     def obstacles(self, job: Job) -> list[str]:
         too_large = self._size(job) * job.chain.sites > self._MOST_WORK
-        return (
-            super().obstacles(job) + ["more bitstrings than 26 half-filled sites have"] * too_large
-        )
+        return super().obstacles(job) + [self._LIMIT] * too_large
 
     def seconds(self, job: Job, backend: str, threads: int) -> float:
         work = job.steps * (job.chain.sites - 1) * self._size(job)

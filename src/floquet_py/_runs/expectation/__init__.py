@@ -1,0 +1,1 @@
+"""`expectation`: any sum of Pauli strings, from any product state."""

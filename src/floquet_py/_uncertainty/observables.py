@@ -1,0 +1,42 @@
+"""The truncation error of observables' values, each in units of its own norm."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._base.types import ComplexArray, FloatArray
+from . import fitted
+
+
+def _lasting(sizes: FloatArray) -> FloatArray:
+    """What has gone wrong stays for some steps. One may be small by chance, so the next counts."""
+    held = np.maximum(sizes, fitted.NEXT_STEP * np.vstack([sizes[1:], sizes[-1:]]))
+    for step in range(1, len(held)):
+        np.maximum(held[step], fitted.OBSERVABLE_MEMORY * held[step - 1], out=held[step])
+    return np.asarray(held)
+
+
+def truncation_losses(probed: ComplexArray) -> ComplexArray:
+    """`(steps, 2, observables)`: by how much each layer's truncation moved the value in the start.
+
+    A layer's exact effect is known from before it, by the start that has met that layer instead.
+    The probes are the start, and the start after the circuit's first layer and after its second.
+    """
+    foreseen = np.stack([np.vstack([probed[:1, 0, 0], probed[:-1, 1, 2]]), probed[:, 0, 1]], axis=1)
+    return np.asarray(probed[:, :, 0] - foreseen)
+
+
+def forward_error(main: ComplexArray, coarse: ComplexArray) -> FloatArray:
+    gap = _lasting(np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0))
+    margin, growth = fitted.FORWARD_MARGINS
+    return np.asarray(gap * (margin + growth * np.sqrt(gap)))
+
+
+def backward_error(main: ComplexArray, coarse: ComplexArray, probed: ComplexArray) -> FloatArray:
+    """In a polarized start two χ lose the same strings and agree, but the losses add up."""
+    gap = _lasting(np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0))
+    losses = truncation_losses(probed)
+    drift = _lasting(np.abs(losses.sum(axis=1).cumsum(axis=0)))
+    scatter = np.sqrt((np.abs(losses) ** 2).sum(axis=1).cumsum(axis=0))
+    parts = np.array([gap, drift, scatter]).T * fitted.BACKWARD_MARGINS
+    return np.asarray(np.linalg.norm(parts, axis=-1).T)
