@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from fractions import Fraction
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,17 +16,12 @@ from .._base.types import FloatArray
 from .._model.circuit import Circuit
 from .._model.halves import Halves
 from .closed_forms import SWAP_LIKE
-from .dressing import Dressing, Grid, String, all_strings
+from .dressing import Dressing
 from .points import read_points
-from .strings import folded
+from .rapidities import MOST_ENTRIES, MOST_GRIDS, rapidities_of
 
 # Both are relative to half the difference of the halves.
 _AIM, _WARN_ABOVE = 2e-4, 2e-3
-_MOST_GRIDS, _MOST_ENTRIES = 6, 2**21
-# The strings of |Δ| ≥ 1 are those of a very small η.
-_ENDLESS = Fraction(1, 10**12)
-# A string longer than this over μ / 2 is empty.
-_EMPTY = 7.0
 # An odd number, so that the middle ray is among them.
 _RAYS_SUMMED = 81
 
@@ -55,61 +48,15 @@ class HydrodynamicProfile(ReadOnlyArrays):
         return np.array([self.spin + self.current / 2, self.spin - self.current / 2])
 
 
-class _Rapidities(NamedTuple):
-    """A circuit, in the units of `dressing`."""
-
-    ratio: Fraction
-    shift: float
-    period: float  # of a gapped circuit; infinite on the isotropic line, and NaN if ballistic
-
-    def grid(self, fields: tuple[float, float], level: int) -> Grid:
-        from scipy.fft import next_fast_len
-
-        weakest = min(map(abs, fields))
-        if math.isnan(self.period):
-            # These densities fall as exp(−2 η x).
-            period = 2 * self.shift + (12 + level) / (math.pi * self.ratio)
-        else:
-            period = min(self.period, 2**level * (8 * self.shift + 24 / np.clip(weakest, 0.3, 1)))
-        nodes = math.ceil(1.5**level * max(6 * period, 192))
-        # Only the sign differs between opposite halves, and the first string tells all.
-        most = 1 if fields[0] == -fields[1] else 10 * 2**level
-        return Grid(
-            period, next_fast_len(min(nodes, 2 * _MOST_ENTRIES)), *self._strings(most, weakest)
-        )
-
-    def _strings(self, most: int, weakest: float) -> tuple[list[String], String | None]:
-        """Those to solve for, and the first that is not."""
-        longest = _EMPTY / max(weakest, 1e-30)
-        strings: list[String] = []
-        for string in all_strings(self.ratio, math.inf if self.ratio == _ENDLESS else longest):
-            # The next level begins with a string as short as this one's step.
-            shortest = string.length if self.ratio == _ENDLESS else min(string.length, string.step)
-            if strings and not string.skipped and (shortest > longest or len(strings) >= most):
-                return strings, string
-            strings.append(string)
-        return strings, None
-
-
-def _rapidities(circuit: Circuit) -> _Rapidities:
-    point = read_points(circuit, None)
-    if point.ballistic:
-        ratio = folded(point.ratio())
-        return _Rapidities(ratio, circuit.abs_lam / (2 * math.pi * ratio), math.nan)
-    if gap := float(point.gap):
-        return _Rapidities(_ENDLESS, math.asin(point.stagger) / (2 * gap), math.pi / gap)
-    return _Rapidities(_ENDLESS, float(point.stagger) / 2, math.inf)
-
-
 def _refined(
     circuit: Circuit, speeds: FloatArray, fields: tuple[float, float], grids: int
 ) -> FloatArray:
     """The spin, current and error of each ray. One is done once two grids agree on it."""
-    rapidities, found = _rapidities(circuit), np.full((len(speeds), 3), np.inf)
+    rapidities, found = rapidities_of(circuit), np.full((len(speeds), 3), np.inf)
     aim = _AIM * abs(math.tanh(fields[0]) - math.tanh(fields[1])) / 2
     for level in range(grids):
         grid, pending = rapidities.grid(fields, level), found[:, 2] > aim
-        if grid.nodes * len(grid.strings) > _MOST_ENTRIES or not pending.any():
+        if grid.nodes * len(grid.strings) > MOST_ENTRIES or not pending.any():
             break
         finer = Dressing(rapidities.ratio, rapidities.shift, fields, grid).on_rays(speeds[pending])
         finer[:, 2] += np.abs(finer - found[pending])[:, :2].max(axis=1)
@@ -133,7 +80,7 @@ def _without_scattering(speeds: FloatArray, spins: FloatArray, front: float) -> 
 
 
 def solve_rays(
-    circuit: Circuit, velocity: FloatArray, halves: Halves, grids: int = _MOST_GRIDS
+    circuit: Circuit, velocity: FloatArray, halves: Halves, grids: int = MOST_GRIDS
 ) -> HydrodynamicProfile:
     """Without the warning. A plot needs fewer `grids`."""
     fields, speeds = (halves.mu / 2, halves.mu_right / 2), velocity.ravel().clip(-3, 3)
