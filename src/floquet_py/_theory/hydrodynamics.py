@@ -16,7 +16,7 @@ from .._base.types import FloatArray
 from .._model.circuit import Circuit
 from .._model.halves import Halves
 from .closed_forms import SWAP_LIKE
-from .dressing import Dressing
+from .dressing import Coupling, Dressing, uniformly_filled
 from .points import read_points
 from .rapidities import MOST_ENTRIES, MOST_GRIDS, rapidities_of
 
@@ -53,12 +53,14 @@ def _refined(
 ) -> FloatArray:
     """The spin, current and error of each ray. One is done once two grids agree on it."""
     rapidities, found = rapidities_of(circuit), np.full((len(speeds), 3), np.inf)
-    aim = _AIM * abs(math.tanh(fields[0]) - math.tanh(fields[1])) / 2
+    step = abs(math.tanh(fields[0]) - math.tanh(fields[1]))
+    aim = _AIM * step / 2
     for level in range(grids):
         grid, pending = rapidities.grid(fields, level), found[:, 2] > aim
         if grid.nodes * len(grid.strings) > MOST_ENTRIES or not pending.any():
             break
-        finer = Dressing(rapidities.ratio, rapidities.shift, fields, grid).on_rays(speeds[pending])
+        halves = (uniformly_filled(rapidities.ratio, field, grid) for field in fields)
+        finer = Dressing(Coupling(rapidities.shift, grid), *halves).on_rays(speeds[pending], step)
         finer[:, 2] += np.abs(finer - found[pending])[:, :2].max(axis=1)
         found[pending] = finer
     if not np.isfinite(found).all():
