@@ -14,7 +14,7 @@ from measure import timed, warm_up
 from threadpoolctl import threadpool_limits
 
 from floquet_py import Chain, Circuit, counting_from_bitstrings, tebd_counting
-from floquet_py._figures.experiments import google_device
+from floquet_py._figures.google import google_device
 
 AIM = 0.01
 

@@ -7,34 +7,19 @@ from typing import Any
 import xarray as xr
 
 from .. import plotting
-from .._model.chain import Chain
-from .._model.circuit import Circuit
 from .._runs.correlation.result import CorrelationResult
 from .._runs.counting.result import CountingResult
 from .._uncertainty.counts import MOMENTS
 from ..plotting._series import sizes_of
 from ..plotting._style import GREY, new_figure
 from .beyond import fsim_title
+from .google import GOOGLE, GOOGLE_CYCLES, GOOGLE_KURTOSIS
 from .paper import Drawn
 
-# Measured by Rosenberg et al., Science 384, 48 (2024); data from Zenodo 10957534. The first two are
-# at their μ = 1, which is our 2, and the kurtosis is their average over cycles 16 to 23 near μ = 0.
-GOOGLE_CYCLES = (4, 8, 12, 16, 23)
-GOOGLE = {
-    "mean": (4.138, 6.867, 8.916, 10.655, 12.942),
-    "variance": (4.167, 7.574, 10.315, 12.751, 15.164),
-}
-_GOOGLE_KURTOSIS = (-0.05, 0.02)
 _KPZ = {
     "skewness": {"Baik–Rains": 0.359, "Tracy–Widom": 0.224},
     "kurtosis": {"Baik–Rains": 0.289, "two KPZ modes": 0.14},
 }
-
-
-def google_device(sites: int) -> Chain:
-    """Their published gate. The rates are guessed, and none is fitted."""
-    gate = Circuit.from_fsim("0.4pi", "0.8pi")
-    return Chain(gate, sites=sites, gate_error=0.002, relaxation=0.003, readout=(0.004, 0.017))
 
 
 def counting(equilibrium: CountingResult, biased: CountingResult, noisy: CountingResult) -> Drawn:
@@ -46,7 +31,7 @@ def counting(equilibrium: CountingResult, biased: CountingResult, noisy: Countin
         for (label, value), style in zip(_KPZ.get(name, {}).items(), ("--", ":"), strict=False):
             ax.axhline(value, color=GREY, linestyle=style, label=label)
         if name == "kurtosis":
-            ax.errorbar(19.5, *_GOOGLE_KURTOSIS, 3.5, "o", label="Rosenberg et al., μ ≈ 0", **dots)
+            ax.errorbar(19.5, *GOOGLE_KURTOSIS, 3.5, "o", label="Rosenberg et al., μ ≈ 0", **dots)
         runs = {"ideal, μ = 0": equilibrium, "ideal, μ = 2": biased, "noisy, μ = 2": noisy}
         for label, run in runs.items():
             plotting.plot_moment(run, ax, name=name, label=label)
