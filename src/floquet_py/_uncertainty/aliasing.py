@@ -37,4 +37,4 @@ def moment_shifts(share: FloatArray, variance: FloatArray, period: int) -> Float
     """What that share can do to the four moments of M. Each of its flips moves M by about 1."""
     reach = np.sqrt(variance + 2 * period)
     in_widths = reach / np.sqrt(np.maximum(variance, 1e-30))
-    return np.asarray(share * np.array([reach, reach**2, in_widths**3, 2 * in_widths**4]) / 2)
+    return np.asarray(2 * share * np.array([reach, reach**2, in_widths**3, 2 * in_widths**4]))

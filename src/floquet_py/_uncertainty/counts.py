@@ -107,16 +107,24 @@ def shape_units(moments: FloatArray) -> FloatArray:
     return np.array([np.sqrt(kurtosis), kurtosis])
 
 
+def _pooled(sizes: FloatArray) -> FloatArray:
+    pooled = np.sqrt((sizes**2).mean(axis=0))
+    for step in range(1, len(pooled)):
+        pooled[step] = max(pooled[step], fitted.POOLED_MEMORY * pooled[step - 1])
+    return np.asarray(pooled)
+
+
 def moment_errors(
     main: FloatArray,
     coarse: FloatArray,
     fit: FloatArray,
     floor: float,
-    margins: tuple[float, float] | None,
+    on_jumps: bool,
 ) -> FloatArray:
     """From the differences to the smaller χ, each `(4, steps)`; NaN without any.
 
-    One moment of two χ can agree by chance, so all four are pooled, in units of the width.
+    One moment of two χ can agree by chance, so all four are pooled, in units of the width. With
+    fields on the jumps, the `fit` in s sees the main run's own truncation, so both count alike.
     """
     if not len(coarse):
         return np.full(main.shape, np.nan)
@@ -125,11 +133,13 @@ def moment_errors(
     variance, shape = np.maximum(main[1], _POINT), shape_units(main)
     units = np.array([np.sqrt(variance) / shape[0], variance, *shape])
     units *= np.array(fitted.MOMENT_SHARES)[:, None]
-    pooled = np.sqrt(((gaps / units) ** 2).mean(axis=0))
-    for step in range(1, len(pooled)):
-        pooled[step] = max(pooled[step], fitted.POOLED_MEMORY * pooled[step - 1])
-    margin, growth = margins or (1, fitted.SERIES_WIDENING)
-    widening = margin + growth * np.sqrt(pooled)
-    truncation = np.hypot(gaps / 2, fitted.POOLED_WEIGHT * pooled * units) * widening
-    error = np.hypot(truncation, fit / 2) + floor * (1 + np.abs(main))
-    return np.where(np.isnan(main), np.nan, error)
+    pooled = _pooled(gaps / units)
+    if on_jumps:
+        both = np.array([pooled, _pooled(np.nan_to_num(fit / units))])
+        mean = np.sqrt(np.maximum(both, fitted.JUMPS_LEAST_SHARE * both[::-1]).prod(axis=0))
+        error = np.array(fitted.JUMPS_MOMENTS)[:, None] * mean * units
+    else:
+        widening = 1 + fitted.SERIES_WIDENING * np.sqrt(pooled)
+        truncation = np.hypot(gaps / 2, fitted.POOLED_WEIGHT * pooled * units) * widening
+        error = np.hypot(truncation, fit / 2)
+    return np.where(np.isnan(main), np.nan, error + floor * (1 + np.abs(main)))

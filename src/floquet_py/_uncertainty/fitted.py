@@ -38,15 +38,19 @@ POOLED_MEMORY, POOLED_WEIGHT = 0.95, 0.8
 RARE_KURTOSIS = 10.0
 
 # --- With counting fields on the noise's jumps
-# The a and b of a profile, of `zz` and of a distribution; of `kept`; and of the four moments.
-JUMPS_PROFILE, JUMPS_KEPT, JUMPS_MOMENTS = (1.5, 7.0), (1.5, 7.0), (1.0, 5.0)
+# The a and b of a profile, of `zz` and of a distribution.
+JUMPS_PROFILE = (0.9, 3.0)
+# The margin of `kept`. A chain under so many sites converges faster, in proportion to its length.
+KEPT_MARGIN, KEPT_SHORT_CHAIN = 2.1, 20
+# The factor on each moment's pooled estimate, where neither part is under this share of the other.
+JUMPS_MOMENTS, JUMPS_LEAST_SHARE = (0.85, 1.25, 1.2, 1.9), 0.1
 
 # --- An observable's truncation error
 # A difference keeps this share a step, and counts so much a step before it shows.
 OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.3
 # Forwards, the a and b of a profile. Backwards, the factors on the difference to the smaller χ, on
 # the sum of what truncations have lost, and on the root of its squares.
-FORWARD_MARGINS, BACKWARD_MARGINS = (1.5, 7.0), (1.0, 1.0, 1.0)
+FORWARD_MARGINS, BACKWARD_MARGINS = (1.0, 3.0), (1.0, 1.0, 1.0)
 
 # --- Trajectories
 # An event that none of N drew may add this over N, times the weight of what they are drawn from.

@@ -15,7 +15,7 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
-from ..._uncertainty import counts, fitted
+from ..._uncertainty import counts
 from ..._uncertainty.aliasing import moment_shifts
 from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
@@ -200,7 +200,7 @@ class CountingResult(DeviceRun):
             np.array([c.moments for c in coarse]),
             main.fit_error,
             floor,
-            fitted.JUMPS_MOMENTS if self.phases else None,
+            on_jumps=bool(self.phases),
         )
         if self.trajectories:
             errors += self._sampled_moment_errors()

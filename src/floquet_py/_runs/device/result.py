@@ -87,8 +87,10 @@ class DeviceRun(SampledRun):
         """From step 1, if it had phases."""
         size = np.maximum(np.abs(kept), 1e-300)[:, None]
         coarse = coarse_kept[..., None] / size if len(coarse_kept) else coarse_kept
-        relative = profile_error(kept[:, None] / size, coarse, fitted.JUMPS_KEPT)[:, 0]
-        return np.asarray(np.hypot(relative, np.minimum(self._aliased, 1)) * size[:, 0])
+        shortness = min(self.chain.sites / fitted.KEPT_SHORT_CHAIN, 1)  # type: ignore[attr-defined]
+        margins = (fitted.KEPT_MARGIN * shortness, 0.0)
+        relative = profile_error(kept[:, None] / size, coarse, margins)[:, 0]
+        return np.asarray((relative + np.minimum(2 * self._aliased, 1)) * size[:, 0])
 
     def _selection_warnings(self, lost: Any, what: str) -> list[str]:
         """`lost` marks the steps from 0 at which `what` is NaN."""
