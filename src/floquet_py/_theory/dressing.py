@@ -34,6 +34,10 @@ class String(NamedTuple):
     sign: int  # of its density of states, which alternates from level to level
     skipped: int  # the empty strings just before it that are left out
 
+    def parity(self, eta: float) -> int:
+        """−1 if it lies half a period off the real axis. `eta` is 0 where |Δ| ≥ 1."""
+        return -1 if self.sign * math.sin(self.length * eta) < 0 else 1
+
 
 def all_strings(ratio: Fraction, longest: float) -> Iterator[String]:
     """Longer ones are empty, and are left out but for the first and the last of a level."""

@@ -8,12 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.errors import ConvergenceError
+from .._base.text import brief
 from .._model.circuit import Circuit
+from .closed_forms import SWAP_LIKE
 from .dressing import Grid, String, all_strings
 from .points import read_points
 from .strings import folded
 
 MOST_GRIDS, MOST_ENTRIES = 6, 2**21
+# The most states of `charges`' Markov chains on one grid, which take a few seconds.
+_MOST_LOADS = 1.2e7
 # The strings of |Δ| ≥ 1 are those of a very small η.
 _ENDLESS = Fraction(1, 10**12)
 # A string longer than this over μ / 2 is empty.
@@ -27,11 +32,16 @@ class Rapidities(NamedTuple):
     shift: float
     period: float  # of a gapped circuit; infinite on the isotropic line, and NaN if ballistic
 
+    @property
+    def unit(self) -> float:
+        """Of its rapidities: η or the gap, and 1 on the isotropic line."""
+        return math.pi * float(self.ratio) if self.is_ballistic else math.pi / self.period or 1.0
+
     def grid(self, fields: tuple[float, float], level: int) -> Grid:
         from scipy.fft import next_fast_len
 
         weakest = min(map(abs, fields))
-        if math.isnan(self.period):
+        if self.is_ballistic:
             # These densities fall as exp(−2 η x).
             period = 2 * self.shift + (12 + level) / (math.pi * self.ratio)
         else:
@@ -42,6 +52,32 @@ class Rapidities(NamedTuple):
         return Grid(
             period, next_fast_len(min(nodes, 2 * MOST_ENTRIES)), *self._strings(most, weakest)
         )
+
+    @property
+    def is_ballistic(self) -> bool:
+        return math.isnan(self.period)
+
+    def rate(self, grid: Grid) -> complex:
+        """iη, or the gap. A grid's period closes the isotropic line with a gap that tends to 0."""
+        return 1j * self.unit if self.is_ballistic else math.pi / grid.period
+
+    def grid_of_cells(self, weakest: float, level: int, digits: float) -> Grid | None:
+        """For a product state, with tails down to exp(−`digits`); `None` if it is too large."""
+        from scipy.fft import next_fast_len
+
+        strings: tuple[list[String], String | None]
+        if self.is_ballistic:
+            period = 2 * self.shift + (digits + level) / (math.pi * self.ratio)
+            nodes = 2**level * 6 * period * self.ratio.numerator
+            strings = list(all_strings(self.ratio, math.inf)), None
+        else:
+            period = min(self.period, 2**level * (8 * self.shift + 48))
+            nodes = 1.3**level * max(8 * period, 48)
+            strings = self._strings(10 * 2**level, weakest * _EMPTY / (digits / 2))
+        loads = sum(string.length + string.step for string in strings[0])
+        if nodes * loads > _MOST_LOADS or nodes * len(strings[0]) > MOST_ENTRIES / 2:
+            return None
+        return Grid(period, next_fast_len(math.ceil(nodes)), *strings)
 
     def _strings(self, most: int, weakest: float) -> tuple[list[String], String | None]:
         """Those to solve for, and the first that is not."""
@@ -64,3 +100,25 @@ def rapidities_of(circuit: Circuit) -> Rapidities:
     if gap := float(point.gap):
         return Rapidities(_ENDLESS, math.asin(point.stagger) / (2 * gap), math.pi / gap)
     return Rapidities(_ENDLESS, float(point.stagger) / 2, math.inf)
+
+
+def check_circuit(circuit: object) -> None:
+    if not isinstance(circuit, Circuit):
+        raise ValueError(
+            f"circuit must be a Circuit, like Circuit('pi/3', 1), not {brief(circuit)}"
+        )
+
+
+def free_speed(circuit: Circuit) -> float | None:
+    """That of each spin if none ever scatters: 2 for a SWAP, and 0 for a gate that moves none."""
+    point = read_points(circuit, None)
+    if point.ballistic:
+        return 2.0 if point.m == 1 or circuit.abs_lam >= SWAP_LIKE else None
+    return None if point.stagger else 0.0
+
+
+def too_fine(circuit: Circuit) -> ConvergenceError:
+    return ConvergenceError(
+        f"the hydrodynamics of {circuit} needs too fine a grid, because it lies next to the "
+        "isotropic line or to a SWAP without being on it"
+    )
