@@ -52,6 +52,7 @@ from ._theory.diffusion import diffusion_constant
 from ._theory.fredholm import FredholmSolution, solve_fredholm
 from ._theory.hydrodynamics import HydrodynamicProfile, hydrodynamic_profile
 from ._theory.kpz import kpz_constant, kpz_scaling_function
+from ._theory.late_time import BetheString, LateTimeState, late_time_state
 from ._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ._version import __version__
 
@@ -61,6 +62,7 @@ if _TYPE_CHECKING:
 
 __all__ = [
     "BackendUnavailableError",
+    "BetheString",
     "Chain",
     "ChainResult",
     "CheckpointError",
@@ -79,6 +81,7 @@ __all__ = [
     "HydrodynamicProfile",
     "JuliaError",
     "KuboResult",
+    "LateTimeState",
     "NotMeasuredError",
     "NumericalError",
     "ProfileSample",
@@ -98,6 +101,7 @@ __all__ = [
     "hydrodynamic_profile",
     "kpz_constant",
     "kpz_scaling_function",
+    "late_time_state",
     "load",
     "noise_rates",
     "peak_width",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,17 +14,29 @@ from .._base.errors import ConvergenceError
 from .._base.frozen import ReadOnlyArrays
 from .._base.text import brief
 from .._base.types import FloatArray
+from .._model.cell import Cell
 from .._model.circuit import Circuit
 from .._model.halves import Halves
-from .closed_forms import SWAP_LIKE
-from .dressing import Coupling, Dressing, uniformly_filled
-from .points import read_points
-from .rapidities import MOST_ENTRIES, MOST_GRIDS, rapidities_of
+from .dressing import Coupling, Dressing, Grid, uniformly_filled
+from .ensemble import Ensemble, check_solvable
+from .late_time import late_time_state
+from .rapidities import (
+    MOST_ENTRIES,
+    MOST_GRIDS,
+    Rapidities,
+    check_circuit,
+    free_speed,
+    rapidities_of,
+    too_fine,
+)
 
 # Both are relative to half the difference of the halves.
 _AIM, _WARN_ABOVE = 2e-4, 2e-3
+# Between product states, tails are kept down to exp(−this).
+_DIGITS = 14
 # An odd number, so that the middle ray is among them.
 _RAYS_SUMMED = 81
+Cells = tuple[Cell, Cell]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,52 +61,105 @@ class HydrodynamicProfile(ReadOnlyArrays):
         return np.array([self.spin + self.current / 2, self.spin - self.current / 2])
 
 
+def _cells(halves: Halves | Cells) -> Cells:
+    if not isinstance(halves, Halves):
+        return halves
+    left, right = halves.spins.tolist()
+    return Cell(left, left), Cell(right, right)
+
+
+def _contrast(halves: Halves | Cells) -> float:
+    """By how much the halves differ."""
+    return float(np.abs(np.subtract(*_cells(halves))).max())
+
+
+def _dressing(rapidities: Rapidities, halves: Halves | Cells, level: int) -> Dressing | None:
+    """On that level's grid, unless it is too large."""
+    grid: Grid | None
+    if isinstance(halves, Halves):
+        fields = (halves.mu / 2, halves.mu_right / 2)
+        grid = rapidities.grid(fields, level)
+        if grid.nodes * len(grid.strings) > MOST_ENTRIES:
+            return None
+        filled = [uniformly_filled(rapidities.ratio, field, grid) for field in fields]
+    else:
+        weakest = min(abs(cell.field) for cell in halves)
+        if not (grid := rapidities.grid_of_cells(weakest, level, _DIGITS)):
+            return None
+        filled = [Ensemble(cell, rapidities, grid).filled for cell in halves]
+    return Dressing(Coupling(rapidities.shift, grid), *filled)
+
+
 def _refined(
-    circuit: Circuit, speeds: FloatArray, fields: tuple[float, float], grids: int
+    circuit: Circuit, speeds: FloatArray, halves: Halves | Cells, grids: int
 ) -> FloatArray:
     """The spin, current and error of each ray. One is done once two grids agree on it."""
     rapidities, found = rapidities_of(circuit), np.full((len(speeds), 3), np.inf)
-    step = abs(math.tanh(fields[0]) - math.tanh(fields[1]))
-    aim = _AIM * step / 2
+    step = _contrast(halves)
     for level in range(grids):
-        grid, pending = rapidities.grid(fields, level), found[:, 2] > aim
-        if grid.nodes * len(grid.strings) > MOST_ENTRIES or not pending.any():
+        pending = found[:, 2] > _AIM * step / 2
+        if not (pending.any() and (dressing := _dressing(rapidities, halves, level))):
             break
-        halves = (uniformly_filled(rapidities.ratio, field, grid) for field in fields)
-        finer = Dressing(Coupling(rapidities.shift, grid), *halves).on_rays(speeds[pending], step)
+        finer = dressing.on_rays(speeds[pending], step)
         finer[:, 2] += np.abs(finer - found[pending])[:, :2].max(axis=1)
         found[pending] = finer
     if not np.isfinite(found).all():
-        raise ConvergenceError(
-            f"the hydrodynamics of {circuit} needs too fine a grid, because it lies next to the "
-            "isotropic line or to a SWAP without being on it"
-        )
+        raise too_fine(circuit)
     return found
 
 
-def _without_scattering(speeds: FloatArray, spins: FloatArray, front: float) -> FloatArray:
-    """Half the spins move each way at the `front`'s speed."""
+def _without_scattering(speeds: FloatArray, cells: Cells, front: float) -> FloatArray:
+    """Odd spins move right at the `front`'s speed, and even ones left."""
     rightward, leftward = (
-        spins.mean() + (spins[0] - spins.mean()) * np.sign(own - speeds) for own in (front, -front)
+        (left + right) / 2 + (left - right) / 2 * np.sign(own - speeds)
+        for own, left, right in zip((front, -front), *cells, strict=True)
     )
     return np.transpose(
         [(rightward + leftward) / 2, front * (rightward - leftward) / 2, 0 * speeds]
     )
 
 
+def _undisturbed(circuit: Circuit, cell: Cell) -> list[float]:
+    if cell.is_uniform:
+        return [cell.spin, 0.0, 0.0]
+    state = late_time_state(circuit, cell)
+    return [state.spin, state.current, state.error]
+
+
 def solve_rays(
-    circuit: Circuit, velocity: FloatArray, halves: Halves, grids: int = MOST_GRIDS
+    circuit: Circuit, velocity: FloatArray, halves: Halves | Cells, grids: int = MOST_GRIDS
 ) -> HydrodynamicProfile:
     """Without the warning. A plot needs fewer `grids`."""
-    fields, speeds = (halves.mu / 2, halves.mu_right / 2), velocity.ravel().clip(-3, 3)
-    spins, point = halves.spins, read_points(circuit, None)
-    is_swap = point.ballistic and (point.m == 1 or circuit.abs_lam >= SWAP_LIKE)
-    is_frozen = not (point.ballistic or point.stagger)
-    found = _without_scattering(speeds, spins, 0.0 if is_frozen else 2.0)
-    if not (is_swap or is_frozen or spins[0] == spins[1]) and (inside := np.abs(speeds) < 2).any():
-        found[inside] = _refined(circuit, speeds[inside], fields, grids)
+    speeds, cells = velocity.ravel().clip(-3, 3), _cells(halves)
+    if (front := free_speed(circuit)) is not None:
+        found = _without_scattering(speeds, cells, front)
+    else:
+        found, inside = np.zeros((len(speeds), 3)), (np.abs(speeds) < 2) & (cells[0] != cells[1])
+        for cell, side in zip(cells, (speeds < 0, speeds >= 0), strict=True):
+            if (outside := side & ~inside).any():
+                found[outside] = _undisturbed(circuit, cell)
+        if inside.any():
+            found[inside] = _refined(circuit, speeds[inside], halves, grids)
     spin, current, error = (column.reshape(velocity.shape) for column in found.T)
     return HydrodynamicProfile(velocity=velocity, spin=spin, current=current, error=error)
+
+
+def halves_of(circuit: Circuit, left: Cell, right: Cell) -> Halves | Cells:
+    """Uniform cells have closed forms, which hold at any η."""
+    if left.is_uniform and right.is_uniform:
+        return Halves(2 * left.field, 2 * right.field)
+    check_solvable(circuit)
+    if (
+        left.spin * right.spin <= 0
+        and left != right
+        and circuit.regime != "ballistic"
+        and not free_speed(circuit)
+    ):
+        raise ValueError(
+            "where |Δ| ≥ 1 the fillings do not know the sign of ⟨σᶻ⟩, so with a staggered half "
+            f"both need a mean ⟨σᶻ⟩ of one sign, not {left.spin:g} and {right.spin:g}"
+        )
+    return left, right
 
 
 def quench_drude_weight(circuit: Circuit, halves: Halves) -> float:
@@ -116,9 +182,15 @@ def quench_drude_weight(circuit: Circuit, halves: Halves) -> float:
 
 
 def hydrodynamic_profile(
-    circuit: Circuit, velocity: ArrayLike, *, mu: float, mu_right: float | None = None
+    circuit: Circuit,
+    velocity: ArrayLike,
+    *,
+    mu: float | None = None,
+    mu_right: float | None = None,
+    left: Any = None,
+    right: Any = None,
 ) -> HydrodynamicProfile:
-    """The quench of `tebd_quench` at long times, from generalized hydrodynamics.
+    """Two halves at long times, such as those of `tebd_quench`, from generalized hydrodynamics.
 
     It holds in every regime. At |Δ| ≥ 1, halves of opposite sign meet in a jump of ⟨σᶻ⟩. Each ray
     is refined until its error is 0.0002 of half the difference of the halves, and one that stays
@@ -129,6 +201,10 @@ def hydrodynamic_profile(
         velocity: The rays x / t, in sites per step: a number or an array.
         mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2). It may be infinite.
         mu_right: The same for the right half. By default it is −`mu`.
+        left: In place of `mu`, the left half as a start of `late_time_state`, such as `"01"`. The
+            limits on η are that function's. Where |Δ| ≥ 1, a staggered half needs both
+            halves' mean ⟨σᶻ⟩ to have one sign.
+        right: The same for the right half.
 
     Returns:
         `spin` and `current` on each ray, not rescaled, with their `error`.
@@ -142,16 +218,19 @@ def hydrodynamic_profile(
         >>> rays.spin.round(2).tolist(), round(float(rays.current[1]), 3)
         ([0.61, 0.5], 0.316)
     """
-    if not isinstance(circuit, Circuit):
-        raise ValueError(
-            f"circuit must be a Circuit, like Circuit('pi/3', 1), not {brief(circuit)}"
-        )
+    check_circuit(circuit)
     speeds = np.array(velocity)
     if speeds.dtype.kind not in "iuf" or np.isnan(speeds).any():
         raise ValueError(f"velocity must be x/t in sites per step, not {brief(velocity)}")
-    halves = Halves.checked(mu, mu_right)
+    halves: Halves | Cells
+    if left is None and right is None and mu is not None:
+        halves = Halves.checked(mu, mu_right)
+    elif left is not None and right is not None and mu is None and mu_right is None:
+        halves = halves_of(circuit, Cell.checked("left", left), Cell.checked("right", right))
+    else:
+        raise TypeError("give the halves either as mu and perhaps mu_right, or as left and right")
     rays = solve_rays(circuit, speeds.astype(float), halves)
-    limit = _WARN_ABOVE * abs(halves.half_difference)
+    limit = _WARN_ABOVE * (_contrast(halves) / 2 or 1)
     if (poor := rays.error > limit).any():
         warn(
             f"the hydrodynamics is not resolved on {poor.sum()} of the rays, from x/t = "
