@@ -20,7 +20,7 @@ from .._runs.quench.function import tebd_quench
 from .._storage.pictures import save_picture
 from .._sweep import sweep
 from ..plotting._style import without_pyplot
-from . import beyond, experiments, paper, supplement
+from . import beyond, experiments, paper, staggered, supplement
 from .presets import (
     CORRELATED,
     JUNCTIONS,
@@ -49,6 +49,7 @@ FIGURES: dict[str, tuple[Callable[..., paper.Drawn], tuple[str, ...]]] = {
     "coverage": (beyond.coverage, ("lams",)),
     "exact": (beyond.exact, ("magnetized", "gapped")),
     "envelope": (beyond.envelope, ("golden", "slow")),
+    "staggered": (staggered.staggered, ("limits", "rings")),
     "counting": (experiments.counting, ("equilibrium", "biased", "noisy")),
     "correlation": (experiments.correlation, tuple(CORRELATED)),
 }
@@ -79,13 +80,19 @@ class Reproduction:
         self._arguments = {name: given for _, named in jobs for name, given in named.items()}
         for given in self._arguments.values() if backend != "auto" else ():
             given["backend"] = requested_backend(backend)
+        formulas: dict[str, tuple[Any, dict[str, Any]]] = {
+            "limits": (staggered.neel_limit, {"eta": staggered.fractions(sizes.neel_max_m)}),
+            "rings": (staggered.neel_ring, {"eta": staggered.fractions(5), "sites": sizes.rings}),
+        }
+        for name, (function, given) in formulas.items():
+            self._functions[name], self._arguments[name] = function, given
         self._runs, self._preset = {name for named in whole.values() for name in named}, preset
         self._folder, self._workers, self._progress = folder, workers, progress
         self._store = folder / "store"
 
     def _checkpoint(self, name: str) -> Path:
         # With its size, since a preset's sizes change between releases and a checkpoint cannot.
-        sizes = "-".join(str(self._arguments[name][key]) for key in ("steps", "chi"))
+        sizes = "-".join(str(self._arguments[name].get(key)) for key in ("steps", "chi"))
         return self._store / f"{self._preset}-{name}-{sizes}.h5"
 
     def _sweep(self, name: str, **options: Any) -> xr.Dataset:

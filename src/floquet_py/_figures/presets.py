@@ -10,7 +10,7 @@ import numpy as np
 
 from .._model.circuit import Circuit
 from .._physics.angles import commensurate_angles
-from .experiments import GOOGLE_CYCLES, google_device
+from .google import GOOGLE_CYCLES, google_device
 
 # The golden angle is as far from every fraction of π as an angle can be.
 IRRATIONAL = np.pi * (3 - 5**0.5) / 2
@@ -62,24 +62,26 @@ class Preset:
     cycles: int  # of the counting statistics
     counting_chi: int
     correlation_steps: int
+    neel_max_m: int
+    rings: tuple[int, ...]
 
 
 PRESETS = {
     "quick": Preset(
         steps=16, chi=16, fine_chi=16, chis=(8, 16), short_steps=16, long_steps=16,
         wall_steps=16, wall_chi=16, sites=None, grid=2, angles=2, max_m=9, offsets=4,
-        cycles=4, counting_chi=16, correlation_steps=12,
+        cycles=4, counting_chi=16, correlation_steps=12, neel_max_m=4, rings=(8, 10),
     ),
     "default": Preset(
         steps=400, chi=128, fine_chi=192, chis=(48, 64, 128, 192), short_steps=150, long_steps=2000,
         wall_steps=160, wall_chi=64, sites=None, grid=6, angles=30, max_m=10, offsets=10,
-        cycles=30, counting_chi=96, correlation_steps=100,
+        cycles=30, counting_chi=96, correlation_steps=100, neel_max_m=12, rings=(16, 20, 24),
     ),
     "paper": Preset(
         steps=1000, chi=192, fine_chi=384, chis=(64, 128, 256, 384), short_steps=300,
         long_steps=8000, wall_steps=900, wall_chi=64, sites=3600,
         grid=10, angles=70, max_m=14, offsets=16, cycles=100, counting_chi=192,
-        correlation_steps=200,
+        correlation_steps=200, neel_max_m=16, rings=(16, 20, 24),
     ),
 }  # fmt: skip
 

@@ -10,6 +10,7 @@ from ._comparison import plot_residuals, plot_trace
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._expectation import plot_expectation
+from ._late_time import plot_late_time
 from ._model import (
     plot_bound_against_lam,
     plot_circuit,
@@ -46,6 +47,7 @@ __all__ = [
     "plot_exponent",
     "plot_fractal_bound",
     "plot_fsim_map",
+    "plot_late_time",
     "plot_light_cone",
     "plot_moment",
     "plot_parameter_plane",
