@@ -6,6 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -102,3 +103,14 @@ def available_memory() -> int:
 
     rooms = [int(psutil.virtual_memory().available), *_room_in_groups(), *_room_under_ulimit()]
     return max(min(rooms), 0)
+
+
+def allow_open_files(count: int) -> None:
+    """Raise this process's own limit to that, as far as the system has one and lets us."""
+    with suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if soft != resource.RLIM_INFINITY and soft < count:
+            wanted = count if hard == resource.RLIM_INFINITY else min(count, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))

@@ -15,11 +15,12 @@ from concurrent.futures import (
     Future,
     wait,
 )
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from .._base.checks import warn
 from .._base.child import blas_limits, can_start_python
+from .._base.resources import allow_open_files
 from .._base.text import shorten
 from .jobs import Point
 from .outcome import Outcome, evaluate
@@ -29,6 +30,10 @@ Finished = Generator[tuple[int, Outcome], None, None]
 # A worker that has not answered by then is stuck in its start-up.
 _START_SECONDS = 120.0
 _SAFE_PATH = "PYTHONSAFEPATH"
+# loky would take an embedded Julia for a leak, and start the worker and its Julia anew.
+_NEVER_RESTART = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+# A pool has 7 descriptors and 7 semaphores. macOS counts both, and at first allows 256.
+_FILES_A_POOL, _FILES_BESIDES = 16, 256
 
 
 def in_process(function: Callable[..., Any], points: dict[int, Point], threads: int) -> Finished:
@@ -44,11 +49,16 @@ def outcome_of(future: Future[Outcome]) -> Outcome:
 
 
 def _begin_work(parent: int, safe_path: str) -> None:
+    import psutil
+
     os.environ[_SAFE_PATH] = safe_path
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # On Windows `os.getppid` never changes, and in a virtual environment names a launcher.
+        with suppress(psutil.NoSuchProcess):
+            watched = psutil.Process(parent)
+            while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
@@ -75,11 +85,12 @@ def _started_pools(count: int, threads: int) -> list[Any]:
 
     pools: list[Any] = []
     answers, working, cause = [], [], None
+    settings = blas_limits(threads) | _NEVER_RESTART
     try:
         with _ignoring_this_folder() as before:
             for _ in range(count):
                 start = {"initializer": _begin_work, "initargs": (os.getpid(), before)}
-                pools.append(ProcessPoolExecutor(1, env=blas_limits(threads), **start))
+                pools.append(ProcessPoolExecutor(1, env=settings, **start))
                 answers.append(pools[-1].submit(os.getpid))
     except Exception as failure:
         cause = failure
@@ -107,6 +118,7 @@ def can_have_workers() -> bool:
 def on_local_cores(
     function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int
 ) -> Finished:
+    allow_open_files(_FILES_BESIDES + _FILES_A_POOL * workers)
     pools, waiting = _started_pools(workers, threads), deque(points)
     running: dict[Future[Outcome], tuple[int, int]] = {}
 
