@@ -51,6 +51,8 @@ OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.3
 # Forwards, the a and b of a profile. Backwards, the factors on the difference to the smaller χ, on
 # the sum of what truncations have lost, and on the root of its squares.
 FORWARD_MARGINS, BACKWARD_MARGINS = (1.0, 3.0), (1.0, 1.0, 1.0)
+# Every χ drops the same tiny weights. Their root counts as an error, up to this.
+TINY_WEIGHTS = 1e-5
 
 # --- Trajectories
 # An event that none of N drew may add this over N, times the weight of what they are drawn from.

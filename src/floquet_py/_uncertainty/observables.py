@@ -40,3 +40,9 @@ def backward_error(main: ComplexArray, coarse: ComplexArray, probed: ComplexArra
     scatter = np.sqrt((np.abs(losses) ** 2).sum(axis=1).cumsum(axis=0))
     parts = np.array([gap, drift, scatter]).T * fitted.BACKWARD_MARGINS
     return np.asarray(np.linalg.norm(parts, axis=-1).T)
+
+
+def common_error(discarded: FloatArray) -> FloatArray:
+    """`(steps, 1)`: what no difference shows, from the weight that each step dropped."""
+    above_rounding = np.maximum(discarded - 1e-14, 0)
+    return np.asarray(np.minimum(np.sqrt(above_rounding.cumsum()), fitted.TINY_WEIGHTS)[:, None])

@@ -17,7 +17,7 @@ from ..._base.types import ComplexArray, FloatArray, IntArray
 from ..._formats.observables import read_pauli_sum
 from ..._model.chain import Chain
 from ..._physics.paulis import Sum, in_product_state, norm
-from ..._uncertainty.observables import backward_error, forward_error
+from ..._uncertainty.observables import backward_error, common_error, forward_error
 from ..._uncertainty.profiles import ROUNDING, from_step_0
 from ..device.paulis import Paulis
 from ..device.result import DeviceRun
@@ -108,6 +108,7 @@ class ExpectationResult(DeviceRun):
                 error = backward_error(main, coarse, _of_pairs(self.probed) / self._norms)
             else:
                 error = forward_error(main, coarse)
+            error += common_error(self.discarded_weight)
         return from_step_0(error + ROUNDING) * self._norms
 
     def _column(self, name: str | int) -> int:
