@@ -139,3 +139,19 @@ def test_doctor(julia, capsys):
     )
     assert report["backend itensors"]["works"] == julia.has_itensors
     assert all(entry["works"] or "setup-julia" in entry["detail"] for entry in report.values())
+
+
+def test_doctor_where_psutil_has_no_memory_maps(julia):
+    """As on macOS, with juliacall set up."""
+    source = """
+import os, sys, psutil
+from floquet_py._cli.diagnosis import diagnose
+from floquet_py._julia import embedded
+del psutil.Process.memory_maps
+assert embedded._loaded_libraries() == []
+embedded.sys = type("sys", (), vars(sys) | {"platform": "darwin"})
+sys.modules["floquet_py._julia.session"].juliacall_environment = dict
+pipe, juliacall, *_ = diagnose()
+print(pipe.works, juliacall.works, juliacall.detail)
+"""
+    assert output_of(source, env=PIPE).startswith("True False the pipe serves instead")

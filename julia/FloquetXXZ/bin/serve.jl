@@ -18,7 +18,8 @@ end
 const replies = stdout
 redirect_stdout(stderr)
 
-pushfirst!(LOAD_PATH, dirname(dirname(@__DIR__)))
+# The package's own folder, since Julia 1.10 loads no extension from a folder of packages.
+pushfirst!(LOAD_PATH, dirname(@__DIR__))
 using FloquetXXZ
 
 write(replies, "\0floquet-py is listening\0")

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.checks import collecting_warnings
 from .._base.errors import BackendUnavailableError, JuliaError
+from .._julia.embedded import obstacle
 from .._julia.session import session
 from .._model.circuit import Circuit
 from .._runs.quench.dense import dense_quench
@@ -25,6 +26,8 @@ def diagnose() -> list[Finding]:
     """Try each transport, and check each back end against dense evolution."""
 
     def transport(name: str) -> str:
+        if name == "juliacall" and (reason := obstacle()):
+            raise BackendUnavailableError(f"the pipe serves instead, because {reason}")
         running = session(name)
         return f"Julia {running.version}, {running.threads} threads"
 

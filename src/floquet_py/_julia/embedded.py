@@ -93,6 +93,8 @@ def juliacall_environment() -> dict[str, str] | None:
 def _loaded_libraries() -> list[str]:
     import psutil
 
+    if not hasattr(psutil.Process, "memory_maps"):  # as on macOS
+        return []
     paths = (region.path for region in psutil.Process().memory_maps())
     return [path for path in paths if fnmatch(os.path.basename(path), "lib*.so*")]
 
@@ -142,7 +144,7 @@ class EmbeddedTransport:
             with redirect_stdout(sys.stderr):
                 from juliacall import Main
 
-            Main.seval(_ADD_TO_LOAD_PATH)(str(JULIA_PACKAGE.parent))
+            Main.seval(_ADD_TO_LOAD_PATH)(str(JULIA_PACKAGE))
             self._respond = Main.seval(_ENTRY_POINT)
         except Exception as failure:
             raise JuliaError(f"juliacall did not start: {failure}") from failure
