@@ -24,6 +24,7 @@ end
 "Each engine's constructor on the block kernel, that on ITensors, and what a spec has that it does not need."
 const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "wall" => (Quench, itensors_quench, ["observables"]),
+    "pure_wall" => (PureWall, nothing, ["observables", "reweight", "damping", "dephasing", "polarization"]),
     "uniform" => (Kubo, itensors_kubo, ["observables", "threads"]),
     "chain" => (OperatorChain, itensors_chain, ["observables"]),
     "tilted_chain" => (TiltedChain, itensors_tilted_chain, ["observables"]),
@@ -48,7 +49,7 @@ observables_of(request::State) = Observables(
 "The request's other entries are the constructor's arguments."
 function start_engine(request::State)
     on_blocks, on_itensors, unused = CONSTRUCTORS[text(request["engine"])]
-    engine, unused = text(request["backend"]) == "itensors" ? (on_itensors, [unused; "threads"]) : (on_blocks, unused)
+    engine = text(request["backend"]) == "itensors" ? on_itensors : on_blocks
     first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
     for (name, array) in request
         ('.' in name || name in ("call", "backend", "engine", first_name, unused...)) && continue

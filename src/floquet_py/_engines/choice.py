@@ -2,14 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
-from .._base.checks import warn
 from .backends import julia_for
 from .interface import EngineSpec, Support, Team
-
-Spec = TypeVar("Spec", bound=EngineSpec)
 
 
 class Needs(NamedTuple):
@@ -36,27 +32,12 @@ def lacking(support: Support, needs: Needs) -> list[str]:
     return missing
 
 
-def choose_engine(preferred: Sequence[type[Spec]], needs: Needs) -> type[Spec]:
-    """The first that can serve."""
-    for engine in preferred:
-        if not lacking(engine.support, needs):
-            return engine
-    missing = lacking(preferred[-1].support, needs)
-    raise ValueError(f"no method can have {' and '.join(missing)}")
-
-
 def backend_for(spec: EngineSpec, requested: str) -> str:
     """The back end that runs this engine, which stays `auto` only if there is a choice."""
     backends = spec.support.backends
     if requested in backends or (requested == "auto" and {"numpy", "julia"} <= set(backends)):
         return requested
-    if requested == "auto":
-        return backends[0]
-    if requested == "itensors" and "julia" in backends:
-        return "julia"
-    # A fresh run's engine is chosen for its back end, but a checkpoint's was chosen before.
-    warn(f"the checkpoint holds a state that {requested!r} lacks, so {backends[0]!r} resumes it")
-    return backends[0]
+    return "julia" if requested == "itensors" and "julia" in backends else backends[0]
 
 
 def start_team(backend: str, threads: int, seconds_saved: float, spec: EngineSpec) -> Team:

@@ -44,6 +44,7 @@ class EngineSpec:
     support: ClassVar[Support]
     # Whether a run's engines share the cores out among them, and each takes one.
     side_by_side: ClassVar[bool] = False
+    details: ClassVar[dict[str, str]] = {}  # for a result's provenance
 
     chi: int
     observables: Observables

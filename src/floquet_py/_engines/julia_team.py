@@ -27,7 +27,7 @@ def _by_step(entries: NDArray[Any], shapes: IntArray) -> list[Any]:
 class JuliaTeam:
     def __init__(self, julia: Session, backend: str, threads: int) -> None:
         self.backend, self._julia = backend, julia
-        self._threads = 1 if backend == "itensors" else julia.usable_threads(threads)
+        self._threads = julia.usable_threads(threads)
         self._handles: list[int] = []
         self._names: tuple[str, ...] = ()
         self._lanes = 1  # the engines that run at once
@@ -45,6 +45,7 @@ class JuliaTeam:
         options |= vars(spec) | {"observables": " ".join(spec.observables)}
         for name, arguments in spec.observables.items():
             options |= {f"{name}.{key}": value for key, value in arguments.items()}
+        self.details |= spec.details
         self._names = (*TRUNCATION, *spec.observables)
         handle = int(self._julia.call("start", **options)["handle"][0])
         self._handles.append(handle)

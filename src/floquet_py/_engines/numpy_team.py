@@ -90,8 +90,7 @@ class NumpyTeam:
     def start(self, spec: EngineSpec, state: State | None) -> int:
         self._engines.append(start_engine(spec, state, self._workers))
         self._specs.append(spec)
-        if isinstance(spec, PureWallSpec):
-            self.details["state"] = "pure"
+        self.details |= spec.details
         return len(self._engines) - 1
 
     def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:

@@ -19,6 +19,7 @@ from .._base.child import STOP_SIGNALS
 from .._base.errors import CheckpointError
 from .._base.paths import user_path
 from .._engines.backends import can_resume
+from .._engines.choice import backend_for
 from .._engines.interface import State
 from .batches import Batches
 from .course import MAIN, Course
@@ -32,6 +33,11 @@ _STATE = "state_"
 def run_kind_of(attributes: Mapping[str, Any]) -> str:
     """Which kind of run a checkpoint holds. Format version 1 knew only one."""
     return str(attributes.get("run", "quench"))
+
+
+def serving_backend(kind: RunKind[S, R], settings: S, requested: str) -> str:
+    """It follows the settings, which a checkpoint may have changed."""
+    return requested if requested == "auto" else backend_for(kind.specs(settings)[0], requested)
 
 
 def course_of(kind: RunKind[S, R], settings: S, earlier: R | None) -> Course[S, R]:
@@ -149,7 +155,7 @@ class Checkpoint(Generic[S, R]):
         yield from self._kind.differences(now, earlier, attributes)
         if earlier.steps > now.steps:
             yield f"it has already run to steps = {earlier.steps}, past {now.steps}"
-        if not can_resume(self._backend, earlier.backend):
+        if not can_resume(serving_backend(self._kind, now, self._backend), earlier.backend):
             yield f"it has backend = {earlier.backend!r}, which {self._backend!r} cannot resume"
 
     def due(self) -> bool:
@@ -167,6 +173,8 @@ class Checkpoint(Generic[S, R]):
                 name = f"{'' if owner == MAIN else owner + '_'}{_STATE}{key}"
                 dataset[name] = ([f"{name}_{axis}" for axis in range(array.ndim)], array)
         version = max(run._format_version, self._kind.checkpoint_version)
+        if "mirror_centre" in states[MAIN]:  # half a wall on ITensors
+            version = max(version, 5)
         try:
             if not _is_finite(states):
                 raise ValueError("the state is no longer finite")

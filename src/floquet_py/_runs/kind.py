@@ -106,10 +106,6 @@ class RunKind(ABC, Generic[S, R]):
         """What to say before a run of this cost starts."""
         return None
 
-    def on_backend(self, settings: S, backend: str) -> S:
-        """The settings, if the choice of their engine depends on the back end."""
-        return settings
-
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
         """What keeps a checkpoint from being resumed."""
         names, now = ("chi",) * settings.has_chi + self.identity, settings.recorded()

@@ -8,8 +8,7 @@ from contextlib import ExitStack
 from .._base.checks import real_number, warn
 from .._base.resources import thread_count
 from .._engines.backends import requested_backend
-from .._engines.choice import backend_for
-from .checkpoint import Checkpoint, course_of
+from .checkpoint import Checkpoint, course_of, serving_backend
 from .costs import check_memory
 from .kind import R, RunKind, S
 from .loop import evolve
@@ -41,18 +40,16 @@ def perform(
     progress: bool | None,
 ) -> R:
     backend, threads = requested_backend(backend), thread_count(threads)
-    settings = kind.on_backend(settings, backend)
-    if backend != "auto":
-        backend = backend_for(kind.specs(settings)[0], backend)
     if (interval := real_number("checkpoint_every", checkpoint_every, infinite=True)) < 0:
         raise ValueError(f"checkpoint_every must be 0 or more seconds, not {interval}")
-    check_memory(kind, settings, threads, backend)
+    check_memory(kind, settings, threads, serving_backend(kind, settings, backend))
     runs, obstacle = [], ""
     with ExitStack() as stack:
         saved = None
         if checkpoint is not None:
             saved = stack.enter_context(Checkpoint(checkpoint, kind, settings, backend, interval))
             settings = saved.settings
+        backend = serving_backend(kind, settings, backend)
         while not obstacle:
             if not (run := saved.take(settings) if saved else None):
                 course = course_of(kind, settings, saved.earlier if saved else None)

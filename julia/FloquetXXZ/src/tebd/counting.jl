@@ -103,6 +103,6 @@ function itensors_counting_wall(gate::AbstractMatrix; horizon::Integer, polariza
     layers, half = [layer_gate(check_gate("gate", gate), Float64(staggered_field), layer) for layer in 0:1], horizon + isodd(horizon)
     return itensors_counting_chain(
         [layers[2 - n % 2] for n in 1:(2half - 1)]; cut=half, horizon=horizon,
-        start=repeat([polarization, -polarization]; inner=half), rates=repeat([dephasing 0.0 0.0], 2half), options...,
+        start=repeat([polarization, -polarization]; inner=half), rates=repeat([dephasing 0.0 0.0], 2half), threads=1, options...,
     )
 end

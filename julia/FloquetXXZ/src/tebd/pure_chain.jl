@@ -34,7 +34,7 @@ states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges,
 "The pair after its gate, as a block for each middle charge `q`: rows `q` and `q + 1`, columns `q - 1` and `q`."
 function pure_blocks(chain::PureChain, n::Int, charges::UnitRange{Int})
     left, middle, right = chain.bonds[n], chain.bonds[n + 1], chain.bonds[n + 2]
-    gate, blocks = chain.gates[n], Matrix{ComplexF64}[]
+    gate, blocks = chain.gates[min(n, end)], Matrix{ComplexF64}[]
     for q in charges
         inner = states_of(middle, q, q)
         push!(blocks, chain.tensors[n][states_of(left, q, q + 1), inner] * chain.tensors[n + 1][inner, states_of(right, q - 1, q)])
@@ -85,17 +85,18 @@ function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
     return 1 - (size / norm(ranked))^2, cutoff
 end
 
-function step!(chain::PureChain)
-    discarded = 0.0
-    for layer in 0:1
-        firsts, floor = layer_bonds(length(chain.tensors), chain.offset, layer), max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped)
-        shares, cutoffs = zeros(length(firsts)), zeros(length(firsts))
-        each_in_lanes(length(firsts), chain.threads) do index, _
-            shares[index], cutoffs[index] = update_pure_bond!(chain, firsts[index], floor)
-        end
-        discarded += sum(shares)
-        isempty(cutoffs) || (chain.largest_dropped = maximum(cutoffs))
+"Update the pairs that start on `firsts`. Returns the weight discarded."
+function apply_layer!(chain::PureChain, firsts::StepRange{Int,Int})
+    floor, shares, cutoffs = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped), zeros(length(firsts)), zeros(length(firsts))
+    each_in_lanes(length(firsts), chain.threads) do index, _
+        shares[index], cutoffs[index] = update_pure_bond!(chain, firsts[index], floor)
     end
+    isempty(cutoffs) || (chain.largest_dropped = maximum(cutoffs))
+    return sum(shares)
+end
+
+function step!(chain::PureChain)
+    discarded = sum(layer -> apply_layer!(chain, layer_bonds(length(chain.tensors), chain.offset, layer)), 0:1)
     return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds))
 end
 
@@ -135,24 +136,26 @@ measure(chain::PureChain, ::Val{:entropy}) = Float64[entropy_of(bond.weights .^ 
 
 window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
-function export_state(chain::PureChain)
+export_state(chain::PureChain) = export_pure(chain.tensors, chain.bonds, chain.largest_dropped)
+
+function export_pure(tensors::Vector{Matrix{ComplexF64}}, bonds::Vector{PureBond}, cutoff::Float64)
     sizes, charges, weights, entries = Int64[], Int64[], Float64[], ComplexF64[]
-    for bond in chain.bonds
+    for bond in bonds
         push!(sizes, length(bond.charges))
         append!(charges, bond.charges)
         append!(weights, bond.weights)
     end
-    foreach(tensor -> append!(entries, permutedims(tensor)), chain.tensors)
-    return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [chain.largest_dropped])
+    foreach(tensor -> append!(entries, permutedims(tensor)), tensors)
+    return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [cutoff])
 end
 
-function restore_state!(chain::PureChain, state::State)
-    sizes, entries = state["sizes"]::Vector{Int64}, Reader{ComplexF64}(as_complex(state["tensors"]), 0)
-    charges, weights = Reader{Int64}(state["charges"], 0), Reader{Float64}(state["weights"], 0)
-    chain.bonds = [PureBond(next_run!(charges, size), next_run!(weights, size)) for size in sizes]
-    for n in eachindex(chain.tensors)
-        chain.tensors[n] = permutedims(reshape(next_run!(entries, sizes[n] * sizes[n + 1]), sizes[n + 1], sizes[n]))
-    end
+restore_state!(chain::PureChain, state::State) = restore_pure!(chain, state, state["sizes"][1:(end - 1)], state["sizes"][2:end])
+
+"The reverse of `export_pure`, for tensors of these shapes."
+function restore_pure!(chain::PureChain, state::State, rows::Vector{Int64}, columns::Vector{Int64})
+    entries, charges, weights = Reader{ComplexF64}(as_complex(state["tensors"]), 0), Reader{Int64}(state["charges"], 0), Reader{Float64}(state["weights"], 0)
+    chain.bonds = [PureBond(next_run!(charges, size), next_run!(weights, size)) for size in state["sizes"]::Vector{Int64}]
+    chain.tensors = [permutedims(reshape(next_run!(entries, down * across), across, down)) for (down, across) in zip(rows, columns)]
     chain.largest_dropped = state["cut"][1]
     return chain
 end

@@ -6,6 +6,7 @@ As in `HalfChain`, site 0 is a ghost, and the left half is the mirror image of t
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -28,11 +29,13 @@ from .operator_engine import WallSpec
 
 @dataclass(frozen=True, kw_only=True)
 class PureWallSpec(WallSpec):
+    engine = "pure_wall"
+    details: ClassVar[dict[str, str]] = {"state": "pure"}
     support = Support(
         geometries=("wall",),
         noise=(),
         observables=("profile", "leak"),
-        backends=("numpy",),
+        backends=("numpy", "julia"),
         mixed_starts=False,
     )
 

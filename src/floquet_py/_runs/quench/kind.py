@@ -10,7 +10,6 @@ import numpy as np
 
 from ..._base.types import FloatArray
 from ..._engines.chain.junction_engine import JunctionSpec
-from ..._engines.choice import Needs, choose_engine
 from ..._engines.interface import EngineSpec, Report, named
 from ..._engines.tuning import string_damping
 from ..._engines.wall.operator_engine import WallSpec
@@ -89,15 +88,6 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         options["damping"] = string_damping(settings.polarization)
         options |= {"sites": settings.sites, "polarization": settings.polarization}
         return [(PureWallSpec if settings.pure else WallSpec)(observables=_OBSERVABLES, **options)]
-
-    def on_backend(self, settings: QuenchSettings, backend: str) -> QuenchSettings:
-        """A pure state is far more accurate."""
-        if not settings.halves.are_opposite:
-            return settings
-        engines = [e for e in (PureWallSpec, WallSpec) if backend in ("auto", *e.support.backends)]
-        noise = ("dephasing",) if settings.dephasing else ()
-        needs = Needs("wall", noise, tuple(_OBSERVABLES), mixed_start=settings.polarization < 1)
-        return replace(settings, pure=choose_engine(engines, needs) is PureWallSpec)
 
     def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
         if settings.dynamics.integrable:

@@ -27,7 +27,7 @@ class QuenchSettings(CircuitSettings):
     mu: float
     mu_right: float
     stride: int
-    pure: bool = False  # whether it runs as a pure state
+    pure: bool  # whether it runs as a pure state, which is far more accurate
 
     @property
     def halves(self) -> Halves:
@@ -93,6 +93,7 @@ def checked_settings(
         sites_given=sites is not None,
         **halves._asdict(),
         reweight=weight,
+        pure=halves.are_opposite and _polarization(halves) == 1 and not common["dephasing"],
         stride=whole_number("stride", stride, 1, MAX_STEPS),
         **common,
     )
