@@ -1,7 +1,9 @@
 """Real Julia against NumPy, through whichever transport the package picks."""
 
+import shutil
 import subprocess
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,8 +17,9 @@ from engine_checks import (
 from floquet_py import (
     CheckpointError,
     Circuit,
-    FloquetWarning,
+    dense_quench,
     drude_bound,
+    load,
     solve_fredholm,
     tebd_kubo,
     tebd_quench,
@@ -216,15 +219,24 @@ def test_a_peak_with_m_8_within_half_a_percent(julia):
     assert estimate.error < 0.01 * bound
 
 
-def test_a_polarized_wall_on_julia_reports_its_error_and_leaves_a_pure_state_to_numpy(
-    julia, tmp_path
-):
-    run = tebd_quench(TRUNCATED[1], steps=40, mu=np.inf, backend="julia")
-    assert 0.2 < 20.705 - run.transferred[-1] < run.transferred_error[-1]
-    options = {"mu": np.inf, "checkpoint": tmp_path / "c.h5"}
-    tebd_quench(TRUNCATED[1], steps=3, backend="numpy", **options)
-    with pytest.warns(FloquetWarning, match="lacks, so 'numpy' resumes it"):
-        assert tebd_quench(TRUNCATED[1], steps=5, backend="julia", **options).backend == "numpy"
+@pytest.mark.parametrize(("sites", "field"), [(2, 0.3), (6, 0.0), (8, 0.7), (10, 0.4)])
+def test_a_polarized_wall_on_julia_is_exact(julia, sites, field):
+    options = {"steps": 5, "sites": sites, "mu": -np.inf, "staggered_field": field}
+    run = tebd_quench(TRUNCATED[1], backend="julia", **options)
+    assert run.backend == "julia" and run.provenance["state"] == "pure"
+    assert np.abs(run.profile - dense_quench(TRUNCATED[1], **options).profile).max() < 1e-10
+
+
+def test_a_polarized_wall_is_the_same_on_both_back_ends(julia, tmp_path):
+    whole = tebd_quench(TRUNCATED[1], steps=40, mu=np.inf, backend="numpy")
+    # That is the limit of large χ. A density matrix misses it by over 0.2.
+    assert abs(whole.transferred[-1] - 20.705) < min(0.2, whole.transferred_error[-1])
+    for steps, backend in ((13, "numpy"), (27, "julia"), (30, "numpy"), (40, "julia")):
+        run = tebd_quench(
+            TRUNCATED[1], steps=steps, mu=np.inf, backend=backend, checkpoint=tmp_path / "c.h5"
+        )
+        assert run.backend == backend
+    assert np.abs(run.profile - whole.profile).max() < 1e-5
 
 
 @pytest.mark.slow
@@ -241,7 +253,11 @@ def test_the_julia_package_passes_its_own_tests(julia):
     assert "Pass" in result.stdout
 
 
-@pytest.mark.parametrize("mu", BIASES)
+def test_itensors_leaves_a_pure_wall_to_julia(itensors):
+    assert tebd_quench(1.3, 0.7, steps=2, mu=np.inf, backend="itensors").backend == "julia"
+
+
+@pytest.mark.parametrize("mu", np.clip(BIASES, -20, 20).tolist())
 @pytest.mark.parametrize("sites", [2, 6, 8])
 def test_itensors_untruncated(itensors, sites, mu):
     assert_matches_dense("itensors", sites, mu, steps=3)
@@ -270,6 +286,18 @@ def test_itensors_on_the_infinite_chain(itensors, tmp_path):
 @pytest.mark.parametrize("sites", [2, 6])
 def test_itensors_with_a_field_and_dephasing(itensors, sites):
     assert_noisy_walls_match_dense("itensors", sites)
+
+
+@pytest.mark.parametrize(("folder", "mu"), [("v4-more", mu) for mu in (0, 1, np.inf)] + [("v5", 1)])
+def test_a_stored_wall_resumes_on_itensors(itensors, tmp_path, folder, mu):
+    """Version 4 holds the whole chain, and version 5 its right half."""
+    stored = Path(__file__).parents[1] / "data" / folder / f"checkpoint-itensors-mu-{mu}.h5"
+    options = {"eta": 1.3, "lam": 0.7, "mu": mu, "steps": 5, "sites": 6, "staggered_field": 0.2}
+    path = shutil.copy(stored, tmp_path)
+    assert load(path).steps == 2
+    run = tebd_quench(backend="itensors", checkpoint=path, **options)
+    assert run.backend == "itensors"
+    assert np.abs(run.profile - dense_quench(**options).profile).max() < 1e-9
 
 
 def test_itensors_resumes_only_on_itself(itensors, tmp_path):

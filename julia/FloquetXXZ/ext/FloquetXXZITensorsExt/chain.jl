@@ -2,6 +2,9 @@
 
 const BASIS = Matrix{ComplexF64}[[1 0; 0 1], [1 0; 0 -1], [0 √2; 0 0], [0 0; √2 0]]
 const SITE_CHARGES = [0, 0, 1, -1]
+# A change of basis leaves rounding in a map's other entries, which ITensors would take for a flux.
+const SITE_KEEPS_CHARGE = SITE_CHARGES .== SITE_CHARGES'
+const PAIR_KEEPS_CHARGE = [a + b == c + d for a in SITE_CHARGES, b in SITE_CHARGES, c in SITE_CHARGES, d in SITE_CHARGES]
 
 function runs_of(charges::Vector{Int})
     stops = [i for i in eachindex(charges) if i == length(charges) || charges[i] != charges[i + 1]]
@@ -33,13 +36,12 @@ mutable struct Chain
     legs::Vector{Index}
     tensors::Vector{ITensor}
     links::Vector{Link}
-    gates::Dict{Tuple{Index,Int},ITensor}  # the actions as tensors, by their first leg
 end
 
 Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping) =
-    Chain(actions, chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)], Dict())
+    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)])
 
-function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization, gain=1.0)
+function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization; gain=1.0)
     action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(gain))
     pinned, amplitude = polarization == 0 ? (2, reweight) : (1, reweight * polarization)
     return Chain([reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude, damping)
@@ -77,7 +79,7 @@ z_entry(chain::Chain, n::Int) = (chain.links[n].index => 1, chain.legs[n] => 2, 
 
 function apply_on_site!(chain::Chain, n::Int, action::Matrix{ComplexF64})
     leg = chain.legs[n]
-    chain.tensors[n] = noprime(ITensor(action, prime(leg), dag(leg); tol=0.0) * chain.tensors[n])
+    chain.tensors[n] = noprime(ITensor(action .* SITE_KEEPS_CHARGE, prime(leg), dag(leg); tol=0.0) * chain.tensors[n])
     return nothing
 end
 

@@ -10,7 +10,7 @@ function FloquetXXZ.itensors_kubo(
     reweight, transverse_gain, damping =
         FloquetXXZ.kubo_weights((reweight, transverse_gain, damping), gate, second_layer, chi, magnetization, dephasing, staggered_field)
     gates = FloquetXXZ.check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
-    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0, transverse_gain)
+    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0; gain=transverse_gain)
     foreach(_ -> add_site!(chain, push!, 0), 1:2)
     return ITensorsKubo(chain)
 end

@@ -3,28 +3,27 @@ mutable struct ITensorsChain <: FloquetXXZ.OpenChain
     chain::Chain
     end_noise::Vector{Matrix{ComplexF64}}
     offset::Int
+    threads::Int
     weights::Tuple{Float64,Float64}  # across bonds since the last report, and what was kept of it
 end
 
 function FloquetXXZ.itensors_chain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0,
     chi::Integer=128, reweight::Real=FloquetXXZ.chain_reweight(start), damping::Real=FloquetXXZ.chain_damping(start),
-    noise...,
+    threads::Integer=Threads.nthreads(), noise...,
 )
     checked = FloquetXXZ.check_chain(gates, start, offset)
     ends, actions = FloquetXXZ.noisy_actions(checked, BASIS, Float64(reweight); noise...)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
-    return ITensorsChain(chain, ends, offset, (0.0, 0.0))
+    return ITensorsChain(chain, ends, offset, threads, (0.0, 0.0))
 end
 
 function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high::Int)
-    chain, trace = open.chain, complex(1.0)
+    chain = open.chain
     firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.offset, layer)
-    for n in FloquetXXZ.within(firsts, low, high)
-        total, kept, factor = update_bond!(chain, n, n)
-        open.weights, trace = open.weights .+ (total, kept), trace * factor
-    end
+    total, kept, trace = update_layer!(identity, chain, FloquetXXZ.within(firsts, low, high), open.threads)
+    open.weights = open.weights .+ (total, kept)
     foreach(n -> apply_on_site!(chain, n, open.end_noise[min(n, 2)]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
     return trace
 end

@@ -22,15 +22,22 @@ end
 
 const Matrices = Dict{Int,Matrix{ComplexF64}}
 
-"`theta` has the indices left link, left leg, right link, right leg."
+"`theta` has the indices left link, right link, right leg, left leg, as the contraction leaves them."
 function matrices_of(theta::ITensor, rows::Side, columns::Side)
     matrices = Matrices()
     for block in nzblocks(theta)
-        (charge, down), (_, across) = rows.places[block[1], block[2]], columns.places[block[3], block[4]]
+        (charge, down), (_, across) = rows.places[block[1], block[4]], columns.places[block[2], block[3]]
         matrix = get!(() -> zeros(ComplexF64, length(rows.weights[charge]), length(columns.weights[charge])), matrices, charge)
-        copyto!(view(matrix, down, across), array(theta[block]))
+        place!(view(matrix, down, across), array(theta[block]))
     end
     return matrices
+end
+
+function place!(target::AbstractMatrix, block::AbstractArray{ComplexF64,4})
+    lefts, rights, seconds, firsts = size(block)
+    for s in 1:firsts, t in 1:seconds, r in 1:rights, l in 1:lefts
+        @inbounds target[l + (s - 1) * lefts, r + (t - 1) * rights] = block[l, r, t, s]
+    end
 end
 
 "The reverse for one factor, whose matrices have the states of the `middle` link as their columns."
@@ -74,15 +81,15 @@ the straddling weight before and after, the factor on the trace, and the cutoff.
 function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.0)
     left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
     l, r, pinned = dag(left.index), right.index, 1:(chain.pinned)
-    gate = get!(() -> ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0), chain.gates, (s, action))
-    theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, prime(s), r, prime(t))
+    gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
+    theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, r, prime(t), prime(s); allow_alias=true)
     rows, columns = Side(left, -1), Side(right, 1)
     matrices = matrices_of(theta, rows, columns)
     trace = matrices[0][1, 1]
     abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
     left_trace, right_trace = matrices[0][:, pinned], matrices[0][pinned, :]
-    matrices[0] -= left_trace * right_trace
+    mul!(matrices[0], left_trace, right_trace, -1, 1)
     weighted = Matrices(q => rows.weights[q] .* matrix for (q, matrix) in matrices)
     total = sum(matrix -> sum(abs2, matrix), values(weighted))
     isfinite(total) || throw(FloquetXXZ.BREAKDOWN)
@@ -93,7 +100,7 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     states, cutoff = heaviest_states(chain, weighted, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
     for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
         sizes, vectors = states[q]
-        first[q], second[q] = matrices[q] * vectors / right_scale, conj(vectors) * right_scale
+        first[q], second[q] = rmul!(matrices[q] * vectors, 1 / right_scale), conj.(vectors) .* right_scale
         append!(charges, fill(q, length(sizes)))
         append!(weights, sizes / (left_scale * right_scale))
         kept += sum(abs2, sizes)
@@ -103,4 +110,13 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     chain.tensors[n] = factor_of(first, rows, l, s, middle.index)
     chain.tensors[n + 1] = factor_of(second, columns, r, t, dag(middle.index))
     return total, kept, trace, cutoff
+end
+
+"`update_bond!` on the pairs that start on `firsts`, side by side. `action` gives each pair's number in `actions`."
+function update_layer!(action, chain::Chain, firsts::AbstractVector{Int}, threads::Int, last_cutoff::Float64=0.0)
+    outcomes = Vector{Tuple{Float64,Float64,ComplexF64,Float64}}(undef, length(firsts))
+    FloquetXXZ.each_in_lanes(length(firsts), threads) do index, _
+        outcomes[index] = update_bond!(chain, firsts[index], action(firsts[index]), last_cutoff)
+    end
+    return reduce((a, b) -> (a[1] + b[1], a[2] + b[2], a[3] * b[3], max(a[4], b[4])), outcomes; init=(0.0, 0.0, complex(1.0), 0.0))
 end
