@@ -96,7 +96,7 @@ def print_accuracy(seed: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=3, help="the errors were tuned on 1 and 2")
+    parser.add_argument("--seed", type=int, default=4, help="the errors were tuned on 1 to 3")
     parser.add_argument("--cases", type=int, default=84)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")

@@ -47,10 +47,10 @@ JUMPS_MOMENTS, JUMPS_LEAST_SHARE = (0.85, 1.25, 1.2, 1.9), 0.1
 
 # --- An observable's truncation error
 # A difference keeps this share a step, and counts so much a step before it shows.
-OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.3
+OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.5
 # Forwards, the a and b of a profile. Backwards, the factors on the difference to the smaller χ, on
 # the sum of what truncations have lost, and on the root of its squares.
-FORWARD_MARGINS, BACKWARD_MARGINS = (1.0, 3.0), (1.0, 1.0, 1.0)
+FORWARD_MARGINS, BACKWARD_MARGINS = (1.6, 3.0), (1.0, 1.0, 1.0)
 # Every χ drops the same tiny weights. Their root counts as an error, up to this.
 TINY_WEIGHTS = 1e-5
 
