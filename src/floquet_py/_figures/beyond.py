@@ -16,8 +16,9 @@ from .._theory.closed_forms import envelope_bound
 from .._theory.diffusion import diffusion_constant
 from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
+from ..plotting._names import fsim_name
 from ..plotting._series import sizes_of
-from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, new_figure
+from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, caption, new_figure
 from .paper import Drawn, mirrored, peaks_and_converged, sweep_sizes, whole_fractal
 from .presets import GAPPED, MAGNETIZED
 
@@ -48,9 +49,11 @@ def fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> Drawn:
     below.margins(y=0.35)
     below.legend(fontsize=9, loc="lower center")
     above.set(xlabel="", xlim=below.get_xlim())
-    figure.suptitle(
-        f"The Drude weight at |λ| = 1, mirrored in Δ.  TEBD: {sweep_sizes(fractal)}, "
-        f"and χ = {int(peaks.chi)} for m ≤ 8"
+    caption(
+        figure,
+        "The Drude weight at |λ| = 1, mirrored in Δ. (a) TEBD meets the bound's peaks. Beside"
+        " a peak a finite run lies high, and (b) its error bar allows for that. TEBD: "
+        f"{sweep_sizes(fractal)}, and χ = {int(peaks.chi)} for m ≤ 8.",
     )
     return figure, {}
 
@@ -65,7 +68,7 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         )
         measured = (part.magnetization, part.drude_weight, part.drude_weight_error)
         left.errorbar(*measured, fmt=MARKERS[index], color=colour, fillstyle="none", label=name)
-    left.set(xlabel="magnetization $z$", ylabel="Drude weight $D$", title="lines: hydrodynamics")
+    left.set(xlabel="magnetization $z$", ylabel="Drude weight $D$")
     for index, circuit in enumerate(GAPPED):
         part, colour, theory = gapped.isel(circuit=index), CYCLE[index], diffusion_constant(circuit)
         late = part.sel(t=slice(4, int(part.trusted_steps)))
@@ -80,10 +83,15 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
     right.set(
         xlabel=r"$1/\sqrt{t}$", ylabel="$I/2$ over the formula", xlim=(-0.015, 0.3), ylim=(0.7, 1.1)
     )
-    right.set_title("the diffusion constant, extrapolated")
     for ax in (left, right):
         ax.legend(fontsize=8)
-    figure.suptitle(f"Exact coefficients against TEBD: {sweep_sizes(magnetized)}")
+    caption(
+        figure,
+        "The formulas of hydrodynamics against TEBD. (a) The Drude weight of magnetized "
+        "states; the lines are the formula. (b) The current of gapped gates tends to the "
+        "diffusion constant; the points are its extrapolation. TEBD: "
+        f"{sweep_sizes(magnetized)}.",
+    )
     return figure, {}
 
 
@@ -92,6 +100,8 @@ def _draw_excess(ax: Axes, run: xr.Dataset, floor: float, colour: str, label: st
     excess, error = 100 * (late.drude_series / floor - 1), 25 * late.current_error / late.t / floor
     ax.semilogx(late.t, excess, color=colour, linewidth=1, label=label)
     ax.fill_between(late.t, excess - error, excess + error, color=colour, alpha=0.2, linewidth=0)
+    if run.trusted_steps < run.steps:
+        ax.plot(late.t[-1:], excess[-1:], "x", color=colour, markersize=9, markeredgewidth=2)
 
 
 def envelope(golden: xr.Dataset, slow: xr.Dataset) -> Drawn:
@@ -124,19 +134,27 @@ def envelope(golden: xr.Dataset, slow: xr.Dataset) -> Drawn:
         ax.axhline(0, color="black", linestyle="--", linewidth=1)
         ax.set_xlabel(TIME_LABEL)
         ax.legend()
-    figure.suptitle("Long runs on the infinite chain")
+    caption(
+        figure,
+        "Long runs on the infinite chain. (a) Between the peaks, D(t) falls toward the "
+        "envelope. (b) A slow gate tends to the bound. A cross ends a curve where truncation "
+        "makes it untrustworthy.",
+    )
     return figure, {}
 
 
 def light_cone(cone: QuenchResult) -> Drawn:
     figure, (ax,) = new_figure()
     plotting.plot_light_cone(cone, ax)
-    figure.suptitle(f"η = π/3, |λ| = 1.  Wall, {sizes_of(cone)}")
+    caption(
+        figure,
+        f"A domain wall melts inside a front, at η = π/3 and |λ| = 1: {sizes_of(cone)}.",
+    )
     return figure, {}
 
 
 def fsim_title(circuit: Circuit) -> str:
-    return f"{circuit.regime}: fSim({2 * circuit.j / np.pi:.2g}π, {4 * circuit.jz / np.pi:.2g}π)"
+    return f"{circuit.regime}: {fsim_name(circuit)}"
 
 
 def collapse(**regimes: QuenchResult) -> Drawn:
@@ -144,7 +162,11 @@ def collapse(**regimes: QuenchResult) -> Drawn:
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_collapse(run, ax)
         ax.set_title(fsim_title(run.circuit))
-    figure.suptitle(f"Scaling of the profile, averaged over pairs of sites.  Wall, {sizes_of(run)}")
+    caption(
+        figure,
+        "Profiles at four times fall on one curve with each regime's exponent. They are "
+        f"averaged over pairs of sites: {sizes_of(run)}.",
+    )
     return figure, {}
 
 
@@ -166,7 +188,11 @@ def junction(**runs: QuenchResult) -> Drawn:
             xlabel=TIME_LABEL, ylabel="current at the junction", ylim=exact * np.array([0.85, 1.15])
         )
         below.legend()
-    figure.suptitle(f"Two halves against hydrodynamics.  TEBD: t = {run.steps}, χ = {run.chi}")
+    caption(
+        figure,
+        "Two halves against hydrodynamics, in the three regimes. (a–c) The profile. (d–f) The"
+        f" current at the junction. TEBD: t = {run.steps}, χ = {run.chi}.",
+    )
     return figure, {}
 
 
@@ -174,7 +200,10 @@ def fsim_map() -> Drawn:
     figure, (ax,) = new_figure()
     plotting.plot_fsim_map(ax, count=200)
     figure.set_size_inches(7.5, 4.6)
-    figure.suptitle("Exact coefficients of fSim(θ, φ) (200 × 200 grid)")
+    caption(
+        figure,
+        "The transport coefficient of each fSim(θ, φ), from the formulas.",
+    )
     theta, phi, bound, diffusion = fsim_plane(200)
     maps = {"drude_bound": bound, "diffusion_constant": diffusion}
     variables = {name: (("phi", "theta"), values) for name, values in maps.items()}
@@ -194,11 +223,15 @@ def coverage(lams: xr.Dataset) -> Drawn:
             )
         ax.axhspan(-1, 1, color="0.9", zorder=0)
         ax.set(xlabel=r"$|\lambda|$", ylabel="(TEBD − bound) / error")
-        ax.set_yscale("symlog", linthresh=2)
-        ax.set_yticks([-10, -2, -1, 0, 1, 2, 10], ["−10", "−2", "−1", "0", "1", "2", "10"])
+        reach = max(1.0, float(abs(miss).max()))
+        ax.set_ylim(-1.7 * reach, 1.2 * reach)
         ax.set_title(
             f"t = {steps}: {int((abs(miss) <= 1).sum())} of {miss.size} inside the error bar"
         )
         ax.legend(ncols=3, loc="lower center", fontsize=9)
-    figure.suptitle(f"Does the error bar cover the bound?  {sweep_sizes(lams)}")
+    caption(
+        figure,
+        "How far TEBD is from the bound, in its error bars, after (a) a short and (b) a long "
+        f"run. Points in the grey band are covered. TEBD: {sweep_sizes(lams)}.",
+    )
     return figure, {}

@@ -11,7 +11,7 @@ from .._runs.correlation.result import CorrelationResult
 from .._runs.counting.result import CountingResult
 from .._uncertainty.counts import MOMENTS
 from ..plotting._series import sizes_of
-from ..plotting._style import GREY, new_figure
+from ..plotting._style import GREY, caption, new_figure
 from .beyond import fsim_title
 from .google import GOOGLE, GOOGLE_CYCLES, GOOGLE_KURTOSIS
 from .paper import Drawn
@@ -24,6 +24,7 @@ _KPZ = {
 
 def counting(equilibrium: CountingResult, biased: CountingResult, noisy: CountingResult) -> Drawn:
     figure, axes = new_figure(2, 2)
+    figure.set_figheight(10)
     dots: dict[str, Any] = {"color": "black", "markersize": 4}
     for name, ax in zip(MOMENTS, axes, strict=True):
         if name in GOOGLE:
@@ -37,7 +38,14 @@ def counting(equilibrium: CountingResult, biased: CountingResult, noisy: Countin
             plotting.plot_moment(run, ax, name=name, label=label)
         if name in _KPZ:
             ax.set_ylim(-0.25, 0.45)
-    figure.suptitle(f"Counting statistics of fSim(0.4π, 0.8π).  Counting fields, χ = {biased.chi}")
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize="small")
+    caption(
+        figure,
+        f"The moments of the transferred spin M for fSim(0.4π, 0.8π), at χ = {biased.chi}. (a,"
+        " b) With guessed noise and post-selection, the prediction lies near the measured "
+        "points. (c, d) In equilibrium the kurtosis stays negative, unlike KPZ's. Bands are "
+        "errors.",
+    )
     measured = {name: ("t", list(values)) for name, values in GOOGLE.items()}
     return figure, {"rosenberg": xr.Dataset(measured, {"t": list(GOOGLE_CYCLES)})}
 
@@ -47,5 +55,9 @@ def correlation(**regimes: CorrelationResult) -> Drawn:
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_correlation(run, ax)
         ax.set_title(fsim_title(run.circuit))
-    figure.suptitle(f"The spin correlation, averaged over neighbours.  Wall, {sizes_of(run)}")
+    caption(
+        figure,
+        "The spin correlation in the three regimes, scaled by each one's exponent and "
+        f"averaged over neighbours: {sizes_of(run)}.",
+    )
     return figure, {}

@@ -23,6 +23,7 @@ from ..plotting._style import (
     MARKERS,
     TIME_LABEL,
     VERMILION,
+    caption,
     colour_bar,
     new_figure,
     ramp,
@@ -46,7 +47,10 @@ def sweep_sizes(scan: xr.Dataset) -> str:
 def circuit() -> Drawn:
     figure, (ax,) = new_figure()
     plotting.plot_circuit(ax, sites=10, steps=2)
-    figure.suptitle("The circuit: 10 sites, 2 steps")
+    caption(
+        figure,
+        "Two steps of the circuit on 10 sites. Time runs upward.",
+    )
     gates = [(layer, site) for layer in range(4) for site in range(1 + layer % 2, 10, 2)]
     layers, sites = np.array(gates).T
     return figure, {"gates": xr.Dataset({"layer": ("gate", layers), "left_site": ("gate", sites)})}
@@ -55,7 +59,10 @@ def circuit() -> Drawn:
 def plane() -> Drawn:
     figure, (ax,) = new_figure()
     plotting.plot_parameter_plane(ax)
-    figure.suptitle("η and |λ| over the couplings (exact, 240 × 240 grid)")
+    caption(
+        figure,
+        "η and |λ| over the couplings. Outside the shaded triangles, spin diffuses.",
+    )
     couplings, eta, abs_lam = coupling_plane(240)
     values = {"eta": (("jz", "j"), eta), "abs_lam": (("jz", "j"), abs_lam)}
     return figure, {"plane": xr.Dataset(values, {"j": couplings, "jz": couplings})}
@@ -85,6 +92,7 @@ def phase_diagram(phases: xr.Dataset, stars: xr.Dataset) -> Drawn:
         )
         trusted = run.exponent.sel(t=slice(int(run.trusted_steps)))
         right.semilogx(trusted.t, trusted, color=colour, label=f"{regime} (α → {name})")
+        right.semilogx(run.t, run.exponent, color=colour, alpha=0.25)
         right.axhline(power, color=colour, linestyle=":")
     right.set(
         xlabel=TIME_LABEL,
@@ -92,10 +100,13 @@ def phase_diagram(phases: xr.Dataset, stars: xr.Dataset) -> Drawn:
         xlim=(4, int(stars.steps)),
         ylim=(0.3, 1.3),
     )
-    right.set_title("at the three stars, as far as χ allows")
+    right.set_title("pale where χ is too small to trust")
     right.legend(loc="upper right")
-    figure.suptitle(
-        f"Transport regimes.  Grid: {sweep_sizes(phases)}.  Stars: {sweep_sizes(stars)}"
+    caption(
+        figure,
+        "The three regimes. (a) The measured exponent over the couplings: "
+        f"{sweep_sizes(phases)}. (b) The exponent at the three stars tends to 1, 2/3 and 1/2: "
+        f"{sweep_sizes(stars)}.",
     )
     return figure, {}
 
@@ -196,9 +207,12 @@ def fractal_bound(
     scaled.set_title("scaled, at four times")
     draw_series_by_chi(inset, convergence)
     inset.set_title("convergence at η = 3π/4")
-    figure.suptitle(
-        f"The fractal Drude weight at |λ| = 1.  TEBD: {sweep_sizes(fractal)}, "
-        f"and χ = {int(peaks.chi)} for m ≤ 8.  Cross-check: {sweep_sizes(walls)}"
+    caption(
+        figure,
+        "The Drude weight at |λ| = 1 is a fractal. (a) TEBD's estimates meet the bound. (b) "
+        "Its peaks sharpen with time. (c) A larger χ removes a dip under the bound. TEBD: "
+        f"{sweep_sizes(fractal)}, and χ = {int(peaks.chi)} for m ≤ 8. Cross-check: "
+        f"{sweep_sizes(walls)}.",
     )
     angles = commensurate_angles(40)
     values = {"drude_bound": ("eta", drude_bound(angles, 1.0)), "envelope": envelope_bound(1.0)}
@@ -229,5 +243,9 @@ def against_lam(lams: xr.Dataset) -> Drawn:
             )
         ax.legend(loc="lower right")
     axes[1].set(xscale="log", yscale="log", xlim=(0.08, 6), ylim=(3e-3, 2.5))
-    figure.suptitle(f"The bound against |λ|.  TEBD: {sweep_sizes(longest)}")
+    caption(
+        figure,
+        "The bound rises from the continuous-time limit to 2 at a SWAP, on (a) linear and (b)"
+        f" logarithmic axes. TEBD: {sweep_sizes(longest)}.",
+    )
     return figure, {}

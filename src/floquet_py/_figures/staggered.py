@@ -13,7 +13,7 @@ from .._model.circuit import Circuit
 from .._runs.chain.function import tebd_chain
 from .._theory.bound import drude_bound
 from .._theory.late_time import late_time_state
-from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, new_figure
+from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, caption, new_figure
 from .paper import Drawn
 
 # A ring is averaged from the first of these steps to the second.
@@ -56,5 +56,9 @@ def staggered(limits: xr.Dataset, rings: xr.Dataset) -> Drawn:
         ax.plot(ring.angle / np.pi, ring.staggered, marker, c=colour, fillstyle="none", label=name)
     ax.set(xlabel="η / π", ylabel=r"lasting $\langle\sigma^z\rangle$ of odd sites")
     ax.legend(ncols=2, fontsize="small")
-    figure.suptitle("What remains of a Néel state at |λ| = 1")
+    caption(
+        figure,
+        "What remains of a Néel state at |λ| = 1, at each η = lπ/m. Rings are averaged over "
+        f"steps {RING_STEPS[0]} to {RING_STEPS[1]}, and resolve only the smallest m.",
+    )
     return figure, {}

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogLocator
 from .._model.circuit import Circuit
 from .._sweep.peak import peak_width
 from ..integrability import kprime_conjecture, kprime_partial_sums, remainder_norm_squared
-from ..plotting._style import CYCLE, MARKERS, TIME_LABEL, new_figure
+from ..plotting._style import CYCLE, MARKERS, TIME_LABEL, caption, new_figure
 from .paper import Drawn, draw_series_by_chi, draw_tebd_over_bound, sweep_sizes, whole_fractal
 
 
@@ -40,7 +40,11 @@ def quasilocality() -> Drawn:
     )
     for ax in (left, right):
         ax.legend(loc="upper right", ncols=2)
-    figure.suptitle("Quasi-locality at λ = 0.75i, φ = π/2 + 0.6i, up to N = 400")
+    caption(
+        figure,
+        "The charges are quasi-local: (a) their remainder on a ring and (b) the tail of their"
+        " overlap fall exponentially with its length. λ = 0.75i and φ = π/2 + 0.6i.",
+    )
     values = {
         "remainder_norm_squared": (("m", "sites"), norms),
         "kprime_error": (("m", "sites"), misses),
@@ -82,7 +86,10 @@ def unscaled(peaks: xr.Dataset, fractal: xr.Dataset, peak: xr.Dataset, chi: xr.D
         part = chi.isel(eta=index)
         draw_series_by_chi(ax, part)
         ax.set_title(f"the effect of χ at η = {part.eta_label.item().replace('pi', 'π')}")
-    figure.suptitle(
-        f"The unscaled Drude weight at |λ| = 1.  TEBD: {sweep_sizes(fractal)} unless marked"
+    caption(
+        figure,
+        "The Drude weight at |λ| = 1. (a) It tends to the bound; a gap is a run that χ did "
+        "not converge. (b) The central peak narrows as 1/√t. (c, d) The effect of χ at two "
+        f"peaks. TEBD: {sweep_sizes(fractal)} unless marked.",
     )
     return figure, {"widths": xr.Dataset({"width": widths})}

@@ -238,4 +238,7 @@ def plot_entropy(
 
 
 # What `plot_run` adds for each observable.
-OBSERVABLE_PANELS = {"zz": plot_zz, "entropy": plot_entropy}
+OBSERVABLE_PANELS = {
+    "zz": (plot_zz, "the correlations"),
+    "entropy": (plot_entropy, "the entanglement"),
+}

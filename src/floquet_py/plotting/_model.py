@@ -169,6 +169,7 @@ def plot_fractal_bound(
             ylabel=r"$D\,\sin^2\eta$" if scaled else "Drude weight $D$",
             xlim=(-1, 1),
         )
+        ax.margins(y=0.1)
     return ax
 
 

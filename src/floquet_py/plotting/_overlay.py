@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color
 
+from ._names import name_of, symbol_of
 from ._style import CYCLE, SHARED_LABELS, axes_or_new
 
-_NAMES = {"chi": "χ", "mu": "μ", "mu_right": "μ right"}
 _TELLING = (
     "circuit",
     "chi",
@@ -50,9 +50,9 @@ def facts_of(run: Any) -> dict[str, str]:
     for name in _TELLING:
         value = getattr(run, name, None)
         if name == "circuit" and value:
-            facts[name] = str(value).removeprefix("Circuit(").partition(":")[0]
+            facts[name] = name_of(value)
         elif value is not None and (name != "chi" or value):
-            facts[name] = f"{_NAMES.get(name, name)} = {value:{'g' * isinstance(value, float)}}"
+            facts[name] = f"{symbol_of(name)} = {value:{'g' * isinstance(value, float)}}"
     if "mu_right" in facts and run._halves.are_opposite:
         facts["mu_right"] = "opposite halves"
     return facts

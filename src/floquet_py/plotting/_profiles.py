@@ -145,5 +145,7 @@ def plot_light_cone(run: QuenchResult, ax: Axes | None = None) -> Axes:
         xlim=(-run.sites / 2, run.sites / 2),
         ylim=(0, run.steps),
     )
-    ax.legend(loc="lower right", facecolor=GREY, labelcolor="white", framealpha=0.9)
+    ax.legend(
+        loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2, facecolor=GREY, labelcolor="white"
+    )
     return ax

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import zip_longest
+from string import ascii_lowercase
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from ._chain import OBSERVABLE_PANELS, plot_chain_map, plot_chain_profile
 from ._correlation import plot_autocorrelation, plot_correlation
 from ._counting import plot_distribution, plot_moment
 from ._expectation import plot_expectation
+from ._names import name_of
 from ._overlay import check_kind
 from ._profiles import plot_profile
 from ._series import (
@@ -23,7 +25,7 @@ from ._series import (
     plot_transferred,
     sizes_of,
 )
-from ._style import new_figure
+from ._style import caption, new_figure
 
 if TYPE_CHECKING:
     from .._runs.result import Run
@@ -33,14 +35,31 @@ def _coefficient(run: Any, ax: Any) -> None:
     (plot_drude_series if run.regime == "ballistic" else plot_current)(run, ax)
 
 
-_PANELS: dict[str, list[Any]] = {
-    "kubo": [_coefficient, plot_exponent, plot_conductivity],
-    "quench": [plot_profile, _coefficient, plot_exponent, plot_transferred],
-    "chain": [plot_chain_map, plot_chain_profile],
-    "correlation": [plot_correlation, plot_autocorrelation],
-    "expectation": [plot_expectation],
-    "counting": [partial(plot_moment, name=name) for name in MOMENTS],
+# Each panel, and its words in the caption.
+_EXPONENT = (plot_exponent, "the running exponent")
+_COEFFICIENT = (_coefficient, "the approach to the transport coefficient")
+_PANELS: dict[str, list[tuple[Any, str]]] = {
+    "kubo": [_COEFFICIENT, _EXPONENT, (plot_conductivity, "the regular conductivity")],
+    "quench": [
+        (plot_profile, "the profile"),
+        _COEFFICIENT,
+        _EXPONENT,
+        (plot_transferred, "the spin that has crossed"),
+    ],
+    "chain": [(plot_chain_map, "the profile in time"), (plot_chain_profile, "some of its steps")],
+    "correlation": [(plot_correlation, "the correlation"), (plot_autocorrelation, "its centre")],
+    "expectation": [(plot_expectation, "the observables")],
+    "counting": [(partial(plot_moment, name=name), f"the {name}") for name in MOMENTS],
 }
+
+
+def _panels(run: Any) -> list[tuple[Any, str]]:
+    panels = list(_PANELS[run._kind])
+    if getattr(run, "period", 0):
+        panels.append((plot_distribution, "the last distribution"))
+    if run._kind == "chain":
+        panels += [OBSERVABLE_PANELS[name] for name in run.observables]
+    return panels
 
 
 def plot_run(run: Run) -> Figure:
@@ -53,13 +72,14 @@ def plot_run(run: Run) -> Figure:
         The figure.
     """
     check_kind(run, *_PANELS)
-    panels = _PANELS[run._kind] + [plot_distribution] * bool(getattr(run, "period", 0))
-    panels += [OBSERVABLE_PANELS[name] for name in run.observables] if run._kind == "chain" else []  # type: ignore[attr-defined]
+    panels = _panels(run)
     rows = 1 + (len(panels) > 3)
     figure, axes = new_figure(-(-len(panels) // rows), rows)
-    for draw, ax in zip_longest(panels, axes):
-        draw(run, ax) if draw else ax.remove()
-    figure.suptitle(
-        f"{getattr(run, 'chain', None) or getattr(run, 'circuit', '')}\n{sizes_of(run)}", wrap=True
-    )
+    for panel, ax in zip_longest(panels, axes):
+        panel[0](run, ax) if panel else ax.remove()
+    subject: Any = getattr(run, "chain", None) or getattr(run, "circuit", None)
+    figure.suptitle(f"{name_of(subject)}\n{sizes_of(run)}", wrap=True)
+    if len(panels) > 1:
+        parts = (f"({x}) {words}" for x, (_, words) in zip(ascii_lowercase, panels, strict=False))
+        caption(figure, f"Panels: {'; '.join(parts)}. Bands are errors.")
     return figure

@@ -31,7 +31,7 @@ def sizes_of(run: Any) -> str:
     sizes += "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
     if run._kind == "quench" and not run._halves.are_opposite:
         sizes += f" and {run.mu_right:g}"
-    return ", ".join(filter(None, (sizes, str(run._dynamics))))
+    return ", ".join(filter(None, (sizes, str(run._dynamics).replace("_", " "))))
 
 
 def _is_chain(run: Any, cut: int | None) -> TypeIs[ChainResult]:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import sys
+import textwrap
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from io import BytesIO
+from string import ascii_lowercase
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,7 @@ PURPLE, SKY, GREY = "#CC79A7", "#56B4E9", "#666666"
 CYCLE = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY)
 MARKERS = ("o", "s", "^", "D", "v", "P")
 PANEL_INCHES = (5.6, 4.2)
+_CHARACTERS_AN_INCH = 12.5
 MEASURED = "measured"
 # These entries of a legend belong to no one run.
 SHARED_LABELS = (MEASURED, "truncation error", "two standard errors")
@@ -84,7 +87,16 @@ def _blank_figure(**options: Any) -> Figure:
 def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     size = (PANEL_INCHES[0] * columns, PANEL_INCHES[1] * rows)
     figure = _blank_figure(figsize=size, layout="constrained")
-    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+    axes = list(figure.subplots(rows, columns, squeeze=False).ravel())
+    for letter, ax in zip(ascii_lowercase, axes if len(axes) > 1 else (), strict=False):
+        ax.set_title(f"({letter})", loc="left", fontweight="bold")
+    return figure, axes
+
+
+def caption(figure: Figure, text: str) -> None:
+    """Under the panels. Call it once the figure has its size."""
+    width = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
+    figure.supxlabel(textwrap.fill(text, width), x=0.01, ha="left", fontsize=10)
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

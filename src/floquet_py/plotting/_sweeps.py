@@ -10,22 +10,26 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._base.checks import one_of
+from ._names import literal, symbol_of
 from ._overlay import free_colours
 from ._style import CYCLE, MARKERS, axes_or_new, colour_bar
 
-_MAX_CURVES = 12
+_MAX_CURVES, _MAX_TICKS = 12, 9
+_TITLES = {
+    "tebd_kubo": "TEBD on the infinite chain",
+    "tebd_quench": "TEBD of a domain wall",
+    "tebd_chain": "a device's profile",
+    "tebd_counting": "counting statistics",
+    "tebd_correlation": "the spin correlation",
+}
 _EXACT = {
     "drude_weight": ("drude_bound", "Mazur bound"),
     "diffusion_constant": ("exact_diffusion_constant", "hydrodynamics"),
 }
 
 
-def _literal(text: object) -> str:
-    return str(text).replace("$", r"\$")
-
-
 def _short(value: Any) -> str:
-    return f"{value:.4g}" if isinstance(value, float | complex) else _literal(value)
+    return f"{value:.4g}" if isinstance(value, float | complex) else literal(value)
 
 
 def _along(dataset: xr.Dataset, dim: str) -> Any:
@@ -66,18 +70,23 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     leading = "diffusion_constant" if diffusive else numeric[0]
     name = one_of("variable", leading if variable is None else variable, numeric)
     ax, dataset = axes_or_new(ax), dataset.squeeze()
-    data, label = dataset[name], _literal(name.replace("_", " "))
+    data, label = dataset[name], symbol_of(name)
     if data.dtype.kind == "c":
         data, label = abs(data), f"|{label}|"
     swept = json.loads(dataset.attrs.get("axes", "[]"))
     # A dimension of the result itself, such as time, comes before the sweep's own.
     dims = sorted(map(str, data.dims), key=lambda dim: (dim in swept, -data.sizes[dim]))
-    ax.set_title(_literal(dataset.attrs.get("function", "")))
+    function = str(dataset.attrs.get("function", "")).rpartition(".")[2]
+    ax.set_title(_TITLES.get(function) or symbol_of(function))
     if not dims:
         ax.plot([label], [float(data)], "o", color=CYCLE[0])
         return ax
     first, others = dims[0], dims[1:]
-    ax.set_xlabel(_literal(first))
+    ax.set_xlabel(symbol_of(first))
+    if first == "eta" and "eta_label" in dataset.coords and dataset.sizes["eta"] <= _MAX_TICKS:
+        labels = [str(label).replace("pi", "π") for label in dataset["eta_label"].values]
+        if all("π" in label for label in labels) and dataset["eta"].dtype.kind == "f":
+            ax.set_xticks(dataset["eta"].values, labels)
     curves = data.size // data.sizes[first]
     if len(others) == 1 and curves > len(CYCLE):
         data = data.sortby([dim for dim in dims if dataset[dim].dtype.kind in "iuf"])
@@ -89,13 +98,15 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
             cmap="cividis",
         )
         colour_bar(ax, image, label)
-        ax.set_ylabel(_literal(others[0]))
+        ax.set_ylabel(symbol_of(others[0]))
         return ax
     palette = free_colours(ax)
     for index, place in enumerate(np.ndindex(*(data.sizes[dim] for dim in others))):
         selection = dict(zip(others, place, strict=True))
         part, positions = dataset.isel(selection), _along(dataset, first)
-        legend = ", ".join(f"{dim} = {_short(part[dim].item())}" for dim in others) or label
+        legend = (
+            ", ".join(f"{symbol_of(dim)} = {_short(part[dim].item())}" for dim in others) or label
+        )
         ax.errorbar(
             positions,
             data.isel(selection).values,
