@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 from matplotlib import pyplot
+from numpy.typing import NDArray
 
 from floquet_py import Chain, Circuit, expectation, integrability
 
@@ -23,6 +24,15 @@ def lowering(first: int, photons: int) -> str:
     )
 
 
+def bound_levels(photons: int, momentum: int) -> NDArray[np.float64]:
+    """The two quasienergies whose states have the most weight on adjacent photons."""
+    levels, vectors, strings = integrability.quasienergies(
+        GATE, SITES, ones=photons, momentum=momentum, vectors=True
+    )
+    adjacent = ["1" * photons in 2 * string for string in strings]
+    return levels[np.linalg.norm(vectors[adjacent], axis=0).argsort()[-2:]]
+
+
 ring, cells = Chain(GATE, sites=SITES, ring=True), np.arange(SITES // 2)
 figure, axes = pyplot.subplots(1, 2, figsize=(10, 4), layout="constrained")
 for photons, letter, ax in zip((2, 3), "ab", axes, strict=True):
@@ -30,14 +40,14 @@ for photons, letter, ax in zip((2, 3), "ab", axes, strict=True):
     run = expectation(ring, observables, start="+" * photons + "0" * (SITES - photons), steps=STEPS)
     power = np.abs(np.fft.fft2(np.hanning(STEPS + 1)[:, None] * run.values.conj())) ** 2
     energies = np.fft.fftshift(2 * np.pi * np.fft.fftfreq(STEPS + 1))
-    ax.pcolormesh(cells, energies, np.fft.fftshift(power, 0), cmap="Blues")
+    ax.pcolormesh(cells, energies, np.fft.fftshift(power / power.max(axis=0), 0), cmap="Blues")
     misses = []
     for momentum in cells.tolist():
-        levels = integrability.quasienergies(GATE, SITES, ones=photons, momentum=momentum)
-        ax.plot([momentum] * len(levels), levels, ".", color="#D55E00", markersize=2)
+        levels = bound_levels(photons, momentum)
+        ax.plot([momentum] * len(levels), levels, ".", color="#D55E00", markersize=5)
         peak = energies[np.fft.fftshift(power[:, momentum]).argmax()]
         misses.append(np.abs(np.angle(np.exp(1j * (levels - peak)))).min())
     print(f"{photons} photons: each peak is within {max(misses):.3f} of a quasienergy")
-    ax.set(xlabel="momentum (2π / 12 cells)", ylabel="quasienergy")
-    ax.set_title(f"({letter}) {photons} photons: spectroscopy, and all levels as dots")
+    ax.set(xlabel="momentum (2π / 12 cells)", ylabel="quasienergy", ylim=(-2.6, -1.3))
+    ax.set_title(f"({letter}) {photons} photons: spectroscopy, and levels as dots")
 figure.savefig("bands.png")
