@@ -1,24 +1,36 @@
 site_name: floquet-py
 theme:
-  name: readthedocs
-  highlightjs: false
+  name: material
+  font: false
+  features: [content.code.copy, navigation.footer, navigation.sections]
+extra:
+  polyfills: [iframe-worker.js]
 extra_css: [style.css]
-hooks: [docs/mathml.py]
+hooks: [docs/hooks.py]
 exclude_docs: |
   *.py
   __pycache__
 markdown_extensions:
   - md_in_html
+  - toc: {permalink: true}
+  - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
-  - pymdownx.arithmatex:
-      generic: true
+  - pymdownx.arithmatex: {generic: true}
 nav:
   - Start:
       - Overview: index.md
       - model.md
       - tutorial.md
-  - Recipes: [hardware.md, inputs.md, recipes.md, sweeps.md, julia.md]
-  - Theory: [exact.md, method.md, devices.md, errors.md, claims.md]
+  - Recipes:
+      - hardware.md
+      - observables.md
+      - inputs.md
+      - recipes.md
+      - examples.md
+      - sweeps.md
+      - warnings.md
+      - julia.md
+  - Theory: [exact.md, late-time.md, method.md, devices.md, errors.md, claims.md, bibliography.md]
   - API:
       - api/index.md
       - api/formulas.md
@@ -27,6 +39,7 @@ nav:
       - api/circuits.md
       - api/devices.md
       - api/counting.md
+      - api/observables.md
       - api/sweeps.md
       - api/integrability.md
       - api/plotting.md
@@ -34,6 +47,7 @@ nav:
   - Reference: [conventions.md, equations.md, files.md, constants.md, performance.md, architecture.md]
 plugins:
   - search
+  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -46,6 +60,8 @@ plugins:
             show_if_no_docstring: false
             show_root_full_path: false
             show_bases: false
+            show_symbol_type_heading: true
+            show_symbol_type_toc: true
+            show_overloads: false
             docstring_section_style: list
-            merge_init_into_class: true
             docstring_options: {returns_multiple_items: false, returns_named_value: false}

@@ -1,27 +1,70 @@
-"""A MkDocs hook that renders equations as MathML, which browsers show with no script or network."""
+"""MkDocs hooks: equations as pictures that need no font or script, and links to the reference."""
 
 from __future__ import annotations
 
 import html
 import re
+from typing import Any
 
-from latex2mathml.converter import convert
+from ziamath.config import config
+from ziamath.zmath import Latex
+
+import floquet_py
 
 # As the arithmatex extension marks them.
 _EQUATION = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
-# Browsers space a bar like a relation, and leave no room around a function's name.
-_BAR = re.compile(r"<mo[^>]*>(&#x0007C;)</mo>")
-_FUNCTION = re.compile(r"<mi>((?:arc)?(?:sin|cos|tan)h?|exp|ln|log)</mi>")
+# A fenced block or a link, which stay as they are, or else a name in backticks.
+_NAME = re.compile(
+    r"^```.*?^```|\[[^\]\n]*\]|`((?:plotting\.|integrability\.)?([\w.]+)(?:\([^`\n]*\))?)`",
+    re.DOTALL | re.MULTILINE,
+)
+_POINTS_AN_EM = 20 / 1.1
+
+config.precision = 2
+# Shared glyphs would have one id on a page several times.
+config.svg2 = False
+
+_TARGETS = {
+    name: f"{module.__name__}.{name}"
+    for module in (floquet_py.integrability, floquet_py.plotting, floquet_py)
+    for name in module.__all__
+    if not name.startswith("_")
+}
+_TARGETS |= {
+    f"{owner.__name__}.{name}": f"floquet_py.{owner.__name__}.{name}"
+    for owner in (floquet_py.Circuit, floquet_py.Chain)
+    for name in vars(owner)
+    if name.startswith(("from_", "to_", "replace"))
+}
+# These are also the names of results' fields.
+for _word in ("magnetization", "total_current", "remainder"):
+    del _TARGETS[_word]
 
 
-def _rendered(match: re.Match[str]) -> str:
+def _linked(match: re.Match[str]) -> str:
+    text, name = match.groups()
+    return f"[`{text}`][{_TARGETS[name]}]" if name in _TARGETS else match[0]
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    return _NAME.sub(_linked, markdown)
+
+
+def _picture(latex: str, inline: bool) -> str:
+    picture = Latex(latex, size=20, inline=inline, color="currentColor")
+    box = picture.svgxml().attrib["viewBox"].split()
+    _, top, width, height = (float(number) / _POINTS_AN_EM for number in box)
+    style = f"width:{width:.2f}em;height:{height:.2f}em;vertical-align:{-top - height:.2f}em"
+    opening = f'<svg role="img" aria-label="{html.escape(latex)}" style="{style}"'
+    return str(picture.svg().replace("<svg", opening, 1))
+
+
+def _drawn(match: re.Match[str]) -> str:
+    """Equations that share a line are drawn apart, so that a narrow page can wrap them."""
     tag, source = match.groups()
-    source = html.unescape(source).replace(r"\lim_", r"\lim\limits_")
-    mathml = convert(source, display="block" if tag == "div" else "inline")
-    mathml = _BAR.sub(r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
-    mathml = _FUNCTION.sub(r'<mo lspace="0.1em" rspace="0.15em">\1</mo>', mathml)
-    return f'<{tag} class="equation">{mathml}</{tag}>'
+    pictures = (_picture(part, tag == "span") for part in html.unescape(source).split(r"\qquad"))
+    return f'<{tag} class="equation">{" ".join(pictures)}</{tag}>'
 
 
-def on_page_content(content: str, **_: object) -> str:
-    return _EQUATION.sub(_rendered, content)
+def on_page_content(content: str, **_: Any) -> str:
+    return _EQUATION.sub(_drawn, content)

@@ -108,12 +108,25 @@ def test_example_notebook(tmp_path):
 @pytest.mark.slow
 def test_the_manual_builds_and_covers_the_interface(tmp_path):
     run("-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path, folder=ROOT)
-    reference = "".join(page.read_text() for page in (tmp_path / "api").rglob("index.html"))
+    reference = "".join(page.read_text() for page in (tmp_path / "api").glob("*.html"))
     for module in MODULES:
         names = [name for name in module.__all__ if not name.startswith("_")]
         assert [name for name in names if f'id="{module.__name__}.{name}"' not in reference] == []
     assert "<blockquote>" not in reference  # which is how an example without its heading shows
-    model = (tmp_path / "model" / "index.html").read_text()
-    assert "<mfrac>" in model and "\\frac" not in model
+    assert [raw for raw in ("lambda<", "unseen", "coarse_measured") if raw in reference] == []
+    model = (tmp_path / "model.html").read_text()
+    assert '<svg role="img"' in model and "arithmatex" not in model
+    assert 'href="api/formulas.html#floquet_py.drude_bound"' in model
+    # From disk, nothing may be fetched, and no link may lead to a folder.
+    assert not re.search(r'<(script|link)[^>]*(src|href)="http|href="[\w/]+/"', model)
     equations = (ROOT / "docs" / "equations.md").read_text()
     assert [name for name in floquet_py.integrability.__all__ if f"`{name}`" not in equations] == []
+
+
+@pytest.mark.slow
+def test_the_examples_of_observables(tmp_path):
+    ideal, noisy = run(ROOT / "examples" / "charge_decay.py", folder=tmp_path).splitlines()
+    assert "[1. 1.]" in ideal and "[0.3" in noisy
+    bands = run(ROOT / "examples" / "bound_states.py", folder=tmp_path)
+    # Half of the Fourier transform's spacing.
+    assert [float(miss) < 0.025 for miss in re.findall(r"within ([\d.]+)", bands)] == [True] * 2
