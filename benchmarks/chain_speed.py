@@ -1,4 +1,4 @@
-"""`tebd_chain` beside qsim, TeNPy and Qiskit Aer, on one thread, and its growth with the size."""
+"""`tebd_chain` beside qsim and TeNPy, on one thread, and its growth with the size."""
 
 from __future__ import annotations
 
@@ -61,23 +61,6 @@ def against_tenpy(tools: list[str]) -> None:
         print(f"  {tool}: {seconds:.3g} s, {peer / seconds:.0f}×, {miss:.2g} off")
 
 
-def against_aer(tools: list[str]) -> None:
-    """The last profile of a polarized wall to 0.01. Aer's time is scaled from a few trajectories
-    to as many as bring its worst site's standard error to that; its truncation is not counted.
-    There is no relaxation, which slows Aer down far more than it does us."""
-    chain, bits = Chain(noisy(46).gates, dephasing=0.01), "0" * 23 + "1" * 23
-    seconds, samples = timed(partial(samplers.aer_profiles, chain, bits, 23, 32, 16))
-    needed = (samples.std(axis=0, ddof=1).max() / 0.01) ** 2
-    peer = seconds / len(samples) * needed
-    run = partial(tebd_chain, chain, start=bits, steps=23, threads=1)
-    fine = run(chi=512, backend=tools[-1], estimate_error=False).profile[-1]
-    print(f"Aer, χ = 32: {peer:.3g} s for {needed:.0f} trajectories")
-    for tool in tools:
-        seconds, ours = timed(partial(run, tolerance=0.01, backend=tool))
-        miss = np.abs(ours.profile[-1] - fine).max()
-        print(f"  {tool}: {seconds:.3g} s, {peer / seconds:.0f}×, χ = {ours.chi}, {miss:.2g} off")
-
-
 def growth(tools: list[str]) -> None:
     for sites, steps in ((46, 23), (460, 23), (46, 230)):
         chain, start = noisy(sites), 0.5 * (-1.0) ** np.arange(sites)
@@ -90,7 +73,7 @@ def growth(tools: list[str]) -> None:
 
 
 STUDIES: dict[str, Callable[[list[str]], None]] = {
-    study.__name__: study for study in (against_qsim, against_tenpy, against_aer, growth)
+    study.__name__: study for study in (against_qsim, against_tenpy, growth)
 }
 
 

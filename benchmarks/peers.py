@@ -154,32 +154,6 @@ def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> li
     return profiles
 
 
-def pauli_currents(j: float, jz: float, max_terms: int, steps: int = 12) -> Iterator[float]:
-    """I(t) from `pauli-prop`, as the growth of the variance of one evolving σᶻ's correlation.
-
-    Reflection makes both sublattices give the same variance, so one operator is enough.
-    """
-    from pauli_prop import circuit_to_rotation_gates, propagate_through_rotation_gates
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import SparsePauliOp
-
-    sites, source, variance = 4 * steps + 2, 2 * steps, 0.0
-    operator = SparsePauliOp.from_sparse_list([("Z", [source], 1.0)], sites)
-    for step in range(steps):
-        circuit = QuantumCircuit(sites)
-        for reach in (2 * step, 2 * step + 1):
-            for n in range(source - reach, source + reach + 1, 2):
-                circuit.rxx(2 * j, n, n + 1)
-                circuit.ryy(2 * j, n, n + 1)
-                circuit.rzz(2 * jz, n, n + 1)
-        gates = circuit_to_rotation_gates(circuit)
-        operator = propagate_through_rotation_gates(operator, gates, max_terms, 1e-12, "s")[0]
-        single = ~operator.paulis.x.any(axis=1) & (operator.paulis.z.sum(axis=1) == 1)
-        distances = operator.paulis.z[single].argmax(axis=1) - source
-        before, variance = variance, float(operator.coeffs[single].real @ distances**2)
-        yield variance - before
-
-
 def tenpy_counting(gate: Array, steps: int, chi: int, mu: float, field: complex) -> complex:
     """log ⟨exp sN⟩ of a wall, from only the gates inside both light cones of the cut."""
     gain = np.exp(field / 2 * (np.array([[1], [0], [1], [0]]) - [1, 0, 1, 0]))

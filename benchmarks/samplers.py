@@ -70,31 +70,6 @@ def aer_density_profile(chain: Chain, bits: str, steps: int) -> NDArray[np.float
     )
 
 
-def aer_profiles(chain: Chain, bits: str, steps: int, chi: int, shots: int) -> NDArray[np.float64]:
-    """The last profile of each trajectory of the MPS method, under dephasing."""
-    from qiskit import QuantumCircuit
-    from qiskit.quantum_info import Pauli
-    from qiskit_aer import AerSimulator, noise
-
-    circuit = QuantumCircuit(chain.sites)
-    circuit.x([site for site, bit in enumerate(bits) if bit == "1"])
-    for layer in range(2 * steps):
-        for n in range((chain.offset + layer) % 2, chain.sites - 1, 2):
-            circuit.unitary(chain.gates[n].gate, [n + 1, n])
-        for n, p in enumerate(chain.dephasing):
-            circuit.append(noise.pauli_error([("Z", p), ("I", 1 - p)]), [n])
-    for n in range(chain.sites):
-        circuit.save_expectation_value(Pauli("Z"), [n], label=f"z{n}", pershot=True)
-    simulator = AerSimulator(
-        method="matrix_product_state",
-        matrix_product_state_max_bond_dimension=chi,
-        max_parallel_threads=1,
-        max_memory_mb=-1,  # its estimate ignores the bond dimension
-    )
-    data = simulator.run(circuit, shots=shots, seed_simulator=0).result().data()
-    return np.transpose([data[f"z{n}"] for n in range(chain.sites)])
-
-
 def aer_shots(chain: Chain, bits: str, steps: int, shots: int, chi: int) -> list[str]:
     """Bitstrings from site 1, by the MPS method, under gate errors, relaxation and readout."""
     from qiskit import QuantumCircuit
