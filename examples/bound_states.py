@@ -30,7 +30,7 @@ def bound_levels(photons: int, momentum: int) -> NDArray[np.float64]:
         GATE, SITES, ones=photons, momentum=momentum, vectors=True
     )
     adjacent = ["1" * photons in 2 * string for string in strings]
-    return levels[np.linalg.norm(vectors[adjacent], axis=0).argsort()[-2:]]
+    return np.asarray(levels[np.linalg.norm(vectors[adjacent], axis=0).argsort()[-2:]])
 
 
 ring, cells = Chain(GATE, sites=SITES, ring=True), np.arange(SITES // 2)

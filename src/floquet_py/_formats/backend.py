@@ -1,4 +1,4 @@
-"""A Qiskit back end's calibration: a good line of its qubits, and the noise on it."""
+"""A Qiskit processor's calibration: a good line of its qubits, and the noise on it."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ class _Calibration:
         self.target = target = getattr(backend, "target", backend)
         if "qiskit" not in libraries_of(target) or not hasattr(target, "build_coupling_map"):
             raise ValueError(f"backend must be a Qiskit BackendV2 or Target, not {brief(backend)}")
-        require_qiskit("Reading a back end")
+        require_qiskit("Reading a processor")
         # IBM's have both readout errors here, and only their mean in the target.
         self._properties = (
             backend.properties() if callable(getattr(backend, "properties", None)) else None
@@ -126,7 +126,7 @@ class _Calibration:
             line = cheapest_line(own, working, sites, ring)
         if line is None or len(line) < sites:
             raise ValueError(
-                f"this back end has no {'ring' if ring else 'line'} of {sites} working qubits; "
+                f"this processor has no {'ring' if ring else 'line'} of {sites} working qubits; "
                 "ask for another number of sites"
             )
         return line
@@ -138,7 +138,7 @@ class _Calibration:
             raise ValueError("qubits lists a qubit twice")
         for a, b in _bonds(line, ring) if self.pairs is not None else ():
             if (min(a, b), max(a, b)) not in self.pairs:
-                raise ValueError(f"qubits {a} and {b} have no coupler on this back end")
+                raise ValueError(f"qubits {a} and {b} have no coupler on this processor")
         return line
 
 
@@ -159,13 +159,13 @@ def calibrated_line(
     compiled = device.compiled(list(gates), bonds := _bonds(line, ring))
     for (a, b), gate in zip(bonds, compiled, strict=True):
         if gate.worst >= _BROKEN or not (device.can_be_read(a) and device.can_be_read(b)):
-            raise ValueError(f"qubits {a} and {b}, or their coupler, are broken on this back end")
+            raise ValueError(f"qubits {a} and {b}, or their coupler, are broken on this processor")
     unknown = {name for gate in compiled for name in gate.unknown} - {"rz"}
     if any(device.is_unknown("measure", (qubit,)) for qubit in line):
         unknown.add("measure")
     if unknown:
         warn(
-            f"the back end gives no error for {' and '.join(sorted(unknown))}, which is taken as 0"
+            f"the processor gives no error for {' and '.join(sorted(unknown))}, which is taken as 0"
         )
     errors, readout = [gate.error for gate in compiled], list(map(device.readout, line))
     return line, {"gate_error": np.array(errors), "readout": np.array(readout)}

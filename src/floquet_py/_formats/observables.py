@@ -53,7 +53,7 @@ def _qiskit_sites(count: int, sites: int, qubits: Sequence[Any] | None) -> Mappi
     if count != sites:
         raise ValueError(
             f"it has {count} qubits, and the chain has {sites} sites. One that is laid out on a "
-            "back end needs a chain with its qubits, as from Chain.from_backend"
+            "processor needs a chain with its qubits, as from Chain.from_backend"
         )
     return {site: site for site in range(sites)}
 

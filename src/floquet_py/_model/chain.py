@@ -116,7 +116,7 @@ class Chain(ReadOnlyArrays):
         gate_error: One for each bond.
         fields: `(sites,)`.
         ring: As given.
-        qubits: Each site's name in the circuit, table or back end that it came from, or `None`.
+        qubits: Each site's name in the circuit, table or processor that it came from, or `None`.
 
     Examples:
         >>> Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=20, dephasing=0.01)
@@ -247,13 +247,13 @@ class Chain(ReadOnlyArrays):
         sites: int | None = None,
         qubits: Sequence[int] | None = None,
     ) -> Chain:
-        """A line of a Qiskit back end's qubits, with the noise that its calibration gives.
+        """A line of a Qiskit processor's qubits, with the noise that its calibration gives.
 
         Each gate is compiled for its bond, and the errors of its native gates add up to its
         `gate_error`. Those include T1 and T2 during the gate, so the sites get no rates.
 
         Args:
-            backend: A `BackendV2` or a `Target`. Only IBM's back ends tell the two readout errors
+            backend: A `BackendV2` or a `Target`. Only IBM's processors tell the two readout errors
                 apart.
             gate: One gate, or one for each bond, as for `Chain`. Or an ideal `Chain`, whose gates,
                 fields, offset and ring are kept.
@@ -272,7 +272,7 @@ class Chain(ReadOnlyArrays):
             raise ValueError(f"the chain has {ideal.sites} sites, not {length}")
         if ideal._noise.names or ideal.readout.any():
             raise ValueError(
-                "the chain has noise, and the back end gives its own; pass an ideal chain, and "
+                "the chain has noise, and the processor gives its own; pass an ideal chain, and "
                 "add any rates afterwards with replace"
             )
         line, noise = calibrated_line(backend, ideal._matrices, qubits, ideal.ring)

@@ -38,7 +38,7 @@ def expectation(
         chain: The device.
         observables: One, a list, or a dict by name. Each is text such as `"X3 X4 - 0.5 Z1"`, with
             sites from 1, or a Pauli string or sum of Qiskit or Cirq, whose first qubit is site 1.
-            An operator that is laid out on a whole back end is read through `chain.qubits`.
+            An operator that is laid out on a whole processor is read through `chain.qubits`.
         start: Text of `0`, `1`, `+`, `-`, `r` and `l`, for ±z, ±x and ±y, from site 1. Or each
             site's ⟨σᶻ⟩, or Bloch vectors of shape `(sites, 3)`.
         steps: The number of steps, each of both layers.
