@@ -40,7 +40,7 @@ def against_qsim(tools: list[str]) -> None:
 
 def one_field(backend: str, chi: int, field: complex) -> complex:
     spec: Any = COUNTING.specs(COUNTING.checked(GATE, steps=23, mu=MU, chi=chi))[0]
-    with closing(start_team(backend, 1, 0, spec)) as team:
+    with closing(start_team(backend, 1, 0, type(spec))) as team:
         (reports,) = team.advance([team.start(replace(spec, field=field), None)], 23)
     return complex(sum(np.log(report["factor"]) for report in reports))
 

@@ -32,7 +32,7 @@ def lacking(support: Support, needs: Needs) -> list[str]:
     return missing
 
 
-def backend_for(spec: EngineSpec, requested: str) -> str:
+def backend_for(spec: type[EngineSpec], requested: str) -> str:
     """The back end that runs this engine, which stays `auto` only if there is a choice."""
     backends = spec.support.backends
     if requested in backends or (requested == "auto" and {"numpy", "julia"} <= set(backends)):
@@ -40,7 +40,7 @@ def backend_for(spec: EngineSpec, requested: str) -> str:
     return "julia" if requested == "itensors" and "julia" in backends else backends[0]
 
 
-def start_team(backend: str, threads: int, seconds_saved: float, spec: EngineSpec) -> Team:
+def start_team(backend: str, threads: int, seconds_saved: float, spec: type[EngineSpec]) -> Team:
     """`seconds_saved` is what Julia would gain, by which `auto` decides."""
     backend = backend_for(spec, backend)
     if julia := julia_for(backend, seconds_saved, threads):

@@ -37,7 +37,7 @@ def run_kind_of(attributes: Mapping[str, Any]) -> str:
 
 def serving_backend(kind: RunKind[S, R], settings: S, requested: str) -> str:
     """It follows the settings, which a checkpoint may have changed."""
-    return requested if requested == "auto" else backend_for(kind.specs(settings)[0], requested)
+    return requested if requested == "auto" else backend_for(kind.engine(settings), requested)
 
 
 def course_of(kind: RunKind[S, R], settings: S, earlier: R | None) -> Course[S, R]:

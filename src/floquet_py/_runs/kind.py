@@ -102,6 +102,10 @@ class RunKind(ABC, Generic[S, R]):
         """The same job by each other method that can serve it."""
         return {}
 
+    def engine(self, settings: S) -> type[EngineSpec]:
+        """The kind of its `specs`, which may be costly to build."""
+        return type(self.specs(settings)[0])
+
     def notice(self, settings: S, seconds: float) -> str | None:
         """What to say before a run of this cost starts."""
         return None

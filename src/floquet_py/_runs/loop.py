@@ -34,7 +34,7 @@ def evolve(
         backend = earlier.backend if stays or earlier.backend == "itensors" else backend
     with ExitStack() as stack:
         saving = seconds["numpy"] - seconds["julia"]
-        team = start_team(backend, threads, saving, kind.specs(settings)[0])
+        team = start_team(backend, threads, saving, kind.engine(settings))
         stack.enter_context(closing(team))
         stack.enter_context(serial_blas())
         if notice := kind.notice(settings, seconds.get(team.backend, seconds["julia"])):

@@ -5,7 +5,7 @@ A bond's states are listed sector by sector, and a doublet has its two component
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -21,11 +21,12 @@ def sector_starts(symmetry: Symmetry, dims: Sequence[int]) -> IntArray:
     return np.cumsum([0, *(symmetry.multiplicity * dims)])
 
 
+@lru_cache(maxsize=8)
 def _couplings(
-    storage: Storage, left: Sequence[int], right: Sequence[int]
-) -> Iterator[tuple[IntArray, tuple[slice, int, slice], float, float]]:
+    storage: Storage, left: tuple[int, ...], right: tuple[int, ...]
+) -> list[tuple[IntArray, tuple[slice, int, slice], float, float]]:
     """For each entry of a coupling: the stored block, its dense place, the entry, and the norm²."""
-    symmetry = storage.symmetry
+    symmetry, found = storage.symmetry, []
     rows, columns = sector_starts(symmetry, left), sector_starts(symmetry, right)
     for piece, positions in zip(symmetry.pieces, storage.pieces, strict=True):
         (height, _, width), coupling = piece.coupling.shape, piece.coupling
@@ -33,15 +34,17 @@ def _couplings(
         for i, pauli, j in np.argwhere(coupling).tolist() if block.size else ():
             down = slice(rows[piece.left] + i, rows[piece.left + 1], height)
             across = slice(columns[piece.right] + j, columns[piece.right + 1], width)
-            yield block, (down, pauli, across), coupling[i, pauli, j], float(height)
+            found.append((block, (down, pauli, across), coupling[i, pauli, j], float(height)))
+    return found
 
 
 @lru_cache(maxsize=4)
 def _sources(storage: Storage) -> tuple[IntArray, FloatArray]:
     """No two pieces share a dense entry, so each is one stored entry times a factor."""
-    size = sector_starts(storage.symmetry, storage.capacity)[-1]
+    capacity = tuple(storage.capacity)
+    size = sector_starts(storage.symmetry, capacity)[-1]
     sources, factors = np.zeros((size, 4, size), np.intp), np.zeros((size, 4, size))
-    for block, place, factor, _ in _couplings(storage, storage.capacity, storage.capacity):
+    for block, place, factor, _ in _couplings(storage, capacity, capacity):
         sources[place], factors[place] = block, factor
     return sources, factors
 
@@ -58,6 +61,6 @@ def store_dense(chain: Sites, site: int, dense: FloatArray) -> None:
     """For a site without padding, once its bonds' `dims` are set and fit."""
     chain.tensors[site] = 0.0
     for block, place, factor, norm in _couplings(
-        chain.storage, chain.bond(site), chain.bond(site + 1)
+        chain.storage, tuple(chain.bond(site)), tuple(chain.bond(site + 1))
     ):
         chain.tensors[site, block] += factor / norm * dense[place]

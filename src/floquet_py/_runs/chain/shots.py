@@ -109,7 +109,7 @@ def simulate_shots(
     saving = share * (best.seconds(job, "numpy", cores) - best.seconds(job, "julia", cores))
     random, (spec,) = np.random.default_rng(job.seed), best.specs(job)
     with (
-        closing(start_team(backend, cores, saving, spec)) as team,
+        closing(start_team(backend, cores, saving, type(spec))) as team,
         serial_blas(),
         progress_bar(progress, count) as show,
     ):

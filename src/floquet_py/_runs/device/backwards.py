@@ -69,8 +69,8 @@ def _probes(chain: Chain, actions: FloatArray, bloch: FloatArray, reweight: floa
         own[:, 0, :, 0] = (chain._noise.site_maps @ sites[..., None])[..., 0]
         for bond in chain._bonds(layer):
             own[bond, 0] = np.eye(4)
-            own[bond + 1, :, :, 0] = (actions[bond] @ np.kron(*sites[bond : bond + 2])).reshape(
-                4, 4
+            own[bond + 1, :, :, 0] = (
+                actions[bond].reshape(4, 4, 4, 4) @ sites[bond + 1] @ sites[bond]
             )
     return np.asarray(probes / np.array([1, reweight, reweight, reweight])[:, None])
 

@@ -29,6 +29,9 @@ class DeviceKind(RunKind[S, R]):
         """Each observable with a row for each step."""
         return settings.method.joined(settings, {n: stacked(reports, n) for n in reports[0]})
 
+    def engine(self, settings: S) -> type[EngineSpec]:
+        return settings.method.engine(settings)
+
     def engine_seconds(self, settings: S, backend: str, threads: int) -> float:
         return settings.method.seconds(settings, backend, threads)
 

@@ -77,6 +77,9 @@ class Method(ABC):
         """What turns its engines' tilted observables into the job's, or `None`."""
         return job.observable.tilting(job, self.spec.support)
 
+    def engine(self, job: Job) -> type[EngineSpec]:
+        return self.spec
+
     @abstractmethod
     def specs(self, job: Job) -> Sequence[EngineSpec]: ...
 

@@ -209,6 +209,10 @@ class SelectedDensity(DensityMatrix):
             for terms in jumps.engines
         ]
 
+    def engine(self, job: Job) -> Any:
+        is_plain = not self.has_counting_fields and self.tilting(job).share_engines
+        return OperatorChainSpec if is_plain else TiltedChainSpec
+
     def specs(self, job: Job) -> list[Any]:
         if (jumps := self.tilting(job)).share_engines:
             return [OperatorChainSpec(**self._options(job, jumps.tilts(jumps.terms)))]
