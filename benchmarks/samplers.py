@@ -89,6 +89,25 @@ def aer_shots(chain: Chain, bits: str, steps: int, shots: int, chi: int) -> list
     return mps_shots(circuit, model, shots, chi)
 
 
+def along_line(native: Any, backend: Any, line: Any) -> tuple[Any, Any]:
+    """A compiled circuit and Aer's noise model, renumbered so that an MPS follows that line."""
+    from qiskit import QuantumCircuit
+    from qiskit_aer.noise import NoiseModel, device
+
+    site = {qubit: n for n, qubit in enumerate(line)}
+    circuit, model = QuantumCircuit(len(line), native.num_clbits), NoiseModel()
+    for step in native.data:
+        qubits = [site[native.find_bit(qubit).index] for qubit in step.qubits]
+        circuit.append(step.operation, qubits, [native.find_bit(bit).index for bit in step.clbits])
+    for name, qubits, error in device.basic_device_gate_errors(target=backend.target):
+        if set(qubits) <= site.keys():
+            model.add_quantum_error(error, name, [site[qubit] for qubit in qubits])
+    for (qubit,), error in device.basic_device_readout_errors(target=backend.target):
+        if qubit in site:
+            model.add_readout_error(error, [site[qubit]])
+    return circuit, model
+
+
 def mps_shots(circuit: Any, model: Any, shots: int, chi: int) -> list[str]:
     from qiskit_aer import AerSimulator
 

@@ -70,7 +70,6 @@ def growth(tools: list[str]) -> None:
 def back_ends(tools: list[str]) -> None:
     """The compiled circuit under Aer's own model of 60 qubits, for 3 steps."""
     from qiskit import QuantumCircuit, transpile
-    from qiskit_aer.noise import NoiseModel
     from qiskit_ibm_runtime import fake_provider
 
     for name in ("FakeFez", "FakeTorino"):
@@ -82,7 +81,7 @@ def back_ends(tools: list[str]) -> None:
         circuit.compose(chain.to_qiskit(3), inplace=True)
         circuit.measure_all()
         native = transpile(circuit, backend, initial_layout=chain.qubits, optimization_level=1)
-        shots = samplers.mps_shots(native, NoiseModel.from_backend(backend), 1500, 16)
+        shots = samplers.mps_shots(*samplers.along_line(native, backend, chain.qubits), 1000, 16)
         data = counting_from_bitstrings(wall(60), shots, order="cirq")
         run = tebd_counting(
             chain, mu=np.inf, steps=3, chi=48, distribution=False, backend=tools[-1]
