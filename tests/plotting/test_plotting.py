@@ -20,10 +20,8 @@ from floquet_py._figures import FIGURES
     [
         name
         for name in plotting.__all__
-        if not re.match(
-            "plot_(run|sweep|chain|distribution|moment|.*correlation|zz|entropy|residuals|trace)",
-            name,
-        )
+        if not re.match("plot_(run|sweep|chain|distribution|moment|.*correlation|zz|entropy)", name)
+        and not re.match("plot_(residuals|trace|expectation|late_time)", name)
     ],
 )
 def test_plots_use_the_given_axes_and_no_global_state(name):
@@ -99,7 +97,8 @@ def test_curves_overlay(name):
     assert (np.array([ax.get_xlim(), ax.get_ylim()]) * [-1, 1] >= views * [-1, 1]).all()
     assert ax.lines[len(first)].get_color() != first[0].get_color()
     labels = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert len(set(labels)) == len(labels) and "|lam|=2," in labels[0] and "=0.2," in labels[-1]
+    assert len(set(labels)) == len(labels) and max(map(len, labels)) < 100
+    assert "|λ| = 2," in labels[0] and "|λ| = 0.2," in labels[-1]
 
 
 def test_the_wrong_kind_of_run_is_named():

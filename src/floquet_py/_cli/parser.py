@@ -162,7 +162,7 @@ def build_parser() -> ArgumentParser:
         nargs="*",
         metavar="FIGURE",
         help="1 to 5, S-1, S-2, fractal, light-cone, collapse, junction, fsim-map, coverage, "
-        "exact, envelope, counting, correlation; by default all",
+        "exact, envelope, staggered, counting, correlation; by default all",
     )
     reproduce.add_argument("--out", type=_path, default=Path("figures"), metavar="DIR")
     reproduce.add_argument("--preset", default="default", help="quick, default or paper")

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import same_color
 
@@ -49,6 +50,8 @@ def facts_of(run: Any) -> dict[str, str]:
     facts = {"kind": run._kind}
     for name in _TELLING:
         value = getattr(run, name, None)
+        if isinstance(value, np.ndarray):  # a quench's `magnetization` is its profile
+            continue
         if name == "circuit" and value:
             facts[name] = name_of(value)
         elif value is not None and (name != "chi" or value):
