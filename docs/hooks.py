@@ -6,6 +6,7 @@ import html
 import re
 from typing import Any
 
+import griffe
 from ziamath.config import config
 from ziamath.zmath import Latex
 
@@ -19,6 +20,9 @@ _NAME = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _POINTS_AN_EM = 20 / 1.1
+
+# The reference would otherwise list a result's arrays as methods.
+griffe.stdlib_decorators["floquet_py._base.frozen.derived"] = {"property"}
 
 config.precision = 2
 # Shared glyphs would have one id on a page several times.
