@@ -47,14 +47,14 @@ def main() -> None:
     parser.add_argument(
         "--sizes", nargs="+", default=["40x64", "100x64", "25x256"], metavar="STEPSxCHI"
     )
-    parser.add_argument("--tools", nargs="+", default=["quimb", "itensors", "numpy", "julia"])
+    parser.add_argument("--tools", nargs="+", default=["itensors", "numpy", "julia"])
     options = parser.parse_args()
     tools = warm_up(["tenpy", *options.tools])
     for index, size in enumerate(options.sizes):
         steps, chi = map(int, size.split("x"))
         rows = {}
         for tool in tools:
-            if tool in ("numpy", "julia"):
+            if tool not in PEERS:
                 biases = (0.0, PEER_MU) if chi <= 64 else (0.0,)
                 settings = [(mu, threads, 3) for mu in biases for threads in (1, 2)]
             else:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import timeit
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -90,9 +91,13 @@ def aer_shots(chain: Chain, bits: str, steps: int, shots: int, chi: int) -> list
 
 
 def along_line(native: Any, backend: Any, line: Any) -> tuple[Any, Any]:
-    """A compiled circuit and Aer's noise model, renumbered so that an MPS follows that line."""
+    """A compiled circuit and Aer's noise model, renumbered so that an MPS follows that line.
+
+    Each gate's error is twirled into Pauli errors, since with Kraus maps a shot takes seconds.
+    """
     from qiskit import QuantumCircuit
-    from qiskit_aer.noise import NoiseModel, device
+    from qiskit.quantum_info import Chi
+    from qiskit_aer.noise import NoiseModel, device, pauli_error
 
     site = {qubit: n for n, qubit in enumerate(line)}
     circuit, model = QuantumCircuit(len(line), native.num_clbits), NoiseModel()
@@ -101,7 +106,10 @@ def along_line(native: Any, backend: Any, line: Any) -> tuple[Any, Any]:
         circuit.append(step.operation, qubits, [native.find_bit(bit).index for bit in step.clbits])
     for name, qubits, error in device.basic_device_gate_errors(target=backend.target):
         if set(qubits) <= site.keys():
-            model.add_quantum_error(error, name, [site[qubit] for qubit in qubits])
+            chances = Chi(error.to_quantumchannel()).data.diagonal().real.clip(0)
+            words = map("".join, product("IXYZ", repeat=len(qubits)))
+            twirled = pauli_error(list(zip(words, chances / chances.sum(), strict=True)))
+            model.add_quantum_error(twirled, name, [site[qubit] for qubit in qubits])
     for (qubit,), error in device.basic_device_readout_errors(target=backend.target):
         if qubit in site:
             model.add_readout_error(error, [site[qubit]])
