@@ -16,7 +16,7 @@ from .._theory.closed_forms import envelope_bound
 from .._theory.diffusion import diffusion_constant
 from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
-from ..plotting._names import fsim_name
+from ..plotting._names import name_of
 from ..plotting._series import sizes_of
 from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, caption, new_figure
 from .paper import Drawn, mirrored, peaks_and_converged, sweep_sizes, whole_fractal
@@ -153,15 +153,15 @@ def light_cone(cone: QuenchResult) -> Drawn:
     return figure, {}
 
 
-def fsim_title(circuit: Circuit) -> str:
-    return f"{circuit.regime}: {fsim_name(circuit)}"
+def regime_title(circuit: Circuit) -> str:
+    return f"{circuit.regime}: {name_of(circuit)}"
 
 
 def collapse(**regimes: QuenchResult) -> Drawn:
     figure, axes = new_figure(len(regimes))
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_collapse(run, ax)
-        ax.set_title(fsim_title(run.circuit))
+        ax.set_title(regime_title(run.circuit))
     caption(
         figure,
         "Profiles at four times fall on one curve with each regime's exponent. They are "

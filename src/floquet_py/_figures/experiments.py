@@ -12,7 +12,7 @@ from .._runs.counting.result import CountingResult
 from .._uncertainty.counts import MOMENTS
 from ..plotting._series import sizes_of
 from ..plotting._style import GREY, caption, new_figure
-from .beyond import fsim_title
+from .beyond import regime_title
 from .google import GOOGLE, GOOGLE_CYCLES, GOOGLE_KURTOSIS
 from .paper import Drawn
 
@@ -38,6 +38,9 @@ def counting(equilibrium: CountingResult, biased: CountingResult, noisy: Countin
             plotting.plot_moment(run, ax, name=name, label=label)
         if name in _KPZ:
             ax.set_ylim(-0.25, 0.45)
+        else:  # the measured cycles
+            last = noisy.steps
+            ax.set(xlim=(0, last + 1), ylim=(0, 1.4 * getattr(noisy, name)[last]))
         ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=2, fontsize="small")
     caption(
         figure,
@@ -54,7 +57,8 @@ def correlation(**regimes: CorrelationResult) -> Drawn:
     figure, axes = new_figure(len(regimes))
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_correlation(run, ax)
-        ax.set_title(fsim_title(run.circuit))
+        ax.set_title(regime_title(run.circuit))
+        ax.set_ylim(top=1.3 * ax.get_ylim()[1])
     caption(
         figure,
         "The spin correlation in the three regimes, scaled by each one's exponent and "

@@ -25,7 +25,7 @@ def _limits(run: CorrelationResult, x: FloatArray, power: float) -> dict[str, Fl
         return {"hydrodynamics": -np.gradient(ballistic_profile(x, run.circuit), x) / 2}
     if run.regime == "diffusive" and integrable:
         exact = 2 * diffusion_constant(run.circuit)
-        return {"Gaussian, exact $\\mathcal{D}$": shapes_of_variance(x, exact)["Gaussian"]}
+        return {"Gaussian, the formula's $\\mathcal{D}$": shapes_of_variance(x, exact)["Gaussian"]}
     if run.regime in ("ballistic", "frozen"):
         return {}
     shapes = shapes_of_variance(x, variance).items()

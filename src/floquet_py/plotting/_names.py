@@ -35,7 +35,7 @@ def symbol_of(name: str) -> str:
     return _SYMBOLS.get(name) or literal(name.replace("_", " "))
 
 
-def fsim_name(circuit: Circuit) -> str:
+def _fsim_name(circuit: Circuit) -> str:
     return f"fSim({2 * circuit.j / math.pi:.3g}π, {4 * circuit.jz / math.pi:.3g}π)"
 
 
@@ -43,6 +43,6 @@ def name_of(subject: Circuit | Chain) -> str:
     if isinstance(subject, Chain):
         return literal(str(subject).removeprefix("Chain(").removesuffix(")").replace("_", " "))
     if subject.regime != "ballistic" or not subject.commensurability:
-        return fsim_name(subject)
+        return _fsim_name(subject)
     top, m = subject.commensurability
     return f"η = {top if top != 1 else ''}π/{m}, |λ| = {subject.abs_lam:.4g}"
