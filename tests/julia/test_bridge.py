@@ -138,7 +138,9 @@ def test_doctor(julia, capsys):
         report[name]["works"] for name in ("transport pipe", "backend numpy", "backend julia")
     )
     assert report["backend itensors"]["works"] == julia.has_itensors
-    assert all(entry["works"] or "setup-julia" in entry["detail"] for entry in report.values())
+    # Some Julias cannot be embedded, as conda-forge's 1.10 beside an older OpenSSL.
+    reasons = [entry["detail"] for entry in report.values() if not entry["works"]]
+    assert all("setup-julia" in reason or "trial process" in reason for reason in reasons)
 
 
 def test_doctor_where_psutil_has_no_memory_maps(julia):

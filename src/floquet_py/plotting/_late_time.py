@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .._runs.chain.result import ChainResult
 
 _SUBLATTICES = ("odd sites", "even sites")
+_ENDS = "the ends' light cone"
 
 
 def _ideal_circuit(run: ChainResult) -> Circuit:
@@ -52,7 +53,7 @@ def _draw_in_time(run: ChainResult, ax: Axes, colour: str, circuit: Circuit, cel
         band(ax, np.arange(run.steps + 1), values, errors, **own)
         ax.axhline(limits[n], color="black", linestyle="--", label=None if n else "late-time state")
     if not run.chain.ring and middle / 2 < run.steps:
-        ax.axvline(middle / 2, color=GREY, linestyle=":", label="the ends' light cone")
+        ax.axvline(middle / 2, color=GREY, linestyle=":", label=_ENDS)
     ax.set(xlabel=TIME_LABEL, ylabel=SPIN_LABEL)
 
 
@@ -84,5 +85,10 @@ def plot_late_time(
             own = speeds[n::2], run.profile[-1, n::2], run.profile_error[-1, n::2]
             band(ax, *own, name=run._method.bars, color=shade, label=_SUBLATTICES[n])
             ax.plot(rays, theory[n], "k--", linewidth=1, label=None if n else "hydrodynamics")
+        # An open end stops a staggered half's current, and that travels inward.
+        sides = ((rays[0], 2, left), (rays[-1], -2, right))
+        ends = [(end, way) for end, way, cell in sides if not cell.is_uniform]
+        for n, (end, way) in enumerate(ends):
+            ax.axvspan(end, end + way, color="0.9", zorder=0, label=None if n else _ENDS)
         ax.set(xlabel=f"$x/t$ at $t$ = {run.steps}", ylabel=SPIN_LABEL)
     return ax
