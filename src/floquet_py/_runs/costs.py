@@ -45,9 +45,10 @@ def check_memory(kind: RunKind[S, Any], settings: S, threads: int, backend: str)
 def bond_seconds(chi: int, real: bool, backend: str, threads: int) -> float:
     """The time of one bond update in a layer of many."""
     size = chi / 64
+    real = real and backend != "itensors"
     seconds = (0.6e-4 + 2.0e-4 * size**2 + 0.2e-4 * size**3) * (1 if real else 2.2)
     if backend == "itensors":
-        return 100 * seconds
+        return 3.5 * seconds / (1 + 0.4 * (threads - 1))
     if backend == "julia":
         return 0.5 * seconds / (1 + 0.55 * (threads - 1))
     return seconds / min(1 + 0.35 * (threads - 1), 2.5 * size + 1)

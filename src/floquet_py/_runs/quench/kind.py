@@ -145,7 +145,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
     def engine_seconds(self, settings: QuenchSettings, backend: str, threads: int) -> float:
         per_bond = bond_seconds(_effective_chi(settings), settings.is_real, backend, threads)
         per_bond *= _halves_evolved(settings)
-        return 30 * (backend == "itensors") + self.work_until(settings, settings.steps) * per_bond
+        return 4 * (backend == "itensors") + self.work_until(settings, settings.steps) * per_bond
 
     def memory(self, settings: QuenchSettings, threads: int) -> tuple[int, int]:
         rows = settings.steps // settings.stride + 2
