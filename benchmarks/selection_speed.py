@@ -81,7 +81,7 @@ def back_ends(tools: list[str]) -> None:
         circuit.compose(chain.to_qiskit(3), inplace=True)
         circuit.measure_all()
         native = transpile(circuit, backend, initial_layout=chain.qubits, optimization_level=1)
-        shots = samplers.mps_shots(*samplers.along_line(native, backend, chain.qubits), 1000, 16)
+        shots = samplers.mps_shots(*samplers.along_line(native, backend, chain.qubits), 5000, 16)
         data = counting_from_bitstrings(wall(60), shots, order="cirq")
         run = tebd_counting(
             chain, mu=np.inf, steps=3, chi=48, distribution=False, backend=tools[-1]
