@@ -100,6 +100,7 @@ def test_python_dash_m():
         b"eta = [1.0471975511965976,1.25]\nlam = 5e-1\nsteps = 3\nchi = [8,16]",
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_file_as_people_save_it(cli, tmp_path, content):
     (tmp_path / "scan.toml").write_bytes(content)
     points = cli("sweep scan.toml --json")["points"]

@@ -43,6 +43,7 @@ def test_the_rational_matrices_are_the_limit():
 
 
 @pytest.mark.parametrize("circuit", CIRCUITS)
+@pytest.mark.slow
 def test_local_charges(circuit):
     charges = []
     for order in (1, 2, 3):

@@ -16,6 +16,7 @@ from floquet_py import Chain, Circuit, tebd_chain, tebd_counting, tebd_kubo, teb
 
 
 @pytest.mark.parametrize("sites", [2, 3, 6, 7])
+@pytest.mark.slow
 def test_uneven_noisy_chains(julia, sites):
     assert_chains_match_dense("julia", sites)
 
@@ -36,6 +37,7 @@ def test_junctions_on_itensors(itensors, tmp_path):
     assert_a_junction_resumes_on_a_longer_chain(["itensors"] * 2, tmp_path / "a.h5")
 
 
+@pytest.mark.slow
 def test_bitstrings_without_noise(julia):
     assert_pure_chains_match_a_state_vector("julia")
 
@@ -45,6 +47,7 @@ def test_bitstrings_without_noise(julia):
     [(0.1, "density matrix"), (0.1, "exact density matrix"), (0, "pure MPS"), (0, "state vector")],
 )
 @pytest.mark.parametrize("order", [("numpy", "julia"), ("julia", "numpy")])
+@pytest.mark.slow
 def test_each_engine_resumes_its_twin(julia, tmp_path, order, noise, method):
     options = {"chain": random_chain(7, 1, noise), "start": "0110100", "method": method}
     for steps, backend in zip((2, 5), order, strict=True):

@@ -140,6 +140,7 @@ def test_untruncated_tebd(julia, sites, mu):
 
 @pytest.mark.parametrize(("mu", "tolerance"), [(0, 1e-6), (0.01, 5e-3), (2, 5e-3)])
 @pytest.mark.parametrize("circuit", TRUNCATED, ids=lambda circuit: circuit.regime)
+@pytest.mark.slow
 def test_truncated_tebd(julia, circuit, mu, tolerance):
     ours, theirs = (
         tebd_quench(circuit, steps=24, mu=mu, backend=name) for name in ("numpy", "julia")
@@ -164,6 +165,7 @@ def test_strong_bias_and_threads(julia):
 @pytest.mark.parametrize(
     ("first", "second"), [("numpy", "julia"), ("julia", "numpy"), ("julia", "julia")]
 )
+@pytest.mark.slow
 def test_resuming_across_back_ends(julia, tmp_path, first, second, mu):
     # Untruncated, so that two engines must agree closely and a misread state cannot hide.
     options = {"eta": 1.3, "lam": 0.7, "mu": mu, "chi": 256, "sites": 8}
@@ -227,6 +229,7 @@ def test_a_polarized_wall_on_julia_is_exact(julia, sites, field):
     assert np.abs(run.profile - dense_quench(TRUNCATED[1], **options).profile).max() < 1e-10
 
 
+@pytest.mark.slow
 def test_a_polarized_wall_is_the_same_on_both_back_ends(julia, tmp_path):
     whole = tebd_quench(TRUNCATED[1], steps=40, mu=np.inf, backend="numpy")
     # That is the limit of large χ. A density matrix misses it by over 0.2.

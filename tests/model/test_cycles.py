@@ -63,6 +63,7 @@ def test_qiskits_native_gates(level, native, options):
 @pytest.mark.parametrize("level", range(4))
 @pytest.mark.parametrize("swaps", [(), (0, 3), range(5)])
 @pytest.mark.parametrize("layout", [None, [7, 6, 5, 4, 3, 2], [5, 0, 8, 2, 7, 3]])
+@pytest.mark.slow
 def test_layouts_routing_and_idle_wires(level, swaps, layout):
     source = xxz_cycle(swaps=swaps)
     compiled = transpile(

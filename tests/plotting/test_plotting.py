@@ -24,6 +24,7 @@ from floquet_py._figures import FIGURES
         and not re.match("plot_(residuals|trace|expectation|late_time)", name)
     ],
 )
+@pytest.mark.slow
 def test_plots_use_the_given_axes_and_no_global_state(name):
     settings, ax = dict(matplotlib.rcParams.copy()), Figure().subplots()
     draw = getattr(plotting, name)

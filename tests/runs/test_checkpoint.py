@@ -97,6 +97,7 @@ def test_a_signal_saves_and_a_second_process_is_refused(tmp_path, number):
         ({"backend": "itensors"}, "cannot resume"),
     ],
 )
+@pytest.mark.slow
 def test_other_parameters_are_refused(tmp_path, change, named):
     path = tmp_path / "c.h5"
     tebd_quench(steps=4, checkpoint=path, **OPTIONS)
@@ -119,6 +120,7 @@ def test_other_files_are_left_alone(tmp_path):
             tebd_quench(steps=5000, stride=5000, checkpoint=path, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_a_file_size_limit_loses_nothing(tmp_path):
     path = tmp_path / "c.h5"
     tebd_quench(steps=3, checkpoint=path, **OPTIONS)

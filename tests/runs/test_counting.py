@@ -41,6 +41,7 @@ def last(run, suffix=""):
         (1, 12, [5.506, 11.0, -0.012, -0.034], [5e-4, 0.05, 5e-4, 5e-4]),
     ],
 )
+@pytest.mark.slow
 def test_known_moments_of_googles_gate(mu, steps, expected, digits):
     run = tebd_counting(GOOGLE, steps=steps, mu=mu, distribution=steps < 5)
     assert (np.abs(last(run) - expected) <= last(run, "_error") + digits).all()
@@ -58,6 +59,7 @@ def test_the_fluctuation_theorem_and_the_quench():
     assert (np.abs(run.mean - moved * np.tanh(0.3)) <= run.mean_error + 1e-9).all()
 
 
+@pytest.mark.slow
 def test_swaps_count_as_coins_past_one_period():
     run = tebd_counting(Circuit.from_fsim("pi/2", 0), steps=30, mu=1.0, chi=4)
     assert run.period < len(run.values)

@@ -70,6 +70,7 @@ SHAPES = [(2, False, 1), (3, False, 0), (5, False, 1), (6, False, 0), (4, True, 
 
 @pytest.mark.parametrize("postselect", [False, True])
 @pytest.mark.parametrize(("sites", "ring", "offset"), SHAPES)
+@pytest.mark.slow
 def test_exact_methods_equal_cirq(backend, sites, ring, offset, postselect):
     noisy, quiet = (device(sites, ring, offset, noise) for noise in (0.1, 0))
     bits = "011010"[:sites]
@@ -152,6 +153,7 @@ def test_vanishing_noise_gives_the_noiseless_result():
     assert np.abs(run.profile - exact.profile).max() < run.truncation_error < 1e-4
 
 
+@pytest.mark.slow
 def test_a_reset_site_and_a_long_chain_with_one_flip(backend):
     reset = Chain(random_chain(4, 1).gates, relaxation=[1, 0, 0, 0], excitation=[0, 0, 0, 1])
     exact, run = (

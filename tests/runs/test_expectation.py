@@ -118,6 +118,7 @@ def test_forwards_on_itensors(itensors):
         Circuit.from_gate(cirq.PhasedFSimGate(0.4, 0.3, 0.2, 0.1, 2.0)),
     ],
 )
+@pytest.mark.slow
 def test_the_charges_are_the_dense_ones_and_stay_constant(circuit, order):
     start, options = "0+1r01-l+0", {"order": order}
     run = expectation(
@@ -236,6 +237,7 @@ def test_refusals(observables, options, message):
 
 
 @pytest.mark.parametrize("method", ["state vector", EXACT, FORWARDS, BACKWARDS])
+@pytest.mark.slow
 def test_checkpoints(tmp_path, backend, method):
     options = {"start": "0110" if method == FORWARDS else "0+r1", "steps": 3, "method": method}
     chain, observables = Chain(GATE, sites=4), {"a": "X2 + Z1", "b": "X2 Y3"}

@@ -115,6 +115,7 @@ def test_too_many_flips_are_refused_at_once():
 
 
 @pytest.mark.parametrize(("function", "name"), [(tebd_chain, "chain"), (tebd_counting, "counting")])
+@pytest.mark.slow
 def test_checkpoints(tmp_path, backend, function, name):
     options = {"start": wall(8), "steps": 3, "chi": 8, **TRUNCATED}
     options |= {"distribution": False, "estimate_error": False} if name == "counting" else {}

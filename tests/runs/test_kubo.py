@@ -153,6 +153,7 @@ def test_the_diffusion_constant_of_a_gapped_gate():
 
 
 @pytest.mark.parametrize("circuit", [Circuit("2pi/5", 1.0), Circuit.from_fsim("0.17pi", "0.6pi")])
+@pytest.mark.slow
 def test_a_magnetized_background(circuit):
     run = tebd_kubo(circuit, steps=120, chi=128, magnetization=0.6)
     exact = drude_bound(circuit, magnetization=0.6)
@@ -171,6 +172,7 @@ def test_dephasing():
     assert tebd_kubo(NOISY, steps=60, chi=48, dephasing=1e-4).diffusion_constant.error == np.inf
 
 
+@pytest.mark.slow
 def test_the_conductivity_of_a_persistent_random_walk():
     run = tebd_kubo(
         Circuit.from_fsim(0.9, 0.3), steps=4000, chi=4, dephasing=0.5, estimate_error=False

@@ -46,6 +46,7 @@ def test_going_on_draws_each_trajectory_once(tmp_path, monkeypatch):
     assert len(drawn) == len(set(drawn)) == 500
 
 
+@pytest.mark.slow
 def test_a_better_result_is_not_replaced_in_silence(tmp_path):
     options = {"checkpoint": tmp_path / "c.h5", **OPTIONS}
     first, again = (tebd_chain(SMALL, **options, **more) for more in ({"trajectories": 2000}, {}))

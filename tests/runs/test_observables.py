@@ -53,6 +53,7 @@ def test_zz_on_itensors(itensors):
 
 
 @pytest.mark.parametrize("name", ["zz", "entropy"])
+@pytest.mark.slow
 def test_files_checkpoints_sweeps_the_command_and_the_plot(tmp_path, capsys, name):
     chain = random_chain(8, 1, noise=0)
     options = {"start": "01100101", "chi": 8, "observables": [name], "method": "pure MPS"}

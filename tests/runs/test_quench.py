@@ -80,6 +80,7 @@ def test_tebd_saturates_the_bound(eta):
 
 
 @pytest.mark.parametrize(("circuit", "exponent"), [(ISOTROPIC, 0.68), (DIFFUSIVE, 0.51)])
+@pytest.mark.slow
 def test_exponents(circuit, exponent):
     run = tebd_quench(circuit, steps=120, chi=32, backend="numpy")
     assert run.fit_exponent(60, 120) == pytest.approx(exponent, abs=0.03)
@@ -100,6 +101,7 @@ def test_strong_bias_stays_ballistic(mu):
 
 
 @pytest.mark.parametrize("mu", [0, 1e-7, 0.01, 2, -np.inf])
+@pytest.mark.slow
 def test_truncation_conserves_magnetization(mu):
     run = tebd_quench("2pi/5", 1.0, steps=40, chi=16, mu=mu)
     assert run.discarded_weight.max() > 1e-4

@@ -187,6 +187,7 @@ LAYOUTS = {
 @pytest.mark.parametrize(
     ("draws", "repeats", "layout"), [(2000, 1, "in blocks"), *((100, 20, name) for name in LAYOUTS)]
 )
+@pytest.mark.slow
 def test_errors_match_the_scatter(draws, repeats, layout, mu):
     random = np.random.default_rng(1)
     data = (LAYOUTS[layout](*experiment(random, draws, repeats, mu)) for _ in range(200))

@@ -72,6 +72,7 @@ def test_a_notebook_cell_that_is_edited_and_run_again(tmp_path, source):
     assert run(1).equals(first)
 
 
+@pytest.mark.slow
 def test_logs_comments_and_a_new_process_change_nothing(tmp_path):
     source = """
 import sys, floquet_py

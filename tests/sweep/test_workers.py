@@ -10,6 +10,7 @@ from processes import output_of
 from floquet_py import sweep
 
 
+@pytest.mark.slow
 def test_a_worker_that_holds_as_much_as_julia_is_not_restarted():
     def holding(x):
         vars(np).setdefault("held", np.ones(50_000_000))

@@ -128,6 +128,7 @@ def test_an_exact_ring_comes_close(eta, within):
     [(BALLISTIC[1], (1.0, -1.0), 1.0), (BALLISTIC[0], 0.3, (-0.9, 0.5)), (GAPPED, (1, -0.3), 0.9)],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_junction_keeps_its_spin_and_ends_in_its_halves(circuit, left, right):
     speeds = np.linspace(-2.05, 2.05, 42)
     rays = hydrodynamic_profile(circuit, speeds, left=left, right=right)

@@ -45,6 +45,7 @@ def test_opposite_halves_have_one_profile_at_every_bias(circuit, spin):
 
 
 @pytest.mark.parametrize("circuit", [*BALLISTIC, ISOTROPIC, GAPPED])
+@pytest.mark.slow
 def test_close_halves_give_the_drude_weight(circuit):
     edges = np.linspace(0, 2, 41)
     found = rays(circuit, (edges[1:] + edges[:-1]) / 2, 0.7 + 1e-4, 0.7 - 1e-4)
@@ -71,6 +72,7 @@ def test_a_swap_and_a_frozen_gate():
     np.testing.assert_allclose([frozen.spin, frozen.current], [[0.8, 0.2], [0, 0]])
 
 
+@pytest.mark.slow
 def test_an_unresolved_ray_is_warned_of():
     with pytest.warns(FloquetWarning, match="not resolved on 1 of the rays"):
         found = rays(ISOTROPIC, [-1.5, 0.5], 0.7, 0.0)
