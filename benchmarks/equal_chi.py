@@ -7,7 +7,7 @@ import timeit
 from functools import partial
 
 import numpy as np
-from measure import PEER_MU, PEERS, Measurement, measure, warm_up
+from measure import PEER_MU, Measurement, measure, warm_up
 from threadpoolctl import threadpool_limits
 
 from floquet_py import Circuit, drude_bound
@@ -54,13 +54,12 @@ def main() -> None:
         steps, chi = map(int, size.split("x"))
         rows = {}
         for tool in tools:
-            if tool not in PEERS:
+            if tool != "tenpy":
                 biases = (0.0, PEER_MU) if chi <= 64 else (0.0,)
                 settings = [(mu, threads, 3) for mu in biases for threads in (1, 2)]
             else:
-                # The slow tools, and TeNPy on two threads, run at the first size only.
-                counts = {"tenpy": (1,) if index else (1, 2)}.get(tool, () if index else (1,))
-                settings = [(PEER_MU if tool in PEERS else 0.0, threads, 1) for threads in counts]
+                # TeNPy runs on two threads at the first size only.
+                settings = [(PEER_MU, threads, 1) for threads in ((1,) if index else (1, 2))]
             for mu, threads, repeats in settings:
                 rows[tool, mu, threads] = measure(tool, CIRCUIT, steps, chi, mu, threads, repeats)
         print_table(steps, chi, rows)

@@ -21,8 +21,7 @@ from floquet_py import BackendUnavailableError, Circuit, tebd_kubo, tebd_quench
 
 Work = Callable[[], object]
 
-PEERS = {"tenpy": peers.tenpy_quench, "quimb": peers.quimb_quench}
-# The peers have no linear response, so they take the paper's small bias in its place.
+# TeNPy has no linear response, so it takes the paper's small bias in its place.
 PEER_MU = 0.01
 
 
@@ -62,9 +61,9 @@ def measure(
     sites, results = 4 * steps + 4, []
     for _ in range(repeats):
         wall, cpu = time.perf_counter(), _cpu_seconds()
-        if tool in PEERS:
+        if tool == "tenpy":
             with threadpool_limits(threads):
-                before, after = PEERS[tool](circuit.gate, steps, sites, chi, mu or PEER_MU)
+                before, after = peers.tenpy_quench(circuit.gate, steps, sites, chi, mu or PEER_MU)
         else:
             run = tebd_quench(
                 circuit,
@@ -101,12 +100,12 @@ def warm_up(tools: list[str]) -> list[str]:
         try:
             for mu in (0.0, PEER_MU):
                 measure(tool, Circuit("pi/3", 1.0), 6, 16, mu, threads=2)
-            if tool not in PEERS:
+            if tool != "tenpy":
                 tebd_kubo("pi/3", 1.0, steps=6, chi=16, backend=tool, threads=2)
         except BackendUnavailableError as reason:
             print(f"{tool}: left out, because {reason}")
             continue
-        release = version("physics-tenpy" if tool == "tenpy" else tool) if tool in PEERS else ""
+        release = version("physics-tenpy") if tool == "tenpy" else ""
         print(f"{tool} {release}: start-up {time.perf_counter() - started:.1f} s", flush=True)
         working.append(tool)
         if tool == "numpy":  # long enough for its helper process to start

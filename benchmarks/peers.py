@@ -1,6 +1,6 @@
-"""The same physics on TeNPy, quimb and pauli-prop, as a careful user of each would write it.
+"""The same physics on TeNPy and pauli-prop, as a careful user of each would write it.
 
-The first two evolve the quench's density matrix as an MPS over (1, z, +, -). They measure only the
+TeNPy evolves the quench's density matrix as an MPS over (1, z, +, -). It measures only the
 last two profiles, while floquet-py measures every step.
 """
 
@@ -122,36 +122,6 @@ def tenpy_chain(chain: Any, start: Array, steps: int, chi: int) -> Array:
         actions.append(np.where(abs(action) > 1e-14, action, 0).reshape(4, 4, 4, 4))
     state = next(islice(_tenpy_steps(actions, start, chi), steps - 1, None))
     return _profile(_tenpy_tensors(state), np.inf)
-
-
-def quimb_quench(gate: Array, steps: int, sites: int, chi: int, mu: float) -> list[Array]:
-    """The last two profiles from quimb's dense MPS, in the real Pauli basis, its fastest."""
-    import quimb.tensor as qtn
-
-    to_pauli = _TO_PAULI[[0, 3, 1, 2]]
-    change = np.kron(to_pauli, to_pauli)
-    bond_gate = (change @ _superoperator(gate).reshape(16, 16) @ change.conj().T).real
-    state = qtn.MPS_product_state(_product_state(_wall(sites, mu)))
-    centre, profiles = 0, []
-    for step in range(steps):
-        # Each layer sweeps from where the last one ended, carrying the canonical centre along.
-        for bonds, absorb in ((range(0, sites, 2), "right"), (range(sites - 3, 0, -2), "left")):
-            for n in bonds:
-                state.shift_orthogonality_center(centre, n if absorb == "right" else n + 1)
-                state.gate_split_(
-                    bond_gate,
-                    (n, n + 1),
-                    max_bond=chi,
-                    cutoff=1e-10,
-                    cutoff_mode="rel",
-                    absorb=absorb,
-                )
-                centre = n + 1 if absorb == "right" else n
-        if step >= steps - 2:
-            state.permute_arrays("lpr")
-            arrays = list(state.arrays)
-            profiles.append(_profile([arrays[0][None], *arrays[1:-1], arrays[-1][..., None]], mu))
-    return profiles
 
 
 def tenpy_counting(gate: Array, steps: int, chi: int, mu: float, field: complex) -> complex:
