@@ -77,7 +77,8 @@ def back_ends() -> None:
     print("| back end | sites | largest miss | without noise |")
     for name, sites in product(("FakeTorino", "FakeFez", "FakeSherbrooke", "FakeBrisbane"), (6, 8)):
         backend, bits = getattr(fake_provider, name)(), "0" * (sites // 2) + "1" * (sites // 2)
-        chain = Chain.from_backend(backend, Circuit.from_trotter(1, 1), sites=sites)
+        # Aer's model has one probability for both wrong bits, as a target has.
+        chain = Chain.from_backend(backend.target, Circuit.from_trotter(1, 1), sites=sites)
         theirs = aer_profile(backend, chain, bits, 8)
         runs = (tebd_chain(each, start=bits, steps=8) for each in (chain, Chain(chain.gates)))
         misses = " | ".join(f"{np.abs(run.profile[-1] - theirs).max():.3f}" for run in runs)
