@@ -271,3 +271,20 @@ def test_a_nearly_cut_bond_has_small_errors_and_no_negative_probability(start):
     assert run.mean_error.max() < 1e-7 and run.distribution.min() >= 0
     assert not any("raise chi" in text for text in run.warnings)
     assert plotting.plot_distribution(run).collections[0].get_paths()[0].vertices[:, 1].min() >= 0
+
+
+@pytest.mark.parametrize(
+    ("chain_options", "options"),
+    [
+        ({"sites": 8, "dephasing": 0.01}, {"start": "01010101"}),
+        ({"sites": 5}, {}),
+        ({"sites": 8}, {"cut": 2}),
+    ],
+)
+def test_the_range_of_m_where_the_start_or_the_cut_limits_it(chain_options, options):
+    chain = Chain(GOOGLE, **chain_options)
+    run = tebd_counting(chain, steps=3, **options)
+    exact = dense_counting(chain, run.start, run.cut, 3)[:, chain.sites + run.values // 2]
+    np.testing.assert_allclose(run.distribution[1:], exact, atol=1e-12)
+    if "start" in options:
+        assert run.variance[-1] == pytest.approx(1.588596, abs=1e-6)

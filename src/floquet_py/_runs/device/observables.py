@@ -16,7 +16,7 @@ from .currents import readings_for_current
 from .flips import net_flips
 from .job import Job, Observable
 from .phases import UNTRUNCATED_AIM
-from .selection import Selection, Tally, changes_beyond
+from .selection import Selection, Tally, largest_gain
 
 
 def _with_tilts(needs: Needs) -> Needs:
@@ -73,15 +73,12 @@ class Counts(Observable):
 
     def stencil(self, job: Job) -> dict[str, Any]:
         """The largest gain, the radius of the circle of fields, and the Fourier period."""
-        chain, reach = job.chain, min(job.steps, self.cut, job.chain.sites - self.cut)
+        chain = job.chain
+        reach = largest_gain(chain, job.start, job.steps, self.cut)
         # The gain spreads no faster than free spins would.
         variance = abs(chain.gates[self.cut - 1].gate[1, 2]) * job.steps / 2
         if chain.ring or chain._noise.changes_ones:
-            changes = changes_beyond(chain, job.start, job.steps, self.cut)
-            reach, (gained, lost) = (
-                max(-changes[0], changes[-1]),
-                net_flips(chain, job.start, job.steps),
-            )
+            gained, lost = net_flips(chain, job.start, job.steps)
             # Post-selection halves what flips add, since each needs a partner on the other side.
             variance += (
                 (gained + lost)[-1] * (chain.sites - self.cut) / (2 if job.postselect else 1)

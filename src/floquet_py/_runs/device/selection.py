@@ -45,9 +45,19 @@ def _phases(period: int) -> FloatArray:
     return 2 * np.pi * np.arange(period) / period
 
 
-def changes_beyond(chain: Chain, start: FloatArray, steps: int, cut: int) -> range:
-    """Those that the number of ones right of the cut can have."""
-    return _range_of_change(start[cut:], steps * (1 + chain.ring) + _most_flips(chain, steps))
+def _changes_beyond(chain: Chain, start: FloatArray, steps: int, cut: int) -> range:
+    """The values that the change in the number of ones right of the cut can take."""
+    if chain.ring or chain._noise.changes_ones:
+        return _range_of_change(start[cut:], steps * (1 + chain.ring) + _most_flips(chain, steps))
+    return _range_of_change(start[cut:], largest_gain(chain, start, steps, cut))
+
+
+def largest_gain(chain: Chain, start: FloatArray, steps: int, cut: int) -> int:
+    """The largest |M| / 2 that a run reports. This function alone decides the range of M."""
+    if not (chain.ring or chain._noise.changes_ones):
+        return min(steps, cut, chain.sites - cut)
+    changes = _changes_beyond(chain, start, steps, cut)
+    return max(-changes[0], changes[-1])
 
 
 class Tilting:
@@ -110,15 +120,12 @@ class Tally(Tilting):
         self, chain: Chain, start: FloatArray, steps: int, postselect: bool, cut: int
     ) -> None:
         self._period = _period(start, _most_flips(chain, steps) if postselect else 0)
-        self.changes = changes_beyond(chain, start, steps, cut)
+        self.changes = _changes_beyond(chain, start, steps, cut)
+        self.reach = largest_gain(chain, start, steps, cut)
         on_right = _phases(len(self.changes) | 1)[: len(self.changes) // 2 + 1]
         pattern = np.outer(on_right, np.arange(chain.sites) >= cut)
         angles = _phases(self._period)[:, None, None] + pattern
         super().__init__(chain, start, angles.reshape(-1, chain.sites))
-
-    @property
-    def reach(self) -> int:
-        return max(-self.changes[0], self.changes[-1])
 
     def counts(self, tilted: Mapping[str, Any]) -> FloatArray:
         """For each row, the share of shots that is kept with each gain in up spins, to ±`reach`."""
