@@ -17,7 +17,7 @@ from floquet_py import (
     tebd_chain,
     tebd_counting,
 )
-from floquet_py._runs.device import jumps, phases
+from floquet_py._runs.device.selection import jumps, phases
 
 GATE, DATA = Circuit.from_trotter(1, 1), Path(__file__).parents[1] / "data"
 TRUNCATED = {"method": "density matrix", "postselect": True}

@@ -18,7 +18,7 @@ from ..._uncertainty.profiles import ROUNDING, from_step_0
 from ..device.backwards import is_polarized
 from ..device.observables import Spins
 from ..device.result import NONE_KEPT, DeviceRun, kept_text
-from ..device.selection import Selection
+from ..device.selection.tilts import Selection
 from ..device.whole import DEFAULT_AIM, DEFAULT_ERROR
 from ..result import Variables, described
 

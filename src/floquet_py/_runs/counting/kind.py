@@ -10,8 +10,8 @@ import numpy as np
 from ..._engines.interface import Report
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
-from ..device.jumps import JumpFields
 from ..device.kind import DeviceKind
+from ..device.selection.jumps import JumpFields
 from ..record import Record, Series
 from .result import CountingResult
 from .settings import CountingSettings, checked_counting

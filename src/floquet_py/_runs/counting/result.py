@@ -21,7 +21,7 @@ from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
 from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
 from ..device.observables import Counts
 from ..device.result import NONE_KEPT, DeviceRun, kept_text
-from ..device.selection import Tally
+from ..device.selection.tilts import Tally
 from ..measured.counting import wall_polarization
 from ..result import Variables, described
 

@@ -15,8 +15,8 @@ from ..._engines.interface import Observables, Support
 from ..._engines.sector.events import slot_chances
 from ..._model.chain import Chain
 from ..settings import Settings
-from .phases import Phases, chosen_phases
-from .selection import Tilting
+from .selection.phases import Phases, chosen_phases
+from .selection.tilts import Tilting
 
 
 class Observable(ABC):

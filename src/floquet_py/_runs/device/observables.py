@@ -13,10 +13,10 @@ from ..._engines.choice import Needs
 from ..._engines.interface import Observables, Support, named
 from ..._uncertainty.counts import circle_fields, fourier_fields
 from .currents import readings_for_current
-from .flips import net_flips
 from .job import Job, Observable
-from .phases import UNTRUNCATED_AIM
-from .selection import Selection, Tally, largest_gain
+from .selection.flips import net_flips
+from .selection.phases import UNTRUNCATED_AIM
+from .selection.tilts import Selection, Tally, largest_gain
 
 
 def _with_tilts(needs: Needs) -> Needs:

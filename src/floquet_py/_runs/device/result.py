@@ -18,8 +18,8 @@ from ..result import Variables
 from .job import Observable
 from .method import Method
 from .methods import method_named
-from .phases import doubles_share
-from .selection import largest_change
+from .selection.phases import doubles_share
+from .selection.tilts import largest_change
 
 # A smaller share of kept shots is lost in rounding.
 NONE_KEPT = 1e-10

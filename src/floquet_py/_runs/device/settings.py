@@ -14,7 +14,7 @@ from ..settings import Sampling
 from .job import Job, Observable
 from .method import MINUTE, Method
 from .methods import AUTO, METHODS, SAMPLED, able_methods, checked_name
-from .phases import phase_aim
+from .selection.phases import phase_aim
 from .whole import MAX_TRAJECTORIES
 
 

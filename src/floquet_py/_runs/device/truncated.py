@@ -18,10 +18,10 @@ from ..._uncertainty.profiles import profile_error, pure_profile_error
 from ..batches import SampledRun
 from ..costs import bond_seconds
 from .job import Job
-from .jumps import JumpFields
 from .method import Method, Value
 from .observables import Counts, Spins
-from .phases import MAX_PHASES
+from .selection.jumps import JumpFields
+from .selection.phases import MAX_PHASES
 
 
 def foreseen_error(job: Job) -> float:

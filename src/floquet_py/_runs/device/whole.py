@@ -16,10 +16,10 @@ from ..._engines.sector.trajectory_engine import TrajectorySpec
 from ..._uncertainty import fitted
 from ..batches import FEWEST_BATCHES, GROUPS, SampledRun
 from ..settings import Sampling
-from .flips import FLIPPING, rare_count, share_unchanged
 from .job import Job
 from .method import Method, Value
 from .observables import Counts, Shots, Spins
+from .selection.flips import FLIPPING, rare_count, share_unchanged
 
 MAX_TRAJECTORIES = 10**9
 # Trajectories aim under the error that is promised, since a few entries miss their bars.

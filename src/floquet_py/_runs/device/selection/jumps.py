@@ -15,12 +15,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.types import ComplexArray, FloatArray
-from ..._model.chain import Chain
-from ..._physics.tilts import tilted_pair_maps, tilted_site_maps
+from ...._base.types import ComplexArray, FloatArray
+from ...._model.chain import Chain
+from ...._physics.tilts import tilted_pair_maps, tilted_site_maps
 from .flips import least_variance
 from .phases import Phases
-from .selection import Tilting
+from .tilts import Tilting
 
 # A term ends once it is sure to be this much smaller than the aim. So a longer chain, which needs
 # more phases, runs no more of them to the end.

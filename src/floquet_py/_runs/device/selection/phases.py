@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.types import FloatArray
-from ..._model.chain import Chain
-from ..._uncertainty.aliasing import aliased_share
+from ...._base.types import FloatArray
+from ...._model.chain import Chain
+from ...._uncertainty.aliasing import aliased_share
 from .flips import gate_share, net_flips
-from .selection import largest_change
+from .tilts import largest_change
 
 MAX_PHASES = 401
 # The share of wrongly kept shots to aim at: if nothing is truncated, and otherwise at this χ.

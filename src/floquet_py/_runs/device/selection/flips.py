@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..._base.types import FloatArray
-from ..._model.chain import Chain
+from ...._base.types import FloatArray
+from ...._model.chain import Chain
 
 # Of the 15 Pauli errors on a pair, the share that flips a given site. Half of those flip both.
 FLIPPING = 8 / 15

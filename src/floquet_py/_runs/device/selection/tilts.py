@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import FloatArray
-from ..._model.chain import Chain
+from ...._base.types import FloatArray
+from ...._model.chain import Chain
 from .flips import expected_flips
 
 

@@ -1,0 +1,1 @@
+"""Post-selection and counting: tilts on the measured bits, or fields on the jumps."""
