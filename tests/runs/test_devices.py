@@ -251,7 +251,7 @@ def test_what_auto_takes(sites, noise, start, options, method):
     job = CHAIN.checked(
         Chain(GATE, sites=sites, **noise), start=(start * sites)[:sites], steps=14, **options
     )
-    assert job.method.name == method
+    assert job.plan.method == method
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ from floquet_py import (
     tebd_chain,
     tebd_counting,
 )
+from floquet_py._runs.chain.kind import CHAIN
 from floquet_py._runs.device.selection import jumps, phases
 
 GATE, DATA = Circuit.from_trotter(1, 1), Path(__file__).parents[1] / "data"
@@ -82,7 +83,7 @@ def test_46_sites_with_weak_noise_have_errors():
 def test_terms_that_end_early_change_nothing(monkeypatch):
     chain, options = Chain(GATE, sites=80, gate_error=0.15), {"steps": 3, "chi": 8, **TRUNCATED}
     short = tebd_chain(chain, start=wall(80), estimate_error=False, **options)
-    fields = jumps.JumpFields(chain, 3, 1, np.zeros(1, complex), phases.Phases(short.phases), 2e-4)
+    fields = jumps.KeptSpinsOnJumps(CHAIN.checked(chain, start=wall(80), **options).job)
     assert 0 < fields.terms[-1].horizon < 3
     monkeypatch.setattr(jumps, "_NEGLIGIBLE", 1e-200)
     whole = tebd_chain(chain, start=wall(80), estimate_error=False, **options)

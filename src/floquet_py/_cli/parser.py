@@ -22,7 +22,7 @@ _RUN_FLAGS = {
     "steps": "steps of two layers each",
     "start": "a bitstring from site 1, or each site's <z> with commas; for expectation also +-rl",
     "observables": f"with commas: {' or '.join(OBSERVABLES)}, or for expectation like 'X3 X4, Z1'",
-    "method": f"auto, or one of: {', '.join(dict.fromkeys(m.name for m in METHODS))}",
+    "method": f"auto, or one of: {', '.join(method.name for method in METHODS)}",
     "trajectories": "how many; by default, enough for the error",
     "seed": "of the trajectories",
     "postselect": "keep only the shots whose number of ones is the prepared one",

@@ -135,7 +135,7 @@ def plot_chain_profile(
                 sites,
                 run.profile[time],
                 run.profile_error[time],
-                name=run._method.bars,
+                name=run._error_model.bars,
                 color=shade,
                 label=f"t = {time}",
             )

@@ -108,7 +108,7 @@ def plot_trace(
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         curve, spread = run.profile @ weights, run.profile_error @ np.abs(weights)
         text = "predicted" if site is None else f"site {site}"
-        band(ax, run.times, curve, spread, name=run._method.bars, color=colour, label=text)
+        band(ax, run.times, curve, spread, name=run._error_model.bars, color=colour, label=text)
         if points:
             values = [row[used] @ weights[used] for row in points.values()]
             bars = [np.linalg.norm((errors[t] * weights)[used]) for t in points] if errors else None

@@ -73,7 +73,7 @@ def plot_distribution(
             heights,
             errors,
             0,
-            run._method.bars,
+            run._error_model.bars,
             marker=".",
             color=colour,
             label=f"t = {time}",
@@ -129,7 +129,7 @@ def plot_moment(
             values,
             errors,
             floor,
-            run._method.bars,
+            run._error_model.bars,
             color=colour,
             label="predicted",
         )

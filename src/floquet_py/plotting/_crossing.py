@@ -27,7 +27,9 @@ def draw_current(
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         values, errors = run.current[:, bond], run.current_error[:, bond]
         text = f"after site {bond + 1}"
-        band(ax, run.times[1:], values, errors, name=run._method.bars, color=colour, label=text)
+        band(
+            ax, run.times[1:], values, errors, name=run._error_model.bars, color=colour, label=text
+        )
         ax.set(xlabel=TIME_LABEL, ylabel=r"current ($\sigma^z$ a step)")
     return ax
 

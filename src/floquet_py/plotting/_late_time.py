@@ -49,7 +49,7 @@ def _draw_in_time(run: ChainResult, ax: Axes, colour: str, circuit: Circuit, cel
     middle = (run.sites - 2) // 4 * 2
     for n, shade in enumerate(shades(colour, 2)[::-1]):
         values, errors = run.profile[:, middle + n], run.profile_error[:, middle + n]
-        own = {"name": run._method.bars, "color": shade, "label": f"site {middle + n + 1}"}
+        own = {"name": run._error_model.bars, "color": shade, "label": f"site {middle + n + 1}"}
         band(ax, np.arange(run.steps + 1), values, errors, **own)
         ax.axhline(limits[n], color="black", linestyle="--", label=None if n else "late-time state")
     if not run.chain.ring and middle / 2 < run.steps:
@@ -83,7 +83,7 @@ def plot_late_time(
         theory = solve_rays(circuit, rays, halves_of(circuit, left, right), grids=3).sublattices
         for n, shade in enumerate(shades(colour, 2)[::-1]):
             own = speeds[n::2], run.profile[-1, n::2], run.profile_error[-1, n::2]
-            band(ax, *own, name=run._method.bars, color=shade, label=_SUBLATTICES[n])
+            band(ax, *own, name=run._error_model.bars, color=shade, label=_SUBLATTICES[n])
             ax.plot(rays, theory[n], "k--", linewidth=1, label=None if n else "hydrodynamics")
         # An open end stops a staggered half's current, and that travels inward.
         sides = ((rays[0], 2, left), (rays[-1], -2, right))

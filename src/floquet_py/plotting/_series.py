@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 def sizes_of(run: Any) -> str:
     if hasattr(run, "method"):
         bias = "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"
-        return f"t = {run.steps}{bias}, {run._method.size(run).replace('chi', 'χ')}"
+        return f"t = {run.steps}{bias}, {run._error_model.description.replace('chi', 'χ')}"
     sizes = f"t = {run.steps}, χ = {run.chi}"
     sizes = f"N = {run.sites}, {sizes}" if run._kind == "quench" else sizes
     sizes += "" if np.isnan(getattr(run, "mu", np.nan)) else f", μ = {run.mu:g}"

@@ -15,11 +15,11 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.chain import Chain
 from ..._physics.readout import read_out, read_out_pairs
 from ..._uncertainty.profiles import ROUNDING, from_step_0
-from ..device.backwards import is_polarized
-from ..device.observables import Spins
-from ..device.result import NONE_KEPT, DeviceRun, kept_text
-from ..device.selection.tilts import Selection
-from ..device.whole import DEFAULT_AIM, DEFAULT_ERROR
+from ..device.error_models import NONE_KEPT, Mask
+from ..device.methods.heisenberg import is_polarized
+from ..device.methods.trajectories import DEFAULT_AIM, DEFAULT_ERROR
+from ..device.result import DeviceRun, kept_text
+from ..device.selection.tilts import KeptSpins
 from ..result import Variables, described
 
 _HARD_CASE = ". A bitstring under weak noise converges slowly with chi"
@@ -59,7 +59,7 @@ class ChainResult(DeviceRun):
         provenance: Versions, platform, date and run time.
     """
 
-    _kind, _observable = "chain", Spins
+    _kind = "chain"
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site",),
         "spins": ("step", "site"),
@@ -104,64 +104,69 @@ class ChainResult(DeviceRun):
 
     @cached_property
     def _kept_at_start(self) -> dict[str, FloatArray]:
-        selection = Selection(self.chain, self.start, 0)
-        return selection.kept(selection.at_start(pairs="zz" in self.observables))
+        selection = KeptSpins(self.chain, self.start, 0)
+        return selection.series(selection.at_start(pairs="zz" in self.observables))
 
     def _selected(self, name: str) -> FloatArray:
         """A series of sums over the kept shots, as means from step 0."""
         sums = np.concatenate([self._kept_at_start[name], getattr(self, name)])
         return _mean_of_kept(sums, np.where(self._lost, 0, self.kept))
 
+    @property
+    def _drops_shots(self) -> bool:
+        """Whether it post-selects, and its noise gave post-selection something to drop."""
+        return bool(self.kept_share.size)
+
     @derived
-    def _lost(self) -> Any:
-        """The steps at which post-selection leaves nothing to go by."""
-        if not self.kept_share.size:
+    def _lost(self) -> Mask:
+        """`(steps + 1,)`: where post-selection leaves nothing to go by."""
+        if not self._drops_shots:
             return np.zeros(self.steps + 1, bool)
-        later = self._cancelled(self.kept_share, self.coarse_kept_share)
+        later = self._error_model.lost(np.asarray, "kept_share")
         return np.append(self.kept[0] <= NONE_KEPT, later)
 
     @property
     def _is_outdated(self) -> bool:
-        return bool(self.kept_share.size and self._method.has_chi and not self.phases)
+        return self._drops_shots and self._error_model.selects_wrongly
 
     def _error_of(self, value: Callable[..., FloatArray], *names: str) -> FloatArray:
-        """Of a function of these series, from step 1."""
-        error = self._method.error(self, value, *names)
-        if "kept_share" not in names[1:]:
-            return np.hypot(error, self._method.floor(self))
-        # Rounding and unseen events weigh more among fewer shots.
+        """The error of a function of these series, from step 1."""
+        model = self._error_model
+        return np.asarray(np.hypot(model.error(value, *names), model.floor))
+
+    def _error_of_selected(self, name: str) -> FloatArray:
+        """The error of `_selected`, from step 1. The floor weighs more among fewer shots."""
+        model = self._error_model
         kept = np.where(self._lost[1:], np.nan, self.kept_share)
-        floor = np.hypot(self._method.floor(self) / kept, self._aliased)
-        return np.hypot(error.T, floor).T
+        floor = np.hypot(model.floor / kept, model.wrongly_kept)
+        return np.asarray(np.hypot(model.error(_mean_of_kept, name, "kept_share").T, floor).T)
 
     @derived
     def kept(self) -> FloatArray:
         """`(steps + 1,)`: the share of the shots that post-selection keeps, and 1 without it."""
-        if not self.kept_share.size:
+        if not self._drops_shots:
             return np.ones(self.steps + 1)
         return np.append(self._kept_at_start["kept_share"], self.kept_share).clip(0, 1)
 
     @derived
     def kept_error(self) -> FloatArray:
         """`(steps + 1,)`: its error."""
-        if not self.kept_share.size:
+        if not self._drops_shots:
             return np.zeros(self.steps + 1)
-        if not self.phases:
-            return from_step_0(self._error_of(lambda share: share[..., None], "kept_share"))[:, 0]
-        return from_step_0(self._kept_error(self.kept_share, self.coarse_kept_share))
+        return from_step_0(self._error_model.kept_error(np.asarray, "kept_share"))
 
     @derived
     def profile(self) -> FloatArray:
         """`(steps + 1, sites)`: ⟨σᶻ⟩ as it is read out."""
-        if self.kept_share.size:
+        if self._drops_shots:
             return self._selected("kept_spins")
         return read_out(self.chain.readout, np.vstack([self.start, self.spins]))
 
     @derived
     def profile_error(self) -> FloatArray:
         """The same shape: its truncation error, NaN if not estimated; or two standard errors."""
-        if self.kept_share.size:
-            return from_step_0(self._error_of(_mean_of_kept, "kept_spins", "kept_share"))
+        if self._drops_shots:
+            return from_step_0(self._error_of_selected("kept_spins"))
         return from_step_0(
             self._error_of(np.asarray, "spins") * (1 - self.chain.readout.sum(axis=1))
         )
@@ -185,7 +190,7 @@ class ChainResult(DeviceRun):
     def zz(self) -> FloatArray:
         """`(steps + 1, sites, sites)`: ⟨σᶻᵢ σᶻⱼ⟩ as it is read out, not the connected part."""
         true = np.concatenate([[np.outer(self.start, self.start)], self._measured("zz")])
-        if self.kept_share.size:
+        if self._drops_shots:
             return self._selected("measured_zz")
         return read_out_pairs(self.chain.readout, np.vstack([self.start, self.spins]), true)
 
@@ -193,8 +198,8 @@ class ChainResult(DeviceRun):
     def zz_error(self) -> FloatArray:
         """The same shape: its error; NaN if not estimated."""
         self._measured("zz")
-        if self.kept_share.size:
-            error = self._error_of(_mean_of_kept, "measured_zz", "kept_share")
+        if self._drops_shots:
+            error = self._error_of_selected("measured_zz")
         else:
             error = self._error_of(
                 partial(read_out_pairs, self.chain.readout), "spins", "measured_zz"
@@ -218,8 +223,13 @@ class ChainResult(DeviceRun):
         return float(np.fmax.reduce(self.profile_error, axis=None))
 
     @property
-    def _suits_backwards(self) -> bool:
-        return not self.kept_share.size and not is_polarized(np.outer(self.start, [0, 0, 1]))
+    def _advice_on_hard_case(self) -> str:
+        """A nearly pure start is the hard case of the density matrix, which alone reweights."""
+        if self.reweight >= 1 or np.mean(self.start**2) <= 0.8:
+            return ""
+        if self._drops_shots or is_polarized(np.outer(self.start, [0, 0, 1])):
+            return _HARD_CASE
+        return _HARD_CASE + _BACKWARDS
 
     def _is_precise(self, tolerance: float | None) -> bool:
         return self.truncation_error <= (tolerance or DEFAULT_AIM)
@@ -227,18 +237,14 @@ class ChainResult(DeviceRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = []
+        model, found = self._error_model, []
         if (poor := (self.profile_error > DEFAULT_ERROR).any(axis=1)).any():
-            cause, cure = self._method.cause, self._method.cure
-            hard = self._method.has_chi and self.reweight < 1 and np.mean(self.start**2) > 0.8
             found.append(
-                f"{cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
-                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {cure}, or pass "
-                "tolerance="
-                + _HARD_CASE * bool(hard)
-                + _BACKWARDS * bool(hard and self._suits_backwards)
+                f"{model.cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
+                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {model.cure}, "
+                f"or pass tolerance={self._advice_on_hard_case}"
             )
-        found += self._selection_warnings(self._lost, "profile is")
+        found += model.selection_warnings(self._lost, "profile is")
         if self._is_outdated:
             found.append("an earlier release post-selected this run in a way that can be far off")
         if (peak := np.abs(self.spins).max()) > 1.01:
@@ -250,23 +256,16 @@ class ChainResult(DeviceRun):
         last = np.array2string(
             self.profile[-1], precision=digits, threshold=12, suppress_small=True
         )
-        rows, largest = [("last profile", last)], f"up to {self.truncation_error:.2g}"
+        rows = [("last profile", last)]
         if self.postselect:
             rows.append(("kept", kept_text(self.kept[-1], self.kept_error[-1])))
-        if self.trajectories:
-            largest += f", as {self._method.bars}"
-        elif len(self.coarse_chi):
-            largest += f", judged by chi = {self.coarse_chi[0]}"
-        elif self._method.has_chi:
-            largest = "not estimated"
-        is_exact = not (self.trajectories or self._method.has_chi)
-        rows.append(("truncation", "none") if is_exact else (self._method.cause, largest))
-        size = f"{self.steps} steps as {self._method.size(self)}"
+        rows.append(self._error_model.summary(self.truncation_error))
+        size = f"{self.steps} steps as {self._error_model.description}"
         return described(self, str(self.chain), size, rows)
 
     @property
     def _format_version(self) -> int:
-        return max(4 if self.kept_share.size else 3, super()._format_version)
+        return max(4 if self._drops_shots else 3, super()._format_version)
 
     def _derived(self) -> Variables:
         return {

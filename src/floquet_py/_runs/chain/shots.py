@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import replace
-from math import inf
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,15 +15,18 @@ from ..._base.resources import available_memory, thread_count
 from ..._base.text import format_bytes
 from ..._engines.backends import requested_backend
 from ..._engines.choice import start_team
-from ..._engines.interface import Team
+from ..._engines.interface import EngineSpec, Team
+from ..._engines.sector.trajectory_engine import TrajectorySpec
 from ..._model.chain import Chain
 from ..._model.starts import checked_start
 from ..costs import check_memory
+from ..device.job import Job
 from ..device.methods import able_methods
+from ..device.methods.trajectories import sampled_weight
 from ..device.observables import Shots
-from ..device.settings import check_chain, checked_sampling
+from ..device.settings import DeviceSettings, check_chain, checked_method
 from ..settings import checked_common
-from .kind import CHAIN, ChainSettings
+from .kind import CHAIN
 
 MAX_SHOTS = 10**8
 
@@ -34,18 +34,21 @@ Bits = NDArray[np.uint8]
 Show = Callable[[float, str], None]
 
 
-def _by_trajectories(team: Team, job: ChainSettings, batch: int, show: Show) -> tuple[Bits, Bits]:
-    handle = team.start(CHAIN.specs(job)[0], None)
+def _by_trajectories(team: Team, job: Job, spec: TrajectorySpec, show: Show) -> tuple[Bits, Bits]:
+    handle = team.start(spec, None)
     before, after = np.empty((2, job.trajectories, job.chain.sites), np.uint8)
-    for first in range(0, job.trajectories, batch):
-        ((report,),), rows = team.advance([handle], 1), slice(first, first + batch)
+    for first in range(0, job.trajectories, spec.batch):
+        ((report,),) = team.advance([handle], 1)
+        rows = slice(first, first + spec.batch)
         before[rows], after[rows] = report["prepared"], report["found"]
-        show(batch, "shots")
+        show(spec.batch, "shots")
     return before, after
 
 
-def _by_density(team: Team, job: ChainSettings, show: Show, random: Any) -> tuple[Bits, Bits]:
-    handle = team.start(CHAIN.specs(job)[0], None)
+def _by_density(
+    team: Team, job: Job, spec: EngineSpec, show: Show, random: np.random.Generator
+) -> tuple[Bits, Bits]:
+    handle = team.start(spec, None)
     for _ in range(job.steps):
         ((report,),) = team.advance([handle], 1)
         show(job.trajectories / job.steps, "shots")
@@ -53,6 +56,14 @@ def _by_density(team: Team, job: ChainSettings, show: Show, random: Any) -> tupl
     strings = random.choice(len(chances), job.trajectories, p=chances / chances.sum())
     after = strings[:, None] >> np.arange(job.chain.sites)[::-1] & 1
     return np.tile(job.start < 0, (len(after), 1)).astype(np.uint8), after.astype(np.uint8)
+
+
+def _faster_method(job: Job, wanted: str) -> str:
+    """Both methods give exact shots, so only their cost matters."""
+    *others, last = (method.plan(job) for method in able_methods(job, wanted))
+    # Without noise, one trajectory gives a whole batch of shots, and nothing beats that.
+    rivals = [plan for plan in others if job.chain._noise.names and not plan.expected_error]
+    return min([last, *rivals], key=lambda plan: plan.cost(job.chi)).method
 
 
 def simulate_shots(
@@ -94,28 +105,29 @@ def simulate_shots(
         [[0, 0, 1, 0], [0, 0, 1, 0]]
     """
     count = whole_number("shots", shots, 1, MAX_SHOTS)
-    options = checked_common(steps, 2) | checked_sampling(Shots, method, None, seed)
+    wanted, options = checked_method(Shots, method, seed=seed)
+    options |= checked_common(steps, chi=2) | {"trajectories": count}
     spins = checked_start(start, check_chain(chain).sites)
-    job = ChainSettings(chain=chain, start=spins, observable=Shots(), **options)
-    job, cores = replace(job, trajectories=count), thread_count(threads)
-    able = able_methods(job, job.wanted)
-    # Without noise, a batch from a bitstring is one trajectory.
-    exact = [each for each in able if chain._noise.names and not each.error_within(job, inf)]
-    job = job.by_method(min([able[-1], *exact], key=lambda each: each.cost(job)).name)
-    best, share = job.method, max(job.sampled_weight, 1 / job.sampling.batch) if job.sampling else 1
-    check_memory(CHAIN, job, cores, backend := requested_backend(backend))
+    job = Job(chain=chain, start=spins, observable=Shots(), **options)
+    settings = DeviceSettings.of(job, _faster_method(job, wanted), {"observables": ()})
+    plan, cores, backend = settings.plan, thread_count(threads), requested_backend(backend)
+    check_memory(CHAIN, settings, cores, backend)
     if (needed := 24 * count * chain.sites) > available_memory():
         raise ValueError(f"{count} shots need about {format_bytes(needed)} of memory; take fewer")
-    saving = share * (best.seconds(job, "numpy", cores) - best.seconds(job, "julia", cores))
-    random, (spec,) = np.random.default_rng(job.seed), best.specs(job)
+    saving = plan.seconds(job.chi, "numpy", cores) - plan.seconds(job.chi, "julia", cores)
+    if plan.sampling:
+        # The shots of a batch that have no event share one trajectory.
+        saving *= max(sampled_weight(job), 1 / plan.sampling.batch)
+    (spec,) = CHAIN.specs(settings)
+    random = np.random.default_rng(job.seed)
     with (
-        closing(start_team(backend, cores, saving, type(spec))) as team,
+        closing(start_team(backend, cores, saving, plan.engine)) as team,
         serial_blas(),
         progress_bar(progress, count) as show,
     ):
-        if job.sampling:
-            before, after = _by_trajectories(team, job, job.sampling.batch, show)
+        if isinstance(spec, TrajectorySpec):
+            before, after = _by_trajectories(team, job, spec, show)
         else:
-            before, after = _by_density(team, job, show, random)
+            before, after = _by_density(team, job, spec, show, random)
     wrong = random.random(after.shape) < np.where(after, *chain.readout.T[::-1])
     return before.astype(np.int8), (after ^ wrong).astype(np.int8)

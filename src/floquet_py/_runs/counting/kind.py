@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
-from ..._engines.interface import Report
+from ..._engines.wall.counting_engine import CountingWallSpec
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..device.kind import DeviceKind
-from ..device.selection.jumps import JumpFields
-from ..record import Record, Series
+from ..device.settings import DeviceSettings
 from .result import CountingResult
-from .settings import CountingSettings, checked_counting
+from .settings import checked_counting
 
 
-class Counting(DeviceKind[CountingSettings, CountingResult]):
+class Counting(DeviceKind[CountingResult]):
     result_type = CountingResult
     purpose = "the distribution of the spin that crosses a bond, and its moments"
     subjects = ("circuit", "chain")
@@ -32,47 +29,27 @@ class Counting(DeviceKind[CountingSettings, CountingResult]):
         "method",
     )
 
-    def checked(self, subject: Circuit | Chain, /, **options: Any) -> CountingSettings:
+    def checked(self, subject: Circuit | Chain, /, **options: Any) -> DeviceSettings:
         return checked_counting(subject, **options)
 
     def differences(
-        self, settings: CountingSettings, earlier: CountingResult, attributes: Mapping[str, Any]
+        self, settings: DeviceSettings, earlier: CountingResult, attributes: Mapping[str, Any]
     ) -> Iterator[str]:
         yield from super().differences(settings, earlier, attributes)
-        if earlier.circuit and (mu := settings.given["mu"]) != earlier.mu:
+        if earlier.circuit and (mu := settings.described["mu"]) != earlier.mu:
             yield f"it has mu = {earlier.mu}, not {mu}"
-        if settings.observable.distribution != bool(earlier.period):
+        if settings.described["distribution"] != bool(earlier.period):
             yield f"it has distribution = {bool(earlier.period)}"
 
-    def goes_on(self, settings: CountingSettings, earlier: CountingResult) -> bool:
-        """A longer run needs gates that the shorter one left out."""
-        return earlier.horizon == settings.steps and super().goes_on(settings, earlier)
-
-    def traced(self, settings: CountingSettings) -> tuple[str, ...]:
-        return ("readings",)
-
-    def trace(
-        self, settings: CountingSettings, reports: Sequence[Report], record: Record
-    ) -> Series:
-        readings, reach = self.readings(settings, reports), settings.stencil["reach"]
-        if isinstance(settings.tilting, JumpFields):
-            return settings.tilting.generating_function(readings)
-        if settings.method.has_counting_fields:
-            with np.errstate(divide="ignore"):
-                return {"readings": np.log(readings["factor"]).view(float)}
-        if settings.tilting:
-            return {"readings": settings.tilting.counts(readings)}
-        ups = int((settings.start[settings.observable.cut :] > 0).sum())
-        rows = np.pad(readings["ups_beyond_cut"], ((0, 0), (reach, reach)))
-        return {"readings": rows[:, ups : ups + 2 * reach + 1]}
-
-    def work_until(self, settings: CountingSettings, step: int) -> float:
-        """A wall's gates fill a diamond."""
+    def work_until(self, settings: DeviceSettings, step: int) -> float:
+        if settings.plan.engine is not CountingWallSpec:
+            return step
+        # The gates that matter fill a diamond, which narrows again in the run's second half.
         late = max(2 * step - settings.steps, 0)
-        return step**2 - late**2 / 2 + step if settings.observable.wall else step
+        return step**2 - late**2 / 2 + step
 
-    def entries(self, settings: CountingSettings) -> int:
-        return int(4 * settings.stencil["reach"] + 30)
+    def entries(self, settings: DeviceSettings) -> int:
+        return int(4 * settings.described["reach"] + 30)
 
 
 COUNTING = Counting()

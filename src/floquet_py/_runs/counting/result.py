@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,31 +16,17 @@ from ..._model.chain import Chain
 from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
 from ..._uncertainty import counts
-from ..._uncertainty.aliasing import moment_shifts
-from ..._uncertainty.counts import CIRCLE_FIELDS, MOMENTS
-from ..._uncertainty.profiles import ROUNDING, from_step_0, profile_error
-from ..device.observables import Counts
-from ..device.result import NONE_KEPT, DeviceRun, kept_text
+from ..._uncertainty.counts import MOMENTS
+from ..._uncertainty.profiles import ROUNDING, from_step_0
+from ..device.result import DeviceRun, kept_text
 from ..device.selection.tilts import Tally
 from ..measured.counting import wall_polarization
 from ..result import Variables, described
+from .statistics import ExactCounts, estimator_of, normalized
 
 _WARN_ABOVE = 0.05
 # The error in a probability that trajectories aim at by default.
 _PROBABILITY_AIM = 0.005
-
-
-def _normalized(readings: FloatArray) -> FloatArray:
-    kept = readings.sum(axis=-1, keepdims=True)
-    return readings / np.where(kept > NONE_KEPT, kept, np.nan)
-
-
-class _Statistics(NamedTuple):
-    """From step 1."""
-
-    moments: FloatArray
-    fit_error: FloatArray
-    distribution: FloatArray
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -70,7 +56,7 @@ class CountingResult(DeviceRun):
         provenance: Versions, platform, date and run time.
     """
 
-    _kind, _observable = "counting", Counts
+    _kind = "counting"
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site",),
         "readings": ("step", "reading"),
@@ -96,57 +82,16 @@ class CountingResult(DeviceRun):
     reach: int  # the largest |M| / 2
     radius: float  # of the circle of counting fields that gives the moments
     period: int  # of the imaginary ones that give the distribution; 0 if there is none
-    # What each step added to log ⟨exp sM/2⟩ at each of those, or the probabilities times `kept`.
-    # With `phases`, the kept shots' sum of exp(sM/2) at s = 0 and at each of those.
-    readings: FloatArray
+    readings: FloatArray  # in one of the forms that `statistics.py` describes
     coarse_readings: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
 
-    def _statistics(self, readings: FloatArray, untruncated: Any = False) -> _Statistics:
-        values = self._values
-        if not self._method.has_counting_fields:
-            moments = counts.moments_of(distribution := _normalized(readings), values)
-            return _Statistics(moments, counts.rounding_errors(moments, values), distribution)
-        numbers = np.ascontiguousarray(readings).view(complex)
-        with np.errstate(all="ignore"):
-            if self.phases:
-                logs = counts.logs_of(numbers[:, 1:] / numbers[:, :1])
-                logs[self._cancelled(self.readings[:, 0], self._coarse_kept)] = np.nan
-            else:
-                logs = numbers.cumsum(axis=0)
-            moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], self.radius)
-            distribution = counts.distribution_of(logs[:, CIRCLE_FIELDS:], moments[0], values)
-        # Truncation spoils the distribution's tails, but until then its moments need no fit.
-        support = self.reach if self.phases else np.minimum(self.times[1:], self.reach)
-        direct = counts.moments_of(distribution, values)
-        rounding = counts.rounding_errors(direct, values)
-        better = untruncated & (2 * support < self.period) & (rounding[-1] < fit[-1])
-        moments, fit = np.where(better, direct, moments), np.where(better, rounding, fit)
-        return _Statistics(moments, fit, distribution)
-
-    @property
-    def _coarse_kept(self) -> FloatArray:
-        return self.coarse_readings[..., 0] if self.coarse_readings.size else np.empty(0)
-
-    @property
-    def _untruncated(self) -> Any:
-        """Whether nothing had been dropped by each step, from step 1."""
-        return self.discarded_weight.cumsum() < 1e-14
-
     @cached_property
-    def _each_chi(self) -> list[_Statistics]:
-        """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
-        untruncated = self._untruncated
-        main = self._statistics(self.readings, untruncated)
-        if not self._method.has_chi:
-            return [main, main]
-        coarse = [
-            main._replace(
-                moments=np.where(untruncated, main.moments, each.moments),
-                distribution=np.where(untruncated[:, None], main.distribution, each.distribution),
-            )
-            for each in map(self._statistics, self.coarse_readings)
-        ]
-        return [main, *coarse]
+    def _estimator(self) -> ExactCounts:
+        return estimator_of(self)
+
+    @property
+    def _drops_shots(self) -> bool:
+        return self.all_noise and self.postselect
 
     @derived
     def _at_start(self) -> FloatArray:
@@ -154,59 +99,35 @@ class CountingResult(DeviceRun):
         if not (self.all_noise and self.chain):
             return np.array([self._values == 0], dtype=float)
         tally = Tally(self.chain, self.start, 0, self.postselect, self.cut)
-        return np.pad(tally.counts(tally.at_start()), ((0, 0), (self.reach - tally.reach,) * 2))
+        shares = tally.series(tally.at_start())["readings"]
+        return np.pad(shares, ((0, 0), (self.reach - tally.reach,) * 2))
 
     @derived
     def _moments(self) -> FloatArray:
-        first = counts.moments_of(_normalized(self._at_start), self._values)
-        return np.hstack([first, self._each_chi[0].moments])
+        first = counts.moments_of(normalized(self._at_start), self._values)
+        return np.hstack([first, self._estimator.main.moments])
 
     @derived
     def kept(self) -> FloatArray:
         """`(steps + 1,)`: the share that post-selection keeps, and 1 without it."""
-        if not (self.all_noise and self.postselect):
+        if not self._drops_shots:
             return np.full(self.steps + 1, np.nan if self.left_out else 1.0)
-        later = self.readings[:, 0] if self.phases else self.readings.sum(axis=1)
+        later = self._estimator.kept_share(self.readings)
         return np.append(self._at_start.sum(), later).clip(0, 1)
 
     @derived
     def kept_error(self) -> FloatArray:
         """`(steps + 1,)`: its error."""
-        if not (self.all_noise and self.postselect):
+        if not self._drops_shots:
             return 0 * self.kept
-        if self.phases:
-            return from_step_0(self._kept_error(self.readings[:, 0], self._coarse_kept))
-        error = self._method.error(self, lambda rows: rows.sum(axis=-1, keepdims=True), "readings")
-        return from_step_0(np.hypot(error[:, 0], self._method.floor(self)))
-
-    def _moments_of(self, readings: FloatArray) -> FloatArray:
-        """For any first axes, with the four moments along the last."""
-        rows = _normalized(readings).reshape(-1, readings.shape[-1])
-        return counts.moments_of(rows, self._values).T.reshape(*readings.shape[:-1], 4)
-
-    def _sampled_moment_errors(self) -> FloatArray:
-        # An event that no trajectory drew could move some weight one value further out.
-        shares, spread = _normalized(self.readings), self._method.floor(self) / self.kept[1:, None]
-        moved = shares + spread * (np.roll(shares, 1, axis=1) - shares)
-        unseen = np.abs(self._moments_of(moved) - self._moments_of(shares))
-        return np.hypot(self._sampling_error(self._moments_of, "readings"), unseen).T
+        return from_step_0(self._error_model.kept_error(self._estimator.kept_share, "readings"))
 
     @derived
     def _errors(self) -> FloatArray:
-        main, *coarse = self._each_chi
-        floor = counts.UNTRUNCATED if self._method.cure else ROUNDING
-        errors = counts.moment_errors(
-            main.moments,
-            np.array([c.moments for c in coarse]),
-            main.fit_error,
-            floor,
-            on_jumps=bool(self.phases),
-        )
-        if self.trajectories:
-            errors += self._sampled_moment_errors()
-        errors += moment_shifts(self._aliased, main.moments[1], self.phases)
-        first = np.where(np.isnan(self._moments[:, 0]), np.nan, ROUNDING if coarse else np.nan)
-        return np.insert(errors, 0, first, axis=1)
+        """`(4, steps + 1)`: of the moments."""
+        at_start = ROUNDING if self._estimator.coarse else np.nan
+        first = np.where(np.isnan(self._moments[:, 0]), np.nan, at_start)
+        return np.insert(self._estimator.moment_errors(), 0, first, axis=1)
 
     @derived
     def times(self) -> IntArray:
@@ -268,7 +189,7 @@ class CountingResult(DeviceRun):
         if not self.period:
             return None
         # Truncation and rounding leave the far tails on either side of zero.
-        weights = np.maximum(np.vstack([self._at_start, self._each_chi[0].distribution]), 0)
+        weights = np.maximum(np.vstack([self._at_start, self._estimator.main.distribution]), 0)
         return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
     @derived
@@ -276,32 +197,15 @@ class CountingResult(DeviceRun):
         """The same shape: their errors; NaN if not estimated."""
         if self.distribution is None:
             return None
-        main, *coarse = (each.distribution for each in self._each_chi)
-        error = profile_error(main, np.array(coarse), self._profile_margins) + counts.UNTRUNCATED
-        error += self._aliased[:, None] * main.max(axis=1, keepdims=True) / 2
-        if self.trajectories:
-            error += self._sampled_distribution_error()
-        # What lies beyond one period has been folded into it, and is less than its ends hold.
-        for row, probabilities in (
-            zip(error, np.nan_to_num(main, nan=1), strict=True)
-            if self.period < len(self._values)
-            else ()
-        ):
-            row += (
-                np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum()
-                * self._method.has_counting_fields
-            )
-        error = np.maximum(error, -main) + np.abs(self.distribution[1:] - main) * (main > 0)
-        return from_step_0(error)
-
-    def _sampled_distribution_error(self) -> FloatArray:
-        unseen = self._method.floor(self) / self.kept[1:, None]
-        return np.hypot(self._sampling_error(_normalized, "readings"), unseen)
+        # Setting the negative probabilities to 0 has moved all of them, which counts as an error.
+        raw = self._estimator.main.distribution
+        error = np.maximum(self._estimator.distribution_error(), -raw)
+        return from_step_0(error + np.abs(self.distribution[1:] - raw) * (raw > 0))
 
     def _is_precise(self, tolerance: float | None) -> bool:
         if tolerance:
             return self.truncation_error <= tolerance
-        return bool(self._sampled_distribution_error().max() <= _PROBABILITY_AIM)
+        return bool(self._estimator.distribution_error().max() <= _PROBABILITY_AIM)
 
     @property
     def _format_version(self) -> int:
@@ -348,25 +252,9 @@ class CountingResult(DeviceRun):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         found = []
-        poor, truncated = self._step_errors > _WARN_ABOVE, np.append(False, ~self._untruncated)
-        if self.trajectories and poor.any():
-            found.append(
-                f"sampling makes the moments uncertain by over {_WARN_ABOVE} at step "
-                f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise trajectories, "
-                "or pass tolerance="
-            )
-        elif (spoilt := poor & truncated & (self.variance_error > 2 * counts.UNTRUNCATED)).any():
-            found.append(
-                f"truncation makes the moments uncertain by over {_WARN_ABOVE} from step "
-                f"{spoilt.argmax()}, and by up to {self.truncation_error:.2g}; raise chi, or pass "
-                "tolerance="
-            )
-        elif poor.any():
-            found.append(
-                f"so little spin has crossed at step {poor.argmax()} that the "
-                f"moments are uncertain by over {_WARN_ABOVE}"
-            )
-        found += self._selection_warnings(np.isnan(self.mean), "statistics are")
+        if (poor := self._step_errors > _WARN_ABOVE).any():
+            found.append(self._estimator.poor_moments_warning(poor, _WARN_ABOVE))
+        found += self._error_model.selection_warnings(np.isnan(self.mean), "statistics are")
         if (
             len(self.coarse_chi)
             and (blind := np.isfinite(self.mean) > np.isfinite(self.mean_error)).any()
@@ -379,10 +267,10 @@ class CountingResult(DeviceRun):
     def __repr__(self) -> str:
         last = zip(MOMENTS, self._moments[:, -1], self._errors[:, -1], strict=True)
         rows = [(name, format_estimate(value, error)) for name, value, error in last]
-        settings = [f"{self.steps} steps as {self._method.size(self)}"]
+        settings = [f"{self.steps} steps as {self._error_model.description}"]
         settings += [] if math.isnan(self.mu) else [f"mu = {self.mu:g}"]
         settings.append(f"cut = {self.cut}" if self.chain else str(Dynamics.of(self)))
-        if self.all_noise and self.postselect:
+        if self._drops_shots:
             rows.append(("kept", kept_text(self.kept[-1], self.kept_error[-1])))
         title = f"Counting on {self.chain or self.circuit}"
         return described(self, title, ", ".join(filter(None, settings)), rows)

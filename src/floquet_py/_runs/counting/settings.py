@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,46 +13,42 @@ from ..._model.chain import Chain
 from ..._model.circuit import Circuit, ideal_gate
 from ..._model.starts import checked_start
 from ..._physics.gates import layer_gates
-from ..device.methods import AUTO, OPERATORS
+from ..device.job import Job
+from ..device.methods import AUTO
+from ..device.methods.density_matrix import DensityMatrix
 from ..device.observables import Counts
-from ..device.settings import DeviceSettings, checked_sampling
+from ..device.settings import DeviceSettings, checked_method
+from ..device.stencil import stencil_for
 from ..settings import checked_common, checked_for_circuit
 
 MAX_COUNTING_STEPS = 2000
-
-
-@dataclass(frozen=True, kw_only=True)
-class CountingSettings(DeviceSettings):
-    """Its chain may be only what the cut can feel of the one given, or of an endless wall."""
-
-    observable: Counts
-    given: dict[str, Any]  # the subject, by the names that the result has
-
-    @property
-    def all_noise(self) -> bool:
-        """Whether all of the chain counts, and not only the cut's light cone."""
-        return self.chain.ring or self.chain._noise.changes_ones
-
-    @cached_property
-    def stencil(self) -> dict[str, Any]:
-        return self.observable.stencil(self)
-
-    def recorded(self) -> dict[str, Any]:
-        own = {"horizon": self.steps, "distribution": self.observable.distribution}
-        own["all_noise"] = self.all_noise
-        return super().recorded() | self.given | self.stencil | own
 
 
 def _wall(mu: float, left: int, right: int) -> FloatArray:
     return np.repeat([math.tanh(mu / 2), -math.tanh(mu / 2)], [left, right])
 
 
-def _felt(whole: CountingSettings) -> CountingSettings:
-    """The sites in the cut's light cone, of a chain whose noise keeps the number of ones."""
-    chain, cut = whole.chain, whole.observable.cut
-    low, high = max(cut - 2 * whole.steps, 0), min(cut + 2 * whole.steps, chain.sites)
-    own: dict[str, Any] = {"chain": chain._stretch(low, high - low), "start": whole.start[low:high]}
-    return replace(whole, observable=replace(whole.observable, cut=cut - low), **own)
+def _has_all_noise(chain: Chain) -> bool:
+    """Whether M depends on all of the chain, and not only on the cut's light cone."""
+    return chain.ring or chain._noise.changes_ones
+
+
+def _settings(
+    chain: Chain,
+    start: FloatArray,
+    counts: Counts,
+    wanted: str,
+    options: dict[str, Any],
+    described: dict[str, Any],
+) -> DeviceSettings:
+    job = Job(chain=chain, start=start, observable=counts, **options)
+    derived = {
+        "horizon": job.steps,  # a longer run needs gates that this one leaves out
+        "distribution": counts.distribution,
+        "all_noise": _has_all_noise(chain),
+        **stencil_for(job, counts)._asdict(),
+    }
+    return DeviceSettings.of(job, wanted, described | derived)
 
 
 def _wall_chain(circuit: Circuit, half: int, dephasing: float, staggered_field: float) -> Chain:
@@ -81,13 +75,13 @@ def checked_counting(
     seed: object = 0,
     postselect: object = True,
     **others: Any,
-) -> CountingSettings:
+) -> DeviceSettings:
     count = whole_number("steps", steps, 1, MAX_COUNTING_STEPS)
     if chi is None:
         gates = subject.gates if isinstance(subject, Chain) else [subject]
         chi = 256 if np.median([abs(gate.delta) for gate in gates]) > 1.1 else 128
     bias = 0.0 if mu is None else real_number("mu", mu, infinite=True)
-    options = checked_sampling(Counts, method, trajectories, seed, postselect)
+    wanted, options = checked_method(Counts, method, trajectories, seed, postselect)
     whole = flag("distribution", distribution)
     if isinstance(subject, Chain):
         if dephasing or staggered_field:
@@ -97,15 +91,21 @@ def checked_counting(
         sites = subject.sites
         left = sites // 2 if cut is None else whole_number("cut", cut, 1, sites - 1)
         spins = _wall(bias, left, sites - left) if start is None else checked_start(start, sites)
-        given: dict[str, Any] = {
+        described: dict[str, Any] = {
             "circuit": None,
+            "chain": subject,
+            "start": spins,
             "cut": left,
             "mu": bias if start is None else math.nan,
+            "dephasing": 0.0,
+            "staggered_field": 0.0,
         }
-        given |= {"chain": subject, "start": spins, "dephasing": 0.0, "staggered_field": 0.0}
-        options |= checked_common(count, chi, **others) | {"chain": subject, "start": spins}
-        job = CountingSettings(observable=Counts(left, whole), given=given, **options)
-        return (job if job.all_noise else _felt(job)).by_method(job.wanted)
+        options |= checked_common(count, chi, **others)
+        if _has_all_noise(subject):
+            return _settings(subject, spins, Counts(left, whole), wanted, options, described)
+        low, high = max(left - 2 * count, 0), min(left + 2 * count, sites)
+        cone, counts = subject._stretch(low, high - low), Counts(left - low, whole)
+        return _settings(cone, spins[low:high], counts, wanted, options, described)
     if start is not None or cut is not None:
         raise ValueError("start and cut need a Chain, such as Chain(circuit, sites=20)")
     options |= checked_for_circuit(
@@ -114,16 +114,9 @@ def checked_counting(
     noise = {name: options.pop(name) for name in ("dephasing", "staggered_field")}
     wall = None
     if abs(polarization := math.tanh(bias / 2)) < 1 or noise["dephasing"]:
-        if options["wanted"] not in (AUTO, OPERATORS):
-            raise ValueError(
-                f"method {options['wanted']!r} needs a Chain, such as Chain(circuit, sites=12)"
-            )
+        if wanted not in (AUTO, DensityMatrix.name):
+            raise ValueError(f"method {wanted!r} needs a Chain, such as Chain(circuit, sites=12)")
         wall = {"gate": ideal_gate(subject), "polarization": polarization, **noise}
-    return CountingSettings(
-        chain=_wall_chain(subject, count, **noise),
-        start=_wall(bias, count, count),
-        observable=Counts(count, whole, wall),
-        given={"circuit": subject, "chain": None, "start": np.empty(0), "cut": 0, "mu": bias}
-        | noise,
-        **options,
-    ).by_method(options["wanted"])
+    described = {"circuit": subject, "chain": None, "start": np.empty(0), "cut": 0, "mu": bias}
+    chain, counts = _wall_chain(subject, count, **noise), Counts(count, whole, wall)
+    return _settings(chain, _wall(bias, count, count), counts, wanted, options, described | noise)

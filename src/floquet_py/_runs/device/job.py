@@ -1,49 +1,37 @@
-"""What is asked of a device, before a method is chosen for it."""
+"""What is asked of a device, as plain data. A job does not know which method will run it."""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from ..._base.types import FloatArray
-from ..._engines.choice import Needs
-from ..._engines.interface import Observables, Support
-from ..._engines.sector.events import slot_chances
 from ..._model.chain import Chain
-from ..settings import Settings
-from .selection.phases import Phases, chosen_phases
-from .selection.tilts import Tilting
+from .observables import Observable
 
 
-class Observable(ABC):
-    """What a run measures, with its parameters."""
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Job:
+    """A chain, its start, what to measure, and the user's options.
 
-    @abstractmethod
-    def request(self, job: Job, support: Support, tilts: Any) -> Observables:
-        """What an engine must measure for it. `tilts` are some of `tilting`'s, or `None`."""
+    Attributes:
+        start: `(sites,)`: each site's ⟨σᶻ⟩ at step 0.
+        chi: The bond dimension that was asked for. A run also uses smaller ones for its error
+            estimate, and larger ones to meet a `tolerance`.
+        trajectories: How many to run; 0 for as many as the error needs.
+    """
 
-    def needs(self, job: Job) -> Needs:
-        geometry = "ring" if job.chain.ring else "line"
-        return Needs(geometry, job.chain._noise.names, (), not job.is_bitstring)
-
-    def tilting(self, job: Job, support: Support) -> Tilting | None:
-        """If such an engine measures it through tilts."""
-        return None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job(Settings):
     chain: Chain
     start: FloatArray
     observable: Observable
+    steps: int
+    chi: int
+    estimate_error: bool = True
+    tolerance: float | None = None
     postselect: bool = False
-    trajectories: int = 0  # 0 for as many as the error needs
+    trajectories: int = 0
     seed: int = 0
-    phase_aim: float = 0.0  # the share of shots that a mean over phases may keep wrongly
 
     @property
     def is_bitstring(self) -> bool:
@@ -55,23 +43,6 @@ class Job(Settings):
         return float(np.sqrt(np.mean(self.start**2)))
 
     @property
-    def chances(self) -> FloatArray:
-        return slot_chances(self.chain._noise.jumps, self.chain.offset)
-
-    @property
-    def selects(self) -> bool:
+    def drops_shots(self) -> bool:
+        """Whether post-selection is asked for, and the noise gives it something to drop."""
         return self.postselect and self.chain._noise.changes_ones
-
-    @cached_property
-    def phases(self) -> Phases | None:
-        """Those that post-selection needs on a truncated density matrix."""
-        if not self.selects:
-            return None
-        return chosen_phases(self.chain, self.start, self.steps, self.phase_aim)
-
-    @cached_property
-    def sampled_weight(self) -> float:
-        """Of all that trajectories are drawn from: from a bitstring, the paths with an event."""
-        with np.errstate(divide="ignore"):
-            chance = -np.expm1(self.steps * np.log1p(-self.chances).sum())
-        return float(chance) if self.is_bitstring else 1.0

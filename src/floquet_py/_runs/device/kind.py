@@ -1,4 +1,4 @@
-"""What the kinds of run on a device share. Each question goes to the method."""
+"""What the kinds of run on a device share. The plan answers the time loop's questions."""
 
 from __future__ import annotations
 
@@ -11,82 +11,90 @@ from ..._base.text import format_seconds
 from ..._engines.interface import EngineSpec, Report
 from ..batches import GROUPS
 from ..kind import RunKind, differing
-from ..record import Series, stacked
-from .method import MINUTE
+from ..record import Record, Series, stacked
 from .methods import AUTO, able_methods
+from .methods.base import MINUTE
 from .result import DeviceRun
 from .settings import DeviceSettings
 
-S = TypeVar("S", bound=DeviceSettings)
 R = TypeVar("R", bound=DeviceRun)
+# The engines are built for these choices, which can depend on the number of steps. A checkpoint's
+# states serve a longer run only if it makes the same ones.
+_FIXED_AT_THE_START = ("phases", "phase_shift", "phase_aim", "horizon")
 
 
-class DeviceKind(RunKind[S, R]):
-    def specs(self, settings: S) -> Sequence[EngineSpec]:
-        return settings.method.specs(settings)
+class DeviceKind(RunKind[DeviceSettings, R]):
+    def specs(self, settings: DeviceSettings) -> Sequence[EngineSpec]:
+        return settings.plan.specs(settings.chi, settings.reweight)
 
-    def readings(self, settings: S, reports: Sequence[Report]) -> Mapping[str, Any]:
-        """Each observable with a row for each step."""
-        return settings.method.joined(settings, {n: stacked(reports, n) for n in reports[0]})
+    def engine(self, settings: DeviceSettings) -> type[EngineSpec]:
+        return settings.plan.engine
 
-    def engine(self, settings: S) -> type[EngineSpec]:
-        return settings.method.engine(settings)
+    def traced(self, settings: DeviceSettings) -> tuple[str, ...]:
+        return settings.plan.measurement.traced
 
-    def engine_seconds(self, settings: S, backend: str, threads: int) -> float:
-        return settings.method.seconds(settings, backend, threads)
+    def trace(self, settings: DeviceSettings, reports: Sequence[Report], record: Record) -> Series:
+        readings = {name: stacked(reports, name) for name in reports[0]}
+        return settings.plan.series(readings, record.last("spins", settings.job.start))
 
-    def entries(self, settings: S) -> int:
-        """In one step's row of the record."""
-        return settings.chain.sites
+    def engine_seconds(self, settings: DeviceSettings, backend: str, threads: int) -> float:
+        return settings.plan.seconds(settings.chi, backend, threads)
 
-    def memory(self, settings: S, threads: int) -> tuple[int, int]:
+    def entries(self, settings: DeviceSettings) -> int:
+        """How many numbers the record holds for one step."""
+        return settings.job.chain.sites
+
+    def memory(self, settings: DeviceSettings, threads: int) -> tuple[int, int]:
         copies = 6 * GROUPS if settings.sampling else 20
         record = 8 * copies * settings.steps * self.entries(settings)
-        return record, settings.method.state_bytes(settings, threads)
+        return record, settings.plan.state_bytes(settings.chi, threads)
 
-    def alternatives(self, settings: S) -> Mapping[str, S]:
-        names = [each.name for each in able_methods(settings) if each != settings.method]
-        return {name: settings.by_method(name) for name in names}
+    def alternatives(self, settings: DeviceSettings) -> Mapping[str, DeviceSettings]:
+        names = [method.name for method in able_methods(settings.job)]
+        return {name: settings.by_method(name) for name in names if name != settings.plan.method}
 
-    def notice(self, settings: S, seconds: float) -> str | None:
-        if settings.wanted != AUTO or min(seconds, settings.method.cost(settings)) < 2 * MINUTE:
+    def notice(self, settings: DeviceSettings, seconds: float) -> str | None:
+        if settings.wanted != AUTO or min(seconds, settings.plan.cost(settings.chi)) < 2 * MINUTE:
             return None
         return (
-            f"no quick method can serve this run: by {settings.method.name!r} it will take about "
+            f"no quick method can serve this run: by {settings.plan.method!r} it will take about "
             f"{format_seconds(seconds)}. Name the method to go without this warning"
         )
 
-    def series(self, settings: S, earlier: R) -> Series:
+    def series(self, settings: DeviceSettings, earlier: R) -> Series:
         return super().series(settings, earlier) | {"first_phase": earlier.first_phase}
 
-    def as_begun(self, settings: S, earlier: R) -> S:
+    def as_begun(self, settings: DeviceSettings, earlier: R) -> DeviceSettings:
         if earlier._is_outdated:
             return settings
-        if settings.wanted == AUTO and settings.method.name != earlier.method:
+        if settings.wanted == AUTO and settings.plan.method != earlier.method:
             # If that method cannot serve, the run is another, and `differences` says how.
             with suppress(ValueError):
                 settings = settings.by_method(earlier.method)
         return super().as_begun(settings, earlier)
 
-    def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
+    def differences(
+        self, settings: DeviceSettings, earlier: R, attributes: Mapping[str, Any]
+    ) -> Iterator[str]:
+        job = settings.job
         if earlier._is_outdated:  # it is replaced, by whichever method suits the job now
-            earlier = replace(
-                earlier, method=settings.method.name, chi=settings.chi, seed=settings.seed
-            )
+            earlier = replace(earlier, method=settings.plan.method, chi=settings.chi, seed=job.seed)
         yield from super().differences(settings, earlier, attributes)
         if settings.sampling:
-            yield from differing({"seed": (earlier.seed, settings.seed)})
-        if earlier.trajectories > settings.trajectories > 0:
+            yield from differing({"seed": (earlier.seed, job.seed)})
+        if earlier.trajectories > job.trajectories > 0:
             yield f"it already has {earlier.trajectories} trajectories"
 
-    def goes_on(self, settings: S, earlier: R) -> bool:
-        """Each trajectory runs to the end, and a longer run may need other phases."""
-        own = settings.method.recorded(settings)
-        if earlier._is_outdated or any(getattr(earlier, name) != own[name] for name in own):
+    def goes_on(self, settings: DeviceSettings, earlier: R) -> bool:
+        now = settings.recorded()
+        if earlier._is_outdated:
             return False
+        if any(getattr(earlier, name, 0) != now.get(name, 0) for name in _FIXED_AT_THE_START):
+            return False
+        # Each trajectory has run to its end and is gone, so it cannot be made longer.
         return not settings.sampling or earlier.steps == settings.steps
 
-    def loss(self, settings: S, earlier: R) -> str | None:
+    def loss(self, settings: DeviceSettings, earlier: R) -> str | None:
         if earlier._is_outdated:
             return (
                 "holds a run of an earlier release, whose post-selection was wrong on so long a "

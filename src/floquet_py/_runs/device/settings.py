@@ -1,79 +1,92 @@
-"""A job with its method, and the checks of the arguments that all runs on a device take."""
+"""A job with its plan, and the checks of the arguments that all runs on a device take."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Self
 
 from ..._base.checks import flag, whole_number
 from ..._base.text import brief
 from ..._model.chain import Chain
-from ..settings import Sampling
-from .job import Job, Observable
-from .method import MINUTE, Method
-from .methods import AUTO, METHODS, SAMPLED, able_methods, checked_name
-from .selection.phases import phase_aim
-from .whole import MAX_TRAJECTORIES
+from ..settings import Sampling, Settings
+from .job import Job
+from .methods import AUTO, checked_name, choose_plan
+from .methods.trajectories import MAX_TRAJECTORIES, Trajectories, sampled_weight
+from .plan import Plan
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeviceSettings(Job):
-    """`by_method` makes sure of the method."""
+class DeviceSettings(Settings):
+    """What the time loop holds. It varies `chi`, while the job and the plan stay as they are.
 
-    wanted: str = AUTO
-    method: Method = METHODS[0]
-    budget: float = math.inf  # the seconds that `auto` has granted it
-    reweight: float = 1.0
+    Attributes:
+        wanted: The method that the user named, or `"auto"`.
+        described: The run as the user gave it, by the names of the result's fields. The job may
+            differ from that, since it has only the sites that the observable can feel.
+    """
+
+    job: Job
+    plan: Plan
+    wanted: str
+    described: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, job: Job, wanted: str, described: Mapping[str, Any]) -> Self:
+        plan = choose_plan(job, wanted)
+        return cls(
+            steps=job.steps,
+            chi=job.chi,
+            reweight=plan.reweight,
+            estimate_error=job.estimate_error,
+            tolerance=job.tolerance,
+            job=job,
+            plan=plan,
+            wanted=wanted,
+            described=described,
+        )
+
+    def by_method(self, name: str) -> Self:
+        """The same job by another method. Raises `ValueError` if that one cannot serve."""
+        plan = choose_plan(self.job, name)
+        return replace(self, plan=plan, reweight=plan.reweight)
 
     @property
     def has_chi(self) -> bool:
-        return self.method.has_chi
+        return self.plan.has_chi
 
-    @cached_property
+    @property
     def sampling(self) -> Sampling | None:
-        return self.method.sampling(self, self.budget)
-
-    @cached_property
-    def tilting(self) -> Any:
-        return self.method.tilting(self)
+        return self.plan.sampling
 
     def recorded(self) -> dict[str, Any]:
-        own = {"method": self.method.name, "unseen": self.sampled_weight, "phase_aim": 0.0}
-        return super().recorded() | own | {"phases": 0} | self.method.recorded(self)
-
-    def by_method(self, wanted: str) -> Self:
-        """`auto` takes the least error that a minute buys, or else the method that costs least."""
-        if not self.phase_aim:
-            # Fixed here, so that every χ of the run has the same phases.
-            aim = phase_aim(self.chain.sites, self.steps, self.chi, self.tolerance)
-            return replace(self, phase_aim=aim).by_method(wanted)
-        able, budget = able_methods(self, wanted), math.inf
-        method = able[0]
-        if len(able) > 1:
-            # Truncated methods cannot be had for less.
-            budget = max([MINUTE, *(each.cost(self) for each in able if each.has_chi)])
-            errors = {each: each.error_within(self, budget) for each in able}
-            if errors[method := min(able, key=errors.__getitem__)] == math.inf:
-                method, budget = min(able, key=lambda each: each.cost(self)), math.inf
-        return replace(self, method=method, budget=budget, reweight=method.reweight(self))
+        return {
+            **super().recorded(),
+            "method": self.plan.method,
+            "postselect": self.job.postselect,
+            "seed": self.job.seed,
+            "unseen": sampled_weight(self.job),
+            **self.described,
+            **self.plan.recorded,
+        }
 
 
-def checked_sampling(
-    observable: type[Observable],
+def checked_method(
+    observable: type,
     method: object = AUTO,
     trajectories: object = None,
     seed: object = 0,
     postselect: object = False,
-) -> dict[str, Any]:
-    wanted, count = checked_name(method, observable), 0
+) -> tuple[str, dict[str, Any]]:
+    """The name of the wanted method, and the other arguments as fields of a `Job`."""
+    wanted = checked_name(method, observable)
+    count = 0
     if trajectories is not None:
-        if wanted not in (AUTO, SAMPLED):
-            raise ValueError(f"trajectories= is for method={SAMPLED!r}, not {wanted!r}")
-        wanted, count = SAMPLED, whole_number("trajectories", trajectories, 2, MAX_TRAJECTORIES)
-    return {
-        "wanted": wanted,
+        if wanted not in (AUTO, Trajectories.name):
+            raise ValueError(f"trajectories= is for method={Trajectories.name!r}, not {wanted!r}")
+        wanted = Trajectories.name
+        count = whole_number("trajectories", trajectories, 2, MAX_TRAJECTORIES)
+    return wanted, {
         "trajectories": count,
         "seed": whole_number("seed", seed, 0, 2**62),
         "postselect": flag("postselect", postselect),

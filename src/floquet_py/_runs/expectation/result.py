@@ -17,21 +17,16 @@ from ..._base.types import ComplexArray, FloatArray, IntArray
 from ..._formats.observables import read_pauli_sum
 from ..._model.chain import Chain
 from ..._physics.paulis import Sum, in_product_state, norm
-from ..._uncertainty.observables import backward_error, common_error, forward_error
 from ..._uncertainty.profiles import ROUNDING, from_step_0
-from ..device.paulis import Paulis
+from ..device.methods.trajectories import DEFAULT_ERROR
 from ..device.result import DeviceRun
-from ..device.whole import DEFAULT_ERROR
 from ..result import Variables, described
 
 _ROWS_SHOWN = 8
 
 
-def as_pairs(numbers: ComplexArray) -> FloatArray:
-    return np.stack([numbers.real, numbers.imag], axis=-1)
-
-
 def _of_pairs(pairs: FloatArray) -> ComplexArray:
+    """Complex numbers, from their real and imaginary parts along the last axis."""
     return np.asarray(pairs[..., 0] + 1j * pairs[..., 1])
 
 
@@ -56,7 +51,7 @@ class ExpectationResult(DeviceRun):
         provenance: Versions, platform, date and run time.
     """
 
-    _kind, _observable = "expectation", Paulis
+    _kind = "expectation"
     _arrays: ClassVar[dict[str, tuple[str, ...]]] = {
         "start": ("site", "axis"),
         "measured": ("step", "observable", "part"),
@@ -100,15 +95,11 @@ class ExpectationResult(DeviceRun):
     @derived
     def errors(self) -> FloatArray:
         """The same shape: their truncation errors; NaN if not estimated."""
-        main = _of_pairs(self.measured) / self._norms
-        error = np.full(main.shape, np.nan if self._method.has_chi else 0.0)
-        if len(self.coarse_chi):
-            coarse = _of_pairs(self.coarse_measured) / self._norms
-            if self.probed.size:
-                error = backward_error(main, coarse, _of_pairs(self.probed) / self._norms)
-            else:
-                error = forward_error(main, coarse)
-            error += common_error(self.discarded_weight)
+        main, coarse, probed = (
+            _of_pairs(pairs) / self._norms if pairs.size else np.empty(0, complex)
+            for pairs in (self.measured, self.coarse_measured, self.probed)
+        )
+        error = self._error_model.observable_error(main, coarse, probed)
         return from_step_0(error + ROUNDING) * self._norms
 
     def _column(self, name: str | int) -> int:
@@ -158,8 +149,12 @@ class ExpectationResult(DeviceRun):
         if len(self.names) > _ROWS_SHOWN:
             rows.append((f"and {len(self.names) - _ROWS_SHOWN} more", ""))
         return described(
-            self, str(self.chain), f"{self.steps} steps as {self._method.size(self)}", rows
+            self, str(self.chain), f"{self.steps} steps as {self._error_model.description}", rows
         )
+
+    @property
+    def _format_version(self) -> int:
+        return max(5, super()._format_version)
 
     def _derived(self) -> Variables:
         return {

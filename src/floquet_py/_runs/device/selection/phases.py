@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.types import FloatArray
 from ...._model.chain import Chain
 from ...._uncertainty.aliasing import aliased_share
+from ..job import Job
 from .flips import gate_share, net_flips
 from .tilts import largest_change
 
 MAX_PHASES = 401
 # The share of wrongly kept shots to aim at: if nothing is truncated, and otherwise at this χ.
-UNTRUNCATED_AIM, _AIM, _AT_CHI = 1e-12, 2e-4, 128
+_UNTRUNCATED_AIM = 1e-12
+_AIM, _AT_CHI = 2e-4, 128
 # Fewer phases than these cost little, and must do far better than the aim.
 _CHEAP_PHASES = 11
 # A larger real part of the field would cost digits. Its steps are coarse, so that it seldom moves.
@@ -34,18 +35,34 @@ class Phases(NamedTuple):
     shift: float = 0.0
 
 
-def phase_aim(sites: int, steps: int, chi: int, tolerance: float | None) -> float:
-    if 4 ** min(sites // 2, 2 * steps, 20) <= chi:
-        return UNTRUNCATED_AIM
-    return max(min(_AIM, _AIM * (_AT_CHI / chi) ** 2, (tolerance or 1) / 100), UNTRUNCATED_AIM)
+def phase_aim(job: Job) -> float:
+    """The share of the kept shots that may be kept wrongly. It stays under the truncation error.
+
+    It follows the χ that was asked for, so that every χ of a run has the same phases.
+    """
+    if 4 ** min(job.chain.sites // 2, 2 * job.steps, 20) <= job.chi:
+        return _UNTRUNCATED_AIM
+    aim = min(_AIM, _AIM * (_AT_CHI / job.chi) ** 2, (job.tolerance or 1) / 100)
+    return max(aim, _UNTRUNCATED_AIM)
+
+
+def is_untruncated(job: Job) -> bool:
+    """Whether the job's χ is so large that only rounding limits it."""
+    return phase_aim(job) == _UNTRUNCATED_AIM
 
 
 def doubles_share(chain: Chain, steps: int) -> float:
+    """The share of the variance of δn that comes from two spins flipping at once."""
     return _DOUBLES * gate_share(chain, steps)
 
 
-def chosen_phases(chain: Chain, start: FloatArray, steps: int, aim: float) -> Phases:
-    """From the spread that δn is expected to have. A result checks that against its own."""
+def chosen_phases(job: Job, aim: float) -> Phases:
+    """The fewest phases that let at most the share `aim` of wrong shots through.
+
+    P phases cannot tell δn = ±P from 0, so this rests on the spread that δn is expected to have.
+    The result later checks that expectation against the spread that the run has measured.
+    """
+    chain, start, steps = job.chain, job.start, job.steps
     gained, lost = net_flips(chain, start, steps)
     balance = math.log((lost[-1] + 1e-300) / (gained[-1] + 1e-300)) / 2
     shift = _SHIFT_STEP * round(np.clip(balance, -_MOST_SHIFT, _MOST_SHIFT) / _SHIFT_STEP)
@@ -55,7 +72,7 @@ def chosen_phases(chain: Chain, start: FloatArray, steps: int, aim: float) -> Ph
     variance = (up + down) * (1 + _WIDENING * gate_share(chain, steps))
     doubles, period = doubles_share(chain, steps), 3
     while period <= min(largest_change(start), MAX_PHASES):
-        wanted = max(aim * min(1, period / _CHEAP_PHASES) ** 5, UNTRUNCATED_AIM)
+        wanted = max(aim * min(1, period / _CHEAP_PHASES) ** 5, _UNTRUNCATED_AIM)
         if aliased_share(up - down, variance, doubles, period).max() <= wanted:
             break
         period += 2
