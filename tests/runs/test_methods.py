@@ -126,3 +126,44 @@ def test_counting_that_keeps_no_shot_warns():
     with pytest.warns(FloquetWarning, match="no shot is kept at step 1"):
         run = tebd_counting(chain=Chain(TROTTER, sites=4, relaxation=1.0), start="0110", steps=1)
     assert np.isnan(run.mean[1]) and run.kept[1] < 1e-14
+
+
+@pytest.mark.parametrize(("function", "name"), [(tebd_chain, "profile"), (tebd_counting, "mean")])
+def test_one_kept_trajectory_has_an_infinite_error(function, name):
+    chain, found = Chain(TROTTER, sites=6, relaxation=0.4), 0
+    for seed in range(8):
+        options = {"start": [-1, -1, -1, -1, 1, 0.999], "steps": 1, "postselect": True}
+        run = function(chain, trajectories=40, seed=seed, **options)
+        values, errors = getattr(run, name), getattr(run, f"{name}_error")
+        assert not np.isnan(errors[np.isfinite(values)]).any()
+        if run.kept[-1] == pytest.approx(1 / 40, abs=1e-3):
+            found += 1
+            assert np.isposinf(errors[-1]).all() and "error is infinite" in " ".join(run.warnings)
+    assert found
+
+
+@pytest.mark.parametrize("function", [tebd_chain, tebd_counting])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_with_nothing_kept_a_tolerance_does_not_raise_chi(function):
+    options = {"start": "0110", "steps": 2, "chi": 8, "postselect": True, "tolerance": 0.01}
+    with pytest.warns(FloquetWarning, match="no shot is kept"):
+        run = function(Chain(TROTTER, sites=4, relaxation=1.0), method="density matrix", **options)
+    assert run.chi == 8
+
+
+def test_exact_errors_grow_where_few_shots_are_kept():
+    # Only the path without any jump is kept, and its statistics are the ideal circuit's.
+    ideal = Chain(TROTTER, sites=6)
+    options = {"start": "101101", "steps": 3}
+    rare = tebd_counting(ideal.replace(relaxation=0.6), **options)
+    exact = tebd_counting(ideal, **options)
+    assert rare.method == "exact density matrix" and 1e-10 < rare.kept[-1] < 1e-9
+    for name in ("mean", "variance", "skewness", "kurtosis"):
+        miss = abs(getattr(rare, name) - getattr(exact, name))[-1]
+        assert 1e-11 < miss < getattr(rare, f"{name}_error")[-1] < 1
+
+
+def test_trajectories_that_could_never_keep_enough_shots_are_refused():
+    chain = Chain(TROTTER, sites=4, relaxation=1.0)
+    with pytest.raises(ValueError, match="keeps so few shots"):
+        tebd_chain(chain, start="0110", steps=2, postselect=True, method="trajectories")

@@ -48,7 +48,11 @@ class SampledRun(Run):
         """Whether it has enough trajectories."""
 
     def _sampling_error(self, value: Callable[..., FloatArray], *names: str) -> FloatArray:
-        """Two standard errors of a function of these series, which broadcasts over a first axis."""
+        """Two standard errors of a function of these series, which broadcasts over a first axis.
+
+        The jackknife leaves out each group in turn. If the function is undefined without one group,
+        as when that group holds all the kept shots, the error is infinite.
+        """
         if len(self.group_sizes) < 2:
             return np.full(value(*(getattr(self, name) for name in names)).shape, np.inf)
         shares = self.group_sizes / self.trajectories
@@ -56,7 +60,9 @@ class SampledRun(Run):
         for name, mean in zip(names, whole, strict=True):
             share = shares.reshape(-1, *[1] * mean.ndim)
             without.append((mean - share * getattr(self, f"coarse_{name}")) / (1 - share))
-        variance = np.tensordot(1 / shares - 1, (value(*without) - value(*whole)) ** 2, 1)
+        main = value(*whole)
+        variance = np.tensordot(1 / shares - 1, (value(*without) - main) ** 2, 1)
+        variance[np.isnan(variance) & ~np.isnan(main)] = np.inf
         return np.asarray(2 * np.sqrt(variance / len(shares)))
 
     def _axes(self, name: str) -> tuple[str, ...]:

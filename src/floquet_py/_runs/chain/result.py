@@ -135,11 +135,13 @@ class ChainResult(DeviceRun):
         return np.asarray(np.hypot(model.error(value, *names), model.floor))
 
     def _error_of_selected(self, name: str) -> FloatArray:
-        """The error of `_selected`, from step 1. The floor weighs more among fewer shots."""
+        """The error of `_selected`. The floor weighs more among fewer shots."""
         model = self._error_model
-        kept = np.where(self._lost[1:], np.nan, self.kept_share)
-        floor = np.hypot(model.floor / kept, model.wrongly_kept)
-        return np.asarray(np.hypot(model.error(_mean_of_kept, name, "kept_share").T, floor).T)
+        kept = np.where(self._lost, np.nan, self.kept)
+        floor = np.hypot(model.floor / kept[1:], model.wrongly_kept)
+        later = np.hypot(model.error(_mean_of_kept, name, "kept_share").T, floor).T
+        at_start = ROUNDING / kept[0] if model.is_estimated else np.nan
+        return np.insert(later, 0, at_start, axis=0)
 
     @derived
     def kept(self) -> FloatArray:
@@ -166,7 +168,7 @@ class ChainResult(DeviceRun):
     def profile_error(self) -> FloatArray:
         """The same shape: its truncation error, NaN if not estimated; or two standard errors."""
         if self._drops_shots:
-            return from_step_0(self._error_of_selected("kept_spins"))
+            return self._error_of_selected("kept_spins")
         return from_step_0(
             self._error_of(np.asarray, "spins") * (1 - self.chain.readout.sum(axis=1))
         )
@@ -201,10 +203,12 @@ class ChainResult(DeviceRun):
         if self._drops_shots:
             error = self._error_of_selected("measured_zz")
         else:
-            error = self._error_of(
-                partial(read_out_pairs, self.chain.readout), "spins", "measured_zz"
-            )
-        return from_step_0(np.where(np.eye(self.sites), ROUNDING, np.maximum(error, error.mT)))
+            as_read = partial(read_out_pairs, self.chain.readout)
+            error = from_step_0(self._error_of(as_read, "spins", "measured_zz"))
+        # The diagonal is 1, and has no error but the rounding that step 0 has too.
+        return np.where(
+            np.eye(self.sites), np.fmax(error[0], ROUNDING), np.maximum(error, error.mT)
+        )
 
     @derived
     def entropy(self) -> FloatArray:
@@ -219,8 +223,8 @@ class ChainResult(DeviceRun):
 
     @property
     def truncation_error(self) -> float:
-        """The largest `profile_error`. `tolerance` limits this."""
-        return float(np.fmax.reduce(self.profile_error, axis=None))
+        """The largest `profile_error`, at the steps that keep shots. `tolerance` limits this."""
+        return float(self.profile_error[~self._lost].max(initial=0))
 
     @property
     def _advice_on_hard_case(self) -> str:
@@ -232,7 +236,7 @@ class ChainResult(DeviceRun):
         return _HARD_CASE + _BACKWARDS
 
     def _is_precise(self, tolerance: float | None) -> bool:
-        return self.truncation_error <= (tolerance or DEFAULT_AIM)
+        return not self._lost[1:].any() and self.truncation_error <= (tolerance or DEFAULT_AIM)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -244,6 +248,7 @@ class ChainResult(DeviceRun):
                 f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {model.cure}, "
                 f"or pass tolerance={self._advice_on_hard_case}"
             )
+        found += model.warnings(self.profile_error)
         found += model.selection_warnings(self._lost, "profile is")
         if self._is_outdated:
             found.append("an earlier release post-selected this run in a way that can be far off")

@@ -125,7 +125,7 @@ class CountingResult(DeviceRun):
     @derived
     def _errors(self) -> FloatArray:
         """`(4, steps + 1)`: of the moments."""
-        at_start = ROUNDING if self._estimator.coarse else np.nan
+        at_start = ROUNDING if self._error_model.is_estimated else np.nan
         first = np.where(np.isnan(self._moments[:, 0]), np.nan, at_start)
         return np.insert(self._estimator.moment_errors(), 0, first, axis=1)
 
@@ -203,6 +203,8 @@ class CountingResult(DeviceRun):
         return from_step_0(error + np.abs(self.distribution[1:] - raw) * (raw > 0))
 
     def _is_precise(self, tolerance: float | None) -> bool:
+        if np.isnan(self.mean[1:]).any():
+            return False
         if tolerance:
             return self.truncation_error <= tolerance
         return bool(self._estimator.distribution_error().max() <= _PROBABILITY_AIM)
@@ -227,7 +229,7 @@ class CountingResult(DeviceRun):
 
         Where crossings are so rare that the kurtosis passes 10, all three are relative.
         """
-        return float(self._step_errors.max())
+        return float(self._step_errors[~np.isnan(self.mean)].max(initial=0))
 
     @property
     def _polarization(self) -> float:
@@ -254,6 +256,7 @@ class CountingResult(DeviceRun):
         found = []
         if (poor := self._step_errors > _WARN_ABOVE).any():
             found.append(self._estimator.poor_moments_warning(poor, _WARN_ABOVE))
+        found += self._error_model.warnings(self._errors[:2].T)
         found += self._error_model.selection_warnings(np.isnan(self.mean), "statistics are")
         if (
             len(self.coarse_chi)

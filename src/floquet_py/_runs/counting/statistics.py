@@ -27,6 +27,9 @@ from ..device.error_models import NONE_KEPT, Mask
 if TYPE_CHECKING:
     from .result import CountingResult
 
+# The rounding of a share of all shots.
+_LAST_DIGITS = 1e-14
+
 
 def normalized(shares: FloatArray) -> FloatArray:
     """Probabilities along the last axis, and NaN where nothing is kept."""
@@ -62,10 +65,16 @@ class ExactCounts:
         """`(steps,)`: whether nothing had been dropped by each step."""
         return np.asarray(self.run.discarded_weight.cumsum() < 1e-14)
 
+    @property
+    def _magnification(self) -> FloatArray:
+        """`(steps,)`: rounding is relative to all shots, and weighs more among the few kept."""
+        return np.asarray(1 / np.fmax(np.nan_to_num(self.run.kept[1:], nan=1), NONE_KEPT))
+
     def statistics(self, readings: FloatArray, untruncated: Mask) -> Statistics:
         distribution, values = normalized(readings), self.run._values
         moments = counts.moments_of(distribution, values)
-        return Statistics(moments, counts.rounding_errors(moments, values), distribution)
+        rounding = counts.rounding_errors(moments, values) * self._magnification
+        return Statistics(moments, rounding, distribution)
 
     @cached_property
     def main(self) -> Statistics:
@@ -89,7 +98,8 @@ class ExactCounts:
     def distribution_error(self) -> FloatArray:
         """`(steps, values)`."""
         coarse = np.array([each.distribution for each in self.coarse])
-        return profile_error(self.main.distribution, coarse, self.margins) + counts.UNTRUNCATED
+        floor = np.maximum(counts.UNTRUNCATED, _LAST_DIGITS * self._magnification)
+        return profile_error(self.main.distribution, coarse, self.margins) + floor[:, None]
 
     def poor_moments_warning(self, poor: Mask, limit: float) -> str:
         """Why the moments are uncertain by over `limit` at the `poor` steps, counted from 0."""
@@ -180,7 +190,7 @@ class FieldCounts(TruncatedCounts):
             distribution = counts.distribution_of(logs[:, CIRCLE_FIELDS:], moments[0], values)
         # Truncation spoils the distribution's tails, but until then its own moments need no fit.
         direct = counts.moments_of(distribution, values)
-        rounding = counts.rounding_errors(direct, values)
+        rounding = counts.rounding_errors(direct, values) * self._magnification
         is_whole = 2 * self.largest_gain() < run.period
         better = untruncated & is_whole & (rounding[-1] < fit[-1])
         return Statistics(

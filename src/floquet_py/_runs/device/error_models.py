@@ -36,6 +36,8 @@ NONE_KEPT = 1e-10
 _CANCELLED = 0.5
 # A run warns if this share of its kept shots may have been kept wrongly.
 _ALIASING_MATTERS = 0.01
+# A sum of discarded weights up to this is rounding.
+_NOTHING_DROPPED = 1e-12
 
 Mask = NDArray[np.bool_]
 # A function of some of a result's series. It must broadcast over extra leading axes.
@@ -68,6 +70,10 @@ class ErrorModel:
     def floor(self) -> float:
         """The error that remains in a sum over shots, however well the estimates agree."""
         return ROUNDING
+
+    @property
+    def is_estimated(self) -> bool:
+        return True
 
     @property
     def wrongly_kept(self) -> FloatArray:
@@ -105,6 +111,10 @@ class ErrorModel:
         """A row for a result's `repr`, given its largest error."""
         return "truncation", "none"
 
+    def warnings(self, errors: FloatArray) -> list[str]:
+        """Reasons to distrust the error bars themselves, which are `(steps + 1, values)`."""
+        return []
+
     def selection_warnings(self, lost: Mask, what: str) -> list[str]:
         """`lost` marks the steps, from 0, at which `what` is NaN."""
         if not lost.any():
@@ -137,12 +147,21 @@ class Sampled(ErrorModel):
     def summary(self, largest: float) -> tuple[str, str]:
         return self.cause, f"up to {largest:.2g}, as {self.bars}"
 
+    def warnings(self, errors: FloatArray) -> list[str]:
+        if not (unknown := np.isinf(errors).any(axis=1)).any():
+            return []
+        return [
+            f"so few trajectories are kept at step {unknown.argmax()} that the error is infinite; "
+            "raise trajectories"
+        ]
+
 
 class Truncated(ErrorModel):
     """From the difference to a run at half the bond dimension. NaN if there was no such run."""
 
     cause, cure, bars = "truncation", "chi", "truncation error"
     margins: ClassVar[tuple[float, float] | None] = None  # of `profile_error`, if not its own
+    least_sound_chi: ClassVar[int] = fitted.LEAST_SOUND_CHI
 
     @property
     def description(self) -> str:
@@ -153,12 +172,16 @@ class Truncated(ErrorModel):
         return 0.0
 
     @property
+    def is_estimated(self) -> bool:
+        return len(self.run.coarse_chi) > 0
+
+    @property
     def selects_wrongly(self) -> bool:
         return True
 
     def error(self, value: Value, *names: str) -> FloatArray:
         main = self._of_main(value, names)
-        if not len(self.run.coarse_chi):
+        if not self.is_estimated:
             return np.full(main.shape, np.nan)
         return self._from_difference(main, self._of_coarse(value, names))
 
@@ -171,7 +194,7 @@ class Truncated(ErrorModel):
     def observable_error(
         self, main: ComplexArray, coarse: ComplexArray, probed: ComplexArray
     ) -> FloatArray:
-        if not len(self.run.coarse_chi):
+        if not self.is_estimated:
             return np.full(main.shape, np.nan)
         return self._of_observables(main, coarse, probed) + common_error(self.run.discarded_weight)
 
@@ -181,9 +204,21 @@ class Truncated(ErrorModel):
         return forward_error(main, coarse)
 
     def summary(self, largest: float) -> tuple[str, str]:
-        if not len(self.run.coarse_chi):
+        if not self.is_estimated:
             return self.cause, "not estimated"
         return self.cause, f"up to {largest:.2g}, judged by chi = {self.run.coarse_chi[0]}"
+
+    def warnings(self, errors: FloatArray) -> list[str]:
+        run = self.run
+        if run.chi == 2:
+            return ["chi = 2 has no smaller one beside it, so its errors are NaN; raise chi"]
+        has_dropped = run.discarded_weight.sum() > _NOTHING_DROPPED
+        if self.is_estimated and run.chi < self.least_sound_chi and has_dropped:
+            return [
+                f"under chi = {self.least_sound_chi} the error bars of this kind of run can be "
+                f"several times too small, and it has chi = {run.chi}; raise chi"
+            ]
+        return []
 
 
 class TruncatedPure(Truncated):
@@ -210,11 +245,17 @@ class TruncatedOnJumps(Truncated):
     """With fields on the noise's jumps, too few phases are a second source of error."""
 
     margins = fitted.JUMPS_PROFILE
+    least_sound_chi = fitted.LEAST_SOUND_CHI_ON_JUMPS
     why_none_is_kept = "no shot is kept, or so few that the sum over phases cancels,"
 
     @property
     def format_version(self) -> int:
         return 5
+
+    @property
+    def floor(self) -> float:
+        """The sum over phases cancels down to the kept share, which magnifies its rounding."""
+        return ROUNDING
 
     @property
     def selects_wrongly(self) -> bool:
@@ -231,7 +272,7 @@ class TruncatedOnJumps(Truncated):
 
     def _coarse_share(self, share: Value, name: str) -> FloatArray:
         """`(smaller χ, steps)`."""
-        if not len(self.run.coarse_chi):
+        if not self.is_estimated:
             return np.empty((0, self.run.steps))
         return self._of_coarse(share, (name,))
 

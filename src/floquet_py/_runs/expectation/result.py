@@ -126,8 +126,9 @@ class ExpectationResult(DeviceRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
+        of_the_bars = self._error_model.warnings(self.errors)
         if not (poor := self.errors / self._norms > DEFAULT_ERROR).any():
-            return ()
+            return tuple(of_the_bars)
         step, column = np.argwhere(poor)[0]
         message = (
             f"truncation makes {brief(self.names[column])} uncertain by over "
@@ -136,7 +137,7 @@ class ExpectationResult(DeviceRun):
         )
         if self.probed.size:
             message += ". Backward evolution is poor where the start is polarized over many sites"
-        return (message,)
+        return (message, *of_the_bars)
 
     def __repr__(self) -> str:
         rows = []

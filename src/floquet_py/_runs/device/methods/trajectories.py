@@ -81,11 +81,14 @@ def _batch_size(job: Job) -> int:
     return _BATCH if 2 * sampled_weight(job) > DEFAULT_AIM else 1
 
 
+def _kept_share(job: Job) -> float:
+    return share_unchanged(job.chain, job.start, job.steps) if job.postselect else 1.0
+
+
 def _error_of_one(job: Job) -> float:
     """The error bar that a single trajectory would have. N of them have this over √N."""
     scatter = _SCATTER * sampled_weight(job) if job.is_bitstring else _SCATTER_FROM_MIXED_START
-    kept = share_unchanged(job.chain, job.start, job.steps) if job.postselect else 1.0
-    return 2 * scatter / math.sqrt(kept)
+    return 2 * scatter / math.sqrt(_kept_share(job))
 
 
 def _number_needed(job: Job) -> int:
@@ -99,8 +102,11 @@ class Trajectories(Method):
     measures = (Spins, Counts, Shots)
 
     def obstacles(self, job: Job) -> list[str]:
-        too_large = size_obstacles(_largest_sector(job), job.chain.sites)
-        return engine_obstacles(job, TrajectorySpec) + too_large
+        found = engine_obstacles(job, TrajectorySpec)
+        found += size_obstacles(_largest_sector(job), job.chain.sites)
+        if job.postselect and not job.trajectories and _kept_share(job) < 1 / MAX_TRAJECTORIES:
+            found.append("post-selection that keeps so few shots")
+        return found
 
     def plan(self, job: Job, budget: float = math.inf) -> Plan:
         measurement, tilts = direct_measurement(job, TrajectorySpec.support)
