@@ -91,8 +91,8 @@ def test_each_kind_of_bad_file_is_named(tmp_path, run):
             load(path)
     path.write_bytes(whole)
     with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = 6
-    with pytest.raises(FileFormatError, match=r"version 6, from a newer.*upgrade"):
+        file.attrs["format_version"] = 7
+    with pytest.raises(FileFormatError, match=r"version 7, from a newer.*upgrade"):
         load(path)
     with h5py.File(path, "w") as file:
         file["x"] = [1]

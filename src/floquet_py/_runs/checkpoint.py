@@ -25,9 +25,9 @@ from .batches import Batches
 from .course import MAIN, Course
 from .kind import R, RunKind, S
 from .steps import Steps
+from .stored_states import PACKED_VERSION, state_variables, states_of
 
 KIND = "checkpoint"
-_STATE = "state_"
 
 
 def run_kind_of(attributes: Mapping[str, Any]) -> str:
@@ -140,14 +140,13 @@ class Checkpoint(Generic[S, R]):
                 f"checkpoint {self._path} belongs to another run: {'; '.join(differences)}. "
                 "Use its parameters, or name another file"
             )
-        self._attributes, self.states = dataset.attrs, {}
-        for name, data in dataset.data_vars.items():
-            owner, marker, key = str(name).partition(_STATE)
-            if marker:
-                self.states.setdefault(owner.rstrip("_") or MAIN, {})[key] = data.values
-        if not self.states.get(MAIN, {}).keys() & {"tensors", "batches"} or not _is_finite(
-            self.states
-        ):
+        self._attributes = dataset.attrs
+        try:
+            self.states = states_of(dataset)
+        except (KeyError, TypeError, ValueError) as failure:
+            raise damaged(self._path, f"its state is unreadable: {failure}") from None
+        has_main = self.states.get(MAIN, {}).keys() & {"tensors", "batches"}
+        if not (has_main and _is_finite(self.states)):
             raise damaged(self._path, "its state is missing or not finite")
 
     def _differences(self, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
@@ -167,14 +166,8 @@ class Checkpoint(Generic[S, R]):
 
         attributes = {"run": run._kind, "complete": int(complete)}
         attributes |= self._kind.checkpoint_attributes(self.settings)
-        dataset = run.to_xarray().assign_attrs(attributes)
-        for owner, state in states.items():
-            for key, array in state.items():
-                name = f"{'' if owner == MAIN else owner + '_'}{_STATE}{key}"
-                dataset[name] = ([f"{name}_{axis}" for axis in range(array.ndim)], array)
-        version = max(run._format_version, self._kind.checkpoint_version)
-        if "mirror_centre" in states[MAIN]:  # half a wall on ITensors
-            version = max(version, 5)
+        dataset = run.to_xarray().assign(state_variables(states)).assign_attrs(attributes)
+        version = max(run._format_version, PACKED_VERSION)
         try:
             if not _is_finite(states):
                 raise ValueError("the state is no longer finite")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import islice
 
@@ -17,13 +18,14 @@ def _prefix(index: int) -> str:
 
 
 def start_crew(team: Team, specs: Sequence[EngineSpec], state: State | None) -> Crew:
-    def share(prefix: str) -> State | None:
-        if state is None:
-            return None
-        keys = [key for key in state if key.startswith(prefix) and (prefix or key[:4] != "part")]
-        return {key.removeprefix(prefix): state[key] for key in keys}
-
-    return tuple(team.start(spec, share(_prefix(index))) for index, spec in enumerate(specs))
+    """`state` is what `export_crew` gave, in which each engine's names have its own prefix."""
+    if state is None:
+        return tuple(team.start(spec, None) for spec in specs)
+    by_prefix: dict[str, State] = defaultdict(dict)
+    for key, array in state.items():
+        prefix = key[: key.index("_") + 1] if key.startswith("part") else ""
+        by_prefix[prefix][key.removeprefix(prefix)] = array
+    return tuple(team.start(spec, by_prefix[_prefix(index)]) for index, spec in enumerate(specs))
 
 
 def export_crew(team: Team, crew: Crew) -> State:

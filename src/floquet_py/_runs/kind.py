@@ -32,8 +32,6 @@ class RunKind(ABC, Generic[S, R]):
     coarse_shares: tuple[float, ...] = (1 / 2,)
     # Where `tolerance` stops raising chi.
     chi_cap = 1024
-    # The oldest format that resumes its checkpoints rightly. Version 1 knew no companions.
-    checkpoint_version = 2
     cure_for_a_long_record = "lower steps"
     # The settings that a checkpoint must share with the run that resumes it.
     identity: tuple[str, ...]

@@ -17,7 +17,7 @@ from .._base.text import brief
 from .storable import storable, storable_name
 
 FORMAT = "floquet-py"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MARKS = ("format", "format_version", "kind")
 _COMPRESSED = {"zlib": True, "complevel": 1}
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"

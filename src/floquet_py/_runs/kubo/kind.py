@@ -65,7 +65,6 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
     survives_breakdown = True
     # Two χ can agree by chance, so there are three. The smaller two together take one core.
     coarse_shares = (3 / 4, 1 / 2)
-    checkpoint_version = 3  # version 2 had one weight for all strings
     identity = ("circuit", "dephasing", "staggered_field", "magnetization")
 
     def checked(
