@@ -68,16 +68,23 @@ class DeviceKind(RunKind[DeviceSettings, R]):
         if earlier._is_outdated:
             return settings
         if settings.wanted == AUTO and settings.plan.method != earlier.method:
-            # If that method cannot serve, the run is another, and `differences` says how.
+            # A longer run has a wider light cone, which the earlier method may be unable to serve.
             with suppress(ValueError):
                 settings = settings.by_method(earlier.method)
+        if not self.goes_on(settings, earlier):
+            return settings
         return super().as_begun(settings, earlier)
+
+    def _changes_method(self, settings: DeviceSettings, earlier: R) -> bool:
+        """Whether a run by another method is to replace the checkpoint's."""
+        auto_moved_on = settings.wanted == AUTO and settings.plan.method != earlier.method
+        return earlier._is_outdated or auto_moved_on
 
     def differences(
         self, settings: DeviceSettings, earlier: R, attributes: Mapping[str, Any]
     ) -> Iterator[str]:
         job = settings.job
-        if earlier._is_outdated:  # it is replaced, by whichever method suits the job now
+        if self._changes_method(settings, earlier):
             earlier = replace(earlier, method=settings.plan.method, chi=settings.chi, seed=job.seed)
         yield from super().differences(settings, earlier, attributes)
         if settings.sampling:
@@ -87,7 +94,7 @@ class DeviceKind(RunKind[DeviceSettings, R]):
 
     def goes_on(self, settings: DeviceSettings, earlier: R) -> bool:
         now = settings.recorded()
-        if earlier._is_outdated:
+        if self._changes_method(settings, earlier):
             return False
         if any(getattr(earlier, name, 0) != now.get(name, 0) for name in _FIXED_AT_THE_START):
             return False
@@ -99,6 +106,11 @@ class DeviceKind(RunKind[DeviceSettings, R]):
             return (
                 "holds a run of an earlier release, whose post-selection was wrong on so long a "
                 "chain; a new run from step 0 will replace it"
+            )
+        if self._changes_method(settings, earlier):
+            return (
+                f"holds {earlier.steps} steps by {earlier.method!r}, which cannot serve "
+                f"{settings.steps}; a new run by {settings.plan.method!r} will replace them"
             )
         if settings.sampling:
             return (
