@@ -15,6 +15,7 @@ from floquet_py import (
     tebd_counting,
 )
 from floquet_py._engines import numpy_team
+from floquet_py._physics import noise
 from floquet_py._runs import costs, steps
 from floquet_py._runs.batches import Batches
 from floquet_py._runs.chain.kind import CHAIN
@@ -80,13 +81,13 @@ def test_a_slow_job_says_its_cost_first(monkeypatch):
 
     for course in (Batches, steps.Steps):
         monkeypatch.setattr(course, "start", stop)
-    noise = {"sites": 16, "relaxation": 0.02, "gate_error": 0.005, "readout": 0.02}
+    rates = {"sites": 16, "relaxation": 0.02, "gate_error": 0.005, "readout": 0.02}
     options = {"start": "01" * 8, "steps": 30, "postselect": True}
-    job = CHAIN.checked(Chain(TROTTER, **noise), **options)
+    job = CHAIN.checked(Chain(TROTTER, **rates), **options)
     assert job.plan.cost(job.chi) <= 120
     # About one trajectory in a thousand is kept, and on a ring nothing else serves.
     with pytest.warns(FloquetWarning, match=r"about [\d.]+ (min|h)"), pytest.raises(Started):
-        tebd_chain(Chain(TROTTER, ring=True, **noise), backend="numpy", **options)
+        tebd_chain(Chain(TROTTER, ring=True, **rates), backend="numpy", **options)
 
 
 def test_a_lack_of_memory_names_a_method_that_fits(monkeypatch):
@@ -105,9 +106,9 @@ def test_a_rare_large_sector_is_refused_at_once(function, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [{"trajectories": 64}, {}, {"method": "density matrix"}])
-@pytest.mark.parametrize("noise", [{"relaxation": 0.999}, {"gate_error": 15 / 16}])
-def test_the_current_under_noise_that_erases_the_spins(backend, noise, options):
-    chain = Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=4, **noise)
+@pytest.mark.parametrize("rates", [{"relaxation": 0.999}, {"gate_error": 15 / 16}])
+def test_the_current_under_noise_that_erases_the_spins(backend, rates, options):
+    chain = Chain(Circuit.from_fsim("0.4pi", "0.8pi"), sites=4, **rates)
     run = tebd_chain(chain, start="0110", steps=1, backend=backend, **options)
     moved = 2 * np.sin(0.4 * np.pi) ** 2
     np.testing.assert_allclose(run.current[0, [0, 2]], [moved, -moved], atol=1e-5)
@@ -131,7 +132,7 @@ def test_counting_that_keeps_no_shot_warns():
 @pytest.mark.parametrize(("function", "name"), [(tebd_chain, "profile"), (tebd_counting, "mean")])
 def test_one_kept_trajectory_has_an_infinite_error(function, name):
     chain, found = Chain(TROTTER, sites=6, relaxation=0.4), 0
-    for seed in range(8):
+    for seed in range(8, 16):
         options = {"start": [-1, -1, -1, -1, 1, 0.999], "steps": 1, "postselect": True}
         run = function(chain, trajectories=40, seed=seed, **options)
         values, errors = getattr(run, name), getattr(run, f"{name}_error")
@@ -167,3 +168,26 @@ def test_trajectories_that_could_never_keep_enough_shots_are_refused():
     chain = Chain(TROTTER, sites=4, relaxation=1.0)
     with pytest.raises(ValueError, match="keeps so few shots"):
         tebd_chain(chain, start="0110", steps=2, postselect=True, method="trajectories")
+
+
+def test_two_strong_noises_that_flip_the_same_spin(monkeypatch):
+    class Heating(noise.Damping):
+        """A second kind, as the recipe in the architecture would add it."""
+
+        def maps(self, *rates):
+            return super().maps(rates[1] / 2, 1.5 * rates[0])
+
+        def jumps(self, *rates):
+            return super().jumps(rates[1] / 2, 1.5 * rates[0])
+
+    monkeypatch.setattr(noise, "KINDS", (*noise.KINDS, Heating(), noise.GateError()))
+    chain = Chain(TROTTER, sites=4, relaxation=0.4, excitation=0.1, gate_error=0.3)
+    options = {"start": "0110", "steps": 2, "backend": "numpy", "threads": 1}
+    exact, sampled = tebd_chain(chain, **options), tebd_chain(chain, trajectories=600, **options)
+    for name in ("profile", "current"):
+        miss = np.abs(getattr(sampled, name) - getattr(exact, name))
+        assert (miss <= 2 * getattr(sampled, f"{name}_error")).all() and miss.max() < 0.1
+    jumps, maps = chain._noise.jumps, chain._noise.site_maps
+    np.testing.assert_allclose(maps[:, 3, 0], jumps.lowering - jumps.raising)
+    np.testing.assert_allclose(maps[:, 3, 3], 1 - jumps.lowering - jumps.raising)
+    np.testing.assert_allclose(maps[:, 1, 1], noise._coherence(jumps))

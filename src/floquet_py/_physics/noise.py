@@ -142,13 +142,32 @@ class Noise:
 
     @cached_property
     def jumps(self) -> Jumps:
+        """Those of all kinds together. As in `_maps`, a kind acts before those listed earlier."""
         total = Jumps(np.zeros(self.bonds), *np.zeros((3, self.sites)))
         for kind, rates in self._acting():
-            own = kind.jumps(*rates)
-            # Two σᶻ undo each other.
-            turns = total.turns + own.turns - 2 * total.turns * own.turns
-            total = Jumps(*map(np.add, total, own))._replace(turns=turns)
+            total = _in_succession(kind.jumps(*rates), total)
         return total
+
+
+def _in_succession(first: Jumps, second: Jumps) -> Jumps:
+    """The jumps whose map is the product of these two maps. Rates do not simply add."""
+    # A bit ends up flipped if exactly one of the two has flipped it.
+    lowering = first.lowering * (1 - second.raising) + (1 - first.lowering) * second.lowering
+    raising = first.raising * (1 - second.lowering) + (1 - first.raising) * second.raising
+    both = Jumps(lowering=lowering, raising=raising)
+    # Flips that undo each other still destroy coherence, so σᶻ errors make up the difference.
+    coherence = _coherence(first) * _coherence(second)
+    turns = (1 - coherence / np.maximum(_coherence(both), 1e-300)) / 2
+    errors = first.pair_errors + second.pair_errors
+    errors = errors - PAIR_SHRINKING * first.pair_errors * second.pair_errors
+    has_effect = _coherence(both) > 0
+    return both._replace(pair_errors=errors, turns=np.maximum(turns, 0) * has_effect)
+
+
+def _coherence(jumps: Jumps) -> Any:
+    """The share of ⟨σ⁺⟩ that these jumps on a site leave."""
+    unflipped = np.maximum((1 - jumps.lowering) * (1 - jumps.raising), 0)
+    return (1 - 2 * jumps.turns) * np.sqrt(unflipped)
 
 
 def floats(name: str, values: object) -> FloatArray:
