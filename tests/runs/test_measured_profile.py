@@ -62,3 +62,14 @@ def test_unlike_data_are_warned_of(shots):
             plotting.plot_residuals(run, measured=measured(START, shots, **options))
     with pytest.raises(ValueError, match="under 1 to be undone"):
         measured(START, shots, readout=0.5)
+
+
+def test_a_long_chain_has_a_profile_without_the_memory_for_zz(monkeypatch):
+    from floquet_py._runs.measured import profile
+
+    monkeypatch.setattr(profile, "available_memory", lambda: 1e9)
+    bits = np.random.default_rng(1).integers(2, size=(10, 20_000))
+    sample = measured("01" * 10_000, bits, order="cirq")
+    np.testing.assert_allclose(sample.profile, 1 - 2 * bits.mean(axis=0))
+    with pytest.raises(ValueError, match="zz on 20000 sites needs about 40 GB"):
+        _ = sample.zz

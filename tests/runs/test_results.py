@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -42,3 +43,11 @@ def test_copies_are_read_only_too(function):
 def test_a_pickle_from_before_the_estimates_moved_finds_them():
     assert pickle.loads(b"cfloquet_py._runs.estimates\nDrudeEstimate\n.") is DrudeEstimate
     assert pickle.loads(b"cfloquet_py._runs.truncation\nCurrents\n.")._fields[0] == "main"
+
+
+def test_samples_that_earlier_releases_pickled():
+    folder = Path(__file__).parents[1] / "data" / "pickles"
+    counting = pickle.loads((folder / "counting-sample-1677264.pickle").read_bytes())
+    assert counting.mean == pytest.approx(4 / 3) and "75.0% of all shots" in repr(counting)
+    profile = pickle.loads((folder / "profile-sample-aabfc51.pickle").read_bytes())
+    assert pickle.loads(pickle.dumps(profile)).zz.tolist() == [[1, -1], [-1, 1]]

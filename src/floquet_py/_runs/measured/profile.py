@@ -15,7 +15,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._base.checks import flag
-from ..._base.frozen import ReadOnlyArrays
+from ..._base.frozen import ReadOnlyArrays, derived, read_only
+from ..._base.resources import available_memory
+from ..._base.text import format_bytes
 from ..._base.types import FloatArray, IntArray
 from ..._formats.shots.bits import Bits
 from ..._model.chain import Chain
@@ -23,6 +25,8 @@ from ..._physics.noise import Noise, refuse_unless
 from .experiment import Experiment, Order, read_experiment
 
 _ENTRIES_AT_ONCE = 2**21
+# The sums behind `zz`, with the temporary arrays that they need.
+_BYTES_A_PAIR = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -32,8 +36,6 @@ class ProfileSample(ReadOnlyArrays):
     Attributes:
         profile: `(sites,)`: ⟨σᶻ⟩.
         profile_error: Its error.
-        zz: `(sites, sites)`: ⟨σᶻᵢ σᶻⱼ⟩, not the connected part.
-        zz_error: Its error.
         kept: The share of the shots that post-selection keeps, and 1 without it.
         shots: The number of shots that were used.
         postselect: As given.
@@ -42,12 +44,42 @@ class ProfileSample(ReadOnlyArrays):
 
     profile: FloatArray
     profile_error: FloatArray
-    zz: FloatArray
-    zz_error: FloatArray
     kept: float
     shots: int
     postselect: bool
     readout_undone: bool
+    _source: _UsedShots | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "zz" in state:  # an older release's pickle holds the correlations, and not the shots
+            vars(self)["_pairs"] = read_only(np.array([state["zz"], state["zz_error"]]))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        return state if self._source else state | {"zz": self.zz, "zz_error": self.zz_error}
+
+    @derived
+    def _pairs(self) -> FloatArray:
+        """They grow with the square of the length, so they are worked out on first use."""
+        assert self._source
+        sites = len(self.profile)
+        if (needed := _BYTES_A_PAIR * sites**2) > available_memory():
+            raise ValueError(f"zz on {sites} sites needs about {format_bytes(needed)} of memory")
+        means, errors, weight = self._source.estimates(rows=1 + sites)
+        same_site = np.eye(sites, dtype=bool)
+        zz = np.where(same_site, 1.0, means[1:, 1:])
+        return np.array([zz, np.where(same_site, 2 / weight, errors[1:, 1:])])
+
+    @property
+    def zz(self) -> FloatArray:
+        """`(sites, sites)`: ⟨σᶻᵢ σᶻⱼ⟩, not the connected part."""
+        return np.asarray(self._pairs[0])
+
+    @property
+    def zz_error(self) -> FloatArray:
+        """The same shape: its error."""
+        return np.asarray(self._pairs[1])
 
     def __repr__(self) -> str:
         shown = np.array2string(self.profile, precision=3, threshold=12, suppress_small=True)
@@ -86,35 +118,57 @@ class _Terms(NamedTuple):
         return factors, np.insert(self.spins[place].swapaxes(0, 1), 0, 1, axis=2)
 
 
-def _sums(terms: _Terms, data: Experiment, groups: IntArray | None) -> FloatArray:
-    """Over the independent units, of x, x² and x w, where x is a unit's matrix of all products.
+def _sums(terms: _Terms, data: Experiment, groups: IntArray | None, rows: int) -> FloatArray:
+    """`(3, rows, 1 + sites)`: the sums of x, x² and x w over the independent units.
 
-    Its corner is its weight w, and the rest of its first row is its profile.
+    A unit's x is its matrix of all products of (1, σᶻ₁, σᶻ₂, …). The corner of x is the unit's
+    weight w, and the rest of its first row is its profile. Only the first `rows` are worked out.
     """
     size = data.measured.shape[1] + 1
-    sums = np.zeros((3, size, size))
+    sums = np.zeros((3, rows, size))
 
-    def in_chunks(rows: IntArray, entries: int) -> Iterator[tuple[Any, Any, Any]]:
-        for chunk in np.array_split(rows, len(rows) * entries // _ENTRIES_AT_ONCE + 1):
+    def in_chunks(shots: IntArray, entries: int) -> Iterator[tuple[Any, Any, Any]]:
+        for chunk in np.array_split(shots, len(shots) * entries // _ENTRIES_AT_ONCE + 1):
             yield data.counts[chunk], *terms.of_rows(data.prepared[chunk], data.measured[chunk])
 
-    every_row, count = np.arange(len(data.counts)), len(terms.phases)
+    every_shot, count = np.arange(len(data.counts)), len(terms.phases)
     if groups is not None:
-        for rows in np.split(np.argsort(groups), np.bincount(groups).cumsum()[:-1]):
-            unit = np.zeros((size, size))
-            for counts, factors, spins in in_chunks(rows, count * size):
-                weighted = (counts[:, None] * factors)[..., None] * spins
-                unit += (weighted.reshape(-1, size).T @ spins.reshape(-1, size)).real
+        for shots in np.split(np.argsort(groups), np.bincount(groups).cumsum()[:-1]):
+            unit = np.zeros((rows, size))
+            for counts, factors, spins in in_chunks(shots, count * size):
+                weighted = (counts[:, None] * factors)[..., None] * spins[..., :rows]
+                unit += (weighted.reshape(-1, rows).T @ spins.reshape(-1, size)).real
             sums += [unit, unit**2, unit * unit[0, 0]]
     elif count == 1:
-        for counts, _, spins in in_chunks(every_row, size):
-            first, second = ((x.T * counts) @ x for x in (spins[:, 0], spins[:, 0] ** 2))
+        for counts, _, spins in in_chunks(every_shot, size):
+            first, second = ((x.T[:rows] * counts) @ x for x in (spins[:, 0], spins[:, 0] ** 2))
             sums += [first, second, first]
     else:
-        for counts, factors, spins in in_chunks(every_row, size * size):
-            units = ((factors[..., None] * spins).mT @ spins).real
+        for counts, factors, spins in in_chunks(every_shot, max(rows, count) * size):
+            units = ((factors[..., None] * spins[..., :rows]).mT @ spins).real
             sums += np.tensordot(counts, [units, units**2, units * units[:, :1, :1]], (0, 1))
     return sums
+
+
+class _UsedShots(NamedTuple):
+    data: Experiment
+    groups: IntArray | None  # for each row, its independent unit
+    units: int
+    readout: FloatArray  # the errors to undo
+    selects_true_bits: bool
+
+    def estimates(self, rows: int) -> tuple[FloatArray, FloatArray, float]:
+        """The means and errors of the first `rows` of `_sums`, and the shots' total weight."""
+        terms = _Terms.of(self.readout, self.selects_true_bits)
+        total, squares, mixed = _sums(terms, self.data, self.groups, rows)
+        if not (weight := float(total[0, 0])) > 0.5:
+            raise ValueError("with readout undone, no shot is left that kept its number of ones")
+        means = total / weight
+        scatter = np.maximum(squares - 2 * means * mixed + means**2 * squares[0, 0], 0)
+        contrast = np.append(1, 1 - self.readout.sum(axis=1))
+        one_shot = 2 / weight / np.outer(contrast[:rows], contrast)
+        errors = np.sqrt(scatter * self.units / max(self.units - 1, 1)) / weight
+        return means, np.maximum(errors, one_shot), weight
 
 
 def _mean_spins(data: Experiment) -> FloatArray:
@@ -162,24 +216,22 @@ def profile_from_bitstrings(
     )
     # A bit that was read wrongly may hide a shot that belongs, so then none is dropped.
     selects_true_bits = postselect and bool(wrong.any())
+    if selects_true_bits and (needed := _BYTES_A_PAIR * sites**2) > available_memory():
+        raise ValueError(
+            f"post-selection with readout undone needs about {format_bytes(needed)} of memory on "
+            f"{sites} sites; leave out postselect or readout"
+        )
     rows = data.used(postselect and not selects_true_bits)
     groups, units = data.units(rows)
     used = Experiment(data.prepared[rows], data.measured[rows], data.counts[rows], None)
-    total, squares, mixed = _sums(_Terms.of(wrong, selects_true_bits), used, groups)
-    weight, shots = total[0, 0], int(used.counts.sum())
-    if not weight > 0.5:
-        raise ValueError("with readout undone, no shot is left that kept its number of ones")
-    means = total / weight
-    scatter = np.maximum(squares - 2 * means * mixed + means**2 * squares[0, 0], 0)
-    one_shot = 2 / weight / np.outer(*[np.append(1, contrast)] * 2)
-    errors = np.maximum(np.sqrt(scatter * units / max(units - 1, 1)) / weight, one_shot)
+    source = _UsedShots(used, groups, units, wrong, selects_true_bits)
+    means, errors, weight = source.estimates(rows=1)
     return ProfileSample(
         profile=means[0, 1:],
         profile_error=errors[0, 1:],
-        zz=np.where(np.eye(sites), 1.0, means[1:, 1:]),
-        zz_error=np.where(np.eye(sites), one_shot[0, 0], errors[1:, 1:]),
-        kept=float(weight / all_shots),
-        shots=shots,
+        kept=weight / all_shots,
+        shots=int(used.counts.sum()),
         postselect=postselect,
         readout_undone=bool(wrong.any()),
+        _source=source,
     )
