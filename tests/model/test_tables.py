@@ -120,3 +120,12 @@ def test_t1_alone_and_the_qubits_labels(tmp_path):
     assert not chain.dephasing.any()
     chain.to_csv(path)
     assert Chain.from_csv(path) == chain and Chain.from_csv(path).qubits == ("q3_4", "q3_5")
+
+
+def test_a_label_that_looks_like_a_formula_is_protected_and_read_back(tmp_path):
+    labels = ("=1+1", "@a", "-b")
+    rows = "".join(f"{'1,2' if n < 2 else ','},{label}\n" for n, label in enumerate(labels))
+    (path := tmp_path / "t.csv").write_text("theta,phi,qubit\n" + rows)
+    Chain.from_csv(path).to_csv(path)
+    assert [line.split(",")[0] for line in path.read_text().split()[1:]] == ["'=1+1", "'@a", "'-b"]
+    assert Chain.from_csv(path).qubits == labels

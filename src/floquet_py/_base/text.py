@@ -39,6 +39,14 @@ def storable_text(text: str) -> str:
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
+def spreadsheet_cell(value: object) -> object:
+    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    is_formula = isinstance(value, str) and (
+        value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
+    )
+    return f"'{value}" if is_formula else value
+
+
 def text_array(texts: Sequence[str]) -> NDArray[Any]:
     """NumPy pads every text to the longest, so a long one among many makes an array of objects."""
     padded = len(texts) * max(map(len, texts), default=0)

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._base.atomic import write_atomically
 from .._base.checks import warn
-from .._base.text import brief, decoded
+from .._base.text import brief, decoded, spreadsheet_cell
 from .._base.types import FloatArray
 from .._physics.angles import real_angle
 from .._physics.coherence import RATES, capped_t2, noise_rates, time_of
@@ -208,7 +208,9 @@ def read_chain_table(
 
 def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     angles = list(map(phased_fsim_angles, chain._matrices))
-    columns: dict[str, list[Any]] = {"qubit": list(chain.qubits)} if chain.qubits else {}
+    columns: dict[str, list[Any]] = {}
+    if chain.qubits:
+        columns["qubit"] = [spreadsheet_cell(str(qubit)) for qubit in chain.qubits]
     columns |= {name: [gate[name] for gate in angles] for name in _ANGLES}
     columns |= {name: getattr(chain, name).tolist() for name in RATES}
     columns |= zip(_READOUT, chain.readout.T.tolist(), strict=True)

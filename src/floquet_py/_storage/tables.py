@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from .._base.atomic import write_atomically
+from .._base.text import spreadsheet_cell
 
 Row = Iterable[object]
 
@@ -33,16 +34,7 @@ def sweep_rows(dataset: xr.Dataset) -> Iterator[Row]:
     yield from zip(*columns, strict=True)
 
 
-def _cell(value: object) -> object:
-    # A spreadsheet would run such text as a formula.
-    if isinstance(value, str) and (
-        value.lstrip()[:1] in tuple("=+-@") or value[:1] in tuple("\t\r")
-    ):
-        return "'" + value
-    return value
-
-
 def write_rows(rows: Iterable[Row], path: str | os.PathLike[str]) -> None:
     text = StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    csv.writer(text).writerows(map(spreadsheet_cell, row) for row in rows)
     write_atomically(text.getvalue().encode(errors="backslashreplace"), path)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._base.checks import whole_number
 from ._overlay import check_kind, facts_of, free_colours, overlay
-from ._style import MEASURED, TIME_LABEL, band
+from ._style import MEASURED, TIME_LABEL, band, legend_text
 
 if TYPE_CHECKING:
     from .._runs.expectation.result import ExpectationResult
@@ -76,7 +76,7 @@ def plot_expectation(
         for column in columns:
             values, colour = run.values[:, column], color or free_colours(ax)[0]
             for part, style in [(np.real, "-"), (np.imag, "--")][: 1 + np.iscomplex(values).any()]:
-                text = run.names[column].replace("$", r"\$") if style == "-" else None
+                text = legend_text(run.names[column]) if style == "-" else None
                 own: Any = {"color": colour, "linestyle": style, "label": text}
                 band(ax, run.times, part(values), run.errors[:, column], **own)
                 if data := points.get(column):

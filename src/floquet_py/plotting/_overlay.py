@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import same_color
 
 from ._names import name_of, symbol_of
-from ._style import CYCLE, SHARED_LABELS, axes_or_new
+from ._style import CYCLE, SHARED_LABELS, axes_or_new, legend_text
 
 _TELLING = (
     "circuit",
@@ -73,7 +73,9 @@ def _relabel(layers: list[_Layer]) -> None:
             for name, text in layer.facts.items()
             if any(other.facts.get(name, text) != text for other in layers)
         ]
-        name = layer.label or ", ".join(own[:3]) or (f"run {index + 1}" if len(layers) > 1 else "")
+        name = ", ".join(own[:3]) or (f"run {index + 1}" if len(layers) > 1 else "")
+        if layer.label:
+            name = legend_text(layer.label)
         for artist, text in layer.entries:
             artist.set_label(f"{name}: {text}" if name else text)
 

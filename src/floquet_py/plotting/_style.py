@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import textwrap
 import threading
@@ -18,6 +19,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 from numpy.typing import ArrayLike
 
 from .._base.types import FloatArray
@@ -97,6 +99,18 @@ def caption(figure: Figure, text: str) -> None:
     """Under the panels. Call it once the figure has its size."""
     width = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
     figure.supxlabel(textwrap.fill(text, width), x=0.01, ha="left", fontsize=10)
+
+
+def legend_text(text: str) -> str:
+    """A user's text in a form that a legend shows. Valid mathematics between dollars stays so."""
+    text = str(text)
+    try:
+        if "$" in text:
+            MathTextParser("path").parse(text)
+    except ValueError:
+        text = re.sub(r"(?<!\\)\$", r"\\$", text)
+    # Matplotlib leaves out a label that begins with an underscore.
+    return f" {text}" if text.startswith("_") else text
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
