@@ -281,5 +281,63 @@ def test_tolerance_sweeps_the_command_and_the_plot(tmp_path, capsys):
         main(["expectation", str(table), *flags, *files]) == 0 and '"X3"' in capsys.readouterr().out
     )
     np.testing.assert_allclose(load(tmp_path / "r.h5").values, run.values, atol=1e-3)
-    for measured in (run.values, {"X3": {1: 0.1, 3: 0.2}}, {3: [0.1, 0.2]}):
-        assert plotting.plot_expectation(run, measured=measured, measured_error=0.1).containers
+    everything = [(t, value) for column in run.values.T for t, value in enumerate(column.real)]
+    for measured, expected in (
+        (run.values, everything),
+        ({"X3": {1: 0.1, 3: 0.2}}, [(1, 0.1), (3, 0.2)]),
+        ({3: [0.1, 0.2]}, [(3, 0.1), (3, 0.2)]),
+    ):
+        ax = plotting.plot_expectation(run, measured=measured, measured_error=0.1)
+        # The second observable is imaginary, and has a second set of points for that part.
+        bars = [bar for each in ax.containers[:2] for bar in each.lines[2][0].get_segments()]
+        np.testing.assert_allclose(bars, [[(t, y - 0.1), (t, y + 0.1)] for t, y in expected])
+
+
+def test_a_checkpoint_takes_more_steps_when_auto_needs_another_method(tmp_path):
+    chain = Chain(Circuit.from_trotter(1, 1), sites=40, gate_error=0.01)
+    options = {"start": "01" * 20, "chi": 32}
+    first = expectation(chain, "Z20", steps=1, checkpoint=tmp_path / "c.h5", **options)
+    with pytest.warns(FloquetWarning, match="a new run by 'heisenberg' will replace"):
+        longer = expectation(chain, "Z20", steps=4, checkpoint=tmp_path / "c.h5", **options)
+    assert first.method == "exact density matrix"
+    np.testing.assert_array_equal(
+        longer.values, expectation(chain, "Z20", steps=4, **options).values
+    )
+
+
+def test_a_checkpoint_has_as_many_datasets_for_many_engines_as_for_one(tmp_path):
+    import h5py
+
+    chain, counts = device(6, True), []
+    options = {"start": "-+0r-1", "method": BACKWARDS, "chi": 8}
+    for observables in (["X3"], [f"{letter}{n}" for letter in "XYZ" for n in range(1, 7)]):
+        path = tmp_path / f"{len(observables)}.h5"
+        expectation(chain, observables, steps=2, checkpoint=path, **options)
+        with h5py.File(path) as file:
+            counts.append(len(file))
+    assert counts[0] == counts[1]
+
+
+@pytest.mark.parametrize("method", ["exact density matrix", BACKWARDS])
+@pytest.mark.parametrize("factor", [1e-200, 1e200])
+def test_a_coefficient_of_any_size(method, factor):
+    options = {"start": "-+0r-1", "steps": 2, "method": method}
+    run = expectation(device(6, True), ["Z1", f"{factor} Z1"], **options)
+    np.testing.assert_allclose(run.values[:, 1] / factor, run.values[:, 0], rtol=1e-10, atol=1e-15)
+    assert np.isfinite(run.errors).all() and run.errors[-1, 1] < 1e-6 * factor
+
+
+def test_coefficients_that_overflow_are_refused():
+    for text in ("1e308 Z1 + 1e308 Z1", "1e308 Z1 + 1e308 Z2"):
+        with pytest.raises(ValueError, match="too large"):
+            expectation(device(6, True), text, start="000000", steps=1)
+
+
+@pytest.mark.parametrize("label", [None, "$x_{$", "_b", "$x_1$", "1$"])
+def test_any_name_and_label_reach_the_legend(label, tmp_path):
+    run = expectation(device(6, True), {"_a": "Z1", "$y_{$": "Z2"}, start="010101", steps=1)
+    ax = plotting.plot_expectation(run, label=label)
+    ax.figure.savefig(tmp_path / "p.png")
+    first, second = (text.get_text() for text in ax.get_legend().get_texts())
+    assert first.endswith("_a") and second.endswith(r"\$y_{\$")
+    assert label != "$x_1$" or first.startswith(label)

@@ -129,7 +129,10 @@ def test_checkpoints(tmp_path, backend, function, name):
     assert resumed.first_phase.shape == (3, 2)
     path = shutil.copy(DATA / "v4-more" / f"checkpoint-{name}.h5", tmp_path)
     assert "an earlier release" in " ".join(load(path).warnings)
-    assert getattr(load(path), "left_out", ("readout", "gate_error")) == ("readout", "gate_error")
+    if name == "counting":
+        assert load(path).left_out == ("readout", "gate_error")
+    else:
+        assert load(path).phases == 0 < fresh.phases and load(path).kept[-1] < 1
     with pytest.warns(FloquetWarning, match="a new run from step 0"):
         anew = function(STORED, checkpoint=path, backend="numpy", **options)
     np.testing.assert_array_equal(anew.kept, fresh.kept)

@@ -15,6 +15,8 @@ from .matrices import libraries_of, require_qiskit
 MAX_OBSERVABLES, MAX_TERMS, MAX_TRANSVERSE = 1000, 100_000, 10
 # Each X or Y doubles the ladder strings that a term has.
 MAX_LADDER_STRINGS = 1_000_000
+# Under this, no sum of the coefficients can overflow.
+_LARGEST_TOTAL = 1e300
 _LONGEST_NAME = 60
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TERM = re.compile(
@@ -140,6 +142,8 @@ def read_pauli_sum(given: Any, sites: int, qubits: Sequence[Any] | None = None) 
     ]
     if len(terms) > MAX_TERMS:
         raise ValueError(f"it has more than the limit of {MAX_TERMS:,} terms")
+    if sum(abs(c.real) + abs(c.imag) for _, c in terms) > _LARGEST_TOTAL:
+        raise ValueError(f"its coefficients are too large: they add up to over {_LARGEST_TOTAL:g}")
     return collected(terms)
 
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from itertools import product
-from math import prod
-
-import numpy as np
+from math import hypot, prod
 
 from .._base.types import FloatArray
 
@@ -73,7 +71,8 @@ def in_product_state(paulis: Mapping[String, complex], bloch: FloatArray) -> com
 
 def norm(paulis: Mapping[String, complex]) -> float:
     """√(tr O†O / 2^N), without the constant term."""
-    return float(np.linalg.norm([c for string, c in paulis.items() if string]))
+    # Squaring each coefficient first would overflow or underflow at extreme sizes.
+    return hypot(*(abs(c) for string, c in paulis.items() if string))
 
 
 def as_text(paulis: Mapping[String, complex]) -> str:
