@@ -20,7 +20,7 @@ from floquet_py import Chain, expectation, tebd_chain, tebd_counting
 
 SITES = 10
 # χ = 2 has no smaller one beside it, so it has no error bars, and warns of that.
-CHIS = (3, 4, 6, 8, 12, 16, 24, 32, 48)
+CHIS = (3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
 MOMENTS = ("mean", "variance", "skewness", "kurtosis")
 # A smaller miss is rounding, which any bar covers.
 _EXACT = 1e-7

@@ -93,8 +93,9 @@ def assert_agrees(name, ours, errors, exact, run, warned, options, kept=1.0, sca
     with np.errstate(all="ignore"):
         miss, slack = np.abs(ours - exact), scale / kept
     if run.trajectories:
-        # Two trajectories test that nothing is NaN. Their error bars say little.
-        allowed = 4 * errors + 1e-4 * slack if run.trajectories > 2 else np.inf
+        # A scatter says nothing of events that no trajectory drew. N trajectories miss all of an
+        # event with the chance 10 / N less than once in 20,000 runs, and it can move a spin by 2.
+        allowed = 3 * errors + (20 * run.unseen / run.trajectories + 1e-4) * slack
         assert not np.isnan(errors[np.isfinite(ours)]).any(), f"{name}_error is NaN"
     elif run.method in EXACT:
         allowed = 1e-10 * slack
@@ -113,7 +114,7 @@ def assert_agrees(name, ours, errors, exact, run, warned, options, kept=1.0, sca
 def method_options(data, method):
     options = {"method": method, **data.draw(truncations())}
     if method == "trajectories":
-        options |= {"trajectories": data.draw(st.sampled_from([2, 40, 70])), "threads": 1}
+        options |= {"trajectories": data.draw(st.sampled_from([2, 40, 250])), "threads": 1}
         options["seed"] = data.draw(st.integers(0, 99))
     return options
 

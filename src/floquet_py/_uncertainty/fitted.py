@@ -47,7 +47,7 @@ JUMPS_MOMENTS, JUMPS_LEAST_SHARE = (0.85, 1.25, 1.2, 1.9), 0.1
 
 # --- The smallest χ
 # Under these, a device's run and its smaller χ are both so poor that their difference says little.
-LEAST_SOUND_CHI, LEAST_SOUND_CHI_ON_JUMPS = 16, 32
+LEAST_SOUND_CHI, LEAST_SOUND_CHI_ON_JUMPS = 16, 64
 
 # --- An observable's truncation error
 # A difference keeps this share a step, and counts so much a step before it shows.

@@ -218,10 +218,10 @@ class CountingResult(DeviceRun):
 
     @property
     def _step_errors(self) -> FloatArray:
-        """What `tolerance` limits, at each step that has a shape."""
+        """What `tolerance` limits. A single value of M has no shape, so its variance counts."""
         relative = self.variance_error / np.maximum(self.variance, 1e-300)
         worst = np.max([relative, *self._errors[2:] / counts.shape_units(self._moments)], axis=0)
-        return np.where(np.isnan(self.kurtosis), 0 * self.mean_error, worst)
+        return np.where(np.isnan(self.kurtosis), self.variance_error, worst)
 
     @property
     def truncation_error(self) -> float:
