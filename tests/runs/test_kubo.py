@@ -260,10 +260,14 @@ def test_a_checkpoint_resumes_and_extends(tmp_path, more):
 
 
 @pytest.mark.parametrize("steps", [12, 20])
-def test_an_estimate_asked_for_later_catches_up(tmp_path, steps):
+def test_an_estimate_asked_for_later_catches_up(tmp_path, steps, monkeypatch):
     options = {"eta": 1.0, "lam": 1.0, "chi": 24}
     tebd_kubo(steps=12, estimate_error=False, checkpoint=tmp_path / "c.h5", **options)
-    run = tebd_kubo(steps=steps, checkpoint=tmp_path / "c.h5", **options)
+    taken, step = [], uniform.UniformChain.step
+    monkeypatch.setattr(uniform.UniformChain, "step", lambda self: taken.append(1) or step(self))
+    run = tebd_kubo(steps=steps, checkpoint=tmp_path / "c.h5", threads=1, **options)
+    # The main run goes on from step 12, and the two smaller χ start from 0.
+    assert len(taken) == (steps - 12) + 2 * steps
     np.testing.assert_allclose(
         run.current_error, tebd_kubo(steps=steps, **options).current_error, atol=1e-12
     )

@@ -182,6 +182,8 @@ def test_long_points_are_checkpointed_in_the_store(tmp_path, monkeypatch):
         run()
     (saved,) = tmp_path.glob("points/*.checkpoint")
     expected = load(saved).drude_weight.value
+    # The checkpoint holds the finished run, so no engine may start.
+    monkeypatch.setattr("floquet_py._runs.perform.evolve", None)
     assert run().drude_weight.item() == expected
     assert [path.suffix for path in tmp_path.glob("points/*")] == [".h5"]
 
