@@ -1,6 +1,7 @@
 """A store gives a point back only to the function that made it."""
 
 import shutil
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -12,8 +13,19 @@ import xarray as xr
 from dense import OTHER_GATE, REAL_GATE, fsim
 from processes import output_of
 
-from floquet_py import Circuit, FloquetWarning, diffusion_constant, drude_bound, sweep, tebd_kubo
+from floquet_py import (
+    Chain,
+    Circuit,
+    FloquetWarning,
+    diffusion_constant,
+    drude_bound,
+    expectation,
+    sweep,
+    tebd_kubo,
+)
 from floquet_py._storage import small
+
+DATA = Path(__file__).parents[1] / "data"
 
 
 def make(lam):
@@ -29,7 +41,7 @@ def values(function, store):
 
 def test_a_closure_over_another_value_is_computed_again_and_both_are_kept(tmp_path):
     first = values(make(1.0), tmp_path)
-    with pytest.warns(FloquetWarning, match="made by another"):
+    with pytest.warns(FloquetWarning, match="another .*point: lam has changed"):
         second = values(make(2.0), tmp_path)
     assert second.value.item() == drude_bound("pi/3", 2.0)
     with warnings.catch_warnings(action="error", category=FloquetWarning):
@@ -73,19 +85,17 @@ def test_a_notebook_cell_that_is_edited_and_run_again(tmp_path, source):
 
 
 @pytest.mark.slow
-def test_logs_comments_and_a_new_process_change_nothing(tmp_path):
+def test_a_log_comments_and_a_new_process_change_nothing(tmp_path):
     source = """
 import sys, floquet_py
-{0}calls, names = list(range(len(sys.argv))), {{"a", "b", "c"}}
+{0}calls, names = [], {{"a", "b", "c"}}
 def point(x):
     '''{0}'''
     calls.append(x)
     return x in {{"p", "q", "r"}} or x in names
-print(floquet_py.sweep(point, x=["p"], store=sys.argv[1], workers=1).seconds.item())
+print(floquet_py.sweep(point, x=["p"], store=sys.argv[1], workers=1).reused)
 """
-    assert output_of(source.format(""), tmp_path) == output_of(
-        source.format("\n"), tmp_path, "more"
-    )
+    assert [output_of(source.format(gap), tmp_path) for gap in ("", "\n")] == ["0\n", "1\n"]
 
 
 def test_what_is_only_written_changes_nothing(tmp_path):
@@ -102,12 +112,91 @@ def test_what_is_only_written_changes_nothing(tmp_path):
         assert values(point, tmp_path).equals(values(point, tmp_path)) and count == 1
 
 
-def test_a_released_closures_points_are_reused_with_a_word(tmp_path):
-    store = shutil.copytree(
-        Path(__file__).parents[1] / "data/v1-more/closure-store", tmp_path / "store"
-    )
-    with pytest.warns(FloquetWarning, match="too old to tell"):
-        assert values(make(2.0), store).value.item() == drude_bound("pi/3", 1.0)
+def test_a_log_survives_a_wider_grid_and_an_interruption(tmp_path):
+    log = []
+
+    def point(x):
+        log.append(x)
+        if log == [0, 1, 2, 3]:
+            raise KeyboardInterrupt
+        return x
+
+    run = partial(sweep, point, store=tmp_path, workers=1)
+    with warnings.catch_warnings(action="error", category=FloquetWarning):
+        run(x=range(2))
+        with pytest.raises(KeyboardInterrupt):
+            run(x=range(4))
+        assert run(x=range(4)).reused == 3
+        log.clear()
+        assert run(x=range(4)).reused == 4
+
+
+def test_what_cannot_be_hashed_is_named_and_never_reused(tmp_path, capsys):
+    numbers = (n for n in range(9))
+
+    def point(eta):
+        return next(numbers)
+
+    values(point, tmp_path)
+    with pytest.warns(FloquetWarning, match="numbers cannot be hashed.*trust_store"):
+        assert values(point, tmp_path).reused == 0
+    with pytest.warns(FloquetWarning, match="takes the newest"):
+        assert sweep(point, eta=["pi/3"], store=tmp_path, trust_store=True).reused == 1
+    assert "1 of 1 points reused" in capsys.readouterr().err
+
+
+def test_a_point_made_on_trust_is_not_taken_for_a_checked_one(tmp_path):
+    assert sweep(make(1.0), eta=["pi/3"], store=tmp_path, trust_store=True).reused == 0
+    assert values(make(2.0), tmp_path).value.item() == drude_bound("pi/3", 2.0)
+
+
+@pytest.mark.parametrize("folder", ["v1-more/closure-store", "v5-more/closure-store"])
+def test_a_released_closures_points_need_trust(tmp_path, folder):
+    store = shutil.copytree(DATA / folder, tmp_path / "store")
+    trusted = sweep(make(2.0), eta=["pi/3"], store=store, trust_store=True)
+    assert trusted.value.item() == drude_bound("pi/3", 1.0)
+    with pytest.warns(FloquetWarning, match="an earlier release.*trust_store"):
+        assert values(make(1.0), store).reused == 0
+
+
+def test_released_points_of_a_function_that_captures_no_data_are_reused(tmp_path):
+    store = shutil.copytree(DATA / "v5-more/plain-store", tmp_path / "store")
+    scope = {"__name__": "__main__"}
+    exec((store / "source.txt").read_text(), scope)
+    with warnings.catch_warnings(action="error", category=FloquetWarning):
+        assert values(scope["point"], store).reused == 1
+
+
+def test_observables_in_another_order(tmp_path):
+    chain = Chain(Circuit.from_trotter(1, 1), sites=4)
+    run = partial(sweep, expectation, chain=chain, start="0+10", steps=[2])
+    run(observables=["Z1", "Z3"], store=tmp_path)
+    again = run(observables=["Z3", "Z1"], store=tmp_path)
+    assert again.reused == 1
+    xr.testing.assert_allclose(again["values"], run(observables=["Z3", "Z1"])["values"])
+
+
+def test_a_dict_argument_in_another_order(tmp_path):
+    def first(table):
+        return next(iter(table.values()))
+
+    for table in ({"a": 1, "b": 2}, {"b": 2, "a": 1}, {"a": 1, "b": 2}):
+        assert sweep(first, table=table, store=tmp_path).value == first(table)
+
+
+def test_a_module_of_the_users_own(tmp_path, monkeypatch):
+    (tmp_path / "my_settings.py").write_text("scale = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+
+    def point(eta):
+        import my_settings
+
+        return getattr(my_settings, "sca" + eta[:0] + "le")
+
+    assert values(point, tmp_path).value == values(point, tmp_path).reused == 1
+    monkeypatch.setattr(sys.modules["my_settings"], "scale", 2)
+    assert values(point, tmp_path).value == 2
+    del sys.modules["my_settings"]
 
 
 def test_partials_of_our_functions(tmp_path):

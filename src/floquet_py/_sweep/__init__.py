@@ -19,6 +19,7 @@ def sweep(
     executor: Any = None,
     workers: int | None = None,
     store: str | os.PathLike[str] | None = None,
+    trust_store: bool = False,
     progress: bool | None = None,
     dry_run: bool = False,
     **parameters: Any,
@@ -36,7 +37,11 @@ def sweep(
         executor: A `concurrent.futures.Executor` or a Dask `Client`. By default, local processes.
         workers: How many local processes. By default, as many as cores and memory allow.
         store: A folder that keeps each finished point, so that a rerun does only what is missing.
-        progress: Whether to show a bar. By default, only on a terminal or in a notebook.
+        trust_store: Reuse stored points by the function's name and arguments alone. By default a
+            point of your own function is computed again if its code, or any value that it
+            captures, has changed.
+        progress: Whether to show a bar. By default, only on a terminal or in a notebook. `False`
+            also silences the line that says how many points were reused.
         dry_run: Run nothing; return each point's estimated `seconds` and `memory` in bytes, and
             whether it is `stored`.
         **parameters: A list, range or array is an axis; anything else is fixed. For our own
@@ -45,7 +50,8 @@ def sweep(
 
     Returns:
         A dataset with an axis for each parameter that was listed. It holds what each point
-        returned, and its `error`, `warning` and `seconds`.
+        returned, and its `error`, `warning` and `seconds`. With a store, its attribute `reused`
+        counts the points that came from there.
 
     Examples:
         >>> from floquet_py import drude_bound
@@ -59,4 +65,4 @@ def sweep(
     grid = Grid(function, parameters, points, fixed)
     from .driver import run_sweep
 
-    return run_sweep(function, grid, executor, workers, store, progress, dry_run)
+    return run_sweep(function, grid, executor, workers, store, progress, dry_run, trust_store)

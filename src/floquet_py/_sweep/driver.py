@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import math
 import os
+import sys
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from .._base.checks import collecting_warnings, warn, whole_number
+from .._base.checks import collecting_warnings, flag, warn, whole_number
 from .._base.progress import progress_bar
 from .._base.provenance import provenance
 from .._base.resources import MAX_THREADS, available_memory, thread_count
@@ -28,7 +29,8 @@ from .execution import Finished, can_have_workers, in_process, on_local_cores
 from .grid import Grid
 from .jobs import Job, Point, is_ours, is_run, prepare
 from .outcome import Outcome
-from .store import Store, function_name
+from .point_names import function_name
+from .store import Store
 
 # Less work than this is done sooner than workers start.
 _WORTH_A_POOL_SECONDS = 1.0
@@ -43,6 +45,7 @@ def run_sweep(
     folder: str | os.PathLike[str] | None,
     progress: bool | None,
     dry_run: bool,
+    trust_store: bool,
 ) -> xr.Dataset:
     if executor is not None and workers is not None:
         raise ValueError(
@@ -50,7 +53,9 @@ def run_sweep(
         )
     executor = None if executor is None else as_executor(executor)
     workers = None if workers is None else whole_number("workers", workers, 1, MAX_THREADS)
-    store = None if folder is None else Store(folder, function)
+    if flag("trust_store", trust_store) and folder is None:
+        raise ValueError("trust_store is for a store; give store= too, or leave it out")
+    store = None if folder is None else Store(folder, function, trust_store)
     jobs, outcomes = _prepare_all(function, grid)
     count = len(jobs) + len(outcomes)
     stored = {
@@ -60,7 +65,7 @@ def run_sweep(
     }
     if store:
         store.report_doubts()
-    attributes = {
+    attributes: dict[str, Any] = {
         "function": function_name(function),
         "axes": json.dumps(list(grid.sizes)),
         "provenance": json.dumps(provenance()),
@@ -74,8 +79,10 @@ def run_sweep(
             "error": [outcomes[index].error if index in outcomes else "" for index in range(count)],
         }
         return per_point(grid, columns).assign_attrs(attributes)
-    if store and len(stored) < len(jobs):
-        store.create()
+    if store:
+        attributes["reused"] = len(stored)
+        if stored and progress is not False:
+            print(f"{len(stored)} of {count} points reused from {store.folder}", file=sys.stderr)
     outcomes |= stored
     # Longest first, so that no worker is left alone with a long point at the end.
     missing = dict(
@@ -84,10 +91,14 @@ def run_sweep(
             key=lambda item: -_work(item[1]),
         )
     )
-    with (
-        progress_bar(progress, sum(map(_work, missing.values()))) as report,
-        closing(_execute(function, missing, executor, workers, store)) as finished,
-    ):
+    with ExitStack() as stack:
+        if store and missing:
+            store.create()
+            stack.callback(store.close)
+        report = stack.enter_context(progress_bar(progress, sum(map(_work, missing.values()))))
+        finished = stack.enter_context(
+            closing(_execute(function, missing, executor, workers, store))
+        )
         for index, outcome in finished:
             outcomes[index] = outcome
             if store:

@@ -6,10 +6,10 @@ import hashlib
 import inspect
 import json
 import os
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cache, partial
-from numbers import Complex, Integral, Real
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -17,90 +17,20 @@ import numpy as np
 import xarray as xr
 
 from .._base.atomic import check_writable
-from .._base.checks import plain, warn
+from .._base.checks import warn
 from .._base.errors import FileFormatError
 from .._base.paths import user_path
 from .._base.provenance import provenance
-from .._model.chain import Chain
-from .._model.circuit import Circuit, has_z_phases
+from .._base.text import shorten
 from .._runs.files import SWEEP_FILE
 from .._storage.hdf5 import write_dataset
 from .._storage.small import Contents, read_small
-from .fingerprint import fingerprint
+from .authorship import UNCHECKED, Authorship, short_hash
 from .jobs import Point, is_ours
 from .outcome import Outcome
+from .point_names import describe, function_name
 
-
-def _canonical(name: str, value: object) -> object:
-    """A form in which 1 and 1.0 agree, and so do floats that differ by a grid's rounding.
-
-    File names come from this, so it is part of the stored format.
-    """
-    value = plain(value)
-    if isinstance(value, np.ndarray):
-        value = value.tolist()
-    if value is None or isinstance(value, bool | str):
-        return value
-    if isinstance(value, Real):
-        number = value if isinstance(value, Integral) else float(f"{float(value):.14g}")
-        return int(number) if number % 1 == 0 else {"real": repr(number)}
-    if isinstance(value, Complex):
-        return {"complex": _canonical(name, [value.real, value.imag])}
-    if isinstance(value, Circuit):
-        # Twelve digits, since the couplings come from a platform's own sine and arctangent.
-        couplings = [
-            f"{coupling + 0.0:.12g}"
-            for coupling in (value.j, value.jz if abs(value.jz) > 1e-14 * abs(value.j) else 0)
-        ]
-        phases = [(value.gate.round(12) + 0.0).view(float).tolist()] if has_z_phases(value) else []
-        return {"circuit": [*couplings, value.regime, value.commensurability, *phases]}
-    if isinstance(value, Chain):
-        entries = (value._matrices.round(12) + 0.0).view(float)
-        rates = (value.dephasing, value.relaxation, value.excitation)
-        return {
-            "chain": _canonical(name, [value.offset, *rates, value.readout]),
-            **{key: _canonical(name, extra) for key, extra in value._extras.items()},
-            "gates": hashlib.sha256(entries.astype("<f8").tobytes()).hexdigest(),
-        }
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if isinstance(value, list | tuple | range):
-        return [_canonical(name, item) for item in value]
-    if isinstance(value, Mapping):
-        return {"mapping": {str(key): _canonical(name, item) for key, item in value.items()}}
-    raise ValueError(
-        f"{name} is a {type(value).__name__}, which store= cannot tell from another; "
-        "pass numbers, text, Circuits, Chains or lists of them"
-    )
-
-
-def function_name(function: Callable[..., Any]) -> str:
-    if isinstance(function, partial):
-        return function_name(function.func)
-    if is_ours(function):
-        return f"floquet_py.{function.__name__}"
-    return str(getattr(function, "__qualname__", type(function).__qualname__))
-
-
-@cache
-def _defaults(function: Callable[..., Any]) -> dict[str, object]:
-    parameters = inspect.signature(function).parameters.items()
-    return {name: _canonical(name, p.default) for name, p in parameters if p.default is not p.empty}
-
-
-def _describe(function: Callable[..., Any], arguments: Point) -> str:
-    if isinstance(function, partial):
-        return _describe(function.func, {"*": function.args, **function.keywords, **arguments})
-    canonical = {name: _canonical(name, value) for name, value in arguments.items()}
-    if is_ours(function):
-        # Defaults are left out, so that a parameter added in a later release changes no name.
-        defaults = _defaults(function)
-        canonical = {
-            name: value
-            for name, value in canonical.items()
-            if name != "threads" and (name not in defaults or value != defaults[name])
-        }
-    return json.dumps([function_name(function), canonical], sort_keys=True)
+_NAME_LENGTH = 32
 
 
 def _with_unknown_errors(point: Contents) -> Contents:
@@ -127,18 +57,48 @@ def _is_outdated(point: Contents) -> bool:
     return bool(np.isnan(values["kept"]).all() or (is_truncated and values["kept"].min() < 1))
 
 
+def _in_wanted_order(point: Contents, arguments: Point) -> Contents:
+    """Observables in another order make the same point, so its columns are put in this one's."""
+    if "observable" not in point.coordinates:
+        return point
+    stored = point.coordinates["observable"].tolist()
+    order = [stored.index(name) for name in arguments["observables"]]
+    variables = {
+        name: (
+            dims,
+            values.take(order, dims.index("observable")) if "observable" in dims else values,
+        )
+        for name, (dims, values) in point.variables.items()
+    }
+    coordinates = point.coordinates | {"observable": point.coordinates["observable"][order]}
+    return point._replace(variables=variables, coordinates=coordinates)
+
+
 class Store:
-    def __init__(self, folder: str | os.PathLike[str], function: Callable[..., Any]) -> None:
-        self.folder, self._function = user_path("store", folder), function
+    """If several functions of one name have made a point, the first has the usual file name.
+
+    Each later one has a file *beside* it, whose name goes on with a hash of its fingerprint.
+    """
+
+    def __init__(
+        self, folder: str | os.PathLike[str], function: Callable[..., Any], trusted: bool
+    ) -> None:
+        self.folder = user_path("store", folder)
+        self._function = function
         self._points = self.folder / "points"
+        # A partial's own arguments count as the point's.
+        self._bound: Point = {}
         while isinstance(function, partial):
+            self._bound = {"*": function.args, **function.keywords, **self._bound}
             function = function.func
         if not inspect.isfunction(function) or function.__name__ == "<lambda>":
             raise ValueError("store= knows a function by its name, so it needs one made with def")
-        self._fingerprint = None if is_ours(function) else fingerprint(function)
-        self._has_closure = bool(function.__closure__)
-        self._superseded: set[Path] = set()  # made by another function of this name
-        self._unverified = 0
+        self._is_ours = is_ours(function)
+        is_checked = not (trusted or self._is_ours)
+        self._authorship = Authorship(function, self.folder) if is_checked else None
+        # The files that may be another function's, each with the reasons to think so.
+        self._superseded: dict[Path, list[str]] = {}
+        self._ambiguous = 0
 
     def create(self) -> None:
         try:
@@ -151,13 +111,20 @@ class Store:
         check_writable("store", self.folder / SWEEP_FILE)
 
     def path(self, arguments: Point, suffix: str = ".h5") -> Path:
-        digest = hashlib.sha256(_describe(self._function, arguments).encode()).hexdigest()
-        return self._points / f"{digest[:32]}{suffix}"
+        digest = hashlib.sha256(describe(self._function, arguments).encode()).hexdigest()
+        return self._points / f"{digest[:_NAME_LENGTH]}{suffix}"
 
-    def _beside(self, path: Path) -> Path:
-        """Where this function's point goes if another's has the usual name. Both are kept."""
-        mark = hashlib.sha256(str(self._fingerprint).encode()).hexdigest()[:12]
-        return path.with_stem(path.stem + mark)
+    @staticmethod
+    def _beside(path: Path, mark: str) -> Path:
+        return path.with_stem(path.stem + short_hash(mark))
+
+    @cached_property
+    def _versions(self) -> Mapping[str, list[Path]]:
+        """All files of each point, by the usual file's stem."""
+        found = defaultdict(list)
+        for path in self._points.glob("*.h5"):
+            found[path.stem[:_NAME_LENGTH]].append(path)
+        return found
 
     def checkpoint(self, arguments: Point) -> Path:
         return self.path(arguments, ".checkpoint")
@@ -178,15 +145,34 @@ class Store:
             return None
         return None if point.attributes["error"] else _with_unknown_errors(point)
 
+    def _own_point(self, authorship: Authorship, arguments: Point) -> Contents | None:
+        path, arguments = self.path(arguments), self._bound | arguments
+        first = self._read(path)
+        objections = []
+        if first:
+            objections = authorship.objections(first.attributes.get("fingerprint"), arguments)
+            if not objections:
+                return first
+        for mark in authorship.marks(arguments):
+            if point := self._read(self._beside(path, mark)):
+                return point
+        if objections:
+            self._superseded[path] = objections
+        return None
+
+    def _newest_point(self, arguments: Point) -> Contents | None:
+        paths = self._versions.get(self.path(arguments).stem, [])
+        self._ambiguous += len(paths) > 1
+        newest_first = sorted(paths, key=lambda path: -path.stat().st_mtime_ns)
+        return next(filter(None, map(self._read, newest_first)), None)
+
     def finished(self, arguments: Point) -> Outcome | None:
-        point = self._read(path := self.path(arguments))
-        if point and self._fingerprint:
-            if "fingerprint" not in point.attributes:
-                self._unverified += self._has_closure
-            elif not self._fingerprint.matches(point.attributes["fingerprint"]):
-                point = self._read(self._beside(path))
-                if point is None:
-                    self._superseded.add(path)
+        if self._authorship:
+            point = self._own_point(self._authorship, arguments)
+        elif not self._is_ours:
+            point = self._newest_point(arguments)
+        elif point := self._read(self.path(arguments)):
+            point = _in_wanted_order(point, arguments)
         if point is None:
             return None
         warning, seconds = point.attributes["warning"], float(point.attributes["seconds"])
@@ -195,30 +181,38 @@ class Store:
     def report_doubts(self) -> None:
         name = function_name(self._function)
         if self._superseded:
+            reasons = dict.fromkeys(each for own in self._superseded.values() for each in own)
             warn(
-                f"{len(self._superseded)} points in {self.folder} were made by another {name}: its "
-                "code or a value that it captures has changed. They are computed again, and the "
-                "old ones are kept"
+                f"{len(self._superseded)} points in {self.folder} may have been made by another "
+                f"{name}: {shorten('; '.join(reasons), 400)}. They are computed again, and the "
+                "old ones are kept. If the function is the same, pass trust_store=True"
             )
-        if self._unverified:
+        if self._ambiguous:
             warn(
-                f"{self._unverified} points in {self.folder} are reused, but are too old to tell "
-                f"whether {name} captured the same values then; if it did not, use a new store"
+                f"{self._ambiguous} points in {self.folder} were made by several versions of "
+                f"{name}, and trust_store takes the newest of each"
             )
+
+    def close(self) -> None:
+        if self._authorship:
+            self._authorship.note_own_changes()
 
     def keep(self, arguments: Point, outcome: Outcome) -> None:
         attributes = {
-            "point": _describe(self._function, arguments),
+            "point": describe(self._function, arguments),
             "provenance": json.dumps(provenance()),
             **{name: getattr(outcome, name) for name in ("error", "warning", "seconds")},
-            **({"fingerprint": str(self._fingerprint)} if self._fingerprint else {}),
         }
-        path = self.path(arguments)
+        if self._authorship:
+            attributes["fingerprint"] = self._authorship.marks(self._bound | arguments)[0]
+        elif not self._is_ours:
+            attributes["fingerprint"] = UNCHECKED
+        path = target = self.path(arguments)
+        if path in self._superseded:
+            target = self._beside(path, attributes["fingerprint"])
         try:
             dataset = xr.Dataset(outcome.variables, outcome.coordinates, attributes)
-            write_dataset(
-                dataset, self._beside(path) if path in self._superseded else path, "point"
-            )
+            write_dataset(dataset, target, "point")
         except (OSError, ValueError) as failure:
             warn(
                 f"a point could not be kept in {self.folder}, and is only in the result: {failure}"
