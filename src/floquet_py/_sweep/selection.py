@@ -5,11 +5,25 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._physics.angles import number_of
 
 if TYPE_CHECKING:
     import xarray
+
+
+def _matches(labels: NDArray[Any], wanted: complex) -> NDArray[np.bool_]:
+    """The labels nearest to `wanted`, if they differ from it only by an axis's own rounding."""
+    sizes = np.abs(labels)
+    finite = sizes[np.isfinite(sizes)].astype(float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        is_single = labels.dtype.kind in "fc" and (finite.astype(np.float32) == finite).all()
+        gaps = np.where(labels == wanted, 0, np.abs(labels - wanted))
+    rounding = 1e-6 if is_single else 1e-12
+    # A grid that passes through 0 misses it by the rounding of its largest value.
+    allowed = rounding * (abs(wanted) or finite.max(initial=0))
+    return np.asarray((gaps <= allowed) & np.isfinite(gaps) & (gaps == np.fmin.reduce(gaps, None)))
 
 
 def select(scan: xarray.Dataset, **values: Any) -> xarray.Dataset:
@@ -35,7 +49,7 @@ def select(scan: xarray.Dataset, **values: Any) -> xarray.Dataset:
         places = []
         for value in wanted if is_list else [wanted]:
             if labels.dtype.kind in "iufc":
-                found = np.isclose(labels, number_of(name, value), rtol=1e-12, atol=0)
+                found = _matches(labels, number_of(name, value))
             else:
                 found = labels == value
             if not found.any():
