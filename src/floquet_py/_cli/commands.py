@@ -25,11 +25,11 @@ from .._sweep.jobs import subject_of
 from .._sweep.sweep_file import read_gate, read_sweep_file, read_value
 from .._theory.bound import drude_bound
 from .._theory.diffusion import diffusion_constant
+from .table import records_of, table_of
 
 if TYPE_CHECKING:
     import xarray
 
-_ROWS_SHOWN = 200
 # The arguments of a run that are given in another way than by a flag of their name.
 NOT_FLAGS = ("eta", "lam", "circuit", "chain", "progress")
 
@@ -141,29 +141,6 @@ def run(function: Callable[..., Run], options: Namespace) -> Answer:
     return _with_files(answer, {path: writers[name] for name, path in paths.items()})
 
 
-def _table(dataset: xarray.Dataset) -> tuple[str, list[dict[str, Any]]]:
-    from .._storage.tables import sweep_rows
-
-    header, *rows = (list(row) for row in sweep_rows(dataset))
-    records = [dict(zip(map(str, header), row, strict=True)) for row in rows]
-    shown = [name for name in map(str, header) if any(record[name] != "" for record in records)]
-    cells = [shown] + [
-        [
-            f"{record[name]:.6g}" if isinstance(record[name], float) else str(record[name])[:60]
-            for name in shown
-        ]
-        for record in records[:_ROWS_SHOWN]
-    ]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
-        for row in cells
-    ]
-    if len(records) > _ROWS_SHOWN:
-        lines.append(f"and {len(records) - _ROWS_SHOWN} more points, which --json lists")
-    return "\n".join(lines), records
-
-
 def _cost(plans: list[xarray.Dataset], workers: int | None) -> Answer:
     from .._sweep.driver import worker_count
 
@@ -199,10 +176,13 @@ def sweep(options: Namespace) -> Answer:
     dataset = run_sweep(
         described.function, dry_run=options.dry_run, progress=options.progress, **arguments
     )
-    table, records = _table(dataset)
+    records = records_of(dataset)
+    table, left_out = table_of(dataset, records)
     if options.dry_run:
         cost = _cost([dataset], arguments.get("workers"))
         return Answer(f"{table}\n{cost.text}", {"points": records, **cost.data})
+    if left_out:
+        table += f"\n{described.output} also has {', '.join(left_out)}"
     answer = Answer(table, {"points": records}, failed=bool((dataset["error"] != "").any()))
     writers = {"output": partial(save, dataset), "csv": partial(to_csv, dataset)}
     return _with_files(answer, {path: writers[name] for name, path in outputs.items()})
