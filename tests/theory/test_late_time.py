@@ -188,7 +188,7 @@ def test_what_is_not_resolved_warns():
         (lambda: late_time_state(GAPPED, (0, 1)), "could be bits"),
         (lambda: late_time_state(GAPPED, 1.5), "lies in"),
         (lambda: late_time_state(Circuit.from_fsim(0, 1), "01"), "moves no spin"),
-        (lambda: late_time_state("pi/3", "01"), "must be a Circuit"),
+        (lambda: late_time_state("pi/3", "01"), "give a Circuit and start"),
         (lambda: hydrodynamic_profile(GAPPED, 0, left="01", right="00"), "know the sign"),
         (lambda: hydrodynamic_profile(ISOTROPIC, 0, left=(1, -0.2), right=-1), "know the sign"),
         (lambda: hydrodynamic_profile(GAPPED, 0, left="01", mu=1), "either as mu"),

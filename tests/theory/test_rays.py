@@ -82,7 +82,7 @@ def test_an_unresolved_ray_is_warned_of():
 @pytest.mark.parametrize(
     ("arguments", "options", "cause"),
     [
-        (("pi/3", 0), {"mu": 1}, "must be a Circuit"),
+        (("pi/3", 0), {"mu": 1}, "give a Circuit and velocity"),
         ((GAPPED, [0, np.nan]), {"mu": 1}, "velocity"),
         ((GAPPED, "fast"), {"mu": 1}, "velocity"),
         ((GAPPED, 0), {"mu": 1, "mu_right": np.nan}, "mu_right"),

@@ -360,6 +360,18 @@ def as_circuit(eta: object, lam: object, circuit: object = None) -> Circuit:
     return Circuit(eta, lam)  # type: ignore[arg-type]
 
 
+def circuit_and_argument(
+    circuit: Any, eta: Any, lam: Any, name: str, argument: Any
+) -> tuple[Circuit, Any]:
+    """For a function of `(eta, lam, argument)` that also takes `(circuit, argument)`."""
+    first = plain(first_argument(eta, circuit))
+    if isinstance(first, Circuit) and argument is None:
+        lam, argument = None, lam
+    if argument is None:
+        raise ValueError(f"give a Circuit and {name}, or eta, lam and {name}")
+    return as_circuit(first, lam), argument
+
+
 def circuit_from(values: Mapping[str, object]) -> Circuit:
     """The circuit named by one of the pairs in `CONSTRUCTORS`, or given whole."""
     given = tuple(name for name in CIRCUIT_NAMES if values.get(name) is not None)

@@ -8,9 +8,12 @@ from typing import TYPE_CHECKING, Any
 from .._base.checks import one_of
 from .._base.paths import user_path
 from .._base.text import brief
+from .._theory.hydrodynamics import HydrodynamicProfile
+from .._theory.late_time import LateTimeState
 from . import checkpoint
 from .kinds import KINDS
 from .result import Run
+from .stored_theory import STORED_FORMS, THEORY_VERSION
 
 if TYPE_CHECKING:
     import xarray
@@ -26,17 +29,23 @@ def _as_dataset(result: object) -> xarray.Dataset:
     return result
 
 
-def save(result: Run | xarray.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write a run or a sweep as HDF5. The file is replaced whole or not at all.
+def save(
+    result: Run | LateTimeState | HydrodynamicProfile | xarray.Dataset, path: str | os.PathLike[str]
+) -> None:
+    """Write a result as HDF5. The file is replaced whole or not at all.
 
     Args:
-        result: A run, or the dataset of a sweep.
+        result: A run, the dataset of a sweep, or what `late_time_state` or `hydrodynamic_profile`
+            returned.
         path: The file to write.
     """
     from .._storage.hdf5 import FORMAT, write_dataset
 
     if isinstance(result, Run):
         result.save(path)
+        return
+    if form := STORED_FORMS.get(type(result)):
+        write_dataset(form.to_dataset(result), path, form.kind, THEORY_VERSION)
         return
     dataset = _as_dataset(result)
     kind, version = "sweep", 1
@@ -68,7 +77,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         path: The file, or the `store` folder of a sweep that has ended.
 
     Returns:
-        The run, a checkpoint's run so far, or a sweep's `xarray.Dataset`.
+        The result that was saved, a checkpoint's run so far, or a sweep's `xarray.Dataset`.
 
     Raises:
         FileFormatError: If the file is truncated, damaged, foreign or from a newer release.
@@ -84,6 +93,12 @@ def load(path: str | os.PathLike[str]) -> Any:
     kind, dataset = read_dataset(path)
     if result_type := _result_type(kind, dataset):
         return result_type._from_dataset(dataset, path)
+    for form in STORED_FORMS.values():
+        if form.kind == kind:
+            try:
+                return form.from_dataset(dataset)
+            except (KeyError, TypeError, ValueError) as failure:
+                raise damaged(path, f"missing or unreadable: {failure}") from None
     if kind not in ("sweep", "point"):
         raise damaged(path, f"its kind is {brief(kind)}")
     return dataset
@@ -96,6 +111,9 @@ def to_csv(
     table: str = "series",
 ) -> None:
     """Write a sweep with one row for each point, or a run with one for each step.
+
+    A sweep of `expectation` has a column for each observable at each step. A sweep's other arrays
+    do not fit in such a table, and a warning names them.
 
     Args:
         result: A run, or the dataset of a sweep.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from contextlib import suppress
 from itertools import islice, product
 from numbers import Number
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from .._base.checks import plain, suggestion
 from .._base.text import brief, storable_text, text_array
+from .._formats.matrices import libraries_of
 from .._formats.observables import is_one_observable
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit
@@ -25,6 +26,7 @@ from .jobs import OURS, Point, is_ours, is_run, parameter_names
 
 MAX_POINTS = 100_000
 _ANGLES = (*CIRCUIT_NAMES, "staggered_field")
+_STARTS = ("start", "left", "right")
 
 
 def _listed(name: str, values: Iterable[Any]) -> list[Any]:
@@ -43,16 +45,20 @@ def _listed(name: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _is_axis(value: object) -> bool:
-    return (
-        isinstance(value, Iterable)
-        and not isinstance(value, str | bytes | Mapping)
-        and getattr(value, "ndim", 1) > 0
-    )
+    """An object that only lets one iterate over its parts, as a sum of Pauli strings, is none."""
+    if isinstance(value, str | bytes) or libraries_of(value) & {"qiskit", "cirq"}:
+        return False
+    is_listed = isinstance(value, Sequence | Set | ValuesView | Iterator)
+    return is_listed or (isinstance(value, Iterable) and getattr(value, "ndim", 0) > 0)
 
 
 def _is_one_value(function: Callable[..., Any], name: str, value: Any) -> bool:
-    """A list of numbers or of Bloch vectors is one start, and a list of observables one choice."""
-    if isinstance(value, Iterator) or name not in ("start", "observables"):
+    """Whether a list is a single argument of one of our own functions, and is not swept over.
+
+    That is so for the rays of a profile, for a list of observables, and for a start that is given
+    as numbers or Bloch vectors.
+    """
+    if isinstance(value, Iterator) or name not in (*_STARTS, "observables", "velocity"):
         return False
     if name == "observables":
         return is_one_observable(value) or all(map(is_one_observable, value))

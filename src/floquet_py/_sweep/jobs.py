@@ -18,6 +18,8 @@ from .._runs.kinds import KINDS
 from .._theory.bound import checked_magnetization, drude_bound, resolve_method
 from .._theory.diffusion import diffusion_constant
 from .._theory.fredholm import solve_seconds
+from .._theory.hydrodynamics import hydrodynamic_profile
+from .._theory.late_time import late_time_state
 
 # An interpreter with NumPy loaded.
 _PROCESS_BYTES = 100e6
@@ -49,10 +51,12 @@ def _bound_seconds(circuit: Circuit, options: Point) -> float:
     return 3e-3 if background else 2e-4
 
 
-# Those that return one number, with the time that a point takes.
+# Those that are no runs, with the time that a point takes.
 FORMULAS: dict[Callable[..., Any], Callable[[Circuit, Point], float]] = {
     drude_bound: _bound_seconds,
     diffusion_constant: lambda circuit, options: 2e-4,
+    late_time_state: lambda circuit, options: 0.1,
+    hydrodynamic_profile: lambda circuit, options: 0.3,
 }
 OURS = {function.__name__: function for function in (*KINDS, *FORMULAS)}
 

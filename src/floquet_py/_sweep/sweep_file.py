@@ -122,7 +122,7 @@ def read_value(name: str, value: object) -> Any:
     """One value, from a file or the command line, whether or not it came as text."""
     if name in _CIRCUITS:
         return _read_circuit(name, value)
-    if name == "start":
+    if name in ("start", "left", "right"):
         return _read_start(value)
     if name == "observables":
         listed = value if isinstance(value, list) else str(value).split(",")

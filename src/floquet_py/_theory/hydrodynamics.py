@@ -15,8 +15,9 @@ from .._base.frozen import ReadOnlyArrays
 from .._base.text import brief
 from .._base.types import FloatArray
 from .._model.cell import Cell
-from .._model.circuit import Circuit
+from .._model.circuit import Circuit, circuit_and_argument
 from .._model.halves import Halves
+from .._physics.angles import Angle
 from .dressing import Coupling, Dressing, Grid, uniformly_filled
 from .ensemble import Ensemble, check_solvable
 from .late_time import late_time_state
@@ -24,7 +25,6 @@ from .rapidities import (
     MOST_ENTRIES,
     MOST_GRIDS,
     Rapidities,
-    check_circuit,
     free_speed,
     rapidities_of,
     too_fine,
@@ -182,13 +182,15 @@ def quench_drude_weight(circuit: Circuit, halves: Halves) -> float:
 
 
 def hydrodynamic_profile(
-    circuit: Circuit,
-    velocity: ArrayLike,
+    circuit: Circuit | Angle | complex | None = None,
+    lam: Any = None,
+    velocity: ArrayLike | None = None,
     *,
     mu: float | None = None,
     mu_right: float | None = None,
     left: Any = None,
     right: Any = None,
+    eta: Angle | complex | None = None,
 ) -> HydrodynamicProfile:
     """Two halves at long times, such as those of `tebd_quench`, from generalized hydrodynamics.
 
@@ -197,7 +199,8 @@ def hydrodynamic_profile(
     above 0.002 of it is warned of.
 
     Args:
-        circuit: The circuit.
+        circuit: A `Circuit`, or η.
+        lam: λ, if the first argument is η. After a `Circuit`, `velocity` takes this place.
         velocity: The rays x / t, in sites per step: a number or an array.
         mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2). It may be infinite.
         mu_right: The same for the right half. By default it is −`mu`.
@@ -205,6 +208,7 @@ def hydrodynamic_profile(
             limits on η are that function's. Where |Δ| ≥ 1, a staggered half needs both
             halves' mean ⟨σᶻ⟩ to have one sign.
         right: The same for the right half.
+        eta: η by name, in place of the first argument.
 
     Returns:
         `spin` and `current` on each ray, not rescaled, with their `error`.
@@ -218,7 +222,7 @@ def hydrodynamic_profile(
         >>> rays.spin.round(2).tolist(), round(float(rays.current[1]), 3)
         ([0.61, 0.5], 0.316)
     """
-    check_circuit(circuit)
+    circuit, velocity = circuit_and_argument(circuit, eta, lam, "velocity", velocity)
     speeds = np.array(velocity)
     if speeds.dtype.kind not in "iuf" or np.isnan(speeds).any():
         raise ValueError(f"velocity must be x/t in sites per step, not {brief(velocity)}")

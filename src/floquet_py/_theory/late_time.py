@@ -14,10 +14,11 @@ from .._base.frozen import ReadOnlyArrays
 from .._base.text import format_estimate
 from .._base.types import FloatArray
 from .._model.cell import Cell
-from .._model.circuit import Circuit
+from .._model.circuit import Circuit, circuit_and_argument
+from .._physics.angles import Angle
 from .bound import drude_bound
 from .ensemble import Ensemble, check_solvable
-from .rapidities import Rapidities, check_circuit, free_speed, rapidities_of, too_fine
+from .rapidities import Rapidities, free_speed, rapidities_of, too_fine
 
 _AIM, _WARN_ABOVE, _ROUNDING = 1e-6, 1e-3, 1e-10
 # Tails are solved down to exp(−the first), and listed down to exp(−the second).
@@ -171,16 +172,24 @@ def _refined(circuit: Circuit, cell: Cell) -> dict[str, Any]:
     }
 
 
-def late_time_state(circuit: Circuit, start: Any) -> LateTimeState:
+def late_time_state(
+    circuit: Circuit | Angle | complex | None = None,
+    lam: Any = None,
+    start: Any = None,
+    *,
+    eta: Angle | complex | None = None,
+) -> LateTimeState:
     """Where an endless product state along z ends up: its generalized Gibbs ensemble.
 
     Where |Δ| < 1 the paper's charges keep part of a staggered magnetization for ever. Grids are
     refined until two agree to 1e-6, and a result that stays above 0.001 is warned of.
 
     Args:
-        circuit: Any with |Δ| ≥ 1, or with η = lπ/m and m up to 30.
+        circuit: A `Circuit`, or η. It must have |Δ| ≥ 1, or η = lπ/m with m up to 30.
+        lam: λ, if the first argument is η. After a `Circuit`, `start` takes this place.
         start: The cell that repeats: two bits such as `"01"`, the ⟨σᶻ⟩ of an odd and an even site,
             or one ⟨σᶻ⟩ for all.
+        eta: η by name, in place of the first argument.
 
     Returns:
         A `LateTimeState`, with `sublattices`, `current`, `drude_weight` and `strings`.
@@ -192,7 +201,7 @@ def late_time_state(circuit: Circuit, start: Any) -> LateTimeState:
         >>> late_time_state(Circuit("pi/3", 1.0), "01").sublattices.round(4).tolist()
         [0.3252, -0.3252]
     """
-    check_circuit(circuit)
+    circuit, start = circuit_and_argument(circuit, eta, lam, "start", start)
     cell = Cell.checked("start", start)
     check_solvable(circuit)
     if free_speed(circuit):

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.errors import ConvergenceError
-from .._base.text import brief
 from .._model.circuit import Circuit
 from .closed_forms import SWAP_LIKE
 from .dressing import Grid, String, all_strings
@@ -100,13 +99,6 @@ def rapidities_of(circuit: Circuit) -> Rapidities:
     if gap := float(point.gap):
         return Rapidities(_ENDLESS, math.asin(point.stagger) / (2 * gap), math.pi / gap)
     return Rapidities(_ENDLESS, float(point.stagger) / 2, math.inf)
-
-
-def check_circuit(circuit: object) -> None:
-    if not isinstance(circuit, Circuit):
-        raise ValueError(
-            f"circuit must be a Circuit, like Circuit('pi/3', 1), not {brief(circuit)}"
-        )
 
 
 def free_speed(circuit: Circuit) -> float | None:
