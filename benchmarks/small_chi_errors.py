@@ -56,7 +56,7 @@ def main() -> None:
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     random = np.random.default_rng(arguments.seed)
-    covered, worst, unwarned = (defaultdict(list) for _ in range(3))  # type: ignore[var-annotated]
+    covered, worst, unwarned = (defaultdict(list) for _ in range(3))
     for case in range(arguments.cases):
         level = list(draws.NOISES.values())[case // 3 % 2]
         line = draws.device(random, SITES, draws.REGIMES[case % 3], level)

@@ -1,13 +1,28 @@
 """Whatever a function returns keeps its labels, can be saved, and costs no other point."""
 
 import warnings
+from collections import namedtuple
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
-from floquet_py import FloquetWarning, envelope_bound, load, peak_width, save, sweep
+from floquet_py import (
+    Chain,
+    Circuit,
+    FloquetWarning,
+    envelope_bound,
+    expectation,
+    hydrodynamic_profile,
+    late_time_state,
+    load,
+    peak_width,
+    save,
+    select,
+    sweep,
+    to_csv,
+)
 
 
 def labelled(values, **coordinates):
@@ -87,3 +102,87 @@ def test_the_width_of_a_known_peak():
         peak_width(scan)
     with pytest.raises(ValueError, match="over real eta"):
         peak_width(scan.isel(eta=0))
+
+
+def test_a_sum_of_pauli_strings_is_no_axis(tmp_path):
+    cirq = pytest.importorskip("cirq")
+
+    def terms(observable, k):
+        return k * len(observable)
+
+    for count in (2, 3, 2):
+        observable = sum(map(cirq.Z, cirq.LineQubit.range(count)))
+        scan = sweep(terms, observable=observable, k=(1, 2), store=tmp_path, workers=1)
+        assert scan.value.values.tolist() == [count, 2 * count]
+    assert scan.reused == 2
+
+
+Pair = namedtuple("Pair", "low high")
+SERIES = pd.Series([1.5, 2.5], pd.Index(["a", "b"], name="letter"))
+
+
+@pytest.mark.parametrize(
+    ("result", "entries"),
+    [
+        ((0.5, "x"), [("value_0", {}, 0.5), ("value_1", {}, "x")]),
+        ((0.5, [1, 2]), [("value_0", {}, 0.5), ("value_1", {"value_1_0": 1}, 2)]),
+        (([1, 2], np.array([3, 4])), [("value", {"value_0": 1, "value_1": 0}, 3)]),
+        (Pair(1, 2), [("value", {"value_0": "high"}, 2)]),
+        (Pair(1, "x"), [("value_low", {}, 1), ("value_high", {}, "x")]),
+        (SERIES, [("value", {"letter": "b"}, 2.5)]),
+        ([SERIES, SERIES], [("value_1", {"letter": "a"}, 1.5)]),
+        (pd.DataFrame({"u": SERIES}), [("value", {"letter": "b", "value_1": "u"}, 2.5)]),
+        (pd.DataFrame({"u": SERIES, "v": "x"}), [("value_u", {"letter": "b"}, 2.5)]),
+        (
+            labelled([1, 2], t=[0, 1]).assign_coords(seconds=("t", [0.0, 6.8]), qubit="q3"),
+            [("value_seconds", {"t": 1}, 6.8), ("value_qubit", {}, "q3")],
+        ),
+    ],
+)
+def test_results_keep_their_labels_and_types(result, entries):
+    scan = sweep(lambda k: result, k=0)
+    assert scan.error == ""
+    for name, place, expected in entries:
+        assert scan[name].sel(place).item() == expected
+
+
+def test_select_forgives_an_axis_its_rounding():
+    through_zero = sweep(lambda x: x, x=np.arange(-0.3, 0.31, 0.1), workers=1)
+    assert abs(select(through_zero, x=0).value) < 1e-15
+    single = sweep(lambda x: x, x=np.float32([0.111, 0.112]), workers=1)
+    assert select(single, x=0.111).value == np.float32(0.111)
+    for scan, absent in ((through_zero, 1e-4), (single, 0.1111), (single, 0)):
+        with pytest.raises(ValueError, match="no point"):
+            select(scan, x=absent)
+
+
+def test_the_csv_of_observables_holds_their_values(tmp_path):
+    chain = Chain(Circuit.from_trotter(1, 1), sites=4)
+    scan = sweep(expectation, chain=chain, observables=["Z1", "X2"], start="0+10", steps=[1, 2])
+    with warnings.catch_warnings(action="error", category=FloquetWarning):
+        to_csv(scan, tmp_path / "t.csv")
+    table = pd.read_csv(tmp_path / "t.csv")
+    run = expectation(chain, "X2", start="0+10", steps=2)
+    np.testing.assert_allclose(table["<X2> at t=2"], [np.nan, run.values[2, 0]])
+    with pytest.warns(FloquetWarning, match="leaves out the arrays value;"):
+        to_csv(sweep(lambda k: [1, 2], k=[0], workers=1), tmp_path / "t.csv")
+
+
+def test_the_late_time_state_in_sweeps_and_files(tmp_path):
+    state = late_time_state(Circuit("pi/3", 1.0), "01")
+    for _ in range(2):
+        scan = sweep(late_time_state, eta=["pi/3"], lam=1.0, start=["01", "10"], store=tmp_path)
+    np.testing.assert_allclose(scan.current[0], [state.current, -state.current])
+    assert scan.reused == 2 and late_time_state("pi/3", 1.0, start="01").current == state.current
+    save(state, tmp_path / "state.h5")
+    back = load(tmp_path / "state.h5")
+    assert repr(back) == repr(state) and repr(back.strings) == repr(state.strings)
+    np.testing.assert_array_equal(back.strings[-1].velocity, state.strings[-1].velocity)
+
+
+def test_the_hydrodynamic_profile_in_sweeps_and_files(tmp_path):
+    rays = hydrodynamic_profile(Circuit("pi/3", 1.0), [-1, 0.5], mu=1.0)
+    scan = sweep(hydrodynamic_profile, eta="pi/3", lam=[1.0], velocity=[-1, 0.5], mu=1.0)
+    assert scan.spin.sel(lam=1.0, velocity=0.5) == rays.spin[1]
+    save(hydrodynamic_profile("pi/3", 1.0, [-1, 0.5], mu=1.0), tmp_path / "rays.h5")
+    np.testing.assert_array_equal(load(tmp_path / "rays.h5").sublattices, rays.sublattices)

@@ -29,9 +29,10 @@ def sweep(
     A point that fails is NaN in the result, with its message in the variable `error`.
 
     Args:
-        function: Any `tebd_` function, `drude_bound`, `diffusion_constant`, or your own. Yours
-            takes keywords and returns a number, an array, text, a dict of these, an xarray object
-            or a run.
+        function: Any `tebd_` function, `expectation`, `drude_bound`, `diffusion_constant`,
+            `late_time_state`, `hydrodynamic_profile`, or your own. Yours takes keywords. It returns
+            a number, an array, text, an object of xarray or pandas, a tuple or a dict of these, or
+            one of our results.
         points: Parameter sets to run instead of, or crossed with, the axes.
         fixed: Parameters passed as they are, even if they are lists.
         executor: A `concurrent.futures.Executor` or a Dask `Client`. By default, local processes.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -13,11 +14,14 @@ from numpy.typing import NDArray
 from .._base.checks import collecting_warnings
 from .._base.resources import points_a_worker, thread_share
 from .._base.text import brief, shorten, storable_text
+from .._formats.matrices import libraries_of
 from .._runs.result import Run
+from .._runs.stored_theory import STORED_FORMS
 from .._storage.storable import storable, storable_name
 from .jobs import Point, is_ours
 
 _MAX_MESSAGE = 1000
+_LABELLING = {"xarray", "pandas"}
 
 
 def _message(text: str) -> str:
@@ -31,6 +35,57 @@ def _as_array(value: Any) -> NDArray[Any]:
     if array.dtype.kind in "OT" and all(isinstance(item, str) for item in array.flat):
         array = np.array(array.tolist(), dtype=str)
     return storable(array)
+
+
+def _is_namedtuple(value: Any) -> bool:
+    return isinstance(value, tuple) and hasattr(value, "_fields")
+
+
+def _form(value: Any) -> tuple[tuple[int, ...], bool] | None:
+    """The shape of the array that a value makes, and whether that holds text.
+
+    It is `None` if one array would lose something: the value is ragged, mixes text with numbers,
+    or has parts with labels of their own.
+    """
+    if isinstance(value, Mapping) or _is_namedtuple(value) or libraries_of(value) & _LABELLING:
+        return None
+    if not isinstance(value, list | tuple):
+        array = np.asarray(value)
+        return array.shape, array.dtype.kind in "UT"
+    if all(isinstance(item, int | float | complex) for item in value):
+        return (len(value),), False
+    inner, *others = set(map(_form, value))
+    return None if others or inner is None else ((len(value), *inner[0]), inner[1])
+
+
+def _labelled(name: str, value: Any) -> Any:
+    """A pandas object or a named tuple as a `DataArray`. Anything else stays as it is."""
+    import xarray
+
+    if _is_namedtuple(value):
+        dims = [f"{name}_{axis}" for axis in range(np.ndim(value))]
+        return xarray.DataArray(list(value), {dims[0]: list(value._fields)}, dims)
+    if "pandas" in libraries_of(value) and hasattr(value, "axes"):
+        dims = [str(index.name or f"{name}_{axis}") for axis, index in enumerate(value.axes)]
+        labels = (_as_labels(index.to_numpy()) for index in value.axes)
+        return xarray.DataArray(value.to_numpy(), dict(zip(dims, labels, strict=True)), dims)
+    return value
+
+
+def _parts(name: str, value: Any) -> dict[str, Any] | None:
+    """The entries of a value that is no single array, each under a name of its own."""
+    if isinstance(value, list | tuple) and _form(list(value)) is None:
+        entries = zip(getattr(value, "_fields", range(len(value))), value, strict=True)
+    elif "pandas" in libraries_of(value) and getattr(value, "ndim", 0) == 2:
+        is_numeric = all(dtype.kind in "biufc" for dtype in value.dtypes)
+        return None if is_numeric else {_joined(name, key): value[key] for key in value}
+    else:
+        return None
+    return {_joined(name, key): item for key, item in entries}
+
+
+def _joined(name: str, key: object) -> str:
+    return re.sub(r"\W", "_", f"{name}_{key}")
 
 
 def _as_labels(values: Any) -> NDArray[Any]:
@@ -62,12 +117,26 @@ class Outcome:
     def add(self, name: object, value: Any) -> None:
         if not isinstance(name, str) or not name.isidentifier() or name != storable_name(name):
             raise ValueError(f"the result's name {brief(name)} must be a short Python identifier")
+        if parts := _parts(name, value):
+            for part_name, part in parts.items():
+                self.add(part_name, part)
+            return
+        value = _labelled(name, value)
+        self._add_array(name, value)
+        # Labels that are not those of an axis become variables beside the array.
+        for key, labels in getattr(value, "coords", {}).items():
+            if key not in value.dims:
+                text = _as_labels(labels.values.ravel())
+                text = text.astype(str) if text.dtype.kind in "Mm" else text
+                self._add_array(_joined(name, key), labels.copy(data=text.reshape(labels.shape)))
+
+    def _add_array(self, name: str, value: Any) -> None:
         array = _as_array(value)
         if array.dtype.kind not in "biufcU":
             raise ValueError(
                 f"the result {name!r} is a {type(value).__name__}; return numbers, arrays or text"
             )
-        while name in self.coordinates:
+        while name in self.coordinates or name in self.variables:
             name = f"result_{name}"
         dims: list[str] = []
         for axis, size in enumerate(array.shape):
@@ -92,6 +161,8 @@ class Outcome:
 def _reduce(function: Callable[..., Any], result: object) -> Outcome:
     if isinstance(result, Run):
         return Outcome(*result._sweep_point())
+    if form := STORED_FORMS.get(type(result)):
+        result = form.sweep_point(result)
     outcome = Outcome()
     if isinstance(result, Mapping):
         for name, value in result.items():
