@@ -65,8 +65,11 @@ class CircuitSpec(EngineSpec):
 class ChainSpec(EngineSpec):
     """A whole chain with its own gate on each bond."""
 
-    gates: ComplexArray  # with U₀₀ = 1. A ring has one for each site
+    # With U₀₀ = 1: one for each bond, in each two layers in turn. See `Schedule`.
+    gates: ComplexArray
     offset: int
+    layers: int = 2
+    layers_per_step: int = 2
     start: FloatArray  # each site's ⟨σᶻ⟩
 
 
@@ -85,7 +88,7 @@ class Engine(Protocol):
     """
 
     def step(self) -> Report:
-        """Apply both layers of one step."""
+        """Apply the layers of one step."""
 
     def export(self) -> State:
         """Return a copy of the state that does not depend on the chain's length."""

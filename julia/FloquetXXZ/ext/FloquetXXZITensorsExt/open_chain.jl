@@ -2,27 +2,29 @@
 mutable struct ITensorsChain <: FloquetXXZ.OpenChain
     chain::Chain
     end_noise::Vector{Matrix{ComplexF64}}
-    offset::Int
+    schedule::FloquetXXZ.Schedule
     threads::Int
     weights::Tuple{Float64,Float64}  # across bonds since the last report, and what was kept of it
 end
 
 function FloquetXXZ.itensors_chain(
-    gates::AbstractVector; start::AbstractVector, offset::Integer=0,
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0, layers::Integer=2, layers_per_step::Integer=layers,
     chi::Integer=128, reweight::Real=FloquetXXZ.chain_reweight(start), damping::Real=FloquetXXZ.chain_damping(start),
     threads::Integer=Threads.nthreads(), noise...,
 )
-    checked = FloquetXXZ.check_chain(gates, start, offset)
-    ends, actions = FloquetXXZ.noisy_actions(checked, BASIS, Float64(reweight); noise...)
+    schedule = FloquetXXZ.Schedule(offset, layers, layers_per_step)
+    checked = FloquetXXZ.check_chain(gates, start, schedule)
+    ends, actions = FloquetXXZ.noisy_actions(checked, length(start) - 1, BASIS, Float64(reweight); noise...)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
-    return ITensorsChain(chain, ends, offset, threads, (0.0, 0.0))
+    return ITensorsChain(chain, ends, schedule, threads, (0.0, 0.0))
 end
 
 function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high::Int)
     chain = open.chain
-    firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.offset, layer)
-    total, kept, trace = update_layer!(identity, chain, FloquetXXZ.within(firsts, low, high), open.threads)
+    firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.schedule, layer)
+    earlier_gates = (FloquetXXZ.row_of(layer) - 1) * (length(chain.legs) - 1)
+    total, kept, trace = update_layer!(n -> earlier_gates + n, chain, FloquetXXZ.within(firsts, low, high), open.threads)
     open.weights = open.weights .+ (total, kept)
     foreach(n -> apply_on_site!(chain, n, open.end_noise[min(n, 2)]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
     return trace
@@ -62,5 +64,10 @@ FloquetXXZ.is_entangled(open::ITensorsChain, n::Int) = any(link -> length(link.c
 FloquetXXZ.spin_floor(::ITensorsChain) = ROUNDING_FLOOR
 FloquetXXZ.site_count(open::ITensorsChain) = length(open.chain.legs)
 FloquetXXZ.measure(open::ITensorsChain, ::Val{:spins}) = z_terms(open.chain)
-FloquetXXZ.export_state(open::ITensorsChain) = export_chain(open.chain)
-FloquetXXZ.restore_state!(open::ITensorsChain, state::State) = (restore_chain!(open.chain, state); open)
+FloquetXXZ.export_state(open::ITensorsChain) = FloquetXXZ.with_position(export_chain(open.chain), open.schedule)
+
+function FloquetXXZ.restore_state!(open::ITensorsChain, state::State)
+    restore_chain!(open.chain, state)
+    FloquetXXZ.restore_position!(open.schedule, state)
+    return open
+end

@@ -11,8 +11,8 @@ end
 trajectory_key(seed::Int, trajectory::Int) = scrambled(scrambled(UInt64(seed) + GOLDEN) + UInt64(trajectory))
 uniform(key::UInt64, index::Int) = (scrambled(key + GOLDEN * UInt64(index)) >> 11) * 2.0^-53
 
-"The probability of an event up to each slot of a whole run."
-chance_of_any(chances::Matrix{Float64}, steps::Int) = -expm1.(cumsum(repeat(log1p.(-vec(chances)), steps)))
+"The probability of an event up to each slot of a whole run, which has `depth` layers."
+chance_of_any(chances::Matrix{Float64}, depth::Int) = -expm1.(cumsum(vec(log1p.(-chances)[:, mod1.(1:depth, size(chances, 2))])))
 
 "One trajectory's draws. `events` has, by layer from 0, each slot's number and then the one that picks a string."
 struct Plan
@@ -21,17 +21,18 @@ struct Plan
     last_pick::Float64
 end
 
-first_step(plan::Plan, steps::Int) = minimum(keys(plan.events); init=2steps) ÷ 2
+"The layer of its first event, or the run's `depth` if it has none."
+first_layer(plan::Plan, depth::Int) = minimum(keys(plan.events); init=depth)
 
 "The run's first event is in slot `first`, unless that is 0."
-function draw_plan(key::UInt64, start::Vector{Float64}, chances::Matrix{Float64}, steps::Int, first::Int)
+function draw_plan(key::UInt64, start::Vector{Float64}, chances::Matrix{Float64}, depth::Int, first::Int)
     sites, slots, events = length(start), size(chances, 1), Dict{Int,Vector{Float64}}()
     scaled = zeros(slots)
-    for layer in 0:(2steps - 1)
+    for layer in 0:(depth - 1)
         for slot in 1:slots
             index = layer * slots + slot
-            number = uniform(key, 2 + sites + 2steps + index)
-            scaled[slot] = index < first ? Inf : index == first ? number : number / chances[slot, 1 + layer % 2]
+            number = uniform(key, 2 + sites + depth + index)
+            scaled[slot] = index < first ? Inf : index == first ? number : number / chances[slot, 1 + layer % size(chances, 2)]
         end
         any(<(1), scaled) && (events[layer] = [scaled; uniform(key, 3 + sites + layer)])
     end

@@ -4,27 +4,35 @@
 abstract type ExactEngine end
 
 function step!(engine::ExactEngine)
-    readings = truncation_readings(0.0, 0)
+    readings, layers = truncation_readings(0.0, 0), next_layers!(engine.steps.schedule)
     if engine isa ExactDensity && !isempty(engine.apart)
-        readings[:gains] = stack(gains!(engine, layer) for layer in 1:2)
-        return merge!(readings, read_meter(engine.meter, parts_of(engine)))
+        readings[:gains] = stack(gains!(engine, layer + 1) for layer in layers)
     elseif engine.midway
-        apply!(engine.vector, engine.steps.layers[1], engine.buffers)
-        readings[:midway_spins] = measure(engine, :spins)
+        midway = readings[:midway_spins] = Float64[]
+        for (count, layer) in enumerate(layers)
+            count > 1 && append!(midway, measure(engine, :spins))
+            apply!(engine.vector, engine.steps.layers[layer + 1], engine.buffers)
+        end
+    else
+        apply!(engine.vector, engine.steps, layers, engine.buffers)
     end
-    apply!(engine.vector, engine.midway ? engine.steps.layers[2] : engine.steps.both, engine.buffers)
     return merge!(readings, read_meter(engine.meter, parts_of(engine)))
 end
 
 measure(engine::ExactEngine, ::Val{:zz}) = plain_zz(engine.meter, parts_of(engine))
-export_state(engine::ExactEngine) = export_vector(engine.vector)
-restore_state!(engine::ExactEngine, state::State) = (restore_vector!(engine.vector, state); engine)
+export_state(engine::ExactEngine) = with_position(export_vector(engine.vector), engine.steps.schedule)
+
+function restore_state!(engine::ExactEngine, state::State)
+    restore_vector!(engine.vector, state)
+    restore_position!(engine.steps.schedule, state)
+    return engine
+end
 
 """
-    SectorChain(gates; start, offset=0, cut=0, threads)
+    SectorChain(gates; start, offset=0, layers=2, layers_per_step=layers, cut=0, threads)
 
 A chain that starts from `⟨σᶻ⟩ = ±1` on each site, exactly. With a gate for each site it is a ring.
-Step it with [`advance!`](@ref). Its window and what [`measure`](@ref) takes are as for [`PureChain`](@ref).
+Step it with [`advance!`](@ref). Its layers, its window and what [`measure`](@ref) takes are as for [`PureChain`](@ref).
 """
 struct SectorChain <: ExactEngine
     vector::SectorVector{Float64}
@@ -37,11 +45,12 @@ end
 
 function SectorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, cut::Integer=0, threads::Integer=Threads.nthreads(),
-    observables::Observables=Observables(),
+    layers::Integer=2, layers_per_step::Integer=layers, observables::Observables=Observables(),
 )
     sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
-    ring = length(gates) == sites >= 4 && iseven(sites)
-    steps = Steps{Float64}(layout, check_chain(gates, ring ? [start; 1] : start, offset), Gates(), sites, Int(offset))
+    schedule = Schedule(offset, layers, layers_per_step)
+    ring = bond_count(schedule, gates) == sites >= 4 && iseven(sites)
+    steps = Steps{Float64}(layout, check_chain(gates, ring ? [start; 1] : start, schedule), Gates(), sites, schedule)
     vector = string_vector(Float64, layout, Bool[z < 0 for z in start])
     return SectorChain(vector, steps, thread_buffers(Float64, threads), Meter(observables, sites), haskey(observables, :midway_spins), cut)
 end
@@ -98,7 +107,11 @@ struct ExactDensity <: ExactEngine
     bits::NTuple{2,Matrix{Bool}}  # their sites' bits
 end
 
-function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_noise::Gates, populations::Matrix{ComplexF64}, observables::Observables, threads::Int)
+function ExactDensity(
+    gates::Gates; start, offset::Int, layers::Int=2, layers_per_step::Int=layers, pair_noise::Gates, end_noise::Gates,
+    populations::Matrix{ComplexF64}, observables::Observables, threads::Int,
+)
+    schedule = Schedule(offset, layers, layers_per_step)
     sites, middle = length(start), length(start) ÷ 2
     vector = zero_vector(Float64, Layout(2sites, 2middle), sites)
     block = block_with(vector, middle)
@@ -108,9 +121,9 @@ function ExactDensity(gates::Gates; start, offset::Int, pair_noise::Gates, end_n
     at_start = Tilted(reshape(populations, 2, sites, 1))
     weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
     block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
-    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, offset), Meter(observables, sites)
+    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, schedule), Meter(observables, sites)
     parts = haskey(observables, :gains) ? [(gates, Gates()), (pair_noise, end_noise)] : []
-    apart = Steps{Float64}[Steps{Float64}(vector.layout, pairs, ends, sites, offset) for (pairs, ends) in parts]
+    apart = Steps{Float64}[Steps{Float64}(vector.layout, pairs, ends, sites, schedule) for (pairs, ends) in parts]
     return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, haskey(observables, :midway_spins), apart, block, strings, bits)
 end
 

@@ -18,7 +18,11 @@ struct ProductState
     sites::Int
 end
 
-function ProductState(gates::Gates; start, offset::Int, amplitudes::Matrix{ComplexF64}, sectors::Matrix{Int64}, threads::Int, end_noise::Gates=Gates())
+function ProductState(
+    gates::Gates; start, offset::Int, layers::Int, layers_per_step::Int, amplitudes::Matrix{ComplexF64}, sectors::Matrix{Int64},
+    threads::Int, end_noise::Gates=Gates(),
+)
+    schedule = Schedule(offset, layers, layers_per_step)
     width, sites = size(amplitudes, 1) ÷ 2, length(start)
     layout, own = Layout(width * sites, width * (sites ÷ 2)), (amplitudes[:, (sites ÷ 2):-1:1], amplitudes[:, (sites ÷ 2 + 1):end])
     # The left half lists a site's ket last.
@@ -31,11 +35,12 @@ function ProductState(gates::Gates; start, offset::Int, amplitudes::Matrix{Compl
             block.re[i, j], block.im[i, j] = reim(right[i] * left[j])
         end
     end
-    return ProductState(vectors, Steps{Float64}(layout, gates, end_noise, sites, offset), thread_buffers(Float64, threads), sites)
+    return ProductState(vectors, Steps{Float64}(layout, gates, end_noise, sites, schedule), thread_buffers(Float64, threads), sites)
 end
 
 function step!(product::ProductState)
-    foreach(vector -> apply!(vector, product.steps.both, product.buffers), product.vectors)
+    layers = next_layers!(product.steps.schedule)
+    foreach(vector -> apply!(vector, product.steps, layers, product.buffers), product.vectors)
     return truncation_readings(0.0, 0)
 end
 
@@ -109,9 +114,13 @@ function measure(product::ProductState, ::Val{:strings}; table)
     return found
 end
 
-export_state(product::ProductState) = State("tensors" => reduce(vcat, [export_vector(vector)["tensors"] for vector in product.vectors]))
+function export_state(product::ProductState)
+    floats = reduce(vcat, [export_vector(vector)["tensors"] for vector in product.vectors])
+    return with_position(State("tensors" => floats), product.steps.schedule)
+end
 
 function restore_state!(product::ProductState, state::State)
+    restore_position!(product.steps.schedule, state)
     floats = Reader{Float64}(state["tensors"], 0)
     for vector in product.vectors
         restore_vector!(vector, State("tensors" => next_run!(floats, 2sum(block -> length(block.re), vector.blocks))))

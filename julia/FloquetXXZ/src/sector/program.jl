@@ -9,8 +9,8 @@ struct Operation
 end
 
 "A layer's gates, and what acts on an end of a line that they leave out, if there is any `idle`."
-function layer_operations(gates::Gates, idle::Gates, sites::Int, offset::Int, layer::Int)
-    width, firsts = trailing_zeros(size(gates[1], 1)) ÷ 2, layer_bonds(length(gates) + 1, offset, layer)
+function layer_operations(gates::Gates, idle::Gates, sites::Int, schedule::Schedule, layer::Int)
+    width, firsts = trailing_zeros(size(gates[1], 1)) ÷ 2, layer_bonds(length(gates) + 1, schedule, layer)
     on(matrix, places...) = Operation([width * (site - 1) + k for site in places for k in 1:width], matrix)
     operations = Operation[on(gates[n], n, n % sites + 1) for n in firsts]
     (isempty(idle) || length(gates) == sites) && return operations
@@ -201,15 +201,27 @@ function apply!(vector::SectorVector{T}, program::Program{T}, buffers::Vector{Ve
     return vector
 end
 
-"A chain's programs: each layer, and both at once, which is faster."
+"A chain's programs: each layer alone, and each layer together with the next, which is faster."
 struct Steps{T}
+    schedule::Schedule
     layers::Vector{Program{T}}
-    both::Program{T}
+    pairs::Vector{Program{T}}
 end
 
-function Steps{T}(layout::Layout, gates::Gates, idle::Gates, sites::Int, offset::Int) where {T}
-    layers = [layer_operations(gates, idle, sites, offset, layer) for layer in 0:1]
-    return Steps{T}([Program{T}(layout, [layer]) for layer in layers], Program{T}(layout, layers))
+function Steps{T}(layout::Layout, gates::Gates, idle::Gates, sites::Int, schedule::Schedule) where {T}
+    rows = by_row(schedule, gates)
+    layers = [layer_operations(rows[row_of(layer)], idle, sites, schedule, layer) for layer in 0:(schedule.layers - 1)]
+    pairs = [Program{T}(layout, [layers[n], layers[mod1(n + 1, end)]]) for n in eachindex(layers)]
+    return Steps{T}(schedule, [Program{T}(layout, [layer]) for layer in layers], pairs)
+end
+
+"Apply successive `layers`, counted from 0, two at a time."
+function apply!(vector::SectorVector{T}, steps::Steps{T}, layers::Vector{Int}, buffers::Vector{Vector{T}}) where {T}
+    for count in 1:2:length(layers)
+        programs = count < length(layers) ? steps.pairs : steps.layers
+        apply!(vector, programs[layers[count] + 1], buffers)
+    end
+    return vector
 end
 
 thread_buffers(::Type{T}, threads::Integer) where {T} = [T[] for _ in 1:clamp(threads, 1, Threads.nthreads())]

@@ -1,6 +1,7 @@
 # A noisy chain as an average over pure states. `trajectory_engine.py` describes the method.
 
 const Single = SectorVector{Float32}
+const RENORMALIZE_EVERY = 4
 
 "Its step is one batch of trajectories through the whole run."
 mutable struct Trajectories
@@ -23,17 +24,21 @@ mutable struct Trajectories
     ready::Vector{Readings}
 end
 
-function Trajectories(gates::Gates; start, offset, rates, chances, start_tilts, steps, batch, trajectories, seed, observables, threads)
+function Trajectories(
+    gates::Gates; start, offset, layers=2, layers_per_step=layers, rates, chances, start_tilts, steps, batch, trajectories, seed,
+    observables, threads,
+)
+    schedule = Schedule(offset, layers, layers_per_step)
     sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
     staying = [sqrt.(1 .- rates[site, [2, 1]]) for site in 1:sites]
     # A common factor does not matter, and with a 1 for 00 there is less to do.
     relative = [factors / max(factors[1], 0.5) for factors in staying]
-    damped = Matrix{ComplexF64}[kron(relative[n], relative[n % sites + 1]) .* gates[n] for n in eachindex(gates)]
-    quiet = Steps{Float32}(layout, damped, Matrix{ComplexF64}[Diagonal(relative[n]) for n in (1, sites)], sites, offset)
+    damped = Matrix{ComplexF64}[kron(relative[n], relative[n % sites + 1]) .* row[n] for row in by_row(schedule, gates) for n in eachindex(row)]
+    quiet = Steps{Float32}(layout, damped, Matrix{ComplexF64}[Diagonal(relative[n]) for n in (1, sites)], sites, schedule)
     lanes = [(Meter(observables, sites), [buffer]) for buffer in thread_buffers(Float32, threads)]
     return Trajectories(
-        layout, quiet, Steps{Float32}(layout, gates, Gates(), sites, offset), start, rates, Tuple.(staying), chances,
-        chance_of_any(chances, steps), start_tilts, collect(keys(observables)), steps, batch, trajectories, seed, lanes, 0, Readings[],
+        layout, quiet, Steps{Float32}(layout, gates, Gates(), sites, schedule), start, rates, Tuple.(staying), chances,
+        chance_of_any(chances, steps * layers_per_step), start_tilts, collect(keys(observables)), steps, batch, trajectories, seed, lanes, 0, Readings[],
     )
 end
 
@@ -53,6 +58,8 @@ end
 export_state(engine::Trajectories) = State("batches" => [engine.batches])
 restore_state!(engine::Trajectories, state::State) = (engine.batches = state["batches"][1]; engine)
 
+"The layers of a whole run."
+depth(engine::Trajectories) = engine.steps * engine.quiet.schedule.per_step
 is_bitstring(engine::Trajectories) = all(z -> abs(z) == 1, engine.start)
 
 function draw_plans(engine::Trajectories, batch::Int, with_event::Bool)
@@ -60,7 +67,7 @@ function draw_plans(engine::Trajectories, batch::Int, with_event::Bool)
     return map(enumerate(indices)) do (stratum, index)
         key = trajectory_key(engine.seed, index)
         level = (stratum - 1 + uniform(key, 1)) / length(indices) * engine.any_event[end]
-        draw_plan(key, engine.start, engine.chances, engine.steps, with_event ? searchsortedlast(engine.any_event, level) + 1 : 0)
+        draw_plan(key, engine.start, engine.chances, depth(engine), with_event ? searchsortedlast(engine.any_event, level) + 1 : 0)
     end
 end
 
@@ -126,25 +133,32 @@ function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float6
     return vector
 end
 
+divide_norm!(vector::Single, squared::Real) = foreach(block -> (block.re ./= sqrt(squared); block.im ./= sqrt(squared)), vector.blocks)
+
 "The state after a step, what was `found` on the way, and its `⟨σᶻ⟩` and squared norm."
 function advanced(engine::Trajectories, vector::Single, events::Dict{Int,Vector{Float64}}, step::Int, buffers)
     wants_midway, wants_gains, found = :midway_spins in engine.observables, :gains in engine.observables, Pair{Symbol,Array{Float64}}[]
-    wants_gains && push!(found, :gains => zeros(length(engine.start), 2))
-    if !(wants_midway || wants_gains || haskey(events, 2step) || haskey(events, 2step + 1))
-        apply!(vector, engine.quiet.both, buffers)
+    first = step * engine.quiet.schedule.per_step
+    layers, gains, midway = layers_from(engine.quiet.schedule, first), Float64[], Float64[]
+    if length(layers) < RENORMALIZE_EVERY && !(wants_midway || wants_gains || any(count -> haskey(events, first + count - 1), eachindex(layers)))
+        apply!(vector, engine.quiet, layers, buffers)
     else
-        for layer in 0:1
-            drawn = get(events, 2step + layer, wants_gains ? fill(Inf, size(engine.chances, 1) + 1) : nothing)
+        for (count, layer) in enumerate(layers)
+            wants_midway && count > 1 && append!(midway, pure_spins(vector)[1])
+            drawn = get(events, first + count - 1, wants_gains ? fill(Inf, size(engine.chances, 1) + 1) : nothing)
             before = wants_gains ? pure_spins(vector)[1] : Float64[]
             apply!(vector, (drawn === nothing ? engine.quiet : engine.bare).layers[layer + 1], buffers)
-            wants_gains && (last(found[1])[:, layer + 1] = pure_spins(vector)[1] - before)
+            wants_gains && append!(gains, pure_spins(vector)[1] - before)
             drawn === nothing || (vector = after_events(engine, vector, drawn))
-            wants_midway && layer == 0 && push!(found, :midway_spins => pure_spins(vector)[1])
+            # A long step could otherwise take the norm out of single precision's range.
+            count % RENORMALIZE_EVERY == 0 && divide_norm!(vector, pure_spins(vector)[2])
         end
     end
+    wants_gains && push!(found, :gains => reshape(gains, :, length(layers)))
+    wants_midway && push!(found, :midway_spins => midway)
     spins, total = pure_spins(vector)
     0.01 < total < 100 && return (; vector, found, spins, total)
-    foreach(block -> (block.re ./= sqrt(total); block.im ./= sqrt(total)), vector.blocks)
+    divide_norm!(vector, total)
     return (; vector, found, spins, total=1.0)
 end
 
@@ -158,7 +172,7 @@ function walk(visit, engine::Trajectories, plans::Vector{Plan}, buffers)
         end
     end
     is_bitstring(engine) || return foreach(k -> branch(string_vector(Float32, engine.layout, plans[k].start), k, 0), eachindex(plans))
-    path, firsts = string_vector(Float32, engine.layout, plans[1].start), first_step.(plans, engine.steps)
+    path, firsts = string_vector(Float32, engine.layout, plans[1].start), first_layer.(plans, depth(engine)) .÷ engine.quiet.schedule.per_step
     for step in 0:(engine.steps - 1)
         foreach(index -> branch(copy(path), index, step), findall(==(step), firsts))
         waiting = findall(>(step), firsts)

@@ -1,15 +1,12 @@
 const Gates = Vector{Matrix{ComplexF64}}
 
 "Returns the gates, each with `U[1, 1] = 1`."
-function check_chain(gates::AbstractVector, start::AbstractVector, offset::Integer)
-    length(start) == length(gates) + 1 >= 2 || throw(ArgumentError("start must have one entry more than gates"))
+function check_chain(gates::AbstractVector, start::AbstractVector, schedule::Schedule)
+    length(gates) == (length(start) - 1) * row_count(schedule) >= 1 ||
+        throw(ArgumentError("start must have one entry more than gates has for each two layers"))
     all(z -> abs(z) <= 1, start) || throw(ArgumentError("start must lie in [-1, 1]"))
-    offset in (0, 1) || throw(ArgumentError("offset must be 0 or 1"))
     return Matrix{ComplexF64}[check_gate("gate", gate) / gate[1, 1] for gate in gates]
 end
-
-"The left sites of a layer's gates."
-layer_bonds(sites::Int, offset::Int, layer::Int) = (1 + (offset + layer) % 2):2:(sites - 1)
 
 "The ends that a layer leaves out."
 idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if !(n in firsts || n - 1 in firsts)]
@@ -30,29 +27,34 @@ counting `field`. Python gives the maps themselves, as `pair_noise` and `end_noi
 whether the operator stays Hermitian.
 """
 function noisy_actions(
-    gates::Gates, basis::Basis, reweight::Float64; cut::Int=0, field::ComplexF64=0.0im,
-    rates::AbstractMatrix=zeros(length(gates) + 1, 3), gate_error::AbstractVector=zeros(length(gates)), pair_noise=nothing, end_noise=nothing,
+    gates::Gates, bonds::Int, basis::Basis, reweight::Float64; cut::Int=0, field::ComplexF64=0.0im,
+    rates::AbstractMatrix=zeros(bonds + 1, 3), gate_error::AbstractVector=zeros(bonds), pair_noise=nothing, end_noise=nothing,
 )
     if pair_noise === nothing
-        sites = site_noise(rates, length(gates) + 1)
-        pair_noise = [kron(sites[n], sites[n + 1]) .* [1; fill(1 - 16 / 15 * gate_error[n], 15)]' for n in eachindex(gates)]
+        sites = site_noise(rates, bonds + 1)
+        pair_noise = [kron(sites[n], sites[n + 1]) .* [1; fill(1 - 16 / 15 * gate_error[n], 15)]' for n in mod1.(eachindex(gates), bonds)]
         end_noise = sites[[1, end]]
     end
     change = ComplexF64[dot(a, b) / 2 for a in basis, b in PAULI]
     to, from = change .* [1 reweight reweight reweight], change' ./ [1, reweight, reweight, reweight]
     ideal = Dict(gate => superoperator(gate, basis, reweight, 0.0, 0.0) for gate in unique(gates))
-    action(n) = n == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
+    action(n) = mod1(n, bonds) == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
     actions = [kron(to, to) * pair_noise[n] * kron(from, from) * action(n) for n in eachindex(gates)]
     return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise), isreal(field) && all(isreal, pair_noise)
 end
 
-"A whole chain's density matrix, which has an `offset` and the functions that `OperatorChain` has below."
+"A whole chain's density matrix, which has the functions that `OperatorChain` has below."
 abstract type OpenChain end
 
+schedule_of(chain::OpenChain) = chain.schedule::Schedule
+
+"`:midway_spins` is the profile between each two layers of the step, end to end."
 function step!(chain::OpenChain)
-    apply_layer!(chain, 0, 1, site_count(chain) - 1)
-    midway = measure(chain, :spins)
-    apply_layer!(chain, 1, 1, site_count(chain) - 1)
+    midway = Float64[]
+    for (count, layer) in enumerate(next_layers!(schedule_of(chain)))
+        count > 1 && append!(midway, measure(chain, :spins))
+        apply_layer!(chain, layer, 1, site_count(chain) - 1)
+    end
     return push!(truncation!(chain), :midway_spins => midway)
 end
 
@@ -88,42 +90,46 @@ window_names(::OpenChain) = (:midway_spins, :spins)
 within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
 
 """
-    OperatorChain(gates; start, offset=0, rates, gate_error, chi=128, reweight, damping, threads)
+    OperatorChain(gates; start, offset=0, layers=2, layers_per_step=layers, rates, gate_error, chi=128, reweight, damping, threads)
 
 An open chain's density matrix, with one gate for each bond and `start` as each site's `⟨σᶻ⟩`. A row
 of `rates` is a site's dephasing, relaxation and excitation after each layer, and `gate_error` each
 bond's chance of a Pauli error. Step it with [`advance!`](@ref), whose window is the profile after each
-of the two layers. [`measure`](@ref) takes `:spins` and `:zz`.
+layer. [`measure`](@ref) takes `:spins` and `:zz`.
+
+With more than two `layers`, `gates` goes on with one more gate for each bond for every two further
+layers. A step applies the next `layers_per_step` of them, going round the list.
 """
 struct OperatorChain <: OpenChain
     row::Row
-    gates::Vector{Vector{ChannelGate}}
+    gates::Vector{Vector{Vector{ChannelGate}}}  # by the schedule's row, and by bond
     end_noise::Gates
-    offset::Int
+    schedule::Schedule
 end
 
 function OperatorChain(
-    gates::AbstractVector; start::AbstractVector, offset::Integer=0,
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0, layers::Integer=2, layers_per_step::Integer=layers,
     chi::Integer=128, reweight::Real=chain_reweight(start), damping::Real=chain_damping(start),
     threads::Integer=Threads.nthreads(), field::ComplexF64=0.0im, noise...,
 )
     check_options(chi, reweight, 0, 0)
-    ends, actions, noisy, hermitian = noisy_actions(check_chain(gates, start, offset), PAULI, Float64(reweight); field, noise...)
+    schedule = Schedule(offset, layers, layers_per_step)
+    ends, actions, noisy, hermitian = noisy_actions(check_chain(gates, start, schedule), length(start) - 1, PAULI, Float64(reweight); field, noise...)
     symmetry, bases = tables(false, false, hermitian)
     row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), noisy, Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.
     channels = Dict(action => channel_gates(bases, action) for action in unique(actions))
-    return OperatorChain(row, [channels[action] for action in actions], ends, offset)
+    return OperatorChain(row, by_row(schedule, [channels[action] for action in actions]), ends, schedule)
 end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
 function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
-    row, firsts = chain.row, layer_bonds(site_count(chain), chain.offset, layer)
+    row, firsts = chain.row, layer_bonds(site_count(chain), chain.schedule, layer)
     for n in idle_ends(site_count(chain), firsts)
         row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, chain.end_noise[min(n, 2)])
     end
-    return apply_layer!(row, chain.gates, within(firsts, low, high))
+    return apply_layer!(row, chain.gates[row_of(layer)], within(firsts, low, high))
 end
 
 "A site's matrices for the identity and for σᶻ, between the neutral states of its bonds."
@@ -148,8 +154,13 @@ site_count(chain::OperatorChain) = length(chain.row.tensors)
 measure(chain::OperatorChain, ::Val{:spins}) = z_terms(chain.row, 1)
 truncation!(chain::OperatorChain) = truncation!(chain.row, 1)
 restore_traces!(chain::OperatorChain, first::Int, count::Int, rightwards::Bool) = restore_traces!(chain.row, first, count, rightwards)
-export_state(chain::OperatorChain) = export_row(chain.row, 1)
-restore_state!(chain::OperatorChain, state::State) = (restore_row!(chain.row, state, 1); chain)
+export_state(chain::OperatorChain) = with_position(export_row(chain.row, 1), chain.schedule)
+
+function restore_state!(chain::OperatorChain, state::State)
+    restore_row!(chain.row, state, 1)
+    restore_position!(chain.schedule, state)
+    return chain
+end
 
 """
     itensors_chain(gates; options...)

@@ -68,18 +68,19 @@ struct CountingChain{T}
 end
 
 function CountingChain(gates::AbstractVector; field::Number, cut::Integer, horizon::Integer, start::AbstractVector, reweight::Real=counting_reweight(start), engine=OperatorChain, options...)
-    1 <= cut <= length(gates) || throw(ArgumentError("cut must leave a site on either side"))
+    1 <= cut < length(start) || throw(ArgumentError("cut must leave a site on either side"))
     return CountingChain(engine(gates; field=ComplexF64(field), cut=Int(cut), start, reweight, options...), Int(cut), Int(horizon), [0])
 end
 
 function step!(counting::CountingChain)
     chain, cut, trace, step = counting.chain, counting.cut, complex(1.0), next_step!(counting)
-    for layer in 0:1
+    schedule = schedule_of(chain)
+    for (count, layer) in enumerate(next_layers!(schedule))
         # The sites on either side that can still reach the cut.
-        live = 2(counting.horizon - step) - layer
+        live = schedule.per_step * (counting.horizon - step) - (count - 1)
         left, right = min(live, cut), min(live, site_count(chain) - cut)
         trace *= apply_layer!(chain, layer, cut - left + 1, cut + right - 1)
-        if cut in layer_bonds(site_count(chain), chain.offset, layer)
+        if cut in layer_bonds(site_count(chain), schedule, layer)
             restore_traces!(chain, cut, left, false)
             restore_traces!(chain, cut + 1, right, true)
         end

@@ -45,28 +45,29 @@ mutable struct Heisenberg
     const chain::OperatorChain
     const support::UnitRange{Int}
     const probes::Array{Float64,5}  # [outgoing, Pauli, incoming, probe, site]
+    const picks::Matrix{Int64}  # for each layer, the probes to measure after it, counted from 0
     reach::Int  # how far its light cone has spread
 end
 
-function Heisenberg(gates::Gates; dims::Matrix{Int64}, tensors::Matrix{Float64}, weights::Matrix{Float64}, low::Int, high::Int, probes, options...)
+function Heisenberg(gates::Gates; dims::Matrix{Int64}, tensors::Matrix{Float64}, weights::Matrix{Float64}, low::Int, high::Int, probes, picks::Matrix{Int64}, options...)
     chain = OperatorChain(gates; options...)
     chain.row.bonds[end] = Bond(dims[:, end], ones.(dims[:, end]))
     state = State("dims" => dims[:, 1:(end - 1)], "tensors" => vec(tensors), "weights" => vec(weights), "cut" => [0.0], "reach" => [0])
-    return restore_state!(Heisenberg(chain, (low + 1):(high + 1), probes, 0), state)
+    return restore_state!(Heisenberg(chain, (low + 1):(high + 1), probes, picks, 0), state)
 end
 
 light_cone(observable::Heisenberg, margin::Int=0) =
     max(first(observable.support) - observable.reach, 1):min(last(observable.support) + observable.reach + margin, site_count(observable.chain))
 
-function overlaps(observable::Heisenberg)
-    row, count = observable.chain.row, size(observable.probes, 4)
+function overlaps(observable::Heisenberg, picks::Vector{Int})
+    row, count = observable.chain.row, length(picks)
     left = zeros(1, 4, count)
     left[1, 1, :] .= 1
     # One site more closes a probe's pair that the cone's edge divides.
     for site in light_cone(observable, 1)
         dense = dense_site(observable.chain, site)
         joined = reshape(reshape(dense, :, size(dense, 3)) * reshape(left, :, 4count), :, 16, count)
-        left = stack(joined[:, :, k] * permutedims(reshape(observable.probes[:, :, :, k, site], 4, 16)) for k in 1:count)
+        left = stack(joined[:, :, k] * permutedims(reshape(observable.probes[:, :, :, picks[k], site], 4, 16)) for k in 1:count)
     end
     dims = row.bonds[end].dims
     charged = sector_starts(row.symmetry, dims)[2:(end - 1)][dims[2:end] .> 0] .+ 1
@@ -74,10 +75,10 @@ function overlaps(observable::Heisenberg)
 end
 
 function step!(observable::Heisenberg)
-    found = map(0:1) do layer
+    found = map(next_layers!(observable.chain.schedule)) do layer
         observable.reach += 1
         apply_layer!(observable.chain, layer, first(light_cone(observable)), last(light_cone(observable)) - 1)
-        overlaps(observable)
+        overlaps(observable, observable.picks[:, layer + 1] .+ 1)
     end
     return push!(truncation!(observable.chain), :overlaps => stack(found))
 end

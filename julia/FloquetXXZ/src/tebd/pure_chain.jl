@@ -7,15 +7,16 @@ struct PureBond
 end
 
 """
-    PureChain(gates; start, offset=0, chi=128, cut=0, threads)
+    PureChain(gates; start, offset=0, layers=2, layers_per_step=layers, chi=128, cut=0, threads)
 
 An open chain that starts from `⟨σᶻ⟩ = ±1` on each site, as an MPS that conserves spin. Step it with
 [`advance!`](@ref), whose window is the profile, or with `cut` the probability of 0, 1, … up spins right
-of that site. [`measure`](@ref) takes `:spins`, `:ups_beyond_cut`, `:zz` and `:entropy`.
+of that site. [`measure`](@ref) takes `:spins`, `:ups_beyond_cut`, `:zz` and `:entropy`. The layers are as
+for [`OperatorChain`](@ref).
 """
 mutable struct PureChain
-    gates::Gates
-    offset::Int
+    gates::Vector{Gates}  # by the schedule's row, and by bond
+    schedule::Schedule
     chi::Int
     threads::Int
     tensors::Vector{Matrix{ComplexF64}}
@@ -24,17 +25,22 @@ mutable struct PureChain
     cut::Int
 end
 
-function PureChain(gates::AbstractVector; start::AbstractVector, offset::Integer=0, chi::Integer=128, cut::Integer=0, threads::Integer=Threads.nthreads())
-    checked, beyond = check_chain(gates, start, offset), [reverse(cumsum(reverse(start .> 0))); 0]
-    return PureChain(checked, offset, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in beyond], 0.0, cut)
+function PureChain(
+    gates::AbstractVector; start::AbstractVector, offset::Integer=0, layers::Integer=2, layers_per_step::Integer=layers,
+    chi::Integer=128, cut::Integer=0, threads::Integer=Threads.nthreads(),
+)
+    schedule = Schedule(offset, layers, layers_per_step)
+    rows = by_row(schedule, check_chain(gates, start, schedule))
+    ups_beyond = [reverse(cumsum(reverse(start .> 0))); 0]
+    return PureChain(rows, schedule, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in ups_beyond], 0.0, cut)
 end
 
 states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges, low):searchsortedlast(bond.charges, high)
 
 "The pair after its gate, as a block for each middle charge `q`: rows `q` and `q + 1`, columns `q - 1` and `q`."
-function pure_blocks(chain::PureChain, n::Int, charges::UnitRange{Int})
+function pure_blocks(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, charges::UnitRange{Int})
     left, middle, right = chain.bonds[n], chain.bonds[n + 1], chain.bonds[n + 2]
-    gate, blocks = chain.gates[min(n, end)], Matrix{ComplexF64}[]
+    blocks = Matrix{ComplexF64}[]
     for q in charges
         inner = states_of(middle, q, q)
         push!(blocks, chain.tensors[n][states_of(left, q, q + 1), inner] * chain.tensors[n + 1][inner, states_of(right, q - 1, q)])
@@ -56,10 +62,10 @@ function pure_blocks(chain::PureChain, n::Int, charges::UnitRange{Int})
 end
 
 "The Hastings update of sites `n` and `n + 1`. Returns the share discarded and the cutoff."
-function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
+function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, floor::Float64)
     left, right = chain.bonds[n], chain.bonds[n + 2]
     charges = max(left.charges[1] - 1, right.charges[1]):min(left.charges[end], right.charges[end] + 1)
-    blocks, values, bases = pure_blocks(chain, n, charges), Vector{Float64}[], Matrix{ComplexF64}[]
+    blocks, values, bases = pure_blocks(chain, gate, n, charges), Vector{Float64}[], Matrix{ComplexF64}[]
     for (block, q) in zip(blocks, charges)
         weighted = left.weights[states_of(left, q, q + 1)] .* block
         # The outermost charges are mostly too light to keep a state, and then need no SVD.
@@ -85,19 +91,23 @@ function update_pure_bond!(chain::PureChain, n::Int, floor::Float64)
     return 1 - (size / norm(ranked))^2, cutoff
 end
 
-"Update the pairs that start on `firsts`. Returns the weight discarded."
-function apply_layer!(chain::PureChain, firsts::StepRange{Int,Int})
+"Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the weight discarded."
+function apply_layer!(chain::PureChain, firsts::StepRange{Int,Int}, gates::Gates=chain.gates[1])
     floor, shares, cutoffs = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped), zeros(length(firsts)), zeros(length(firsts))
     each_in_lanes(length(firsts), chain.threads) do index, _
-        shares[index], cutoffs[index] = update_pure_bond!(chain, firsts[index], floor)
+        shares[index], cutoffs[index] = update_pure_bond!(chain, gates[min(firsts[index], end)], firsts[index], floor)
     end
     isempty(cutoffs) || (chain.largest_dropped = maximum(cutoffs))
     return sum(shares)
 end
 
 function step!(chain::PureChain)
-    discarded = sum(layer -> apply_layer!(chain, layer_bonds(length(chain.tensors), chain.offset, layer)), 0:1)
-    return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds))
+    discarded, midway = 0.0, Float64[]
+    for (count, layer) in enumerate(next_layers!(chain.schedule))
+        count > 1 && append!(midway, measure(chain, Val(:spins)))
+        discarded += apply_layer!(chain, layer_bonds(length(chain.tensors), chain.schedule, layer), chain.gates[row_of(layer)])
+    end
+    return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), :midway_spins => midway)
 end
 
 # From the charge on each bond, so that the profile conserves spin whatever was truncated.
@@ -136,7 +146,7 @@ measure(chain::PureChain, ::Val{:entropy}) = Float64[entropy_of(bond.weights .^ 
 
 window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 
-export_state(chain::PureChain) = export_pure(chain.tensors, chain.bonds, chain.largest_dropped)
+export_state(chain::PureChain) = with_position(export_pure(chain.tensors, chain.bonds, chain.largest_dropped), chain.schedule)
 
 function export_pure(tensors::Vector{Matrix{ComplexF64}}, bonds::Vector{PureBond}, cutoff::Float64)
     sizes, charges, weights, entries = Int64[], Int64[], Float64[], ComplexF64[]
@@ -149,7 +159,10 @@ function export_pure(tensors::Vector{Matrix{ComplexF64}}, bonds::Vector{PureBond
     return State("sizes" => sizes, "charges" => charges, "weights" => weights, "tensors" => as_floats(entries), "cut" => [cutoff])
 end
 
-restore_state!(chain::PureChain, state::State) = restore_pure!(chain, state, state["sizes"][1:(end - 1)], state["sizes"][2:end])
+function restore_state!(chain::PureChain, state::State)
+    restore_position!(chain.schedule, state)
+    return restore_pure!(chain, state, state["sizes"][1:(end - 1)], state["sizes"][2:end])
+end
 
 "The reverse of `export_pure`, for tensors of these shapes."
 function restore_pure!(chain::PureChain, state::State, rows::Vector{Int64}, columns::Vector{Int64})

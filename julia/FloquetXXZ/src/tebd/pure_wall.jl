@@ -35,7 +35,7 @@ function step!(wall::PureWall)
             tensors[1] = transpose(tensors[2]) * wall.centre
             bonds[1] = PureBond(bonds[3].charges .+ 1, ones(length(bonds[3].charges)))
         end
-        chain.gates = [wall.gates[layer + 1]]
+        chain.gates[1][1] = wall.gates[layer + 1]
         discarded += apply_layer!(chain, (start + 1):2:reach(wall))
         if start == 0
             wall.centre = (conj(tensors[2]) * tensors[1]) .* (bonds[2].charges .== bonds[2].charges')

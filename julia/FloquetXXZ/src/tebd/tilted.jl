@@ -15,7 +15,7 @@ TiltedChain(gates::AbstractVector; horizon::Integer, engine=OperatorChain, optio
 itensors_tilted_chain(gates::AbstractVector; options...) = TiltedChain(gates; engine=itensors_chain, options...)
 
 function apply_layer!(tilted::TiltedChain, layer::Int, low::Int, high::Int)
-    tilted.layers == 2tilted.horizon && return tilted.trace = 0
+    tilted.layers == schedule_of(tilted).per_step * tilted.horizon && return tilted.trace = 0
     chain, sites = tilted.chain, site_count(tilted)
     tilted.layers += 1
     tilted.trace *= factor = apply_layer!(chain, layer, low, high)
@@ -26,6 +26,7 @@ end
 
 each_tilt(tilted::TiltedChain, tilts, part::Int) = tilted.trace * each_tilt(tilted.chain, tilts, part)
 measure(tilted::TiltedChain, name::Val{:spins}) = measure(tilted.chain, name)
+schedule_of(tilted::TiltedChain) = schedule_of(tilted.chain)
 site_count(tilted::TiltedChain) = site_count(tilted.chain)
 truncation!(tilted::TiltedChain) = truncation!(tilted.chain)
 export_state(tilted::TiltedChain) = push!(export_state(tilted.chain), "layers" => [tilted.layers], "trace" => flat(tilted.trace))

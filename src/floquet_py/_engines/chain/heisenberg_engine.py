@@ -17,7 +17,8 @@ from .operator_engine import OperatorChain, OperatorChainSpec
 class HeisenbergSpec(OperatorChainSpec):
     """Its `gates` are identities, its noise is the adjoint maps, and its layers come in reverse.
 
-    Its `overlaps` are `(2, probes)`: the observable's value in each probe after either layer.
+    Its `overlaps` are `(layers of a step, picks)`: the observable's value in some of the probes
+    after each layer.
     """
 
     engine = "heisenberg"
@@ -32,6 +33,7 @@ class HeisenbergSpec(OperatorChainSpec):
     # States in which pairs of sites are independent: `(sites, probes, 4, Pauli, 4)`, where the two
     # outer axes join a pair, and are otherwise used at 0 alone.
     probes: FloatArray
+    picks: IntArray  # `(layers, picks)`: the probes to measure after each layer
 
 
 class Heisenberg(OperatorChain):
@@ -57,14 +59,14 @@ class Heisenberg(OperatorChain):
 
     def step(self) -> Report:
         overlaps = []
-        for layer in (0, 1):
+        for layer in self._schedule.next_step():
             self._reach += 1
             self._apply_layer(layer, self._cone().start, self._cone().stop - 1)
-            overlaps.append(self._overlaps())
+            overlaps.append(self._overlaps(self._spec.picks[layer]))
         return {"overlaps": np.array(overlaps)} | self._truncation()
 
-    def _overlaps(self) -> FloatArray:
-        chain, probes = self._chain, self._spec.probes
+    def _overlaps(self, picks: IntArray) -> FloatArray:
+        chain, probes = self._chain, self._spec.probes[:, picks]
         starts = sector_starts(chain.symmetry, chain.storage.capacity)
         count, size = probes.shape[1], starts[-1]
         left = np.zeros((count, 4, size))

@@ -19,6 +19,7 @@ from ..kernel.populations import moments
 from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 from ..layers import Layers
+from ..schedule import Schedule
 from ..sector.populations import TILTED
 from ..strings import letters_of
 from ..workers import Workers
@@ -69,9 +70,13 @@ class TiltedChainSpec(OperatorChainSpec):
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
         self._spec, self._length = spec, len(spec.start)
+        self._schedule = Schedule(spec, state)
         actions = reweighted(spec.pair_noise, spec.reweight) @ self._gates(spec)
         symmetry = symmetry_of(False, False, np.isrealobj(actions))
-        self._updater = BondUpdater(symmetry, actions, spec.chi, spec.damping)
+        self._updaters = [
+            BondUpdater(symmetry, row, spec.chi, spec.damping)
+            for row in self._schedule.by_row(actions)
+        ]
         ends = zip((0, self._length - 1), reweighted(spec.end_noise, spec.reweight), strict=True)
         self._idle = {end: symmetry.site_gate(a) for end, a in ends if (a != np.eye(4)).any()}
         self._chain = chain = Sites(symmetry)
@@ -94,9 +99,9 @@ class OperatorChain:
 
     def _apply_layer(self, layer: int, low: int, high: int) -> complex:
         """The gates that start from site `low` and before `high`, and the noise on idle ends."""
-        first = (self._spec.offset + layer) % 2
+        first = self._schedule.first_bond(layer)
         trace = self._layers.apply(
-            self._updater, self._chain, range(low + (low + first) % 2, high, 2)
+            self._updaters[layer // 2], self._chain, range(low + (low + first) % 2, high, 2)
         )
         for end, action in self._idle.items():
             if (max(end - 1, 0) + first) % 2:
@@ -104,10 +109,13 @@ class OperatorChain:
         return trace
 
     def step(self) -> Report:
-        self._apply_layer(0, 0, self._length - 1)
-        midway = self.measure_spins()
-        self._apply_layer(1, 0, self._length - 1)
-        return {"midway_spins": midway} | self._truncation() | self._tilted()
+        """`midway_spins` is the profile between each two layers of the step, end to end."""
+        midway = []
+        for count, layer in enumerate(self._schedule.next_step()):
+            if count:
+                midway.append(self.measure_spins())
+            self._apply_layer(layer, 0, self._length - 1)
+        return {"midway_spins": np.ravel(midway)} | self._truncation() | self._tilted()
 
     def _tilted(self) -> Report:
         if not (names := [name for name in self._spec.observables if name in TILTED]):
@@ -146,7 +154,7 @@ class OperatorChain:
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))
-        return {**sites, "cut": np.array([self._layers.largest_dropped])}
+        return sites | {"cut": np.array([self._layers.largest_dropped])} | self._schedule.export()
 
 
 class TiltedChain(OperatorChain):
@@ -156,7 +164,7 @@ class TiltedChain(OperatorChain):
         self._trace = 1 + 0j if state is None else complex(*state["trace"])  # divided out so far
 
     def _apply_layer(self, layer: int, low: int, high: int) -> complex:
-        if self._layers_done == 2 * self._horizon:
+        if self._layers_done == self._schedule.per_step * self._horizon:
             self._trace = 0j
             return 0j
         self._layers_done += 1
@@ -181,18 +189,19 @@ class CountingChain(OperatorChain):
 
     @staticmethod
     def _gates(spec: CountingChainSpec) -> NDArray[Any]:
-        gates, bond = list(pauli_superoperator(spec.gates, spec.reweight)), spec.cut - 1
-        gates[bond] = counting_superoperator(spec.gates[bond], spec.reweight, spec.field)
+        gates = list(pauli_superoperator(spec.gates, spec.reweight))
+        for at_cut in range(spec.cut - 1, len(gates), len(spec.start) - 1):
+            gates[at_cut] = counting_superoperator(spec.gates[at_cut], spec.reweight, spec.field)
         return np.array(gates)
 
     def step(self) -> Report:
         chain, cut, trace = self._chain, self._cut, 1 + 0j
-        for layer in (0, 1):
+        for count, layer in enumerate(self._schedule.next_step()):
             # The sites on either side that can still reach the cut.
-            live = 2 * (self._horizon - self._steps) - layer
+            live = self._schedule.per_step * (self._horizon - self._steps) - count
             left, right = min(live, cut), min(live, self._length - cut)
             trace *= self._apply_layer(layer, cut - left, cut + right - 1)
-            if (cut - 1 + self._spec.offset + layer) % 2 == 0:
+            if (cut - 1) % 2 == self._schedule.first_bond(layer):
                 restore_traces(chain, cut - 1, left, rightwards=False)
                 restore_traces(chain, cut, right, rightwards=True)
         self._steps += 1

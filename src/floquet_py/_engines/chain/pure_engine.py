@@ -9,6 +9,7 @@ import numpy as np
 from ..._base.types import ComplexArray, FloatArray
 from ..interface import ChainSpec, Report, State, Support, truncation
 from ..kernel.pure import Bond, export_pure, profile_between, restore_pure, update_layer
+from ..schedule import Schedule
 from ..workers import Workers
 
 
@@ -18,7 +19,7 @@ class PureChainSpec(ChainSpec):
     support = Support(
         geometries=("line",),
         noise=(),
-        observables=("spins", "ups_beyond_cut", "zz", "entropy"),
+        observables=("spins", "midway_spins", "ups_beyond_cut", "zz", "entropy"),
         backends=("numpy", "julia"),
         mixed_starts=False,
     )
@@ -27,7 +28,10 @@ class PureChainSpec(ChainSpec):
 class PureChain:
     def __init__(self, spec: PureChainSpec, state: State | None, workers: Workers) -> None:
         self._spec, self._workers, self._dropped = spec, workers, 0.0
-        self._gates = list(spec.gates / spec.gates[:, 3:, 3:])
+        self._schedule = Schedule(spec, state)
+        self._gates = [
+            list(row) for row in self._schedule.by_row(spec.gates / spec.gates[:, 3:, 3:])
+        ]
         self._tensors: list[ComplexArray] = [np.ones((1, 1), dtype=complex)] * len(spec.start)
         ups_beyond = np.append(np.cumsum(spec.start[::-1] > 0)[::-1], 0)
         self._bonds = [Bond(ups[None], np.ones(1)) for ups in ups_beyond]
@@ -37,13 +41,18 @@ class PureChain:
 
     def step(self) -> Report:
         spec, tensors, bonds, discarded = self._spec, self._tensors, self._bonds, 0.0
-        for layer in (0, 1):
-            firsts = range((spec.offset + layer) % 2, len(self._gates), 2)
+        midway = []
+        for count, layer in enumerate(self._schedule.next_step()):
+            if count and "midway_spins" in spec.observables:
+                midway.append(self.measure_spins())
+            gates = self._gates[layer // 2]
+            firsts = range(self._schedule.first_bond(layer), len(gates), 2)
             share, self._dropped = update_layer(
-                self._gates, tensors, bonds, firsts, spec.chi, self._dropped, self._workers.map
+                gates, tensors, bonds, firsts, spec.chi, self._dropped, self._workers.map
             )
             discarded += share
-        return truncation(max(discarded, 0.0), max(len(bond.charges) for bond in bonds))
+        report = truncation(max(discarded, 0.0), max(len(bond.charges) for bond in bonds))
+        return report | {"midway_spins": np.ravel(midway)} if midway else report
 
     def measure_spins(self) -> FloatArray:
         return profile_between(self._bonds)
@@ -78,4 +87,4 @@ class PureChain:
         return np.array([-weights @ np.log(weights) for weights in squares])
 
     def export(self) -> State:
-        return export_pure(self._tensors, self._bonds, self._dropped)
+        return export_pure(self._tensors, self._bonds, self._dropped) | self._schedule.export()

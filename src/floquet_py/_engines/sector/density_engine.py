@@ -15,6 +15,7 @@ from ..._base.types import ComplexArray, FloatArray
 from ..._physics.gates import PAULI
 from ..._physics.noise import Noise
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
+from ..schedule import Schedule
 from ..workers import Workers
 from .populations import TILTED, Meter, Part
 from .vector import Layout, Steps, Vector
@@ -69,11 +70,12 @@ class ExactDensity:
     def __init__(self, spec: DensitySpec, state: State | None, workers: Workers) -> None:
         self._spec, self._workers, sites = spec, workers, len(spec.start)
         layout = Layout(2 * sites, 2 * (middle := sites // 2))
+        self._schedule = Schedule(spec, state)
         self._steps = Steps(
-            layout, spec.pair_noise @ spec.gates, spec.end_noise, sites, spec.offset
+            layout, spec.pair_noise @ spec.gates, spec.end_noise, sites, self._schedule
         )
-        self._bare = Steps(layout, spec.gates, None, sites, spec.offset)
-        self._noise = Steps(layout, spec.pair_noise, spec.end_noise, sites, spec.offset)
+        self._bare = Steps(layout, spec.gates, None, sites, self._schedule)
+        self._noise = Steps(layout, spec.pair_noise, spec.end_noise, sites, self._schedule)
         self._vector, self._meter = (
             Vector(layout, sites),
             Meter(spec.observables, sites),
@@ -95,22 +97,23 @@ class ExactDensity:
 
     def step(self) -> Report:
         report, run = truncation(0.0, 0), self._workers.map
+        layers = self._schedule.next_step()
         if "gains" in self._spec.observables:
-            report["gains"] = np.array([self._gains(layer) for layer in (0, 1)])
+            report["gains"] = np.array([self._gains(layer) for layer in layers])
         elif "midway_spins" in self._spec.observables:
-            self._steps.layer(0).apply(self._vector, run)
-            report["midway_spins"] = self.measure_spins()
-            self._steps.layer(1).apply(self._vector, run)
+            report["midway_spins"] = self._steps.apply_and_measure(
+                self._vector, layers, run, self.measure_spins
+            )
         else:
-            self._steps.both().apply(self._vector, run)
+            self._steps.apply(self._vector, layers, run)
         return report | self._meter.read([Part(self._block[self._diagonal], *self._bits)])
 
     def _gains(self, layer: int) -> FloatArray:
         """Apply a layer, and return what its gates alone added to each ⟨σᶻ⟩."""
         before = self.measure_spins()
-        self._bare.layer(layer).apply(self._vector, self._workers.map)
+        self._bare.apply(self._vector, [layer], self._workers.map)
         gains = self.measure_spins() - before
-        self._noise.layer(layer).apply(self._vector, self._workers.map)
+        self._noise.apply(self._vector, [layer], self._workers.map)
         return gains
 
     def measure_spins(self) -> FloatArray:
@@ -124,4 +127,4 @@ class ExactDensity:
         return np.asarray(self._block[self._diagonal].real[left.argsort()].ravel())
 
     def export(self) -> State:
-        return {"tensors": self._vector.entries.view(float).copy()}
+        return {"tensors": self._vector.entries.view(float).copy()} | self._schedule.export()

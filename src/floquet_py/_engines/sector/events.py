@@ -31,17 +31,21 @@ def uniforms(seed: int, trajectory: int, count: int) -> FloatArray:
     return np.asarray((words >> np.uint64(11)) * 2.0**-53)
 
 
-def slot_chances(jumps: Jumps, offset: int) -> FloatArray:
-    """`(2, slots)`, for the two layers."""
+def slot_chances(jumps: Jumps, gate_errors: FloatArray) -> FloatArray:
+    """`(layers, slots)`, from each layer's `gate_errors` on all bonds."""
     of_sites = np.append(jumps.turns, np.maximum(jumps.lowering, jumps.raising))
-    layers = (np.arange(len(jumps.pair_errors)) + offset) % 2
-    return np.array([np.append(jumps.pair_errors * (layers == n), of_sites) for n in (0, 1)])
+    return np.hstack([gate_errors, np.tile(of_sites, (len(gate_errors), 1))])
 
 
-def chance_of_any(chances: FloatArray, steps: int) -> FloatArray:
-    """The probability of an event up to each slot of a whole run."""
+def chances_of_run(chances: FloatArray, depth: int) -> FloatArray:
+    """`(depth, slots)`, for a run that goes round the list of layers."""
+    return chances[np.arange(depth) % len(chances)]
+
+
+def chance_of_any(chances: FloatArray) -> FloatArray:
+    """The probability of an event up to each slot of `chances_of_run`."""
     with np.errstate(divide="ignore"):
-        return np.asarray(-np.expm1(np.tile(np.log1p(-chances), (steps, 1)).cumsum()))
+        return np.asarray(-np.expm1(np.log1p(-chances).cumsum()))
 
 
 class Plan(NamedTuple):
@@ -53,29 +57,30 @@ class Plan(NamedTuple):
     events: dict[int, FloatArray]
     last_pick: float  # picks the string that a shot reads
 
-    def first_step(self, steps: int) -> int:
-        return min(self.events, default=2 * steps) // 2
+    def first_layer(self, depth: int) -> int:
+        """The layer of its first event, or the run's `depth` if it has none."""
+        return min(self.events, default=depth)
 
 
 def draw_plan(
-    numbers: FloatArray, start: FloatArray, chances: FloatArray, steps: int, first: int | None
+    numbers: FloatArray, start: FloatArray, chances: FloatArray, first: int | None
 ) -> Plan:
-    """With `first`, the run's first event is in that slot. `numbers` has `numbers_needed`."""
-    sites, slots = len(start), chances.shape[1]
-    picks, of_slots = numbers[2 + sites :][: 2 * steps], numbers[2 + sites + 2 * steps :]
+    """With `first`, the run's first event is in that slot of `chances_of_run`."""
+    sites, depth = len(start), len(chances)
+    picks, of_slots = numbers[2 + sites :][:depth], numbers[2 + sites + depth :]
     with np.errstate(divide="ignore", invalid="ignore"):
-        scaled = (of_slots.reshape(steps, 2, slots) / chances).ravel()
+        scaled = of_slots / chances.ravel()
     if first is not None:
         scaled[:first], scaled[first] = np.inf, of_slots[first]
-    by_layer = scaled.reshape(2 * steps, slots)
+    by_layer = scaled.reshape(chances.shape)
     eventful = np.flatnonzero((by_layer < 1).any(axis=1)).tolist()
     events = {layer: np.append(by_layer[layer], picks[layer]) for layer in eventful}
     return Plan(numbers[2 : 2 + sites] < (1 - start) / 2, events, numbers[1])
 
 
-def numbers_needed(sites: int, slots: int, steps: int) -> int:
-    """The first is left for the choice of the first event."""
-    return 2 + sites + 2 * steps * (1 + slots)
+def numbers_needed(sites: int, chances: FloatArray) -> int:
+    """How many `numbers` a plan takes. The first is left for the choice of the first event."""
+    return 2 + sites + len(chances) + chances.size
 
 
 class Effect(NamedTuple):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._base.types import ComplexArray, IntArray
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
+from ..schedule import Schedule
 from ..strings import LOWERING, RAISING, Z, letters_of
 from ..workers import Workers
 from .vector import Half, Layout, Steps, Vector, crossing
@@ -52,7 +53,8 @@ class _Product(ABC):
         width, middle = spec.amplitudes.shape[1] // 2, self._sites // 2
         self._layout = layout = Layout(width * self._sites, width * middle)
         idle = getattr(spec, "end_noise", None)
-        self._steps = Steps(layout, spec.gates, idle, self._sites, spec.offset)
+        self._schedule = Schedule(spec, state)
+        self._steps = Steps(layout, spec.gates, idle, self._sites, self._schedule)
         self._vectors = {ones: Vector(layout, ones) for ones in spec.sectors[0].tolist()}
         stored = None if state is None else state["tensors"].view(complex)
         own = (spec.amplitudes[:middle][::-1], spec.amplitudes[middle:])
@@ -64,8 +66,9 @@ class _Product(ABC):
                 block[:] = np.outer(*map(_amplitudes, halves, own, (0, 1)))
 
     def step(self) -> Report:
+        layers = self._schedule.next_step()
         for vector in self._vectors.values():
-            self._steps.both().apply(vector, self._workers.map)
+            self._steps.apply(vector, layers, self._workers.map)
         return truncation(0.0, 0)
 
     def measure_strings(self, table: IntArray) -> ComplexArray:
@@ -87,7 +90,8 @@ class _Product(ABC):
         """Strings with the same ladder operators, from their letters on either half."""
 
     def export(self) -> State:
-        return {"tensors": np.concatenate([v.entries for v in self._vectors.values()]).view(float)}
+        entries = np.concatenate([vector.entries for vector in self._vectors.values()])
+        return {"tensors": entries.view(float)} | self._schedule.export()
 
 
 def _spin(letters: IntArray) -> int:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._base.types import FloatArray
 from ..interface import ChainSpec, Report, State, Support, truncation
+from ..schedule import Schedule
 from ..workers import Workers
 from .populations import TILTED, Meter, marginals, parts_of, pure_spins
 from .vector import Layout, Steps, Vector
@@ -32,7 +33,8 @@ class SectorChain:
     def __init__(self, spec: SectorSpec, state: State | None, workers: Workers) -> None:
         self._spec, self._workers, sites = spec, workers, len(spec.start)
         layout = Layout(sites, sites // 2)
-        self._steps = Steps(layout, spec.gates, None, sites, spec.offset)
+        self._schedule = Schedule(spec, state)
+        self._steps = Steps(layout, spec.gates, None, sites, self._schedule)
         self._vector = Vector.of_string(layout, spec.start < 0)
         self._meter = Meter(spec.observables, sites)
         if state is not None:
@@ -40,12 +42,13 @@ class SectorChain:
 
     def step(self) -> Report:
         report, run = truncation(0.0, 0), self._workers.map
+        layers = self._schedule.next_step()
         if "midway_spins" in self._spec.observables:
-            self._steps.layer(0).apply(self._vector, run)
-            report["midway_spins"] = self.measure_spins()
-            self._steps.layer(1).apply(self._vector, run)
+            report["midway_spins"] = self._steps.apply_and_measure(
+                self._vector, layers, run, self.measure_spins
+            )
         else:
-            self._steps.both().apply(self._vector, run)
+            self._steps.apply(self._vector, layers, run)
         return report | self._meter.read(parts_of(self._vector))
 
     def measure_spins(self) -> FloatArray:
@@ -90,4 +93,4 @@ class SectorChain:
         return entropy
 
     def export(self) -> State:
-        return {"tensors": self._vector.entries.view(float).copy()}
+        return {"tensors": self._vector.entries.view(float).copy()} | self._schedule.export()

@@ -16,13 +16,16 @@ import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
+from ..schedule import Schedule
 from ..workers import Workers
-from .events import Effect, Plan, chance_of_any, draw_plan, numbers_needed, uniforms
+from .events import Effect, Plan, chance_of_any, chances_of_run, draw_plan, numbers_needed, uniforms
 from .populations import TILTED, Meter, marginals, parts_of, pure_spins
 from .vector import Bits, Layout, Steps, Vector, crossing
 
 # The error is statistical, so single precision is enough.
 _PRECISION = np.complex64
+# A long step could take the norm out of that precision's range, so it is restored this often.
+_RENORMALIZE_EVERY = 4
 # A visit to a state: the step that it has completed, the state, what was measured on the way
 # there, and the trajectories that it stands for. The path without events is the last.
 Visit = tuple[int, Vector, Any, list[int]]
@@ -84,6 +87,11 @@ def _scale(vector: Vector, factors: FloatArray) -> None:
         block *= np.outer(rows, columns)
 
 
+def _restore_norm(vector: Vector) -> None:
+    if (squared := np.vdot(vector.entries, vector.entries).real) < 0.01:
+        vector.entries /= np.sqrt(squared)
+
+
 def _jumped(vector: Vector, sites: Bits, old: Bits, new: Bits) -> Vector:
     """The part that has the `old` bits on these sites, with the `new` ones in their place."""
     layout = vector.layout
@@ -112,10 +120,14 @@ class Trajectories:
         # What it does to 0 and to 1 that a site did not jump.
         self._staying = staying = np.sqrt(1 - spec.rates[::-1].T)
         pairs = np.einsum("na,nb->nab", staying, np.roll(staying, -1, axis=0)).reshape(-1, 4, 1)
-        damped, idle = pairs[: len(spec.gates)] * spec.gates, staying[[0, -1], None] * np.eye(2)
-        self._quiet = Steps(layout, damped, idle.astype(complex), sites, spec.offset, _PRECISION)
-        self._bare = Steps(layout, spec.gates, None, sites, spec.offset, _PRECISION)
-        self._any_event = chance_of_any(spec.chances, spec.steps)
+        self._schedule = schedule = Schedule(spec)
+        rows = schedule.by_row(spec.gates)
+        damped = (pairs[: rows.shape[1]] * rows).reshape(spec.gates.shape)
+        idle = staying[[0, -1], None] * np.eye(2)
+        self._quiet = Steps(layout, damped, idle.astype(complex), sites, schedule, _PRECISION)
+        self._bare = Steps(layout, spec.gates, None, sites, schedule, _PRECISION)
+        self._chances = chances_of_run(spec.chances, spec.steps * spec.layers_per_step)
+        self._any_event = chance_of_any(self._chances)
         self._is_shots, self._is_bitstring = (
             "found" in spec.observables,
             (abs(spec.start) == 1).all(),
@@ -138,13 +150,13 @@ class Trajectories:
     def _plans(self, batch: int, with_event: bool) -> list[Plan]:
         spec, plans = self._spec, []
         indices = range(batch * spec.batch, min((batch + 1) * spec.batch, spec.trajectories))
-        count = numbers_needed(len(spec.start), spec.chances.shape[1], spec.steps)
+        count = numbers_needed(len(spec.start), self._chances)
         for stratum, index in enumerate(indices):
             numbers, first = uniforms(spec.seed, index, count), None
             if with_event:
                 level = (stratum + numbers[0]) / len(indices) * self._any_event[-1]
                 first = int(self._any_event.searchsorted(level, "right"))
-            plans.append(draw_plan(numbers, spec.start, spec.chances, spec.steps, first))
+            plans.append(draw_plan(numbers, spec.start, self._chances, first))
         return plans
 
     def _means(self, batch: int) -> Report:
@@ -184,7 +196,8 @@ class Trajectories:
                 )
             return
         path = Vector.of_string(self._layout, plans[0].start, _PRECISION)
-        firsts = np.array([plan.first_step(steps) for plan in plans])
+        firsts = np.array([plan.first_layer(len(self._chances)) for plan in plans])
+        firsts //= self._schedule.per_step
         for step in range(steps):
             for index in np.flatnonzero(firsts == step).tolist():
                 yield from self._branch(path.copy(), plans[index], index, step)
@@ -203,30 +216,37 @@ class Trajectories:
     def _advanced(
         self, vector: Vector, events: dict[int, FloatArray], step: int
     ) -> tuple[Vector, Any]:
-        wanted, found = self._spec.observables.keys() & {"midway_spins", "gains"}, {}
-        if "gains" in wanted:
-            found["gains"] = np.zeros((2, len(self._staying)))
-        if not (wanted or 2 * step in events or 2 * step + 1 in events):
-            self._quiet.both().apply(vector)
-        else:
-            for layer in (0, 1):
-                drawn = events.get(2 * step + layer)
-                if "gains" in wanted:
-                    before = pure_spins(vector)[0]
-                    self._bare.layer(layer).apply(vector)
-                    found["gains"][layer] = pure_spins(vector)[0] - before
-                    no_event = np.full(self._spec.chances.shape[1] + 1, np.inf)
-                    vector = self._after_events(vector, no_event if drawn is None else drawn)
-                elif drawn is None:
-                    self._quiet.layer(layer).apply(vector)
-                else:
-                    self._bare.layer(layer).apply(vector)
-                    vector = self._after_events(vector, drawn)
-                if "midway_spins" in wanted and not layer:
-                    found["midway_spins"] = pure_spins(vector)[0]
-        if (norm := np.vdot(vector.entries, vector.entries).real) < 0.01:
-            vector.entries /= np.sqrt(norm)
-        return vector, found
+        """The state after this step, and what was measured between its layers."""
+        wanted = self._spec.observables.keys() & {"midway_spins", "gains"}
+        first = step * self._schedule.per_step
+        layers = self._schedule.layers_from(first)
+        drawn = [events.get(first + count) for count in range(len(layers))]
+        found: dict[str, list[FloatArray]] = {name: [] for name in wanted}
+        if not wanted and all(each is None for each in drawn):
+            for count in range(0, len(layers), _RENORMALIZE_EVERY):
+                self._quiet.apply(vector, layers[count : count + _RENORMALIZE_EVERY])
+                _restore_norm(vector)
+            return vector, {}
+        no_event = np.full(self._chances.shape[1] + 1, np.inf)
+        for count, (layer, slots) in enumerate(zip(layers, drawn, strict=True), 1):
+            if "gains" in wanted:
+                before = pure_spins(vector)[0]
+                self._bare.apply(vector, [layer])
+                found["gains"].append(pure_spins(vector)[0] - before)
+                vector = self._after_events(vector, no_event if slots is None else slots)
+            elif slots is None:
+                self._quiet.apply(vector, [layer])
+            else:
+                self._bare.apply(vector, [layer])
+                vector = self._after_events(vector, slots)
+            if "midway_spins" in wanted and count < len(layers):
+                found["midway_spins"].append(pure_spins(vector)[0])
+            if count % _RENORMALIZE_EVERY == 0 or count == len(layers):
+                _restore_norm(vector)
+        return vector, {
+            name: np.array(rows) if name == "gains" else np.ravel(rows)
+            for name, rows in found.items()
+        }
 
     def _after_events(self, vector: Vector, drawn: FloatArray) -> Vector:
         effect, factors = Effect.of(drawn[:-1], len(self._staying)), self._staying.copy()

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.types import ComplexArray, IntArray
+from ..._base.types import ComplexArray, FloatArray, IntArray
+from ..schedule import Schedule
 
 Bits = NDArray[np.bool_]
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
@@ -299,7 +300,7 @@ class Program:
 
 
 class Steps:
-    """A chain's programs: each layer, and both at once, which is faster."""
+    """A chain's layers as programs, each of which is built on first use."""
 
     def __init__(
         self,
@@ -307,9 +308,33 @@ class Steps:
         gates: ComplexArray,
         idle: ComplexArray | None,
         sites: int,
-        offset: int,
+        schedule: Schedule,
         dtype: type = complex,
     ) -> None:
-        layers = [layer_operations(gates, idle, sites, (offset + layer) % 2) for layer in (0, 1)]
-        self.layer = cache(lambda index: Program(layout, [layers[index]], dtype))
-        self.both = cache(lambda: Program(layout, layers, dtype))
+        rows = schedule.by_row(gates)
+
+        @cache
+        def program(*layers: int) -> Program:
+            operations = [
+                layer_operations(rows[layer // 2], idle, sites, schedule.first_bond(layer))
+                for layer in layers
+            ]
+            return Program(layout, operations, dtype)
+
+        self._program = program
+
+    def apply(self, vector: Vector, layers: Sequence[int], run: Map = one_by_one) -> None:
+        """Apply these layers. They go two at a time, which is faster than one by one."""
+        for first in range(0, len(layers), 2):
+            self._program(*layers[first : first + 2]).apply(vector, run)
+
+    def apply_and_measure(
+        self, vector: Vector, layers: Sequence[int], run: Map, spins: Callable[[], FloatArray]
+    ) -> FloatArray:
+        """Apply these layers, and return the profile between each two of them, end to end."""
+        midway = []
+        for count, layer in enumerate(layers):
+            if count:
+                midway.append(spins())
+            self.apply(vector, [layer], run)
+        return np.ravel(midway)
