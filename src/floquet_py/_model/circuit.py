@@ -5,14 +5,14 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import plain, warn
+from .._base.checks import one_of, plain, warn
 from .._base.types import ComplexArray
 from .._formats.gate import read_gate
 from .._physics.angles import (
@@ -23,7 +23,7 @@ from .._physics.angles import (
     number_of,
     real_angle,
 )
-from .._physics.gates import fsim_angles, six_vertex_couplings
+from .._physics.gates import fsim_angles, phased_fsim, six_vertex_couplings
 from .._physics.rounded import (
     delta_blur,
     last_digit,
@@ -99,6 +99,8 @@ class Circuit:
     regime: Regime
     commensurability: tuple[int, int] | None
     _entries: tuple[complex, ...] | None = None  # of a gate that has z phases
+    # Whether `from_fsim` made it with no convention stated, where the two conventions differ.
+    _may_mean_cirq: bool = field(default=False, compare=False)
 
     def __init__(self, eta: Angle | complex, lam: Angle | complex) -> None:
         angle = number_of("eta", eta)
@@ -207,12 +209,19 @@ class Circuit:
         )
 
     @classmethod
-    def from_fsim(cls, theta: Angle, phi: Angle) -> Circuit:
-        """The circuit of Cirq's fSim(θ, φ), up to equal z rotations that move no spin.
+    def from_fsim(cls, theta: Angle, phi: Angle, convention: str | None = None) -> Circuit:
+        """The circuit of the gate fSim(θ, φ).
+
+        Cirq's `FSimGate` and the paper's gate differ by a z rotation of both qubits. That moves no
+        spin on an endless chain, so all coefficients are the same. But a `Chain` feels it at its
+        ends, and in any observable with σˣ or σʸ.
 
         Args:
             theta: The swap angle θ, in radians or as text such as `"0.4pi"`.
             phi: The conditional phase φ.
+            convention: `"cirq"` for the matrix of Cirq's `FSimGate`, which is what a device runs,
+                or `"paper"` for the paper's gate. By default it is the paper's, and a `Chain` that
+                is made from it warns if the two differ.
 
         Returns:
             The circuit with J = θ/2 and J' = φ/4.
@@ -221,7 +230,14 @@ class Circuit:
             >>> Circuit.from_fsim("0.4pi", "0.8pi").regime
             'superdiffusive'
         """
-        return cls._from_angles({"theta": theta, "phi": phi}, 2, 4)
+        circuit = cls._from_angles({"theta": theta, "phi": phi}, 2, 4)
+        of_cirq = phased_fsim(circuit.theta, circuit.phi, 0, 0, 0)
+        differs = bool(np.abs(of_cirq - circuit.gate).max() > 1e-14)
+        if convention is None:
+            return circuit._set(_may_mean_cirq=differs)
+        if one_of("convention", convention, ("cirq", "paper")) == "cirq" and differs:
+            return circuit._set(_entries=tuple(of_cirq.ravel().tolist()))
+        return circuit
 
     @classmethod
     def from_trotter(cls, delta: float, dt: Angle) -> Circuit:
@@ -289,6 +305,16 @@ class Circuit:
         gate = ideal_gate(self) if self._entries is None else np.reshape(self._entries, (4, 4))
         gate.flags.writeable = False
         return gate
+
+    @property
+    def theta(self) -> float:
+        """The swap angle θ = 2J of the gate, as an fSim gate."""
+        return 2 * self.j
+
+    @property
+    def phi(self) -> float:
+        """Its conditional phase φ = 4J'."""
+        return 4 * self.jz
 
     @property
     def abs_lam(self) -> float:

@@ -17,17 +17,22 @@ _AXES = {
     "r": (0, 1, 0),
     "l": (0, -1, 0),
 }
+_MISSING = "start is missing; give a bitstring like '0011', or each site's ⟨σᶻ⟩"
 # A Bloch vector this near to length 1 is a pure state.
 _PURE_WITHIN = 1e-12
+_PURE_WITHIN_IN_SINGLE_PRECISION = 5e-7
 
 
 def checked_start(start: Any, sites: int) -> FloatArray:
     """Each site's ⟨σᶻ⟩, from a bitstring or from numbers."""
     values: FloatArray
+    if start is None:
+        raise ValueError(_MISSING)
     if isinstance(start, str):
         bits = "".join(start.replace("_", " ").split())
         if wrong := [bit for bit in bits if bit not in "01"]:
-            raise ValueError(f"start = {brief(start)} holds {wrong[0]!r}, which is no bit")
+            hint = "; expectation takes a start along x or y" if wrong[0] in _AXES else ""
+            raise ValueError(f"start = {brief(start)} holds {wrong[0]!r}, which is no bit{hint}")
         values = np.array([1.0 if bit == "0" else -1.0 for bit in bits])
     else:
         try:
@@ -54,6 +59,8 @@ def checked_start(start: Any, sites: int) -> FloatArray:
 
 def checked_bloch(start: Any, sites: int) -> FloatArray:
     """`(sites, 3)`: from letters, from each site's ⟨σᶻ⟩, or from these vectors."""
+    if start is None:
+        raise ValueError(_MISSING)
     if isinstance(start, str):
         letters = "".join(start.replace("_", " ").replace("−", "-").split())
         if wrong := [letter for letter in letters if letter not in _AXES]:
@@ -73,12 +80,15 @@ def checked_bloch(start: Any, sites: int) -> FloatArray:
             f"start must have a letter or (x, y, z) for each of {sites} sites, not {size}"
         )
     lengths = np.linalg.norm(vectors, axis=1)
-    if (outside := np.flatnonzero(~(lengths <= 1 + _PURE_WITHIN))).size:
+    with np.errstate(over="ignore"):
+        is_single = (vectors.astype(np.float32) == vectors).all()
+    rounding = _PURE_WITHIN_IN_SINGLE_PRECISION if is_single else _PURE_WITHIN
+    if (outside := np.flatnonzero(~(lengths <= 1 + rounding))).size:
         raise ValueError(
             f"start has a Bloch vector of length {lengths[outside[0]]:.10g} on site "
             f"{outside[0] + 1}, and no state has more than 1"
         )
-    return np.asarray(vectors / np.maximum(lengths, 1)[:, None])
+    return np.asarray(vectors / np.where(lengths > 1 - rounding, lengths, 1)[:, None])
 
 
 def is_pure(bloch: FloatArray) -> bool:
