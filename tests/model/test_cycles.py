@@ -171,8 +171,6 @@ BRICKS = [FSIM(*Q[:2]), FSIM(*Q[2:]), FSIM(*Q[1:3])]
         ([cirq.X(Q[2]), *BRICKS], r"X\(q\(2\)\) does not conserve spin"),
         ([*BRICKS[:2], cirq.CNOT(*Q[1:3])], r"CNOT\(q\(1\), q\(2\)\)"),
         ([*BRICKS, FSIM(Q[1], Q[3])], "gates with 3 others"),
-        (BRICKS * 2, "second gate on its bond"),
-        ([BRICKS[0], BRICKS[2], BRICKS[1]], "out of turn"),
         ([*BRICKS, cirq.depolarize(0.1)(Q[1])], "depolarize.*noise as keywords"),
         ([*BRICKS, cirq.CCZ(*Q[:3])], "CCZ.*3 qubits at once"),
         ([cirq.measure(Q[0]), *BRICKS], "follows a measurement"),
@@ -185,19 +183,56 @@ def test_what_is_no_brickwork_is_named(operations, message):
         Chain.from_circuit(cirq.Circuit(operations))
 
 
-def test_qiskits_refusals_name_their_cause():
-    terms = [(pair, [n, n + 1], 1) for n in (0, 2, 1) for pair in ("XX", "YY", "ZZ")]
+@pytest.mark.parametrize(
+    ("operations", "layers"), [(BRICKS * 2, 4), ([BRICKS[n] for n in (0, 2, 1)], 3)]
+)
+def test_any_order_of_gates(operations, layers):
+    chain = Chain.from_circuit(cycle := cirq.Circuit(operations))
+    assert len(chain.layers) == chain.layers_per_step == layers
+    assert_profile_of(cirq.unitary(cycle), chain)
+
+
+def trotter_step(terms, synthesis):
+    step = QuantumCircuit(4)
     hamiltonian = SparsePauliOp.from_sparse_list(terms, 4)
-    second_order, reset, free = QuantumCircuit(4), xxz_cycle(4), xxz_cycle(4)
-    second_order.append(
-        gates.PauliEvolutionGate(hamiltonian, 0.3, synthesis=SuzukiTrotter()), range(4)
-    )
+    step.append(gates.PauliEvolutionGate(hamiltonian, 0.3, synthesis=synthesis), range(4))
+    return step.decompose()
+
+
+def test_a_second_order_step():
+    terms = [(pair, [n, n + 1], 1) for n in (0, 2, 1) for pair in ("XX", "YY", "ZZ")]
+    step = trotter_step(terms, SuzukiTrotter())
+    assert len(Chain.from_circuit(step).layers) == 3
+    assert_same_as(step, step)
+
+
+def test_qiskits_refusals_name_their_cause():
+    terms = [(pair, [n, n + 1], 1) for pair in ("ZZ", "XX", "YY") for n in (0, 2, 1)]
+    by_letter, reset, free = trotter_step(terms, None), xxz_cycle(4), xxz_cycle(4)
     reset.reset(1)
     free.rz(Parameter("h"), 0)
-    for cycle, message in ((second_order, "second-order"), (reset, "reset"), (free, "free symbol")):
+    for cycle, message in ((by_letter, "along any axis"), (reset, "reset"), (free, "free symbol")):
         with pytest.raises(ValueError, match=message) as refusal:
             Chain.from_circuit(cycle)
         assert "pass qubits=" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("level", range(4))
+@pytest.mark.parametrize("seed", range(6))
+def test_two_layers_stay_two_whatever_swaps_they_have(level, seed):
+    random = np.random.default_rng(seed)
+    bare, merged = (np.flatnonzero(random.random(6) < 0.4) for _ in range(2))
+    source = xxz_cycle(7, offset=seed % 2, swaps=merged, bare_swaps=bare)
+    compiled = transpile(
+        source,
+        basis_gates=["cz", "rz", "sx", "x"],
+        coupling_map=CouplingMap.from_line(9),
+        initial_layout=random.permutation(9)[:7].tolist(),
+        optimization_level=level,
+        seed_transpiler=seed,
+    )
+    assert len(Chain.from_circuit(compiled).gates) == 6
+    assert_same_as(source, compiled)
 
 
 def test_what_measurements_and_small_tilts_say_is_not_dropped():

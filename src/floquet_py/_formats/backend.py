@@ -17,7 +17,7 @@ from .lines import cheapest_line
 from .matrices import libraries_of, require_qiskit
 
 # An infidelity from here on marks a broken part. IBM reports 1.
-_BROKEN = 0.5
+BROKEN = 0.5
 # To compare lines, a readout error counts as much as a gate's error in one of so many steps.
 _TYPICAL_STEPS = 8
 Pair = tuple[int, int]
@@ -31,11 +31,19 @@ class _Compiled(NamedTuple):
     unknown: set[str]  # its native gates that have no error
 
 
-class _Calibration:
-    def __init__(self, backend: Any, sites: int) -> None:
+def contrast_of(infidelity: float, qubits: int) -> float:
+    """The share of each Pauli string that is left by a pair's Pauli error of the same chance.
+
+    A Pauli error of the chance p has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
+    """
+    return 1 - PAIR_SHRINKING * (1 + 2.0**-qubits) * infidelity
+
+
+class Calibration:
+    def __init__(self, backend: Any, sites: int, name: str = "backend") -> None:
         self.target = target = getattr(backend, "target", backend)
         if "qiskit" not in libraries_of(target) or not hasattr(target, "build_coupling_map"):
-            raise ValueError(f"backend must be a Qiskit BackendV2 or Target, not {brief(backend)}")
+            raise ValueError(f"{name} must be a Qiskit BackendV2 or Target, not {brief(backend)}")
         require_qiskit("Reading a processor")
         # IBM's have both readout errors here, and only their mean in the target.
         self._properties = (
@@ -77,7 +85,7 @@ class _Calibration:
         return [self.infidelity("measure", (qubit,))] * 2
 
     def can_be_read(self, qubit: int) -> bool:
-        return max(self.infidelity("measure", (qubit,)), sum(self.readout(qubit)) / 2) < _BROKEN
+        return max(self.infidelity("measure", (qubit,)), sum(self.readout(qubit)) / 2) < BROKEN
 
     def compiled(self, gates: Sequence[ComplexArray], pairs: Sequence[Pair]) -> list[_Compiled]:
         """Each gate on its pair. They share one circuit, since starting the compiler is slow."""
@@ -103,14 +111,13 @@ class _Calibration:
                 continue
             qubits = tuple(native.find_bit(qubit).index for qubit in instruction.qubits)
             infidelity = self.infidelity(instruction.name, qubits)
-            # A Pauli error has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
-            contrast *= 1 - PAIR_SHRINKING * (1 + 2.0 ** -len(qubits)) * infidelity
+            contrast *= contrast_of(infidelity, len(qubits))
             worst = max(worst, infidelity)
             if self.is_unknown(instruction.name, qubits):
                 unknown.add(instruction.name)
         return found
 
-    def best_line(self, gates: ComplexArray, sites: int, ring: bool) -> list[int]:
+    def best_line(self, gates: Sequence[ComplexArray], sites: int, ring: bool) -> list[int]:
         """Pairs are ranked by the gate that is furthest from needing no compiling."""
         own = {
             qubit: sum(self.readout(qubit)) / 2 / _TYPICAL_STEPS
@@ -122,7 +129,7 @@ class _Calibration:
             hardest = max(gates, key=lambda gate: abs(gate[1, 1] * gate[1, 2]) + abs(gate[1, 2]))
             pairs = [pair for pair in self.pairs if own.keys() >= set(pair)]
             costs = zip(pairs, self.compiled([hardest] * len(pairs), pairs), strict=True)
-            working = {pair: gate.error for pair, gate in costs if gate.worst < _BROKEN}
+            working = {pair: gate.error for pair, gate in costs if gate.worst < BROKEN}
             line = cheapest_line(own, working, sites, ring)
         if line is None or len(line) < sites:
             raise ValueError(
@@ -146,26 +153,38 @@ def _bonds(line: list[int], ring: bool) -> list[Pair]:
     return list(pairwise([*line, line[0]] if ring else line))
 
 
-def calibrated_line(
-    backend: Any, gates: ComplexArray, qubits: Sequence[int] | None, ring: bool
-) -> tuple[list[int], dict[str, FloatArray]]:
-    """The line, and its noise as keywords of `Chain`."""
-    device = _Calibration(backend, sites := len(gates) + (0 if ring else 1))
-    line = (
-        device.best_line(gates, sites, ring)
-        if qubits is None
-        else device.checked_line(qubits, ring)
-    )
-    compiled = device.compiled(list(gates), bonds := _bonds(line, ring))
-    for (a, b), gate in zip(bonds, compiled, strict=True):
-        if gate.worst >= _BROKEN or not (device.can_be_read(a) and device.can_be_read(b)):
-            raise ValueError(f"qubits {a} and {b}, or their coupler, are broken on this processor")
-    unknown = {name for gate in compiled for name in gate.unknown} - {"rz"}
-    if any(device.is_unknown("measure", (qubit,)) for qubit in line):
+def warn_of_unknown_errors(device: Calibration, names: set[str], measured: Sequence[int]) -> None:
+    unknown = names - {"rz"}
+    if any(device.is_unknown("measure", (qubit,)) for qubit in measured):
         unknown.add("measure")
     if unknown:
         warn(
             f"the processor gives no error for {' and '.join(sorted(unknown))}, which is taken as 0"
         )
-    errors, readout = [gate.error for gate in compiled], list(map(device.readout, line))
-    return line, {"gate_error": np.array(errors), "readout": np.array(readout)}
+
+
+def calibrated_line(
+    backend: Any,
+    gates: Sequence[tuple[int, ComplexArray]],
+    sites: int,
+    qubits: Sequence[int] | None,
+    ring: bool,
+) -> tuple[list[int], FloatArray, FloatArray]:
+    """The line, each gate's error on it, and its readout. `gates` has bonds and matrices."""
+    device = Calibration(backend, sites)
+    if not gates:
+        raise ValueError("the chain has no gate to compile")
+    matrices = [matrix for _, matrix in gates]
+    if qubits is None:
+        line = device.best_line(matrices, sites, ring)
+    else:
+        line = device.checked_line(qubits, ring)
+    bonds = _bonds(line, ring)
+    pairs = [bonds[bond] for bond, _ in gates]
+    compiled = device.compiled(matrices, pairs)
+    for (a, b), gate in zip(pairs, compiled, strict=True):
+        if gate.worst >= BROKEN or not (device.can_be_read(a) and device.can_be_read(b)):
+            raise ValueError(f"qubits {a} and {b}, or their coupler, are broken on this processor")
+    warn_of_unknown_errors(device, {name for gate in compiled for name in gate.unknown}, line)
+    errors = np.array([gate.error for gate in compiled])
+    return line, errors, np.array(list(map(device.readout, line)))

@@ -214,7 +214,7 @@ def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     columns |= {name: [gate[name] for gate in angles] for name in _ANGLES}
     columns |= {name: getattr(chain, name).tolist() for name in RATES}
     columns |= zip(_READOUT, chain.readout.T.tolist(), strict=True)
-    optional = {name: getattr(chain, name) for name in PLACES if name not in RATES}
+    optional = {name: chain._noise.rates[name] for name in PLACES if name not in RATES}
     optional["field"] = np.fmod(chain.fields, 2 * np.pi)
     optional["offset"] = np.full(chain.sites, chain.offset)
     columns |= {name: values.tolist() for name, values in optional.items() if values.any()}

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.types import ComplexArray
 from .._physics.gates import mended_gate
-from .cycles.operations import flattened, matrix_on
-from .cycles.routing import unrouted
+from .cycles.blocks import SWAP, in_blocks, matrix_on, without_swaps
+from .cycles.operations import flattened
 from .matrices import libraries_of, unitary_of
 
 
@@ -21,12 +21,14 @@ def _transpiled_gate(circuit: Any) -> ComplexArray:
     if cycle.measured:
         raise ValueError("gate has measurements; transpile it without them")
     matrix: ComplexArray = np.eye(4, dtype=complex)
-    for operation in unrouted(cycle):
+    blocks, content = without_swaps(in_blocks(cycle.operations))
+    for operation in blocks:
         if set(operation.wires) <= set(pair):
             matrix = matrix_on(pair, operation) @ matrix
         elif set(operation.wires) & set(pair):
             raise ValueError(f"{operation.name} reaches beyond the gate's two qubits")
-    return matrix
+    first_ends_on = (cycle.ends_on or {}).get(pair[0], pair[0])
+    return matrix if content.get(first_ends_on, first_ends_on) == pair[0] else SWAP @ matrix
 
 
 def read_gate(gate: Any) -> tuple[ComplexArray, float]:

@@ -6,11 +6,14 @@ import cmath
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from .._base.text import brief, shorten, storable_text
 from .._physics.paulis import String, Sum, as_text, collected
 from .matrices import libraries_of, require_qiskit
+from .to_circuits import cirq_qubits
 
 MAX_OBSERVABLES, MAX_TERMS, MAX_TRANSVERSE = 1000, 100_000, 10
 # Each X or Y doubles the ladder strings that a term has.
@@ -20,7 +23,7 @@ _LARGEST_TOTAL = 1e300
 _LONGEST_NAME = 60
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _TERM = re.compile(
-    rf"\s*+(?P<sign>[-+]?)\s*+(?P<number>{_NUMBER}j?|\((?:[-+]?{_NUMBER}(?=[-+]))?[-+]?{_NUMBER}j?\))?"
+    rf"\s*+(?P<sign>(?:[-+]\s*+){{0,2}})(?P<number>{_NUMBER}j?|\((?:[-+]?{_NUMBER}(?=[-+]))?[-+]?{_NUMBER}j?\))?"
     r"(?P<factors>(?:\s*+\*?\s*+[xyzi]_?\d{1,9}+(?![.\d]))*+)\s*+",
     re.IGNORECASE | re.ASCII,
 )
@@ -38,12 +41,38 @@ def _of_text(text: str) -> Terms:
                 "and then X, Y or Z with each site, like 'X3 X4 - 0.5 Z1'"
             )
         factors = re.findall(r"([XYZI])_?(\d+)", term["factors"].upper())
-        sign = -1 if term["sign"] == "-" else 1
+        sign = (-1) ** term["sign"].count("-")
         yield [(int(n) - 1, letter) for letter, n in factors], sign * complex(term["number"] or 1)
         place = term.end()
 
 
-def _qiskit_sites(count: int, sites: int, qubits: Sequence[Any] | None) -> Mapping[int, int]:
+class Wires(NamedTuple):
+    """A whole circuit's qubits. An operator with all of them acts on the wires at its end."""
+
+    count: int
+    of_sites: Sequence[Any]
+
+
+# What names a chain's sites: its `qubits`, or a whole circuit's wires.
+Qubits = Sequence[Any] | None
+
+
+def operator_of_entry(entry: Mapping[str, Any]) -> Any:
+    """An entry of Qiskit's `ObservablesArray`, which is a dict by label, as an operator."""
+    from qiskit import quantum_info
+
+    is_pauli = set("".join(entry)) <= set("IXYZ")
+    kind = quantum_info.SparsePauliOp if is_pauli else quantum_info.SparseObservable
+    return kind.from_list(list(entry.items()))
+
+
+def _qiskit_sites(count: int, sites: int, qubits: Qubits) -> Mapping[int, int]:
+    if isinstance(qubits, Wires):
+        if count == qubits.count:
+            return {wire: site for site, wire in enumerate(qubits.of_sites)}
+        if count != sites:
+            raise ValueError(f"it has {count} qubits, and the circuit has {qubits.count}")
+        qubits = None
     wires = list(qubits) if qubits and all(isinstance(qubit, int) for qubit in qubits) else None
     if wires and count > max(wires) and wires != list(range(count)):
         if count == sites:
@@ -60,7 +89,7 @@ def _qiskit_sites(count: int, sites: int, qubits: Sequence[Any] | None) -> Mappi
     return {site: site for site in range(sites)}
 
 
-def _of_qiskit(operator: Any, sites: int, qubits: Sequence[Any] | None) -> Terms:
+def _of_qiskit(operator: Any, sites: int, qubits: Qubits) -> Terms:
     from qiskit.quantum_info import SparsePauliOp
 
     require_qiskit("Reading an observable")
@@ -73,23 +102,19 @@ def _of_qiskit(operator: Any, sites: int, qubits: Sequence[Any] | None) -> Terms
         terms = SparsePauliOp(operator).to_sparse_list()
     for letters, wires, coefficient in terms:
         if outside := [wire for wire in wires if wire not in site]:
-            raise ValueError(f"it acts on qubit {outside[0]}, which is not in chain.qubits")
+            raise ValueError(f"it acts on qubit {outside[0]}, on which no site of the chain ends")
         yield zip(map(site.__getitem__, wires), letters, strict=True), coefficient
 
 
-def _of_cirq(operator: Any, qubits: Sequence[Any] | None) -> Terms:
+def _of_cirq(operator: Any, qubits: Qubits) -> Terms:
     import cirq
 
-    # A file keeps the qubits of Cirq by their names.
-    labels = [str(qubit) for qubit in qubits or () if not isinstance(qubit, int)]
-    is_named = any(label.startswith("q(") for label in labels) or any(
-        isinstance(qubit, cirq.Qid) for qubit in qubits or ()
-    )
+    sites = {str(qubit): site for site, qubit in enumerate(cirq_qubits(qubits) or ())}
 
     def site_of(qubit: Any) -> int:
-        if is_named and str(qubit) in labels:
-            return labels.index(str(qubit))
-        if not is_named and isinstance(qubit, cirq.LineQubit):
+        if str(qubit) in sites:
+            return sites[str(qubit)]
+        if not sites and isinstance(qubit, cirq.LineQubit):
             return int(qubit.x)
         raise ValueError(
             f"it acts on {qubit}, which is not in chain.qubits. Without those, "
@@ -104,7 +129,7 @@ def _of_cirq(operator: Any, qubits: Sequence[Any] | None) -> Terms:
         yield [(site_of(q), str(pauli)) for q, pauli in string.items()], string.coefficient
 
 
-def _terms_of(given: Any, sites: int, qubits: Sequence[Any] | None) -> Terms:
+def _terms_of(given: Any, sites: int, qubits: Qubits) -> Terms:
     kinds, libraries = {cls.__name__ for cls in type(given).__mro__}, libraries_of(given)
     if isinstance(given, str):
         return _of_text(given)
@@ -136,7 +161,7 @@ def _checked(factors: Iterable[tuple[int, str]], number: Any, sites: int) -> tup
     return tuple(factor for factor in listed if factor[1] != "I"), coefficient
 
 
-def read_pauli_sum(given: Any, sites: int, qubits: Sequence[Any] | None = None) -> Sum:
+def read_pauli_sum(given: Any, sites: int, qubits: Qubits = None) -> Sum:
     terms = [
         _checked(*term, sites) for term in islice(_terms_of(given, sites, qubits), MAX_TERMS + 1)
     ]
@@ -149,12 +174,15 @@ def read_pauli_sum(given: Any, sites: int, qubits: Sequence[Any] | None = None) 
 
 def is_one_observable(given: object) -> bool:
     is_listed = isinstance(given, Iterable) and not libraries_of(given) & {"qiskit", "cirq"}
-    return isinstance(given, str) or not (is_listed or type(given).__name__ == "PauliList")
+    is_qiskits_list = type(given).__name__ in ("PauliList", "ObservablesArray")
+    return isinstance(given, str) or not (is_listed or is_qiskits_list)
 
 
-def read_observables(given: Any, sites: int, qubits: Sequence[Any] | None) -> dict[str, Sum]:
+def read_observables(given: Any, sites: int, qubits: Qubits) -> dict[str, Sum]:
     """By name: the one given, or else a short one's own text, or else its number from 1."""
     entries: Iterable[tuple[Any, Any]]
+    if type(given).__name__ == "ObservablesArray":
+        given = list(map(operator_of_entry, np.asarray(given).flat))
     if isinstance(given, Mapping):
         entries = given.items()
         if wrong := [name for name in given if not isinstance(name, str)]:
@@ -177,10 +205,14 @@ def read_observables(given: Any, sites: int, qubits: Sequence[Any] | None) -> di
         found[storable_text(name)] = paulis
     if not found:
         raise ValueError("observables is empty; give at least one, like 'Z3'")
-    strings = (string for paulis in found.values() for string in paulis)
+    check_size(found.values())
+    return found
+
+
+def check_size(sums: Iterable[Sum]) -> None:
+    strings = (string for paulis in sums for string in paulis)
     if sum(2 ** sum(letter != "Z" for _, letter in s) for s in strings) > MAX_LADDER_STRINGS:
         raise ValueError(
             f"the observables expand into more than the limit of {MAX_LADDER_STRINGS:,} strings of "
             "σ⁺, σ⁻ and σᶻ; ask for fewer at once"
         )
-    return found

@@ -2,10 +2,38 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator, Sequence
+from itertools import cycle, islice
 from typing import Any
 
 from .._base.types import FloatArray
 from .._physics.gates import phased_fsim_angles
+
+
+def _gates_of(chain: Any, layer: int) -> list[tuple[int, int]]:
+    """The slot and the bond of each gate in a layer."""
+    places = zip(chain._slots_of(layer).tolist(), chain._bonds(layer), strict=True)
+    return [(slot, bond) for slot, bond in places if chain._has_gate[slot]]
+
+
+def _in_turn(layers: list[Any], chain: Any, steps: int) -> Iterator[Any]:
+    return islice(cycle(layers), steps * chain.layers_per_step)
+
+
+def cirq_qubits(labels: Sequence[Any] | None) -> list[Any] | None:
+    """A chain's `qubits` as Cirq's, or `None` if they are not Cirq's. A file keeps their names."""
+    import cirq
+
+    def qubit_of(label: Any) -> Any:
+        if isinstance(label, cirq.Qid):
+            return label
+        place = re.fullmatch(r"q\((-?\d+)(?:, (-?\d+))?\)", str(label))
+        return cirq.q(*map(int, filter(None, place.groups()))) if place else cirq.q(str(label))
+
+    if any(isinstance(label, cirq.Qid) or str(label).startswith("q(") for label in labels or ()):
+        return list(map(qubit_of, labels or ()))
+    return None
 
 
 def cirq_circuit(chain: Any, steps: int) -> Any:
@@ -13,7 +41,7 @@ def cirq_circuit(chain: Any, steps: int) -> Any:
         import cirq
     except ImportError:
         raise ImportError("to_cirq needs Cirq: pip install cirq-core") from None
-    qubits = cirq.LineQubit.range(chain.sites)
+    qubits = cirq_qubits(chain.qubits) or cirq.LineQubit.range(chain.sites)
 
     def flips(down: FloatArray, up: FloatArray) -> list[Any]:
         return [
@@ -25,17 +53,22 @@ def cirq_circuit(chain: Any, steps: int) -> Any:
     def on_sites(gate: Any, values: FloatArray) -> list[Any]:
         return [gate(v)(qubit) for qubit, v in zip(qubits, values.tolist(), strict=True) if v]
 
-    cycle, gates, errors = [], chain._matrices, chain.gate_error.tolist()
-    for layer in (0, 1):
-        pairs = {n: (qubits[n], qubits[(n + 1) % chain.sites]) for n in chain._bonds(layer)}
-        cycle += [
-            [cirq.PhasedFSimGate(**phased_fsim_angles(gates[n]))(*pairs[n]) for n in pairs],
+    layers, errors = [], chain._noise.rates["gate_error"].tolist()
+    for layer in range(chain._layer_count):
+        pairs = {
+            slot: (qubits[bond], qubits[(bond + 1) % chain.sites])
+            for slot, bond in _gates_of(chain, layer)
+        }
+        gates = {slot: phased_fsim_angles(chain._matrices[slot]) for slot in pairs}
+        parts = [
+            [cirq.PhasedFSimGate(**gates[n])(*pairs[n]) for n in pairs],
             [cirq.depolarize(errors[n], n_qubits=2)(*pairs[n]) for n in pairs if errors[n]],
             on_sites(cirq.rz, chain.fields),
             flips(chain.relaxation, chain.excitation),
             on_sites(cirq.phase_flip, chain.dephasing),
         ]
-    moments = [cirq.Moment(part) for part in cycle if part] * steps
+        layers.append([cirq.Moment(part) for part in parts if part])
+    moments = [each for layer in _in_turn(layers, chain, steps) for each in layer]
     readout = flips(chain.readout[:, 1], chain.readout[:, 0])
     return cirq.Circuit.from_moments(*moments, *[readout] * bool(readout))
 
@@ -45,13 +78,14 @@ def qiskit_circuit(chain: Any, steps: int) -> Any:
         from qiskit import QuantumCircuit
     except ImportError:
         raise ImportError("to_qiskit needs Qiskit: pip install qiskit") from None
-    circuit, cycle = QuantumCircuit(chain.sites), QuantumCircuit(chain.sites)
-    for layer in (0, 1):
-        for n in chain._bonds(layer):
+    layers = [QuantumCircuit(chain.sites) for _ in range(chain._layer_count)]
+    for number, layer in enumerate(layers):
+        for slot, bond in _gates_of(chain, number):
             # Qiskit lists the least significant qubit first.
-            cycle.unitary(chain.gates[n].gate, [(n + 1) % chain.sites, n])
+            layer.unitary(chain._matrices[slot], [(bond + 1) % chain.sites, bond])
         for site in chain.fields.nonzero()[0].tolist():
-            cycle.rz(chain.fields[site], site)
-    for _ in range(steps):
-        circuit.compose(cycle, inplace=True)
+            layer.rz(chain.fields[site], site)
+    circuit = QuantumCircuit(chain.sites)
+    for layer in _in_turn(layers, chain, steps):
+        circuit.compose(layer, inplace=True)
     return circuit

@@ -87,12 +87,19 @@ PLACES = {name: kind.place for kind in KINDS for name in kind.rates}
 
 
 class Noise:
-    """A chain's checked rates by name, with `readout`, which acts once, on the measured bits."""
+    """A chain's checked rates by name, with `readout`, which acts once, on the measured bits.
 
-    def __init__(self, sites: int, bonds: int, given: Mapping[str, object]) -> None:
-        self.sites, self.bonds, self.rates = sites, bonds, dict[str, FloatArray]()
+    A chain of more than two layers has several `rows` of gates, each with one for every bond. What
+    belongs to a bond then has an entry for each gate, row after row.
+    """
+
+    def __init__(self, sites: int, bonds: int, given: Mapping[str, object], rows: int = 1) -> None:
+        self.sites = sites
+        self.bonds = rows * bonds
+        self._left_sites = np.tile(np.arange(bonds), rows)
+        self.rates: dict[str, FloatArray] = {}
         for kind in KINDS:
-            shape = (sites if kind.place == "site" else bonds,)
+            shape = (sites if kind.place == "site" else self.bonds,)
             for name in kind.rates:
                 self.rates[name] = _checked(name, given.get(name, 0), shape, kind.place, kind.most)
             total = np.sum([self.rates[name] for name in kind.rates], axis=0)
@@ -132,7 +139,7 @@ class Noise:
     def pair_maps(self) -> FloatArray:
         """All that follows each bond's gate: its own noise, and then that of its two sites."""
         left, right = self.site_maps, np.roll(self.site_maps, -1, axis=0)
-        both = np.einsum("nac,nbd->nabcd", left[: self.bonds], right[: self.bonds])
+        both = np.einsum("nac,nbd->nabcd", left[self._left_sites], right[self._left_sites])
         return np.asarray(both.reshape(-1, 16, 16) @ self._maps("bond", self.bonds, 16))
 
     @cached_property
@@ -201,3 +208,15 @@ def _checked(name: str, values: object, shape: tuple[int, ...], unit: str, most:
     allowed = (rates >= 0) & (rates <= most)
     refuse_unless(name, rates, allowed, f"be a probability from 0 to {most:g}", unit)
     return rates
+
+
+def checked_gate_errors(values: object, layers: int, bonds: int) -> FloatArray:
+    """`(bonds,)`, or `(layers, bonds)` if that is how they were given."""
+    if (rows := floats("gate_error", values)).ndim < 2:
+        return np.asarray(_checked("gate_error", values, (bonds,), "bond", 1))
+    if rows.shape != (layers, bonds):
+        raise ValueError(
+            f"gate_error must be one number, one for each of the {bonds} bonds, or such a row for "
+            f"each of the {layers} layers, not of shape {rows.shape}"
+        )
+    return np.array([_checked("gate_error", row, (bonds,), "bond", 1) for row in rows])

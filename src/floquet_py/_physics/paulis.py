@@ -85,3 +85,24 @@ def as_text(paulis: Mapping[String, complex]) -> str:
         words = factors if size == "1.0" and factors else [size, *factors]
         parts += ["-" if not number.imag and number.real < 0 else "+", *words]
     return " ".join(parts).removeprefix("+ ") or "0"
+
+
+def substituted(paulis: Mapping[String, complex], images: FloatArray, most_terms: int) -> Sum:
+    """The sum with each one-site factor replaced by a combination of 1, σˣ, σʸ and σᶻ.
+
+    `images` is `(sites, 3, 4)`: for each site and each of X, Y and Z, those four coefficients.
+    """
+
+    def choices(site: int, letter: str) -> list[tuple[String, float]]:
+        factors: list[String] = [(), *(((site, each),) for each in "XYZ")]
+        row = images[site, "XYZ".index(letter)].tolist()
+        return [(factor, size) for factor, size in zip(factors, row, strict=True) if size]
+
+    expanded = [([choices(*factor) for factor in string], c) for string, c in paulis.items()]
+    if sum(prod(map(len, factors)) for factors, _ in expanded) > most_terms:
+        raise ValueError(f"it expands into more than the limit of {most_terms:,} terms")
+    return collected(
+        (sum((factor for factor, _ in choice), ()), coefficient * prod(size for _, size in choice))
+        for factors, coefficient in expanded
+        for choice in product(*factors)
+    )

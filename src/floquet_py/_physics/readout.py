@@ -18,3 +18,14 @@ def read_out_pairs(readout: FloatArray, spins: FloatArray, pairs: FloatArray) ->
     connected = pairs - spins[..., None] * spins[..., None, :]
     apart = np.outer(contrast, contrast) * connected + read[..., None] * read[..., None, :]
     return np.where(np.eye(len(readout)), 1.0, apart)
+
+
+def read_out_factors(readout: FloatArray) -> FloatArray:
+    """`(sites, 3, 4)`: what is read for σˣ, σʸ and σᶻ, as a combination of 1, σˣ, σʸ and σᶻ.
+
+    A Pauli factor is measured by turning its axis to z, so all three suffer alike.
+    """
+    false_one, false_zero = readout.T
+    factors = (1 - false_one - false_zero)[:, None, None] * np.eye(3, 4, 1)
+    factors[:, :, 0] = (false_zero - false_one)[:, None]
+    return np.asarray(factors)

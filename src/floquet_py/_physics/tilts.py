@@ -41,10 +41,14 @@ def tilted_site_maps(maps: FloatArray, fields: NDArray[Any]) -> NDArray[Any]:
 
 
 def tilted_pair_maps(maps: FloatArray, gates: ComplexArray, fields: NDArray[Any]) -> NDArray[Any]:
-    """What follows each ideal gate of a line, including what unequal fields do to that gate."""
-    weigh, undo = _on_pairs(_weighing(fields)), _on_pairs(_weighing(-fields))
+    """What follows each ideal gate of a line, including what unequal fields do to that gate.
+
+    `maps` and `gates` may run through the line's bonds several times, once for each two layers.
+    """
+    rows = len(gates) // (len(fields) - 1)
+    weigh, undo = (np.tile(_on_pairs(_weighing(s)), (rows, 1, 1)) for s in (fields, -fields))
     tilted = _between(weigh, maps, undo)
-    for bond in np.flatnonzero(np.diff(fields)):
+    for bond in np.flatnonzero(np.tile(np.diff(fields), rows)):
         images = gates[bond] @ _STRINGS @ gates[bond].conj().T
         gate = np.einsum("aij,bji->ab", _STRINGS, images).real / 4
         tilted[bond] = tilted[bond] @ _between(weigh[bond], gate, undo[bond]) @ gate.T

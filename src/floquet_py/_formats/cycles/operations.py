@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,29 +13,41 @@ from ..._base.types import ComplexArray
 from ..._physics.gates import exchanged
 from ..matrices import libraries_of, require_qiskit, unitary_of
 
-# A cycle of the longest chain, compiled, has far fewer. A long loop must not unroll for ever.
+# A long loop must not unroll for ever.
 MAX_OPERATIONS = 2_000_000
+
+
+# Given a native gate's name and qubits, it returns the gate's `contrast`.
+Contrasts = Callable[[str, tuple[int, ...]], float]
 
 
 class Operation(NamedTuple):
     name: str
     wires: tuple[Any, ...]  # one or two
     matrix: ComplexArray
+    contrast: float = 1.0  # the share of each Pauli string that its error leaves
 
 
-class Cycle(NamedTuple):
+class Flat(NamedTuple):
+    """A circuit as plain data."""
+
     operations: list[Operation]
     qubits: list[Any]  # the wire on which each of the source's qubits starts, in the source's order
     ends_on: dict[Any, Any] | None  # the wire on which each ends, if a compiler routed them
-    measured: list[list[Any]]  # wires, in the order of the bits of each joint record
-    is_physical: bool  # whether the source's order of the qubits is lost
+    # For each record, the wire that each of its bits measures. Cirq has a record for each key, and
+    # Qiskit has one, of all its classical bits.
+    measured: dict[Any, dict[int, Any]]
+    has_layout: bool  # whether its wires are a processor's
+    is_physical: bool  # whether the source's order of the qubits is lost too
+    has_delays: bool
 
 
 class _Instruction(NamedTuple):
     name: str
     wires: tuple[Any, ...]
-    gate: Any  # None for a measurement
+    gate: Any  # a library's gate or a finished matrix; None for a measurement
     bits: tuple[tuple[Any, int], ...] = ()  # a measurement's record, and the place in it
+    native: str = ""  # its name in Qiskit
 
 
 def _from_cirq(operations: Iterable[Any]) -> Iterator[_Instruction]:
@@ -59,8 +71,16 @@ def _from_cirq(operations: Iterable[Any]) -> Iterator[_Instruction]:
             yield from (
                 [_Instruction(name, wires, operation)] if parts is None else _from_cirq(parts)
             )
+        elif isinstance(gate, cirq.EigenGate | cirq.PhasedXZGate) and _is_plain_cirq(operation):
+            yield _Instruction(name, wires, cirq.unitary(gate))
         else:
             yield _Instruction(name, wires, operation)
+
+
+def _is_plain_cirq(operation: Any) -> bool:
+    qubits = operation.qubits
+    is_small = len(qubits) <= 2 and all(qubit.dimension == 2 for qubit in qubits)
+    return is_small and not sys.modules["cirq"].is_parameterized(operation)
 
 
 def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
@@ -87,17 +107,28 @@ def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
 
 
 def _from_qiskit(circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Iterator[_Instruction]:
+    wire_of = dict(zip(circuit.qubits, wires, strict=True))
     for instruction in circuit.data:
-        gate = instruction.operation
-        own = tuple(wires[circuit.find_bit(qubit).index] for qubit in instruction.qubits)
-        own_bits = [bits[circuit.find_bit(bit).index] for bit in instruction.clbits]
-        name = f"{gate.name} on qubits {', '.join(map(str, own))}"
-        if not own or gate.name in ("barrier", "delay", "id"):
+        own, native = tuple([wire_of[qubit] for qubit in instruction.qubits]), instruction.name
+        if not own or native == "barrier":
             continue
-        if gate.name == "measure":
+        name = f"{native} on qubits {', '.join(map(str, own))}"
+        # A compiled circuit has some 10⁵ standard gates, whose matrices need none of our checks.
+        is_plain = len(own) <= 2 and instruction.is_standard_gate()
+        if is_plain and not (
+            instruction.is_parameterized() or getattr(instruction, "condition", 0)
+        ):
+            matrix = instruction.matrix
+            yield _Instruction(
+                name, own, matrix if len(own) == 1 else exchanged(matrix), (), native
+            )
+            continue
+        gate = instruction.operation
+        own_bits = [bits[circuit.find_bit(bit).index] for bit in instruction.clbits]
+        if native == "measure":
             yield _Instruction(name, own, None, (("", own_bits[0]),))
-        elif (bodies := _qiskit_bodies(instruction)) is None:
-            yield _Instruction(name, own, gate)
+        elif native == "delay" or (bodies := _qiskit_bodies(instruction)) is None:
+            yield _Instruction(name, own, gate, (), native)
         else:
             for body in bodies:
                 yield from _from_qiskit(body, own, own_bits)
@@ -117,19 +148,21 @@ def _cause_of_refusal(gate: Any) -> str | None:
         elif not (name or cirq.has_unitary(gate) or cirq.is_parameterized(gate)):
             name = "kraus" * cirq.has_kraus(gate)
     if name == "reset":
-        return "resets a qubit; leave out what prepares the start"
+        return "resets a qubit, which only a whole circuit may do, before its first gate"
     if name in ("kraus", "quantum_channel", "qerror", "roerror", "superop"):
         return "is noise; leave it out, and pass the noise as keywords"
     if name == "for_loop":
         return "is a loop whose body depends on its index; unroll it"
     if name == "if_else" or "ControlFlowOp" in kinds or getattr(gate, "_condition", None):
-        return "depends on classical bits, and a cycle has only gates"
+        return "depends on classical bits, which no gate can"
     if getattr(gate, "_directive", False) or "Store" in kinds:
         return "is an instruction to a simulator or compiler, and no gate; leave it out"
     return None
 
 
 def _operation(name: str, wires: tuple[Any, ...], gate: Any) -> Operation:
+    if isinstance(gate, np.ndarray):
+        return Operation(name, wires, gate)
     if cause := _cause_of_refusal(gate):
         raise ValueError(f"{name} {cause}")
     if len(wires) > 2:
@@ -142,76 +175,79 @@ def _operation(name: str, wires: tuple[Any, ...], gate: Any) -> Operation:
         raise ValueError(f"{name}: {refusal}") from None
 
 
-def _sorted_out(instructions: Iterable[_Instruction]) -> tuple[list[Operation], list[list[Any]]]:
-    """The gates, and the wires of each record of measurements."""
+def _is_reset(instruction: _Instruction) -> bool:
+    gate = getattr(instruction.gate, "gate", None)
+    return instruction.native == "reset" or type(gate).__name__ == "ResetChannel"
+
+
+def _sorted_out(
+    instructions: Iterable[_Instruction], contrasts: Contrasts | None, from_zeros: bool
+) -> tuple[list[Operation], dict[Any, dict[int, Any]], bool]:
+    """The gates, the records of the measurements, and whether a qubit in use has a delay."""
     operations: list[Operation] = []
     records: dict[Any, dict[int, Any]] = {}
     measured: set[Any] = set()
-    for name, wires, gate, bits in instructions:
+    used: set[Any] = set()
+    has_delays = False
+    for instruction in instructions:
+        name, wires, gate, bits, native = instruction
         if gate is None:
             measured.update(wires)
             for wire, (record, place) in zip(wires, bits, strict=True):
                 records.setdefault(record, {})[place] = wire
-        elif measured.intersection(wires):
+        elif native == "delay":
+            has_delays |= wires[0] in used and wires[0] not in measured
+        elif (native == "id" and not contrasts) or (
+            from_zeros and wires[0] not in used and _is_reset(instruction)
+        ):
+            continue
+        elif not measured.isdisjoint(wires):
             raise ValueError(f"{name} follows a measurement")
         elif len(operations) == MAX_OPERATIONS:
-            raise ValueError(f"cycle has over {MAX_OPERATIONS} operations; give one cycle alone")
+            raise ValueError(f"the circuit has over the limit of {MAX_OPERATIONS:,} operations")
         else:
-            operations.append(_operation(name, wires, gate))
-    return operations, [[record[place] for place in sorted(record)] for record in records.values()]
+            used.update(wires)
+            operation = _operation(name, wires, gate)
+            if contrasts:
+                operation = Operation(name, wires, operation.matrix, contrasts(native, wires))
+            operations.append(operation)
+    return operations, records, has_delays
 
 
-def flattened(circuit: Any) -> Cycle:
-    ends_on, is_physical = None, False
-    if "cirq" in libraries_of(circuit) and hasattr(circuit, "all_operations"):
-        instructions, qubits = _from_cirq(circuit.all_operations()), sorted(circuit.all_qubits())
-    elif "qiskit" in libraries_of(circuit) and hasattr(circuit, "find_bit"):
-        qubits = list(range(circuit.num_qubits))
-        instructions = _from_qiskit(circuit, qubits, bits := range(circuit.num_clbits))
-        require_qiskit("Reading a circuit")
-        # OpenQASM 3 names a compiled circuit's physical qubits, and has lost the source's.
-        is_physical = circuit.layout is not None and not circuit.qregs
-        if is_physical:
-            wires = [circuit.layout.initial_layout[qubit] for qubit in circuit.qubits]
-            instructions = iter(listed := list(_from_qiskit(circuit, wires, bits)))
-            qubits = sorted({wire for each in listed if len(each.wires) > 1 for wire in each.wires})
-        elif (layout := circuit.layout) is not None:
-            qubits = layout.initial_index_layout(filter_ancillas=True)
-            if layout.final_layout is not None:
-                ends_on = dict(zip(qubits, layout.final_index_layout(), strict=True))
-    else:
+def is_circuit(thing: object) -> bool:
+    """Whether it is a circuit of Cirq or of Qiskit."""
+    libraries = libraries_of(thing)
+    return ("cirq" in libraries and hasattr(thing, "all_operations")) or (
+        "qiskit" in libraries and hasattr(thing, "find_bit")
+    )
+
+
+def flattened(circuit: Any, contrasts: Contrasts | None = None, from_zeros: bool = False) -> Flat:
+    """If the circuit starts `from_zeros`, a reset before a qubit's first gate does nothing."""
+    if not is_circuit(circuit):
         raise ValueError(
             f"cycle must be a cirq.Circuit or a Qiskit QuantumCircuit, not {brief(circuit)}"
         )
-    operations, measured = _sorted_out(instructions)
-    return Cycle(operations, qubits, ends_on, measured, is_physical)
-
-
-def matrix_on(pair: tuple[Any, ...], operation: Operation) -> ComplexArray:
-    """As a 4×4 matrix on this pair of wires, of which it may touch only one."""
-    if len(operation.wires) == 2:
-        return operation.matrix if operation.wires == pair else exchanged(operation.matrix)
-    left, right = (operation.matrix if wire in operation.wires else np.eye(2) for wire in pair)
-    return np.asarray(np.kron(left, right), complex)
-
-
-def in_blocks(operations: Iterable[Operation]) -> list[Operation]:
-    """Each run of gates on one pair becomes one block, with the one-qubit gates inside the run."""
-    done: list[Operation] = []
-    last_block: dict[Any, int] = {}  # on each wire
-    waiting: dict[Any, list[Operation]] = {}  # one-qubit gates since then
-    for operation in operations:
-        if len(operation.wires) == 1:
-            waiting.setdefault(operation.wires[0], []).append(operation)
-            continue
-        singles = [single for wire in operation.wires for single in waiting.pop(wire, [])]
-        index, other = (last_block.get(wire) for wire in operation.wires)
-        if index is None or index != other:
-            done += [*singles, operation]
-            last_block |= dict.fromkeys(operation.wires, len(done) - 1)
-            continue
-        name, pair, matrix = done[index]
-        for part in (*singles, operation):
-            matrix = matrix_on(pair, part) @ matrix
-        done[index] = Operation(name, pair, matrix)
-    return done + [single for singles in waiting.values() for single in singles]
+    ends_on, layout, is_physical = None, None, False
+    if "cirq" in libraries_of(circuit):
+        instructions, qubits = _from_cirq(circuit.all_operations()), sorted(circuit.all_qubits())
+    else:
+        require_qiskit("Reading a circuit")
+        qubits, bits, layout = (
+            list(range(circuit.num_qubits)),
+            range(circuit.num_clbits),
+            circuit.layout,
+        )
+        instructions = _from_qiskit(circuit, qubits, bits)
+        # OpenQASM 3 names a compiled circuit's physical qubits, and has lost the source's.
+        is_physical = layout is not None and not circuit.qregs
+        if is_physical:
+            wires = [layout.initial_layout[qubit] for qubit in circuit.qubits]
+            instructions = iter(listed := list(_from_qiskit(circuit, wires, bits)))
+            qubits = sorted({wire for each in listed if len(each.wires) > 1 for wire in each.wires})
+        elif layout is not None:
+            qubits = layout.initial_index_layout(filter_ancillas=True)
+            if layout.final_layout is not None:
+                ends_on = dict(zip(qubits, layout.final_index_layout(), strict=True))
+    operations, measured, has_delays = _sorted_out(instructions, contrasts, from_zeros)
+    return Flat(operations, qubits, ends_on, measured, layout is not None, is_physical, has_delays)

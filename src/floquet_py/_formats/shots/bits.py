@@ -27,6 +27,7 @@ class Shots(NamedTuple):
     is_plain: bool = True  # whether its type says nothing of the order of its bits
     is_text: bool = False
     parts: str = ""  # what its draws are in a library's result, where they may be experiments
+    registers: int = 1  # how many of Qiskit's its strings had
 
 
 class PackedWithoutWidth(ValueError):
@@ -145,7 +146,11 @@ class _Reader:
             bits = self._unpacked([int(row, 16) for row in rows], order or "qiskit")
             return Shots(bits, is_plain=False)
         bits = _from_strings(self.name, rows)
-        return Shots(bits[:, ::-1] if order == "qiskit" else bits, is_text=True)
+        return Shots(
+            bits[:, ::-1] if order == "qiskit" else bits,
+            is_text=True,
+            registers=len(rows[0].split()),
+        )
 
     def _of_array(self, array: NDArray[Any], order: str | None, by_draw: bool = False) -> Shots:
         if array.ndim < 2 or array.dtype.kind == "U" or not array.size:
