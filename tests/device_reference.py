@@ -139,10 +139,21 @@ def product_state(bloch):
     return reduce(np.kron, (np.eye(2) + np.tensordot(bloch, axes, 1)) / 2)
 
 
-def pauli_values(device, bloch, steps, sums):
+def pauli_values(device, bloch, steps, sums, readout=False):
     """`(steps + 1, sums)`. A sum lists its terms as a coefficient and a letter for each site."""
+
+    def measured(letter, errors):
+        """Each of its two eigenspaces has the mean of the ±1 that is read for it."""
+        if letter == "I" or not readout:
+            return PAULIS[letter]
+        up, down = (np.eye(2) + PAULIS[letter]) / 2, (np.eye(2) - PAULIS[letter]) / 2
+        return (1 - 2 * errors[0]) * up - (1 - 2 * errors[1]) * down
+
     operators = [
-        sum(factor * reduce(np.kron, map(PAULIS.get, letters)) for factor, letters in terms)
+        sum(
+            factor * reduce(np.kron, map(measured, letters, device.readout))
+            for factor, letters in terms
+        )
         for terms in sums
     ]
     states = [state[0] for state, _ in evolve(device, product_state(bloch), steps)]

@@ -42,7 +42,7 @@ def devices(draw, most_sites=7):
     """A `Chain`, and the same device for the reference."""
     random = draw(generators)
     sites, offset = draw(st.integers(2, most_sites)), draw(st.integers(0, 1))
-    ring = sites in (4, 6) and draw(st.booleans())
+    ring = sites in (4, 6, 8) and draw(st.booleans())
     bonds = sites if ring else sites - 1
     shapes = dict.fromkeys(MOST, sites) | {"gate_error": bonds, "readout": (sites, 2)}
     noise = {name: np.zeros(shape) for name, shape in shapes.items()}
@@ -51,11 +51,31 @@ def devices(draw, most_sites=7):
     noise["excitation"] = np.minimum(noise["excitation"], 1 - noise["relaxation"])
     noise["fields"] = random.uniform(-2, 2, sites) * draw(st.booleans())
     with_special = draw(st.booleans())
-    gates = [random_gate(random, with_special) for _ in range(bonds)]
-    chain = Chain(gates, offset=offset, ring=ring, **noise)
-    layers = [{n: gates[n] for n in range((offset + k) % 2, bonds, 2)} for k in (0, 1)]
-    errors = [noise.pop("gate_error")] * 2
-    return chain, Device(sites, layers, 2, errors, **noise)
+    if draw(st.booleans()):
+        gates = [random_gate(random, with_special) for _ in range(bonds)]
+        chain = Chain(gates, offset=offset, ring=ring, **noise)
+        layers = [{n: gates[n] for n in range((offset + k) % 2, bonds, 2)} for k in (0, 1)]
+        errors = [noise.pop("gate_error")] * 2
+        return chain, Device(sites, layers, 2, errors, **noise)
+    count, per_step = draw(st.integers(1, 5)), draw(st.none() | st.integers(1, 4))
+    given, layers = [], []
+    for number in range(count):
+        own = range((offset + number) % 2, bonds, 2)
+        gates = [random_gate(random, with_special) if random.random() < 0.8 else None for _ in own]
+        if gates and random.random() < 0.3:
+            gates = [gates[0]] * len(own)
+            given.append(gates[0])
+        else:
+            given.append(gates)
+        layers.append({n: gate for n, gate in zip(own, gates, strict=True) if gate is not None})
+    errors = np.tile(noise["gate_error"], (count, 1))
+    if draw(st.booleans()):
+        errors = noise["gate_error"] = errors * random.random(errors.shape)
+    chain = Chain.from_layers(
+        given, layers_per_step=per_step, sites=sites, offset=offset, ring=ring, **noise
+    )
+    del noise["gate_error"]
+    return chain, Device(sites, layers, per_step or count, errors, **noise)
 
 
 @st.composite

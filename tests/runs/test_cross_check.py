@@ -11,7 +11,7 @@ import warnings
 import device_reference as reference
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, note, settings
+from hypothesis import HealthCheck, Phase, given, note, settings
 from hypothesis import strategies as st
 from random_devices import devices, pauli_sums, product_starts, starts_along_z, truncations
 
@@ -33,6 +33,8 @@ def drawn(seeded_cases):
             derandomize=not CASES,
             suppress_health_check=list(HealthCheck),
             print_blob=True,
+            # Shrinking a failure takes many minutes, and the cases are small already.
+            phases=[Phase.generate],
         )(given(data=st.data())(test))
 
     return decorate
@@ -56,6 +58,7 @@ def true_causes(chain, bloch):
     flips = chain.readout.any() or any(causes[name] for name in rates[1:])
     return causes | {
         "a ring": chain.ring,
+        "steps that differ from each other": chain.layers_per_step % len(chain.layers),
         "a start that is no bitstring": is_mixed,
         "shots from a start that is no bitstring": is_mixed,
         "post-selection from a start that is no bitstring": is_mixed,
@@ -92,6 +95,8 @@ def assert_agrees(name, ours, errors, exact, run, warned, options, kept=1.0, sca
         assert not is_estimated or np.isfinite(errors[defined]).all(), f"{name}_error is NaN"
     with np.errstate(all="ignore"):
         miss, slack = np.abs(ours - exact), scale / kept
+    # An observable's parts of different spin multiply its bond dimension, even past 128.
+    is_cut_backwards = run.method == "heisenberg" and run.discarded_weight.sum() > 1e-14
     if run.trajectories:
         # A scatter says nothing of events that no trajectory drew. N trajectories miss all of an
         # event with the chance 10 / N less than once in 20,000 runs, and it can move a spin by 2.
@@ -101,7 +106,7 @@ def assert_agrees(name, ours, errors, exact, run, warned, options, kept=1.0, sca
         allowed = 1e-10 * slack
         assert np.isfinite(ours[defined]).all()
         assert not (miss > 100 * errors + 1e-11 * scale)[kept > 1e-9].any(), f"{name}: bars"
-    elif options["chi"] == 128:
+    elif options["chi"] == 128 and not is_cut_backwards:
         allowed = 1e-6 * slack
         if name in MOMENTS:  # they may come from a fit, which has its own error
             allowed += np.fmin(3 * errors, 1e-3 * slack)
@@ -200,7 +205,8 @@ def test_expectation(any_backend, data):
         *data.draw(st.lists(pauli_sums(chain.sites), min_size=1, max_size=3)), strict=True
     )
     job = {"start": start, "steps": data.draw(st.integers(1, 3))}
-    exact = reference.pauli_values(device, bloch, job["steps"], sums)
+    job["readout"] = data.draw(st.booleans())
+    exact = reference.pauli_values(device, bloch, job["steps"], sums, job["readout"])
     scale = max(sum(abs(factor) for factor, _ in terms) for terms in sums)
     for method in ("auto", *EXACT, "density matrix", "heisenberg"):
         options = job | method_options(data, method)

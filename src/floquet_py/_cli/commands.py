@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     import xarray
 
 # The arguments of a run that are given in another way than by a flag of their name.
-NOT_FLAGS = ("eta", "lam", "circuit", "chain", "progress")
+NOT_FLAGS = ("eta", "lam", "circuit", "chain", "processor", "progress")
 
 
 class Answer(NamedTuple):

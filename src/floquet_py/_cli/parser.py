@@ -24,6 +24,7 @@ _RUN_FLAGS = {
     "observables": f"with commas: {' or '.join(OBSERVABLES)}, or for expectation like 'X3 X4, Z1'",
     "method": f"auto, or one of: {', '.join(method.name for method in METHODS)}",
     "trajectories": "how many; by default, enough for the error",
+    "readout": "give the values with the readout error",
     "seed": "of the trajectories",
     "postselect": "keep only the shots whose number of ones is the prepared one",
     "cut": "the number of sites on the left of the counted bond; by default half",
@@ -84,7 +85,9 @@ def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
         if name in commands.NOT_FLAGS:
             continue
         flag, default = f"--{name.replace('_', '-')}", parameter.default
-        required = default is parameter.empty
+        # A whole circuit can take the place of these, but the command line has none.
+        is_needed = name == "steps" or (name == "start" and "circuit" not in subjects)
+        required = default is parameter.empty or is_needed
         meaning = _RUN_FLAGS[name] + (
             "" if required or default in (None, ()) else f" (default {default})"
         )

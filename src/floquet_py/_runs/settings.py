@@ -68,6 +68,8 @@ class CircuitSettings(Settings):
 def checked_common(
     steps: object, chi: object, *, estimate_error: object = True, tolerance: object = None
 ) -> dict[str, Any]:
+    if steps is None:
+        raise ValueError("steps is missing; give the number of steps to run")
     estimate = flag("estimate_error", estimate_error)
     wanted = None if tolerance is None else real_number("tolerance", tolerance)
     if wanted is not None and wanted <= 0:

@@ -61,7 +61,7 @@ def run_sweep(
     stored = {
         index: found
         for index, job in jobs.items()
-        if store and (found := store.finished(job.arguments))
+        if store and (found := store.finished(job.stored_as))
     }
     if store:
         store.report_doubts()
@@ -102,7 +102,7 @@ def run_sweep(
         for index, outcome in finished:
             outcomes[index] = outcome
             if store:
-                store.keep(jobs[index].arguments, outcome)
+                store.keep(jobs[index].stored_as, outcome)
             report(_work(jobs[index]), f"point {len(outcomes)}/{count}")
     ordered = [outcomes[index] for index in range(count)]
     dataset = assemble(grid, ordered).assign_attrs(attributes)
@@ -195,7 +195,7 @@ def _execute(
     if store and is_run(function):
         for index, job in jobs.items():
             if job.seconds > _WORTH_A_CHECKPOINT_SECONDS:
-                points[index] = {**job.arguments, "checkpoint": store.checkpoint(job.arguments)}
+                points[index] = {**job.arguments, "checkpoint": store.checkpoint(job.stored_as)}
     count = worker_count(workers, len(jobs), max((job.memory for job in jobs.values()), default=0))
     count = count if can_have_workers() else 1
     threads = max(1, thread_count(None) // count)

@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 
 from .._base.checks import plain, suggestion
 from .._base.text import brief, storable_text, text_array
+from .._formats.cycles.operations import is_circuit
 from .._formats.matrices import libraries_of
 from .._formats.observables import is_one_observable
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit
 from .._physics.angles import format_fraction, nearest_fractions, number_of
 from .._storage.storable import storable
-from .jobs import OURS, Point, is_ours, is_run, parameter_names
+from .jobs import OURS, Point, is_ours, is_run, parameter_names, subjects
 
 MAX_POINTS = 100_000
 _ANGLES = (*CIRCUIT_NAMES, "staggered_field")
@@ -144,6 +145,9 @@ class Grid:
             if any(chain._file for chain in values):
                 yield f"{name}_file", text_array([storable_text(chain._file) for chain in values])
             return
+        if all(is_circuit(value) or (self._ours and name == "processor") for value in values):
+            yield name, np.arange(len(values))
+            return
         if self._ours and name in _ANGLES:
             # Text that cannot be read stays as it is, and fails at its own point.
             with suppress(ValueError):
@@ -191,7 +195,8 @@ def _check_names(function: Callable[..., Any], names: list[str]) -> None:
                 raise ValueError(
                     f"{function.__name__} has no parameter {brief(name)}{suggestion(name, known)}"
                 )
-        if is_run(function) and "steps" not in names:
+        # A whole circuit takes the place of the steps.
+        if is_run(function) and "steps" not in names and "chain" not in subjects(function):
             raise ValueError("steps is missing; give the number of steps to run")
         return
     try:

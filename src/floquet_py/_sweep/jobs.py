@@ -5,12 +5,13 @@ from __future__ import annotations
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 from .._base.checks import real_number
 from .._engines.backends import requested_backend
+from .._formats.cycles.operations import is_circuit
 from .._model.chain import Chain
 from .._model.circuit import CIRCUIT_NAMES, Circuit, circuit_from
 from .._runs.costs import run_bytes, run_seconds
@@ -36,6 +37,12 @@ class Job:
     seconds: float = math.nan  # on one core; unknown for a user's function
     memory: float = math.nan
     seconds_on_julia: float = math.nan  # if "auto" may choose that
+    # If other values than the arguments say best what it computes, those by the arguments' names.
+    described_by: Point = field(default_factory=dict)
+
+    @property
+    def stored_as(self) -> Point:
+        return self.arguments | self.described_by
 
 
 def _bound_seconds(circuit: Circuit, options: Point) -> float:
@@ -90,7 +97,9 @@ def subject_of(function: Callable[..., Any], values: Point) -> tuple[str, Any]:
     """The name and the value of the function's first argument."""
     first = _first_parameter(function)
     given = [values[name] for name in _SUBJECT_NAMES if values.get(name) is not None]
-    chain = values.get("chain") is not None or any(isinstance(value, Chain) for value in given)
+    chain = values.get("chain") is not None or any(
+        isinstance(value, Chain) or is_circuit(value) for value in given
+    )
     if "chain" not in subjects(function) or not (chain or subjects(function) == ("chain",)):
         return first, circuit_from(values)
     if len(given) != 1:
@@ -113,4 +122,8 @@ def prepare(function: Callable[..., Any], point: Point) -> Job:
     arguments |= kind.plain_arguments(settings)
     memory = _PROCESS_BYTES + sum(run_bytes(kind, settings))
     on_julia = run_seconds(kind, settings, "julia") if backend == "auto" else math.nan
-    return Job(arguments, run_seconds(kind, settings, backend), memory, on_julia)
+    # A processor's calibration can change while the object stays the same, so its noise is named.
+    noise = (
+        {"processor": settings.recorded()["chain"]} if options.get("processor") is not None else {}
+    )
+    return Job(arguments, run_seconds(kind, settings, backend), memory, on_julia, noise)

@@ -40,7 +40,7 @@ _WHOLE = (
     "trajectories",
 )
 _WORDS = ("function", "backend", "method", "kernel")
-_FLAGS = ("estimate_error", "distribution", "ring", "postselect")
+_FLAGS = ("estimate_error", "distribution", "ring", "postselect", "readout")
 _CIRCUITS = ("circuit", "second_layer")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
@@ -201,7 +201,7 @@ def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     function = OURS[
         one_of("function", read_value("function", named[0] if named else "tebd_quench"), OURS)
     ]
-    parameters = parameter_names(function)
+    parameters = [name for name in parameter_names(function) if name != "processor"]
     table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS, *_OF_TABLES])
     of_tables, inputs = _table_options(table), {"the sweep file": path}
 

@@ -17,13 +17,16 @@ def _lasting(sizes: FloatArray) -> FloatArray:
 
 
 def truncation_losses(probed: ComplexArray) -> ComplexArray:
-    """`(steps, 2, observables)`: by how much each layer's truncation moved the value in the start.
+    """`(steps, layers, observables)`: by how much each truncation moved the value in the start.
 
-    A layer's exact effect is known from before it, by the start that has met that layer instead.
-    The probes are the start, and the start after the circuit's first layer and after its second.
+    `probed` is `(steps, layers, probes, observables)`, and probe 0 is the start. A layer's exact
+    effect is known from before it, by the probe in which the start has met that layer instead. That
+    is probe 1, and after a step's last layer it is the last probe.
     """
-    foreseen = np.stack([np.vstack([probed[:1, 0, 0], probed[:-1, 1, 2]]), probed[:, 0, 1]], axis=1)
-    return np.asarray(probed[:, :, 0] - foreseen)
+    of_next = np.concatenate([probed[:, :-1, 1], probed[:, -1:, -1]], axis=1)
+    values = probed[:, :, 0]
+    foreseen = np.vstack([values[0, :1], of_next.reshape(-1, values.shape[-1])[:-1]])
+    return np.asarray(values - foreseen.reshape(values.shape))
 
 
 def forward_error(main: ComplexArray, coarse: ComplexArray) -> FloatArray:

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 def _bond(run: ChainResult, cut: int | None) -> int:
-    return whole_number("cut", run.sites // 2 if cut is None else cut, 1, len(run.chain.gates)) - 1
+    return whole_number("cut", run.sites // 2 if cut is None else cut, 1, run.chain._bond_count) - 1
 
 
 def draw_current(

@@ -20,6 +20,13 @@ _DRAWN_UNASKED = 6
 
 
 def _by_step(name: str, run: ExpectationResult, data: Any) -> dict[int, Any]:
+    entries = data.values() if isinstance(data, Mapping) else data if np.iterable(data) else [data]
+    if any(hasattr(entry, "profile_error") for entry in entries):
+        raise ValueError(
+            f"{name} must be the observables' values, and a ProfileSample is a whole profile. Pass "
+            "its entries, like {'Z3': {4: sample.profile[2]}}, or draw it over a run of tebd_chain "
+            "with plot_chain_profile or plot_trace"
+        )
     if not isinstance(data, Mapping):
         if np.shape(data)[:1] != (run.steps + 1,):
             raise ValueError(f"{name} must have a value for each step from 0, or be a dict by step")

@@ -24,7 +24,7 @@ _ENDS = "the ends' light cone"
 
 def _ideal_circuit(run: ChainResult) -> Circuit:
     chain = run.chain
-    is_uniform = np.ptp(chain._matrices, axis=0).view(float).max() < 1e-12
+    is_uniform = chain._is_plain and np.ptp(chain._matrices, axis=0).view(float).max() < 1e-12
     if not is_uniform or chain.fields.any() or chain.readout.any() or chain._noise.names:
         raise ValueError(
             "this plot needs a chain with one gate on all bonds, no fields and no noise"

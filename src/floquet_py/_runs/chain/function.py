@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -14,10 +15,10 @@ from .result import ChainResult
 
 
 def tebd_chain(
-    chain: Chain,
+    chain: Chain | Any,
     *,
-    start: str | ArrayLike,
-    steps: int,
+    start: str | ArrayLike | None = None,
+    steps: int | None = None,
     chi: int = 128,
     tolerance: float | None = None,
     estimate_error: bool = True,
@@ -31,15 +32,17 @@ def tebd_chain(
     trajectories: int | None = None,
     seed: int = 0,
     postselect: bool = False,
+    processor: Any = None,
 ) -> ChainResult:
     """Predict ⟨σᶻ⟩ on each site of a device, after each step.
 
     By default it takes the most accurate method that costs about a minute or less.
 
     Args:
-        chain: The device.
+        chain: The device. Or a whole circuit of Qiskit or Cirq that prepares a bitstring, which
+            takes the place of `start` and `steps` too, and counts as one step.
         start: A bitstring that reads from site 1, with 0 for spin up, or ⟨σᶻ⟩ for each site.
-        steps: The number of steps, each of both layers.
+        steps: The number of steps.
         chi: The largest bond dimension.
         tolerance: The absolute error wanted in all of `profile`. χ doubles until it is met, up to
             1024; failing that, the best run comes with a warning.
@@ -53,11 +56,14 @@ def tebd_chain(
         observables: What to measure besides the profile, by its name in `ChainResult`.
         method: `"state vector"`, for a bitstring without noise on up to 26 half-filled sites;
             `"exact density matrix"`, to 14 sites; `"trajectories"`, to 26 half-filled sites; or the
-            truncated `"pure MPS"` or `"density matrix"`, for a line of any length.
+            truncated `"pure MPS"` or `"density matrix"`, for a line of any length. These two also
+            give the profile of a ring, until a site's light cone closes round it.
         trajectories: How many. By default, enough for a `profile_error` of 0.02, or of `tolerance`.
         seed: Of the trajectories. On one back end it fixes the result, whatever `threads` is.
         postselect: Give `profile` and `zz` of the shots whose number of ones, as it is read out, is
             the prepared one.
+        processor: For a whole circuit, the Qiskit `BackendV2` or `Target` that it is compiled for.
+            The noise then comes from the circuit's own native gates.
 
     Returns:
         A `ChainResult`. Its `profile` is ⟨σᶻ⟩ as it is read out, of shape `(steps + 1, sites)`,
@@ -81,5 +87,6 @@ def tebd_chain(
         trajectories=trajectories,
         seed=seed,
         postselect=postselect,
+        processor=processor,
     )
     return perform(CHAIN, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -41,7 +41,7 @@ class ChainResult(DeviceRun):
     Attributes:
         chain: The chain.
         start: `(sites,)`: each site's ⟨σᶻ⟩ at step 0.
-        steps: The number of steps, each of two layers.
+        steps: The number of steps.
         chi: The largest bond dimension allowed; 0 for trajectories.
         method: What ran: `"state vector"` or `"exact density matrix"`, which are exact,
             `"trajectories"`, or a truncated `"pure MPS"` or `"density matrix"`.
@@ -50,7 +50,7 @@ class ChainResult(DeviceRun):
         seed: Of the trajectories.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
-        current: `(steps, bonds)`: the σᶻ that each bond's gate moves to the right in each step,
+        current: `(steps, bonds)`: the σᶻ that each bond's gates move to the right in each step,
             before readout error and post-selection.
         spins: `(steps, sites)`: ⟨σᶻ⟩ after each step, before those too.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.
@@ -76,11 +76,13 @@ class ChainResult(DeviceRun):
             f"coarse_measured_{n}": ("coarse_chi", "step", *axes) for n, axes in OBSERVABLES.items()
         },
     }
+    _parameters: ClassVar[dict[str, type]] = DeviceRun._parameters | {"horizon": int}
 
     chain: Chain
     start: FloatArray
     spins: FloatArray
     current: FloatArray
+    horizon: int = 0  # the steps that a ring was unrolled for; 0 if the run has the chain itself
     coarse_spins: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     kept_share: FloatArray = field(default_factory=lambda: np.empty(0))
@@ -270,7 +272,12 @@ class ChainResult(DeviceRun):
 
     @property
     def _format_version(self) -> int:
-        return max(4 if self._drops_shots else 3, super()._format_version)
+        own = 6 if self.horizon else 4 if self._drops_shots else 3
+        return max(own, super()._format_version)
+
+    def _attributes(self) -> dict[str, Any]:
+        attributes = super()._attributes()
+        return {name: value for name, value in attributes.items() if name != "horizon" or value}
 
     def _derived(self) -> Variables:
         return {
@@ -289,7 +296,7 @@ class ChainResult(DeviceRun):
 
     def _coordinates(self) -> dict[str, Any]:
         sites = np.arange(1, self.sites + 1)
-        own = {"t": self.times, "site": sites, "bond": sites[: len(self.chain.gates)]}
+        own = {"t": self.times, "site": sites, "bond": sites[: self.chain._bond_count]}
         own |= {"other_site": sites} if "zz" in self.observables else {}
         return own | super()._coordinates()
 

@@ -12,7 +12,7 @@ from ..._base.blas import serial_blas
 from ..._base.checks import whole_number
 from ..._base.progress import progress_bar
 from ..._base.resources import available_memory, thread_count
-from ..._base.text import format_bytes
+from ..._base.text import brief, format_bytes
 from ..._engines.backends import requested_backend
 from ..._engines.choice import start_team
 from ..._engines.interface import EngineSpec, Team
@@ -24,7 +24,7 @@ from ..device.job import Job
 from ..device.methods import able_methods
 from ..device.methods.trajectories import sampled_weight
 from ..device.observables import Shots
-from ..device.settings import DeviceSettings, check_chain, checked_method
+from ..device.settings import DeviceSettings, checked_method
 from ..settings import checked_common
 from .kind import CHAIN
 
@@ -60,10 +60,10 @@ def _by_density(
 
 def _faster_method(job: Job, wanted: str) -> str:
     """Both methods give exact shots, so only their cost matters."""
-    *others, last = (method.plan(job) for method in able_methods(job, wanted))
+    *others, last = (method.plan(job) for method in able_methods([job], wanted))
     # Without noise, one trajectory gives a whole batch of shots, and nothing beats that.
     rivals = [plan for plan in others if job.chain._noise.names and not plan.expected_error]
-    return min([last, *rivals], key=lambda plan: plan.cost(job.chi)).method
+    return min([last, *rivals], key=lambda plan: plan.cost).method
 
 
 def simulate_shots(
@@ -85,7 +85,7 @@ def simulate_shots(
     Args:
         chain: The device.
         start: A bitstring from site 1, or each site's ⟨σᶻ⟩, from which each shot draws its bits.
-        steps: The number of steps, each of both layers.
+        steps: The number of steps.
         shots: How many.
         seed: Fixes the shots on one back end.
         method: `"trajectories"`, one for each shot, or from a bitstring `"exact density matrix"`.
@@ -104,12 +104,16 @@ def simulate_shots(
         >>> simulate_shots(swaps, start="1000", steps=1, shots=2)[1].tolist()
         [[0, 0, 1, 0], [0, 0, 1, 0]]
     """
+    if not isinstance(chain, Chain):
+        raise ValueError(
+            f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
+        )
     count = whole_number("shots", shots, 1, MAX_SHOTS)
     wanted, options = checked_method(Shots, method, seed=seed)
     options |= checked_common(steps, chi=2) | {"trajectories": count}
-    spins = checked_start(start, check_chain(chain).sites)
+    spins = checked_start(start, chain.sites)
     job = Job(chain=chain, start=spins, observable=Shots(), **options)
-    settings = DeviceSettings.of(job, _faster_method(job, wanted), {"observables": ()})
+    settings = DeviceSettings.of([job], _faster_method(job, wanted), {"observables": ()})
     plan, cores, backend = settings.plan, thread_count(threads), requested_backend(backend)
     check_memory(CHAIN, settings, cores, backend)
     if (needed := 24 * count * chain.sites) > available_memory():

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..._formats.cycles.operations import is_circuit
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit, as_circuit
 from ..._physics.angles import Angle
@@ -19,7 +21,7 @@ def tebd_counting(
     circuit: Circuit | Chain | Angle | complex | None = None,
     lam: Angle | complex | None = None,
     *,
-    steps: int,
+    steps: int | None = None,
     mu: float | None = None,
     distribution: bool = True,
     start: str | ArrayLike | None = None,
@@ -40,6 +42,7 @@ def tebd_counting(
     seed: int = 0,
     postselect: bool = True,
     chain: Chain | None = None,
+    processor: Any = None,
 ) -> CountingResult:
     """The statistics of M, twice the gain in up spins to the right of a bond.
 
@@ -50,9 +53,10 @@ def tebd_counting(
     each prepared bitstring counts by its chance to be kept.
 
     Args:
-        circuit: A `Circuit`, a `Chain`, or η as a number or text such as `"pi/3"`.
+        circuit: A `Circuit`, a `Chain`, or η as a number or text such as `"pi/3"`. Or a whole
+            circuit of Qiskit or Cirq, as for `tebd_chain`.
         lam: λ, if the first argument is η.
-        steps: The number of steps, each of both layers; at most 2000.
+        steps: The number of steps; at most 2000.
         mu: The bias of the wall exp(+μσᶻ/2) | exp(−μσᶻ/2). By default 0, which is equilibrium.
         distribution: `False` gives the four moments alone, in about a third of the time.
         start: For a `Chain`, in place of `mu`: a bitstring, or ⟨σᶻ⟩ for each site.
@@ -77,6 +81,8 @@ def tebd_counting(
         seed: Of the trajectories.
         postselect: Count only the shots whose number of ones, as read out, is the prepared one.
         chain: A `Chain` by name, in place of the first argument.
+        processor: For a whole circuit, the Qiskit `BackendV2` or `Target` that it is compiled for.
+            The noise then comes from the circuit's own native gates.
 
     Returns:
         A `CountingResult`. `mean`, `variance`, `skewness` and `kurtosis` have the shape `(steps +
@@ -89,12 +95,13 @@ def tebd_counting(
     """
     given = [each for each in (circuit, chain, eta) if each is not None]
     subject = given[0] if given else None
-    if len(given) > 1 or (isinstance(subject, Chain) and lam is not None):
+    is_device = isinstance(subject, Chain) or is_circuit(subject)
+    if len(given) > 1 or (is_device and lam is not None):
         raise ValueError("give one Circuit, one Chain, or eta and lam")
-    if chain is not None:
+    if chain is not None and not is_device:
         check_chain(chain)
     settings = COUNTING.checked(
-        subject if isinstance(subject, Chain) else as_circuit(subject, lam),
+        subject if is_device else as_circuit(subject, lam),
         steps=steps,
         mu=mu,
         distribution=distribution,
@@ -109,5 +116,6 @@ def tebd_counting(
         trajectories=trajectories,
         seed=seed,
         postselect=postselect,
+        processor=processor,
     )
     return perform(COUNTING, settings, backend, threads, checkpoint, checkpoint_every, progress)

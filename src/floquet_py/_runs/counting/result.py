@@ -41,7 +41,7 @@ class CountingResult(DeviceRun):
         mu: The bias; NaN if `start` was given.
         dephasing: Of a circuit.
         staggered_field: Of a circuit.
-        steps: The number of steps, each of two layers.
+        steps: The number of steps.
         chi: The largest bond dimension allowed; 0 for trajectories.
         method: What ran: as for `tebd_chain`. A `"density matrix"` is one for each counting field.
         postselect: Whether it is of the shots that kept their number of ones.
@@ -200,7 +200,8 @@ class CountingResult(DeviceRun):
         # Setting the negative probabilities to 0 has moved all of them, which counts as an error.
         raw = self._estimator.main.distribution
         error = np.maximum(self._estimator.distribution_error(), -raw)
-        return from_step_0(error + np.abs(self.distribution[1:] - raw) * (raw > 0))
+        error += np.abs(self.distribution[1:] - raw) * (raw > 0)
+        return np.insert(error, 0, ROUNDING if self._error_model.is_estimated else np.nan, axis=0)
 
     def _is_precise(self, tolerance: float | None) -> bool:
         if np.isnan(self.mean[1:]).any():
@@ -241,10 +242,11 @@ class CountingResult(DeviceRun):
     @property
     def left_out(self) -> tuple[str, ...]:
         """Empty, unless an earlier release made this run without some of the chain's noise."""
-        names = ("relaxation", "excitation", "readout", "gate_error")
         if not self.chain or self.all_noise:
             return ()
-        return tuple(name for name in names if getattr(self.chain, name).any())
+        rates = self.chain._noise.rates | {"readout": self.chain.readout}
+        names = ("relaxation", "excitation", "readout", "gate_error")
+        return tuple(name for name in names if rates[name].any())
 
     @property
     def _is_outdated(self) -> bool:

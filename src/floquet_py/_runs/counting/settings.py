@@ -12,6 +12,7 @@ from ..._base.types import FloatArray
 from ..._model.chain import Chain
 from ..._model.circuit import Circuit, ideal_gate
 from ..._model.starts import checked_start
+from ..._model.whole_circuit import whole_circuit_of
 from ..._physics.gates import layer_gates
 from ..device.job import Job
 from ..device.methods import AUTO
@@ -48,7 +49,7 @@ def _settings(
         "all_noise": _has_all_noise(chain),
         **stencil_for(job, counts)._asdict(),
     }
-    return DeviceSettings.of(job, wanted, described | derived)
+    return DeviceSettings.of([job], wanted, described | derived)
 
 
 def _wall_chain(circuit: Circuit, half: int, dephasing: float, staggered_field: float) -> Chain:
@@ -60,7 +61,7 @@ def _wall_chain(circuit: Circuit, half: int, dephasing: float, staggered_field: 
 
 
 def checked_counting(
-    subject: Circuit | Chain,
+    subject: Any,
     *,
     steps: object = None,
     chi: object = None,
@@ -74,11 +75,14 @@ def checked_counting(
     trajectories: object = None,
     seed: object = 0,
     postselect: object = True,
+    processor: object = None,
     **others: Any,
 ) -> DeviceSettings:
+    if read := whole_circuit_of(subject, processor, start=start, steps=steps, mu=mu):
+        subject, start, steps = read.chain, read.bitstring(), 1
     count = whole_number("steps", steps, 1, MAX_COUNTING_STEPS)
     if chi is None:
-        gates = subject.gates if isinstance(subject, Chain) else [subject]
+        gates = subject._present_gates if isinstance(subject, Chain) else [subject]
         chi = 256 if np.median([abs(gate.delta) for gate in gates]) > 1.1 else 128
     bias = 0.0 if mu is None else real_number("mu", mu, infinite=True)
     wanted, options = checked_method(Counts, method, trajectories, seed, postselect)
@@ -103,7 +107,8 @@ def checked_counting(
         options |= checked_common(count, chi, **others)
         if _has_all_noise(subject):
             return _settings(subject, spins, Counts(left, whole), wanted, options, described)
-        low, high = max(left - 2 * count, 0), min(left + 2 * count, sites)
+        depth = count * subject.layers_per_step
+        low, high = max(left - depth, 0), min(left + depth, sites)
         cone, counts = subject._stretch(low, high - low), Counts(left - low, whole)
         return _settings(cone, spins[low:high], counts, wanted, options, described)
     if start is not None or cut is not None:

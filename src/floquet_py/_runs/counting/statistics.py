@@ -122,13 +122,14 @@ class SampledCounts(ExactCounts):
     @property
     def _unseen(self) -> FloatArray:
         """`(steps, 1)`: the share of the kept shots that an event which none drew could have."""
-        return self.model.floor / self.run.kept[1:, None]
+        return self.model.floor * self._magnification[:, None]
 
     def moment_errors(self) -> FloatArray:
         # Such an event could move that share one value further out.
         shares = self.main.distribution
         moved = shares + self._unseen * (np.roll(shares, 1, axis=1) - shares)
         unseen = np.abs(self._moments_of(moved) - self._moments_of(shares))
+        unseen[np.isnan(unseen) & ~np.isnan(self.main.moments.T)] = np.inf
         scatter = self.model.error(self._moments_of, "readings")
         return np.asarray(super().moment_errors() + np.hypot(scatter, unseen).T)
 

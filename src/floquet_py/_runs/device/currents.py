@@ -16,34 +16,62 @@ _ERASED = 1e-8
 
 
 def _kept(chain: Chain, layer: int) -> FloatArray:
-    """The share of each site's ⟨σᶻ⟩ that the noise of this layer leaves."""
-    kept, bonds = chain._noise.site_maps[:, 3, 3].copy(), np.array(chain._bonds(layer), dtype=int)
-    kept[bonds], kept[(bonds + 1) % chain.sites] = chain._noise.pair_contrasts[:, bonds]
+    """`(sites,)`: the share of each site's ⟨σᶻ⟩ that the noise of this layer leaves."""
+    kept = chain._noise.site_maps[:, 3, 3].copy()
+    left = np.array(chain._bonds(layer), dtype=int)
+    contrasts = chain._noise.pair_contrasts[:, chain._slots_of(layer)]
+    kept[left], kept[(left + 1) % chain.sites] = contrasts
     return kept
+
+
+def loses_current(chain: Chain) -> bool:
+    """Whether profiles cannot tell the current, since noise erases some of a bond's gates."""
+    is_erased = np.abs(chain._noise.pair_contrasts).max(axis=0) < _ERASED
+    return chain.gate_error.ndim > 1 and bool(is_erased.any())
 
 
 def readings_for_current(chain: Chain, support: Support) -> tuple[str, ...]:
     """What an engine must measure besides `spins`. Undoing noise magnifies their errors."""
-    loss = 1 - min(_kept(chain, layer).min() for layer in (0, 1))
+    loss = 1 - min(_kept(chain, layer).min() for layer in range(chain._layer_count))
     if loss > 0.5 and "gains" in support.observables:
         return ("gains",)
+    if chain.layers_per_step == 1:
+        return ()
     is_free = "midway_spins" in support.on_the_way
-    return ("midway_spins",) if is_free or chain.ring or loss * max(chain.sites, 8) > 2 else ()
+    whole_steps_tell = chain._is_brickwork and not chain.ring and loss * max(chain.sites, 8) <= 2
+    return () if whole_steps_tell and not is_free else ("midway_spins",)
 
 
-def currents(chain: Chain, before: FloatArray, readings: Mapping[str, Any]) -> FloatArray:
-    """For each row of the readings, with the profile `before` that step."""
-    if (gains := readings.get("gains")) is not None:
-        bonds = np.arange(len(chain.gates))
-        return np.asarray(-gains[:, (bonds + chain.offset) % 2, bonds])
-    if (midway := readings.get("midway_spins")) is None:
+def currents(
+    chain: Chain, first_step: int, before: FloatArray, readings: Mapping[str, Any]
+) -> FloatArray:
+    """`(steps, bonds)`: the σᶻ that each bond's gates moved to the right in each step.
+
+    The readings begin with the run's step `first_step`, counted from 0, and `before` has the
+    profile before each of their steps.
+    """
+    steps, per_step = len(before), chain.layers_per_step
+    if chain._is_brickwork and not readings.keys() & {"gains", "midway_spins"}:
         return _from_whole_steps(chain, before, readings["spins"])
-    first = _from_one_layer(chain, before, midway, 0)
-    return first + _from_one_layer(chain, midway, readings["spins"], 1)
+    layers = (first_step * per_step + np.arange(steps * per_step)) % chain._layer_count
+    by_layer = np.zeros((len(layers), chain._bond_count))
+    if "gains" in readings:
+        gains = readings["gains"].reshape(len(layers), -1)
+        for layer in np.unique(layers).tolist():
+            place = np.ix_(layers == layer, chain._bonds(layer))
+            by_layer[place] = -gains[place]
+    else:
+        midway = readings["midway_spins"] if per_step > 1 else np.empty((steps, 0))
+        starts = np.hstack([before, midway]).reshape(len(layers), -1)
+        ends = np.hstack([midway, readings["spins"]]).reshape(len(layers), -1)
+        for layer in np.unique(layers).tolist():
+            own = layers == layer
+            by_layer[own] = _from_one_layer(chain, starts[own], ends[own], layer)
+    return np.asarray(by_layer.reshape(steps, per_step, -1).sum(axis=1))
 
 
 def _from_whole_steps(chain: Chain, before: FloatArray, after: FloatArray) -> FloatArray:
-    """Site 1 has one bond, so its change gives that one's current, and so on along the line."""
+    """Site 1 has one bond, so its change gives that bond's current, and so on along the line."""
     first, second, pull = _kept(chain, 0), _kept(chain, 1), chain._noise.site_maps[:, 3, 0]
     gains = (after - pull) / second - pull - first * before
     currents, inflow = np.zeros((len(gains), chain.sites - 1)), np.zeros(len(gains))
@@ -63,8 +91,8 @@ def _from_one_layer(chain: Chain, before: FloatArray, after: FloatArray, layer: 
     flows = np.where(size[right] > size[left], gains[:, right], -gains[:, left])
     if (erased := np.maximum(size[left], size[right]) < _ERASED).any():
         # Then no coherence crosses that bond of a line, and spins hop as classical ones do.
-        hops = np.abs(chain._matrices[left, 1, 2]) ** 2
+        hops = np.abs(chain._matrices[chain._slots_of(layer), 1, 2]) ** 2
         flows = np.where(erased, hops * (before[:, left] - before[:, right]), flows)
-    currents = np.zeros((len(flows), len(chain.gates)))
+    currents = np.zeros((len(flows), chain._bond_count))
     currents[:, left] = flows
     return currents

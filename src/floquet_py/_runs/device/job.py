@@ -20,6 +20,8 @@ class Job:
         chi: The bond dimension that was asked for. A run also uses smaller ones for its error
             estimate, and larger ones to meet a `tolerance`.
         trajectories: How many to run; 0 for as many as the error needs.
+        ring: If `chain` is a ring that has been unrolled into a longer line, the ring's own job.
+            The line then has `depth` more sites before the ring's first one.
     """
 
     chain: Chain
@@ -32,6 +34,17 @@ class Job:
     postselect: bool = False
     trajectories: int = 0
     seed: int = 0
+    ring: Job | None = None
+
+    @property
+    def depth(self) -> int:
+        """The layers of the whole run. A light cone widens by one site in each."""
+        return self.steps * self.chain.layers_per_step
+
+    @property
+    def rounds(self) -> float:
+        """The run's length in steps of two layers, which is what estimates of cost go by."""
+        return self.depth / 2
 
     @property
     def is_bitstring(self) -> bool:

@@ -35,7 +35,7 @@ class DeviceKind(RunKind[DeviceSettings, R]):
 
     def trace(self, settings: DeviceSettings, reports: Sequence[Report], record: Record) -> Series:
         readings = {name: stacked(reports, name) for name in reports[0]}
-        return settings.plan.series(readings, record.last("spins", settings.job.start))
+        return settings.plan.series(readings, record)
 
     def engine_seconds(self, settings: DeviceSettings, backend: str, threads: int) -> float:
         return settings.plan.seconds(settings.chi, backend, threads)
@@ -50,11 +50,14 @@ class DeviceKind(RunKind[DeviceSettings, R]):
         return record, settings.plan.state_bytes(settings.chi, threads)
 
     def alternatives(self, settings: DeviceSettings) -> Mapping[str, DeviceSettings]:
-        names = [method.name for method in able_methods(settings.job)]
+        names = [method.name for method in able_methods(settings.forms)]
         return {name: settings.by_method(name) for name in names if name != settings.plan.method}
 
     def notice(self, settings: DeviceSettings, seconds: float) -> str | None:
-        if settings.wanted != AUTO or min(seconds, settings.plan.cost(settings.chi)) < 2 * MINUTE:
+        if (
+            settings.wanted != AUTO
+            or min(seconds, settings.plan.seconds(settings.chi, "julia", 2)) < 2 * MINUTE
+        ):
             return None
         return (
             f"no quick method can serve this run: by {settings.plan.method!r} it will take about "

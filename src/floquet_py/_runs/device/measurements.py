@@ -13,7 +13,7 @@ from ..._base.types import ComplexArray, FloatArray
 from ..._engines.interface import Observables, Support, named
 from ..._engines.strings import table_of
 from ..._physics.paulis import adjoint
-from ..record import Series
+from ..record import Record, Series
 from .currents import currents, readings_for_current
 from .job import Job
 from .observables import Counts, Paulis, Shots, Spins
@@ -32,8 +32,8 @@ class Measurement(Protocol):
     def request(self, tilts: ComplexArray | None) -> Observables:
         """What one engine must measure. `tilts` is that engine's `(tilts, sites, 2)`, if any."""
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
-        """The result's rows for these steps."""
+    def series(self, readings: Readings, record: Record) -> Series:
+        """The result's rows for these steps, which follow those in the `record`."""
 
 
 def as_pairs(numbers: ComplexArray) -> FloatArray:
@@ -56,7 +56,7 @@ class SpinsMeasurement:
         return ("spins", "current", *selected, *(f"measured_{n}" for n in self.spins.others))
 
     def request(self, tilts: ComplexArray | None) -> Observables:
-        for_current = readings_for_current(self.job.chain, self.support)
+        for_current = readings_for_current((self.job.ring or self.job).chain, self.support)
         wanted = named("spins", *self.spins.others, *for_current)
         if tilts is not None:
             wanted |= {"tilted_norm": {"tilts": tilts}, "tilted_spins": {"tilts": tilts}}
@@ -65,14 +65,28 @@ class SpinsMeasurement:
                 wanted["tilted_zz"] = {"tilts": tilts}
         return wanted
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
-        before_each_step = np.vstack([spins_before, readings["spins"][:-1]])
+    def series(self, readings: Readings, record: Record) -> Series:
+        job = self.job.ring or self.job
+        if self.job.ring:
+            readings = self._on_the_ring(readings)
+        before = np.vstack([record.last("spins", job.start), readings["spins"][:-1]])
         rows = {
             "spins": readings["spins"],
-            "current": currents(self.job.chain, before_each_step, readings),
+            "current": currents(job.chain, record.steps, before, readings),
         }
         rows |= {f"measured_{n}": readings[n] for n in self.spins.others if n in readings}
         return rows | self.selection.series(readings) if self.selection else rows
+
+    def _on_the_ring(self, readings: Readings) -> Readings:
+        """The profiles of an unrolled ring, without the sites that only pad it."""
+        margin, steps = self.job.depth, len(readings["spins"])
+        return {
+            name: readings[name]
+            .reshape(steps, -1, self.job.chain.sites)[..., margin:-margin]
+            .reshape(steps, -1)
+            for name in ("spins", "midway_spins")
+            if np.size(readings.get(name, ()))
+        }
 
 
 @dataclass(frozen=True)
@@ -86,7 +100,7 @@ class CountsFromUps:
     def request(self, tilts: ComplexArray | None) -> Observables:
         return {"ups_beyond_cut": {"cut": self.cut}}
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         """`readings` is `(steps, 2 reach + 1)`: the probabilities of M / 2 = −reach … reach."""
         job = self.job
         reach = largest_gain(job.chain, job.start, job.steps, self.cut)
@@ -105,7 +119,7 @@ class CountsFromTilts:
     def request(self, tilts: ComplexArray | None) -> Observables:
         return {"tilted_norm": {"tilts": tilts}}
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         return self.selection.series(readings)
 
 
@@ -117,7 +131,7 @@ class CountsFromFields:
     def request(self, tilts: ComplexArray | None) -> Observables:
         return named("factor")
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         """`readings` is `(steps, 2 fields)`: the real and imaginary part of each logarithm."""
         with np.errstate(divide="ignore"):
             return {"readings": np.log(readings["factor"]).view(float)}
@@ -143,7 +157,7 @@ class PaulisMeasurement:
             for ladders in self.paulis.ladders
         ]
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         """`measured` is `(steps, sums, 2)`."""
         with_adjoints = np.hstack([readings["strings"], readings["strings"].conj()])
         sums = [with_adjoints[:, columns] @ factors for columns, factors in self._combinations]
@@ -161,7 +175,7 @@ class ShotsMeasurement:
         names = ("prepared", "found", "populations")
         return named(*(name for name in names if name in self.support.observables))
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         return {}
 
 

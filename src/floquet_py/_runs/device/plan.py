@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..._base.types import FloatArray
 from ..._engines.interface import EngineSpec
-from ..record import Series
+from ..record import Record, Series
 from ..settings import Sampling
+from .job import Job
 from .measurements import Measurement, Readings
 
 
@@ -21,6 +21,7 @@ class Plan:
 
     Attributes:
         method: The method's public name.
+        job: What it runs.
         engine: The class of the engines' specs, which decides the back ends that can run them.
         specs: `specs(chi, reweight)` builds one spec for each engine. That can be costly, so it
             happens only when the engines start.
@@ -38,6 +39,7 @@ class Plan:
     """
 
     method: str
+    job: Job
     engine: type[EngineSpec]
     specs: Callable[[int, float], Sequence[EngineSpec]]
     seconds: Callable[[int, str, int], float]
@@ -51,10 +53,11 @@ class Plan:
     follows_light_cone: bool = False
     recorded: Mapping[str, Any] = field(default_factory=dict)
 
-    def cost(self, chi: int) -> float:
+    @property
+    def cost(self) -> float:
         """The seconds on two cores with Julia. `auto` goes by this on every machine."""
-        return self.seconds(chi, "julia", 2)
+        return self.seconds(self.job.chi, "julia", 2)
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
-        """The result's rows for some steps, given ⟨σᶻ⟩ before the first of them."""
-        return self.measurement.series(self.join(readings), spins_before)
+    def series(self, readings: Readings, record: Record) -> Series:
+        """The result's rows for the steps that follow those in the `record`."""
+        return self.measurement.series(self.join(readings), record)

@@ -13,6 +13,7 @@ from ..._base.types import FloatArray
 from ..._model.chain import Chain
 from ..batches import SampledRun
 from ..result import Variables
+from ..stored_chain import chain_version
 from .error_models import ErrorModel, error_model_of
 
 
@@ -62,8 +63,7 @@ class DeviceRun(SampledRun):
 
     @property
     def _format_version(self) -> int:
-        has_later_options = self.chain and self.chain._extras
-        return max(self._error_model.format_version, 4 if has_later_options else 3)
+        return max(self._error_model.format_version, chain_version(self.chain) if self.chain else 3)
 
     def _attributes(self) -> dict[str, Any]:
         return super()._attributes() | {"postselect": int(self.postselect)}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -21,26 +21,28 @@ class DeviceSettings(Settings):
     """What the time loop holds. It varies `chi`, while the job and the plan stay as they are.
 
     Attributes:
+        forms: The job, and any other job that has the same answer.
         wanted: The method that the user named, or `"auto"`.
         described: The run as the user gave it, by the names of the result's fields. The job may
             differ from that, since it has only the sites that the observable can feel.
     """
 
-    job: Job
+    forms: Sequence[Job]
     plan: Plan
     wanted: str
     described: Mapping[str, Any]
 
     @classmethod
-    def of(cls, job: Job, wanted: str, described: Mapping[str, Any]) -> Self:
-        plan = choose_plan(job, wanted)
+    def of(cls, forms: Sequence[Job], wanted: str, described: Mapping[str, Any]) -> Self:
+        plan = choose_plan(forms, wanted)
+        job = plan.job
         return cls(
             steps=job.steps,
             chi=job.chi,
             reweight=plan.reweight,
             estimate_error=job.estimate_error,
             tolerance=job.tolerance,
-            job=job,
+            forms=forms,
             plan=plan,
             wanted=wanted,
             described=described,
@@ -48,8 +50,12 @@ class DeviceSettings(Settings):
 
     def by_method(self, name: str) -> Self:
         """The same job by another method. Raises `ValueError` if that one cannot serve."""
-        plan = choose_plan(self.job, name)
+        plan = choose_plan(self.forms, name)
         return replace(self, plan=plan, reweight=plan.reweight)
+
+    @property
+    def job(self) -> Job:
+        return self.plan.job
 
     @property
     def has_chi(self) -> bool:
@@ -66,6 +72,8 @@ class DeviceSettings(Settings):
             "postselect": self.job.postselect,
             "seed": self.job.seed,
             "unseen": sampled_weight(self.job),
+            # A light cone, or the line that a ring unrolls into, is as long as this run needs.
+            "horizon": 0 if self.job.chain is self.described.get("chain") else self.steps,
             **self.described,
             **self.plan.recorded,
         }
@@ -96,6 +104,7 @@ def checked_method(
 def check_chain(chain: object) -> Chain:
     if not isinstance(chain, Chain):
         raise ValueError(
-            f"chain must be a Chain, such as Chain(gate, sites=20), not {brief(chain)}"
+            f"chain must be a Chain, such as Chain(gate, sites=20), or a whole circuit of Qiskit "
+            f"or Cirq, not {brief(chain)}"
         )
     return chain

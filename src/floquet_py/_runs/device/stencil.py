@@ -38,7 +38,7 @@ def _expected_spread(job: Job, cut: int) -> float:
     """An upper estimate of the standard deviation of M / 2 at the last step."""
     chain = job.chain
     # The gain spreads no faster than free spins would.
-    variance = abs(chain.gates[cut - 1].gate[1, 2]) * job.steps / 2
+    variance = chain._summed_over_run(np.abs(chain._matrices[:, 1, 2]), job.steps)[cut - 1] / 2
     if chain._noise.changes_ones:
         gained, lost = net_flips(chain, job.start, job.steps)
         from_flips = (gained + lost)[-1] * (chain.sites - cut)

@@ -14,11 +14,11 @@ from .result import ExpectationResult
 
 
 def expectation(
-    chain: Chain,
+    chain: Chain | Any,
     observables: Any,
     *,
-    start: str | ArrayLike,
-    steps: int,
+    start: str | ArrayLike | None = None,
+    steps: int | None = None,
     method: str = "auto",
     chi: int = 256,
     tolerance: float | None = None,
@@ -28,20 +28,25 @@ def expectation(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
+    processor: Any = None,
+    readout: bool = False,
 ) -> ExpectationResult:
     """Predict any sum of Pauli strings after each step, from any product state.
 
-    Values have all of the chain's noise but its readout error, as those of an Estimator that
-    mitigates readout. Only the observables' light cone is evolved, so the limits below are its own.
+    By default, values have all of the chain's noise but its readout error, as those of an
+    Estimator that mitigates readout. Only the observables' light cone is evolved, so the limits on
+    size below are those of that cone.
 
     Args:
-        chain: The device.
+        chain: The device. Or a whole circuit of Qiskit or Cirq, which takes the place of `start`
+            and `steps` too. It counts as one step, and step 0 is then all zeros.
         observables: One, a list, or a dict by name. Each is text such as `"X3 X4 - 0.5 Z1"`, with
             sites from 1, or a Pauli string or sum of Qiskit or Cirq, whose first qubit is site 1.
-            An operator that is laid out on a whole processor is read through `chain.qubits`.
+            An operator that is laid out on a whole processor refers to the qubits on which the
+            sites end, as `apply_layout` gives it.
         start: Text of `0`, `1`, `+`, `-`, `r` and `l`, for ±z, ±x and ±y, from site 1. Or each
             site's ⟨σᶻ⟩, or Bloch vectors of shape `(sites, 3)`.
-        steps: The number of steps, each of both layers.
+        steps: The number of steps.
         method: `"state vector"`, without noise, to 24 sites or with few ones; `"exact density
             matrix"`, to 14 sites; the truncated `"density matrix"`, for a start along z; or
             `"heisenberg"`, which evolves each observable backwards, and is poor where the start is
@@ -56,6 +61,10 @@ def expectation(
         checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
+        processor: For a whole circuit, the Qiskit `BackendV2` or `Target` that it is compiled for.
+            The noise then comes from the circuit's own native gates.
+        readout: Whether to give the values as they are measured, with the chain's readout error on
+            every qubit of each Pauli string.
 
     Returns:
         An `ExpectationResult`. `values` and `errors` have the shape `(steps + 1, observables)`, and
@@ -77,5 +86,7 @@ def expectation(
         chi=chi,
         tolerance=tolerance,
         estimate_error=estimate_error,
+        processor=processor,
+        readout=readout,
     )
     return perform(EXPECTATION, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -2,45 +2,84 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from ..._formats.observables import read_observables
+from ..._base.checks import flag, warn
+from ..._base.types import FloatArray
+from ..._formats.matrices import libraries_of
+from ..._formats.observables import MAX_TERMS, Qubits, Wires, check_size, read_observables
 from ..._model.chain import Chain
 from ..._model.starts import checked_bloch
-from ..._physics.paulis import Sum, as_text
+from ..._model.whole_circuit import WholeCircuit, whole_circuit_of
+from ..._physics.paulis import Sum, as_text, in_product_state, substituted
+from ..._physics.readout import read_out_factors
 from ..device.job import Job
 from ..device.kind import DeviceKind
+from ..device.measurements import as_pairs
 from ..device.observables import Paulis
 from ..device.settings import DeviceSettings, check_chain, checked_method
 from ..record import Series
 from ..settings import checked_common
+from .light_cone import Window, windows
 from .result import ExpectationResult
 
 
-def _light_cone(chain: Chain, sums: Mapping[str, Sum], steps: int) -> tuple[int, int]:
-    """Its first site and its length. On a ring it may wrap."""
-    sites = np.unique([site for paulis in sums.values() for s in paulis for site, _ in s] or [0])
-    first, last = int(sites[0]) - 2 * steps, int(sites[-1]) + 2 * steps
-    if not chain.ring:
-        return max(first, 0), min(last + 1, chain.sites) - max(first, 0)
-    gaps = np.diff(sites, append=sites[0] + chain.sites)
-    count = chain.sites - int(gaps.max()) + 4 * steps + 1
-    first = int(np.roll(sites, -1)[gaps.argmax()]) - 2 * steps
-    return (first % chain.sites, count) if count < chain.sites else (0, chain.sites)
+def _on_the_chain(
+    sums: Mapping[str, Sum], chain: Chain, whole: WholeCircuit | None, readout: bool
+) -> tuple[list[Sum], list[Sum]]:
+    """The sums as they are read out, and the same before a whole circuit's change of basis."""
+
+    def each(paulis: Iterable[Sum], images: FloatArray) -> list[Sum]:
+        try:
+            return [substituted(own, images, MAX_TERMS) for own in paulis]
+        except ValueError as refusal:
+            raise ValueError(
+                f"an observable is too long for the readout error or the change of basis: {refusal}"
+            ) from None
+
+    as_read = list(sums.values())
+    if readout:
+        as_read = each(as_read, read_out_factors(chain.readout))
+    evolved = each(as_read, np.insert(whole.last_frames.mT, 0, 0, axis=2)) if whole else as_read
+    check_size(evolved)
+    return as_read, evolved
+
+
+def _forms(chain: Chain, bloch: FloatArray, sums: list[Sum], options: dict[str, Any]) -> list[Job]:
+    """The jobs that give these sums' values: on their light cone, or on a whole ring."""
+    jobs = []
+    for window in windows(chain, sums, options["steps"] * chain.layers_per_step):
+        first, count, moved = window or Window(0, chain.sites, tuple(sums))
+        is_whole = not window or (not chain.ring and (first, count) == (0, chain.sites))
+        felt = bloch[(first + np.arange(count)) % chain.sites]
+        part = chain if is_whole else chain._stretch(first, count)
+        if not chain.ring:  # a spectator beyond an end is spin up
+            felt[~np.isin(first + np.arange(count), range(chain.sites))] = [0, 0, 1]
+        jobs.append(Job(chain=part, start=felt[:, 2], observable=Paulis(moved, felt), **options))
+    return jobs
+
+
+def _warn_of_dropped_phases(whole: WholeCircuit, sums: Mapping[str, Sum]) -> None:
+    letters = {letter for own in sums.values() for string in own for _, letter in string}
+    if whole.flat.measured and whole.flat.has_layout and letters - {"Z"}:
+        warn(
+            "the circuit is compiled and ends in measurements, before which a compiler drops "
+            "phases that σˣ and σʸ feel; compile it without measurements"
+        )
 
 
 class Expectation(DeviceKind[ExpectationResult]):
     result_type = ExpectationResult
     purpose = "any Pauli observable from any product state, from a calibration table"
     subjects = ("chain",)
-    identity = ("chain", "start", "names", "observables", "method")
+    identity = ("chain", "start", "names", "observables", "evolved", "method")
 
     def checked(
         self,
-        chain: Chain,
+        chain: Any,
         /,
         *,
         observables: object = None,
@@ -48,33 +87,38 @@ class Expectation(DeviceKind[ExpectationResult]):
         steps: object = None,
         chi: object = 256,
         method: object = "auto",
+        processor: object = None,
+        readout: object = False,
         **others: Any,
     ) -> DeviceSettings:
-        sums = read_observables(observables, check_chain(chain).sites, chain.qubits)
-        bloch, common = checked_bloch(start, chain.sites), checked_common(steps, chi, **others)
-        first, count = _light_cone(chain, sums, common["steps"])
-        felt = np.roll(bloch, -first, axis=0)[:count]
-        moved = tuple(
-            {tuple(sorted(((n - first) % chain.sites, x) for n, x in s)): c for s, c in own.items()}
-            for own in sums.values()
-        )
-        texts = tuple(map(as_text, sums.values()))
+        qubits: Qubits
+        if whole := whole_circuit_of(chain, processor, start=start, steps=steps):
+            qubits = whole.last_wires
+            if "qiskit" in libraries_of(chain):
+                qubits = Wires(chain.num_qubits, whole.last_wires)
+            chain, bloch, steps = whole.chain, whole.bloch, 1
+        else:
+            bloch = checked_bloch(start, check_chain(chain).sites)
+            qubits = chain._final_qubits or chain.qubits
+        sums = read_observables(observables, chain.sites, qubits)
+        if whole:
+            _warn_of_dropped_phases(whole, sums)
+        as_read, evolved = _on_the_chain(sums, chain, whole, flag("readout", readout))
         wanted, _ = checked_method(Paulis, method)
-        is_cut = count < chain.sites
-        job = Job(
-            chain=chain._stretch(first, count) if is_cut else chain,
-            start=felt[:, 2],
-            observable=Paulis(moved, felt),
-            **common,
-        )
+        forms = _forms(chain, bloch, evolved, checked_common(steps, chi, **others))
         described = {
             "chain": chain,
             "start": bloch,
             "names": tuple(sums),
-            "observables": texts,
-            "horizon": job.steps if is_cut else 0,
+            "observables": tuple(map(as_text, sums.values())),
+            "evolved": (),
         }
-        return DeviceSettings.of(job, wanted, described)
+        if whole or readout:
+            at_step_0 = np.tile([0.0, 0.0, 1.0], (chain.sites, 1)) if whole else bloch
+            initial = [in_product_state(paulis, at_step_0) for paulis in as_read]
+            described["initial"] = as_pairs(np.array(initial))
+            described["evolved"] = tuple(map(as_text, evolved))
+        return DeviceSettings.of(forms, wanted, described)
 
     def plain_arguments(self, settings: DeviceSettings) -> dict[str, Any]:
         names, texts = settings.described["names"], settings.described["observables"]

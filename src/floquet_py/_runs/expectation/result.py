@@ -32,14 +32,15 @@ def _of_pairs(pairs: FloatArray) -> ComplexArray:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ExpectationResult(DeviceRun):
-    """Observables after each step, before readout. `run[name]` is one column of `values`.
+    """Observables after each step. `run[name]` is one column of `values`.
 
     Attributes:
         chain: The chain.
-        start: `(sites, 3)`: each site's Bloch vector at step 0.
+        start: `(sites, 3)`: each site's Bloch vector at step 0. For a whole circuit it is the
+            prepared state, in the frames in which the chain's gates conserve σᶻ.
         names: Of the observables. Short text is its own name, and others are `"observable 1"`, …
         observables: Each as text, with sites from 1.
-        steps: The number of steps, each of two layers.
+        steps: The number of steps.
         chi: The largest bond dimension allowed.
         method: What ran: `"state vector"` or `"exact density matrix"`, which are exact, or the
             truncated `"density matrix"` or `"heisenberg"`.
@@ -58,6 +59,7 @@ class ExpectationResult(DeviceRun):
         **DeviceRun._arrays,
         "coarse_measured": ("coarse_chi", "step", "observable", "part"),
         "probed": ("step", "layer", "probe", "observable", "part"),
+        "initial": ("observable", "part"),
     }
     _parameters: ClassVar[dict[str, type]] = DeviceRun._parameters | {"horizon": int}
     _kept = ("values", "errors", "truncation_error")
@@ -70,6 +72,11 @@ class ExpectationResult(DeviceRun):
     measured: FloatArray  # real and imaginary parts, from step 1
     coarse_measured: FloatArray = field(default_factory=lambda: np.empty(0))
     probed: FloatArray = field(default_factory=lambda: np.empty(0))
+
+    # With readout error or a whole circuit, the engines evolve other sums than `observables`. These
+    # are those sums as text, and the values of step 0.
+    evolved: tuple[str, ...] = ()
+    initial: FloatArray = field(default_factory=lambda: np.empty(0))
 
     @cached_property
     def _sums(self) -> list[Sum]:
@@ -88,7 +95,9 @@ class ExpectationResult(DeviceRun):
     def values(self) -> NDArray[Any]:
         """`(steps + 1, observables)`: the expectation values. Complex only if a coefficient is."""
         first = [in_product_state(paulis, self.start) for paulis in self._sums]
-        rows = np.vstack([first, _of_pairs(self.measured)])
+        rows = np.vstack(
+            [_of_pairs(self.initial) if self.initial.size else first, _of_pairs(self.measured)]
+        )
         is_complex = any(c.imag for paulis in self._sums for c in paulis.values())
         return rows if is_complex else rows.real.copy()
 
@@ -155,7 +164,7 @@ class ExpectationResult(DeviceRun):
 
     @property
     def _format_version(self) -> int:
-        return max(5, super()._format_version)
+        return max(6 if self.evolved else 5, super()._format_version)
 
     def _derived(self) -> Variables:
         return {
@@ -173,13 +182,15 @@ class ExpectationResult(DeviceRun):
         return own | super()._coordinates()
 
     def _attributes(self) -> dict[str, Any]:
-        return super()._attributes() | {"observables": json.dumps(self.observables)}
+        evolved = {"evolved": json.dumps(self.evolved)} if self.evolved else {}
+        return super()._attributes() | {"observables": json.dumps(self.observables)} | evolved
 
     @classmethod
     def _stored_values(cls, dataset: Any) -> dict[str, Any]:
         own = {
             "names": dataset["observable"].values.tolist(),
             "observables": json.loads(dataset.attrs["observables"]),
+            "evolved": json.loads(dataset.attrs.get("evolved", "[]")),
         }
         return super()._stored_values(dataset) | {name: tuple(each) for name, each in own.items()}
 

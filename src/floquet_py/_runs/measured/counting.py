@@ -132,7 +132,9 @@ def counting_from_bitstrings(
     come from a jackknife over the draws.
 
     Args:
-        before: The prepared bits: one string for all shots, or a row for each shot or each draw.
+        before: The whole circuit that was run, which gives the start and says which bit belongs to
+            which site. Or the prepared bits: one string for all shots, or a row for each shot or
+            each draw.
         after: The measured bits: strings, an array of shape `(shots, sites)` or
             `(draws, repeats, sites)`, counts, or a result of Cirq or Qiskit. Or a list of those,
             one for each draw.
@@ -143,8 +145,9 @@ def counting_from_bitstrings(
         order: How plain strings, arrays and integers are written: `"cirq"` has site 1 first, and
             `"qiskit"` has it last. One word holds for `before` and `after` alike, and a pair gives
             each its own, so `("cirq", "qiskit")` suits our `start` with Qiskit's counts. By default
-            site 1 is first, text warns if that matters, and integers are refused. The libraries'
-            own types are always read in their own order.
+            site 1 is first, with a warning if that matters, and integers are refused. With a whole
+            circuit the default is its library's order. The libraries' own types are always read in
+            their own order.
         draws: For a plain list of shots: the number of equal blocks that each share a start, or a
             label for each shot. By default this is found from the order of the prepared strings.
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,11 @@ from numpy.typing import NDArray
 
 from ..._base.checks import one_of, warn
 from ..._base.types import IntArray
+from ..._formats.cycles.operations import is_circuit
+from ..._formats.matrices import libraries_of
 from ..._formats.shots.bits import ORDERS, Bits, PackedWithoutWidth, Shots, read_shots
+from ..._formats.shots.through_circuit import shots_through
+from ..._model.whole_circuit import WholeCircuit
 from .draws import draws_in_order, stated_draws
 
 _FEW_DRAWS = 10
@@ -73,6 +78,12 @@ def _starts_of(first: Shots, last: Shots) -> Bits:
         )
     if width != sites or not (by_draw or starts in (1, rows)):
         draws = "" if last.draws is None else f" in {last.draws[-1] + 1} draws"
+        if last.registers > 1 and sites > width:
+            raise ValueError(
+                f"after has {last.registers} classical registers with {sites} bits in all, and "
+                f"before has {width} bits. Give the whole circuit as before, which says which "
+                "register holds the sites"
+            )
         raise ValueError(
             f"before has {starts} shots of {width} bits, and after has {rows} of {sites}{draws}; "
             "they must match"
@@ -122,13 +133,13 @@ def _warn_of_order(
 
     if order is None and last.is_plain:
         is_mirrored = _looks_mirrored(experiment)
-        if is_mirrored or (last.is_text and matters(measured=experiment.measured[:, ::-1])):
+        if is_mirrored or matters(measured=experiment.measured[:, ::-1]):
             warn(
                 "after looks like the mirror image of before. "
                 * is_mirrored
                 + "Its bits are read with site 1 first, and the other order gives another result. "
-                "Qiskit's plain strings and counts have qubit 0 last: for those pass "
-                "order=('cirq', 'qiskit'), and otherwise order='cirq'"
+                "Qiskit's plain strings, counts and to_bool_array() have qubit 0 last: for those "
+                "pass order=('cirq', 'qiskit'), and otherwise order='cirq'"
             )
     elif order == "qiskit" and first.is_plain and matters(prepared=experiment.prepared[:, ::-1]):
         warn(
@@ -138,16 +149,43 @@ def _warn_of_order(
         )
 
 
+def _experiment(first: Shots, last: Shots, draws: Any) -> Experiment:
+    prepared = _starts_of(first, last)
+    _check_pooling(first, last)
+    counts = np.ones(len(prepared), dtype=np.intp) if last.counts is None else last.counts
+    return Experiment(prepared, last.bits, counts, _draws(draws, prepared, last))
+
+
+def _through_circuit(
+    circuit: Any, after: Any, order: str | None, draws: Any, statistic: Callable[..., Any]
+) -> Experiment:
+    whole = WholeCircuit.read(circuit)
+    first = Shots((whole.bitstring() < 0)[None], is_plain=False)
+    read = partial(shots_through, circuit, whole.flat.measured, whole.last_wires, after)
+    experiment = _experiment(first, last := read(order), draws)
+    # Text and counts come in one order from each library, but Qiskit gives arrays in either.
+    is_bare_array = last.is_plain and not last.is_text and last.counts is None
+    if order is None and is_bare_array and "qiskit" in libraries_of(circuit):
+        other = experiment._replace(measured=read("cirq").bits)
+        if not np.allclose(statistic(experiment), statistic(other), rtol=1e-12, atol=1e-12):
+            warn(
+                "after is a bare array, which is read with classical bit 0 last, as "
+                "to_bool_array() "
+                "gives it. The other order gives another result; pass order='qiskit' to confirm "
+                "this one, or order='cirq' for bit 0 first"
+            )
+    return experiment
+
+
 def read_experiment(
     before: Any, after: Any, order: Order, draws: Any, statistic: Callable[[Experiment], Any]
 ) -> Experiment:
     """An order of bits that was only assumed gets a warning if it moves the `statistic`."""
     pair = order if isinstance(order, tuple | list) and len(order) == 2 else (order, order)
     orders = [None if order is None else one_of("order", each, ORDERS) for each in pair]
+    if is_circuit(before):
+        return _through_circuit(before, after, orders[1], draws, statistic)
     first, last = _read(before, after, orders)
-    prepared = _starts_of(first, last)
-    _check_pooling(first, last)
-    counts = np.ones(len(prepared), dtype=np.intp) if last.counts is None else last.counts
-    experiment = Experiment(prepared, last.bits, counts, _draws(draws, prepared, last))
+    experiment = _experiment(first, last, draws)
     _warn_of_order(experiment, first, last, order, statistic)
     return experiment

@@ -189,7 +189,7 @@ def profile_from_bitstrings(
     A plot's `measured=` takes the result, or a dict of them by step. Bit 0 is spin up.
 
     Args:
-        before: The prepared bits, as for `counting_from_bitstrings`.
+        before: The whole circuit, or the prepared bits, as for `counting_from_bitstrings`.
         after: The measured bits, likewise.
         postselect: Keep only the shots whose number of ones is the prepared one.
         readout: Readout errors to undo: a `Chain`, or its `readout`. With `postselect`, the true

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 
 from ...._base.checks import one_of
 from ..job import Job
@@ -38,33 +39,42 @@ def checked_name(name: object, observable: type) -> str:
     return one_of("method", given, (AUTO, *names.values()))
 
 
-def able_methods(job: Job, wanted: str = AUTO) -> list[Method]:
-    """The `wanted` method, or all that can serve. If there is none, the error says why."""
-    obstacles = {method: method.obstacles(job) for method in _methods_for(type(job.observable))}
-    able = [method for method, found in obstacles.items() if not found]
-    if chosen := [method for method in able if wanted in (AUTO, method.name)]:
+def able_methods(forms: Sequence[Job], wanted: str = AUTO) -> dict[Method, Job]:
+    """The `wanted` method, or all that can serve. If there is none, the error says why.
+
+    `forms` are jobs that have the same answer, such as a ring and the line that it unrolls into.
+    Each method gets the first of them that it can serve.
+    """
+    able, obstacles = {}, {}
+    for method in _methods_for(type(forms[0].observable)):
+        found = [method.obstacles(job) for job in forms]
+        if all(found):
+            obstacles[method.name] = min(found, key=len)
+        else:
+            able[method] = forms[found.index([])]
+    if chosen := {each: job for each, job in able.items() if wanted in (AUTO, each.name)}:
         return chosen
     if not able:
-        reasons = (f"{each.name!r} cannot have {found[0]}" for each, found in obstacles.items())
+        reasons = (f"{name!r} cannot have {found[0]}" for name, found in obstacles.items())
         raise ValueError(f"no method can serve this run: {'; '.join(reasons)}")
-    (causes,) = (found for method, found in obstacles.items() if method.name == wanted)
     others = " or ".join(repr(method.name) for method in able)
-    raise ValueError(f"method {wanted!r} cannot have {' or '.join(causes)}; use {others}")
+    raise ValueError(
+        f"method {wanted!r} cannot have {' or '.join(obstacles[wanted])}; use {others}"
+    )
 
 
-def choose_plan(job: Job, wanted: str = AUTO) -> Plan:
+def choose_plan(forms: Sequence[Job], wanted: str = AUTO) -> Plan:
     """`auto` takes the most accurate method that is expected to finish within a minute.
 
     A truncated method has one price for a given χ. If that is more than a minute, the others may
     take as long. If no method finishes in that time, `auto` takes the cheapest.
     """
-    able = able_methods(job, wanted)
-    if len(able) == 1:
-        return able[0].plan(job)
-    truncated = {method: method.plan(job) for method in able if method.truncates}
-    budget = max([MINUTE, *(plan.cost(job.chi) for plan in truncated.values())])
-    plans = [truncated.get(method) or method.plan(job, budget) for method in able]
-    best = min(plans, key=lambda plan: plan.expected_error)
-    if best.expected_error < math.inf:
-        return best
-    return min((method.plan(job) for method in able), key=lambda plan: plan.cost(job.chi))
+    able = able_methods(forms, wanted)
+    if len(able) > 1:
+        truncated = {method: method.plan(job) for method, job in able.items() if method.truncates}
+        budget = max([MINUTE, *(plan.cost for plan in truncated.values())])
+        plans = [truncated.get(method) or method.plan(job, budget) for method, job in able.items()]
+        best = min(plans, key=lambda plan: plan.expected_error)
+        if best.expected_error < math.inf:
+            return best
+    return min((method.plan(job) for method, job in able.items()), key=lambda plan: plan.cost)

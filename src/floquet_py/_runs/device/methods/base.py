@@ -67,6 +67,8 @@ def chain_options(
     return {
         "gates": job.chain._matrices_with_fields,
         "offset": job.chain.offset,
+        "layers": job.chain._layer_count,
+        "layers_per_step": job.chain.layers_per_step,
         "start": job.start,
         "chi": chi,
         "observables": measurement.request(tilts),

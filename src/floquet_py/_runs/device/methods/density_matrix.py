@@ -22,6 +22,7 @@ from ...._engines.interface import TRUNCATION, EngineSpec
 from ...._engines.tuning import TUNING, string_damping
 from ...._engines.wall.counting_engine import CountingWallSpec
 from ...costs import bond_seconds
+from ..currents import loses_current
 from ..job import Job
 from ..measurements import (
     CountsFromFields,
@@ -64,7 +65,7 @@ def _options(
 
 def _seconds(job: Job, runs: float) -> Callable[[int, str, int], float]:
     """The time of so many real density matrices. A complex one counts as two."""
-    updates = runs * job.steps * (job.chain.sites - 1)
+    updates = runs * job.rounds * (job.chain.sites - 1)
 
     def seconds(chi: int, backend: str, threads: int) -> float:
         return updates * bond_seconds(reachable_chi(job, chi), False, backend, threads)
@@ -125,6 +126,8 @@ class DensityMatrix(Method):
         found = engine_obstacles(job, CountingWallSpec if is_wall else OperatorChainSpec)
         if isinstance(observable, Paulis) and observable.tilted_sites:
             found.append("a start that is not along z")
+        if isinstance(observable, Spins) and loses_current(job.chain):
+            found.append("a gate error that erases the spins in only some layers")
         if job.drops_shots and chosen_phases(job, phase_aim(job)).period > MAX_PHASES:
             found.append(f"so many flips that post-selection needs over {MAX_PHASES} phases")
         return found
@@ -144,6 +147,7 @@ class DensityMatrix(Method):
     def _plan(self, job: Job, **parts: Any) -> Plan:
         return Plan(
             method=self.name,
+            job=job,
             expected_error=foreseen_error(job),
             has_chi=True,
             reweight=_reweight(job),

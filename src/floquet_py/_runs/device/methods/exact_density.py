@@ -119,11 +119,12 @@ class ExactDensity(Method):
 
         def seconds(chi: int, backend: str, threads: int) -> float:
             of_one_step = 1e-3 + entries * (50e-9 if is_numpy(backend) else 25e-9)
-            return copies * job.steps * of_one_step / speed_up(threads)
+            return copies * job.rounds * of_one_step / speed_up(threads)
 
         is_affordable = sites <= _MOST_SITES_FOR_AUTO and seconds(job.chi, "julia", 2) <= budget
         return Plan(
             method=self.name,
+            job=job,
             seconds=seconds,
             state_bytes=lambda chi, threads: 16 * entries * (copies + 3),
             expected_error=0.0 if is_affordable else math.inf,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.types import ComplexArray, FloatArray
+from ...._base.types import ComplexArray, FloatArray, IntArray
 from ...._engines.chain.heisenberg_engine import HeisenbergSpec
 from ...._engines.chain.pauli_chain import MAX_OPEN_STRINGS, open_strings, pauli_chain
 from ...._engines.interface import Observables, named
@@ -19,7 +19,7 @@ from ...._engines.tuning import TUNING
 from ...._model.chain import Chain
 from ...._physics.paulis import Sum, in_ladders, norm
 from ...costs import bond_seconds
-from ...record import Series
+from ...record import Record, Series
 from ..job import Job
 from ..measurements import Readings, as_pairs
 from ..observables import Paulis
@@ -60,28 +60,49 @@ def _parts(paulis: Paulis) -> list[_Part]:
 
 
 def _light_cone(job: Job, part: _Part) -> range:
-    reach = 2 * job.steps
+    reach = job.depth
     return range(max(part.first_site - reach, 0), min(part.last_site + reach + 1, job.chain.sites))
 
 
-def _probes(chain: Chain, actions: FloatArray, bloch: FloatArray, reweight: float) -> FloatArray:
-    """The three states in which the engine measures its operator, as `HeisenbergSpec.probes`.
+def _layers_backwards(job: Job) -> range | None:
+    """The chain's layers in the order that the operator meets them, over and over.
 
-    They are the start, the start after the first layer, and the start after the second layer
-    alone. The last two tell what the next layer should do to the value, and so what its truncation
-    has lost.
+    One backward run gives the value at every step only if all steps are the same. Otherwise there
+    is no such order.
+    """
+    chain = job.chain
+    if chain.layers_per_step % chain._layer_count == 0:
+        return range(chain._layer_count)[::-1]
+    return range(job.depth)[::-1] if job.steps == 1 and job.depth < chain._layer_count else None
+
+
+def _probes(
+    chain: Chain, layers: range, actions: FloatArray, bloch: FloatArray, reweight: float
+) -> FloatArray:
+    """The states in which the engine measures its operator, as `HeisenbergSpec.probes`.
+
+    Probe 0 is the start, and probe 1 + n is the start after layer n alone. The operator's value in
+    that probe is what layer n should do to its value in the start. The difference to what the layer
+    then really does is the loss by its truncation.
     """
     sites = np.insert(bloch, 0, 1, axis=1)  # the coefficients of (1, x, y, z)
-    probes = np.zeros((chain.sites, 3, 4, 4, 4))
+    probes = np.zeros((chain.sites, 1 + len(layers), 4, 4, 4))
     probes[:, 0, 0, :, 0] = sites
-    for layer in (0, 1):
+    for layer in layers:
         probe = probes[:, 1 + layer]
         probe[:, 0, :, 0] = (chain._noise.site_maps @ sites[..., None])[..., 0]
-        for bond in chain._bonds(layer):
-            pair = actions[bond].reshape(4, 4, 4, 4) @ sites[bond + 1] @ sites[bond]
+        for bond, slot in zip(chain._bonds(layer), chain._slots_of(layer), strict=True):
+            pair = actions[slot].reshape(4, 4, 4, 4) @ sites[bond + 1] @ sites[bond]
             probe[bond, 0] = np.eye(4)
             probe[bond + 1, :, :, 0] = pair
     return np.asarray(probes / np.array([1, reweight, reweight, reweight])[:, None])
+
+
+def _picks(chain: Chain, layers: range) -> IntArray:
+    """After each layer: the start and the next layer's probe. Two layers store all three."""
+    if chain._is_brickwork:
+        return np.array([[0, 1, 2], [0, 1, 2]])
+    return np.array([[0, 1 + following] for following in np.roll(layers, -1)])
 
 
 def is_polarized(bloch: FloatArray) -> bool:
@@ -103,14 +124,15 @@ class _Overlaps:
     def request(self, tilts: ComplexArray | None) -> Observables:
         return named("overlaps")
 
-    def series(self, readings: Readings, spins_before: FloatArray) -> Series:
+    def series(self, readings: Readings, record: Record) -> Series:
         """`probed` is `(steps, layer, probe, observables, 2)`."""
         overlaps = readings["overlaps"]
-        probed = np.zeros((len(overlaps), 2, 3, len(self.paulis.sums)), complex)
-        by_part = overlaps.reshape(len(overlaps), -1, 2, 3).swapaxes(0, 1)
+        steps, of_a_step = len(overlaps), overlaps.shape[-2:]
+        probed = np.zeros((steps, *of_a_step, len(self.paulis.sums)), complex)
+        by_part = overlaps.reshape(steps, -1, *of_a_step).swapaxes(0, 1)
         for part, values in zip(self.parts, by_part, strict=True):
             probed[..., part.observable] += part.factor * values
-        in_the_start = probed[:, 1, 0] + self.paulis.constants
+        in_the_start = probed[:, -1, 0] + self.paulis.constants
         return {"measured": as_pairs(in_the_start), "probed": as_pairs(probed)}
 
 
@@ -120,13 +142,20 @@ def _spec(job: Job, bloch: FloatArray, part: _Part, chi: int, reweight: float) -
     actions = chain._noise.pair_maps @ pauli_superoperator(chain._matrices_with_fields, 1.0)
     in_cone = {tuple((n - cone.start, x) for n, x in s): c for s, c in part.ladders.items()}
     operator = pauli_chain(in_cone, len(cone), reweight)
+    layers = _layers_backwards(job) or range(0)
+    adjoints = np.tile(np.eye(16), ((len(layers) + 1) // 2, len(cone) - 1, 1, 1))
+    for number, layer in enumerate(layers):
+        adjoints[number // 2, chain._bonds(layer)] = actions[chain._slots_of(layer)].mT
+    adjoints = adjoints.reshape(-1, 16, 16)
     return HeisenbergSpec(
         chi=chi,
         observables=named("overlaps"),
-        gates=np.tile(np.eye(4, dtype=complex), (len(cone) - 1, 1, 1)),
-        offset=1 - chain.offset,
+        gates=np.tile(np.eye(4, dtype=complex), (len(adjoints), 1, 1)),
+        offset=(chain.offset + layers[0]) % 2,
+        layers=len(layers),
+        layers_per_step=chain.layers_per_step,
         start=np.zeros(len(cone)),
-        pair_noise=actions.mT,
+        pair_noise=adjoints,
         end_noise=chain._noise.site_maps[[0, -1]].mT,
         reweight=reweight,
         damping=1.0,
@@ -135,7 +164,8 @@ def _spec(job: Job, bloch: FloatArray, part: _Part, chi: int, reweight: float) -
         weights=operator["weights"][None],
         low=part.first_site - cone.start,
         high=part.last_site - cone.start,
-        probes=_probes(chain, actions, bloch[cone], reweight),
+        probes=_probes(chain, layers, actions, bloch[cone], reweight),
+        picks=_picks(chain, layers),
     )
 
 
@@ -151,6 +181,8 @@ class Heisenberg(Method):
 
     def obstacles(self, job: Job) -> list[str]:
         found = engine_obstacles(job, HeisenbergSpec)
+        if _layers_backwards(job) is None:
+            found.append("steps that differ from each other")
         parts = _parts(_paulis_of(job))
         if max(open_strings(part.ladders, job.chain.sites) for part in parts) > MAX_OPEN_STRINGS:
             found.append(f"a sum with over {MAX_OPEN_STRINGS} different strings across one bond")
@@ -160,7 +192,7 @@ class Heisenberg(Method):
         paulis = _paulis_of(job)
         parts = _parts(paulis)
         spans = np.array([part.last_site - part.first_site for part in parts])
-        updates = job.steps * np.minimum(spans + 1.5 * job.steps, job.chain.sites).sum()
+        updates = job.rounds * np.minimum(spans + 1.5 * job.rounds, job.chain.sites).sum()
         sites = sum(len(_light_cone(job, part)) for part in parts)
 
         def specs(chi: int, reweight: float) -> list[HeisenbergSpec]:
@@ -178,6 +210,7 @@ class Heisenberg(Method):
         handicap = 30 if is_polarized(paulis.bloch) else 0.4 * slowness
         return Plan(
             method=self.name,
+            job=job,
             engine=HeisenbergSpec,
             specs=specs,
             seconds=seconds,

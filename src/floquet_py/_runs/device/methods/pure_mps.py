@@ -21,10 +21,10 @@ _CLEARLY_GAPPED = 1.1
 
 def _stays_weakly_entangled(job: Job) -> bool:
     """Entanglement grows fast, unless few domain walls are near each other or a gap pins them."""
-    light_cone = np.ones(min(2 * job.steps, job.chain.sites))
+    light_cone = np.ones(min(job.depth, job.chain.sites))
     return bool(
-        job.steps <= math.log2(job.chi)
-        or np.median([abs(gate.delta) for gate in job.chain.gates]) > _CLEARLY_GAPPED
+        job.rounds <= math.log2(job.chi)
+        or np.median([abs(gate.delta) for gate in job.chain._present_gates]) > _CLEARLY_GAPPED
         or np.convolve(np.diff(job.start) != 0, light_cone).max() <= _FEW_WALLS
     )
 
@@ -43,12 +43,13 @@ class PureMps(Method):
 
         def seconds(chi: int, backend: str, threads: int) -> float:
             of_one_bond = 1e-4 + 4e-3 * math.pow(reachable_chi(job, chi, 2) / 128, 2.5)
-            return job.steps * (sites - 1) * of_one_bond / speed_up(threads)
+            return job.rounds * (sites - 1) * of_one_bond / speed_up(threads)
 
         # For counting it needs one run, where a density matrix needs one for each field.
         is_suited = isinstance(job.observable, Counts) or _stays_weakly_entangled(job)
         return Plan(
             method=self.name,
+            job=job,
             engine=PureChainSpec,
             specs=lambda chi, reweight: [PureChainSpec(**chain_options(job, chi, measurement))],
             seconds=seconds,

@@ -35,7 +35,7 @@ def vector_bytes(size: int, sites: int) -> int:
 
 
 def _seconds(job: Job, size: int, overhead: float = 1.0) -> Callable[[int, str, int], float]:
-    work = overhead * job.steps * (job.chain.sites - 1) * size
+    work = overhead * job.rounds * (job.chain.sites - 1) * size
 
     def seconds(chi: int, backend: str, threads: int) -> float:
         return work * (4e-9 if is_numpy(backend) else 1e-9) / speed_up(threads)
@@ -99,6 +99,7 @@ class StateVector(Method):
 
         return Plan(
             method=self.name,
+            job=job,
             engine=SectorSpec,
             specs=specs,
             seconds=_seconds(job, size),
@@ -122,6 +123,7 @@ class StateVector(Method):
 
         return Plan(
             method=self.name,
+            job=job,
             engine=ProductVectorSpec,
             specs=specs,
             seconds=_seconds(job, size, overhead=1 + len(flips) / job.chain.sites),

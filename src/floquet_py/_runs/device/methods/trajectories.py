@@ -38,7 +38,8 @@ _MEMORY_RISK = 1e-3
 
 
 def _chances(job: Job) -> FloatArray:
-    return slot_chances(job.chain._noise.jumps, job.chain.offset)
+    jumps = job.chain._noise.jumps
+    return slot_chances(jumps, job.chain._by_layer(jumps.pair_errors))
 
 
 def sampled_weight(job: Job) -> float:
@@ -48,8 +49,10 @@ def sampled_weight(job: Job) -> float:
     """
     if not job.is_bitstring:
         return 1.0
+    uses = job.chain._uses(job.steps)
     with np.errstate(divide="ignore"):
-        return float(-np.expm1(job.steps * np.log1p(-_chances(job)).sum()))
+        logs = np.log1p(-_chances(job)[uses > 0]).sum(axis=1)
+    return float(-np.expm1(uses[uses > 0] @ logs))
 
 
 def _largest_sector(job: Job, risk: float | None = None) -> int:
@@ -59,10 +62,10 @@ def _largest_sector(job: Job, risk: float | None = None) -> int:
     """
     jumps, sites = job.chain._noise.jumps, job.chain.sites
     chance_of_one = (1 - job.start) / 2
-    gate_errors = float(job.steps * jumps.pair_errors.sum())
+    gate_errors = float(job.chain._summed_over_run(jumps.pair_errors, job.steps).sum())
 
     def most_flips(rates: FloatArray, drawn: FloatArray) -> int:
-        singles = float(2 * job.steps * rates.sum() + drawn[drawn < 1].sum())
+        singles = float(job.depth * rates.sum() + drawn[drawn < 1].sum())
         if risk is None:
             return math.ceil(singles + gate_errors + 3 * math.sqrt(singles + gate_errors))
         flips = FLIPPING * gate_errors
@@ -115,7 +118,7 @@ class Trajectories(Method):
 
         def seconds_of_one(backend: str, threads: int) -> float:
             of_one_step = 4e-4 + 1.5e-9 * work if is_numpy(backend) else 1e-5 + 0.35e-9 * work
-            return job.steps * of_one_step / speed_up(threads)
+            return job.rounds * of_one_step / speed_up(threads)
 
         affordable = budget / seconds_of_one("julia", 2)
         most = _PATIENCE * needed if affordable >= needed else int(affordable)
@@ -144,6 +147,7 @@ class Trajectories(Method):
 
         return Plan(
             method=self.name,
+            job=job,
             engine=TrajectorySpec,
             specs=specs,
             seconds=lambda chi, backend, threads: expected * seconds_of_one(backend, threads),

@@ -40,7 +40,7 @@ def phase_aim(job: Job) -> float:
 
     It follows the χ that was asked for, so that every χ of a run has the same phases.
     """
-    if 4 ** min(job.chain.sites // 2, 2 * job.steps, 20) <= job.chi:
+    if 4 ** min(job.chain.sites // 2, job.depth, 20) <= job.chi:
         return _UNTRUNCATED_AIM
     aim = min(_AIM, _AIM * (_AT_CHI / job.chi) ** 2, (job.tolerance or 1) / 100)
     return max(aim, _UNTRUNCATED_AIM)

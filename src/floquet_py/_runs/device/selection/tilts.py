@@ -55,10 +55,17 @@ def _phases(period: int) -> FloatArray:
     return 2 * np.pi * np.arange(period) / period
 
 
+def _gates_on(chain: Chain, steps: int, bond: int) -> int:
+    """How many gates a run applies to this bond. Each can move at most one spin across it."""
+    return round(chain._summed_over_run(chain._has_gate.astype(float), steps)[bond])
+
+
 def _changes_beyond(chain: Chain, start: FloatArray, steps: int, cut: int) -> range:
     """The values that the change in the number of ones right of the cut can take."""
     if chain.ring or chain._noise.changes_ones:
-        crossings = 2 * steps if chain.ring else steps
+        crossings = _gates_on(chain, steps, cut - 1)
+        if chain.ring:
+            crossings += _gates_on(chain, steps, chain.sites - 1)
         return _range_of_change(start[cut:], crossings + _most_flips(chain, steps))
     return _range_of_change(start[cut:], largest_gain(chain, start, steps, cut))
 
@@ -67,7 +74,7 @@ def largest_gain(chain: Chain, start: FloatArray, steps: int, cut: int) -> int:
     """The largest |M| / 2 that a run reports. This function alone decides the range of M."""
     if chain.ring or chain._noise.changes_ones:
         return _largest_size(_changes_beyond(chain, start, steps, cut))
-    return min(steps, cut, chain.sites - cut)
+    return min(max(_gates_on(chain, steps, cut - 1), 1), cut, chain.sites - cut)
 
 
 class EndTilts:
