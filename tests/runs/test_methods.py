@@ -68,7 +68,7 @@ def test_a_sampled_run_has_no_chi_and_no_truncation():
 def test_auto_takes_trajectories_where_they_are_better():
     chain = Chain(TROTTER, sites=14, gate_error=0.002)
     job = CHAIN.checked(chain, start=[0.88, -0.88] * 7, steps=12)
-    assert job.plan.method == "trajectories" and job.plan.cost(job.chi) < 5
+    assert job.plan.method == "trajectories" and job.plan.cost < 5
 
 
 class Started(Exception):
@@ -84,7 +84,7 @@ def test_a_slow_job_says_its_cost_first(monkeypatch):
     rates = {"sites": 16, "relaxation": 0.02, "gate_error": 0.005, "readout": 0.02}
     options = {"start": "01" * 8, "steps": 30, "postselect": True}
     job = CHAIN.checked(Chain(TROTTER, **rates), **options)
-    assert job.plan.cost(job.chi) <= 120
+    assert job.plan.cost <= 120
     # About one trajectory in a thousand is kept, and on a ring nothing else serves.
     with pytest.warns(FloquetWarning, match=r"about [\d.]+ (min|h)"), pytest.raises(Started):
         tebd_chain(Chain(TROTTER, ring=True, **rates), backend="numpy", **options)
