@@ -90,6 +90,13 @@ def test_example_script_and_its_sweep_file_share_a_store(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_ring_of_84_gives_42_times_one_cell(tmp_path):
+    predicted = run(ROOT / "examples" / "ring_of_84.py", folder=tmp_path).splitlines()[0]
+    expected = [-79.98, -50.67, -32.56, -21.01, -13.48, -8.60, -5.49]
+    assert list(map(float, re.findall(r"-[\d.]+", predicted))) == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.slow
 def test_the_fit_finds_the_device_and_exposes_a_wrong_model(tmp_path):
     printed = run(ROOT / "examples" / "fit_device.py", folder=tmp_path)
     right, wrong = map(int, re.findall(r"χ² = (\d+) for 37", printed))

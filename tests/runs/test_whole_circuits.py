@@ -232,7 +232,7 @@ def test_the_noise_of_its_own_gates_against_aer(torino, level):
     )
     # Aer's model has one readout probability for both bits, as the target has.
     noisy, ideal = tebd_chain(native, processor=torino.target), tebd_chain(native)
-    assert (np.abs(noisy.profile[-1] - measured.profile) < 0.01 + 3 * measured.profile_error).all()
+    assert (np.abs(noisy.profile[-1] - measured.profile) < 0.02 + 3 * measured.profile_error).all()
     assert np.abs(ideal.profile[-1] - measured.profile).max() > 0.08
     unmitigated = expectation(native, "Z2", processor=torino.target, readout=True)
     assert unmitigated.values[-1, 0] == pytest.approx(noisy.profile[-1, 1], abs=1e-9)

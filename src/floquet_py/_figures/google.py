@@ -17,5 +17,5 @@ GOOGLE_KURTOSIS = (-0.05, 0.02)
 
 def google_device(sites: int) -> Chain:
     """Their published gate. The rates are guessed, and none is fitted."""
-    gate = Circuit.from_fsim("0.4pi", "0.8pi")
+    gate = Circuit.from_fsim("0.4pi", "0.8pi", convention="cirq")
     return Chain(gate, sites=sites, gate_error=0.002, relaxation=0.003, readout=(0.004, 0.017))

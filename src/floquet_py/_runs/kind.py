@@ -132,8 +132,11 @@ class RunKind(ABC, Generic[S, R]):
     def checkpoint_attributes(self, settings: S) -> dict[str, Any]:
         return {}
 
+    def shares_of_chi(self, settings: S) -> tuple[float, ...]:
+        return self.coarse_shares
+
     def coarse_chis(self, settings: S) -> list[int]:
-        sizes = {max(2, round(share * settings.chi)) for share in self.coarse_shares}
+        sizes = {max(2, round(share * settings.chi)) for share in self.shares_of_chi(settings)}
         wanted = settings.estimate_error and settings.has_chi
         return sorted(sizes - {settings.chi}, reverse=True) if wanted else []
 

@@ -120,6 +120,14 @@ class Expectation(DeviceKind[ExpectationResult]):
             described["evolved"] = tuple(map(as_text, evolved))
         return DeviceSettings.of(forms, wanted, described)
 
+    def shares_of_chi(self, settings: DeviceSettings) -> tuple[float, ...]:
+        """Two χ can agree by chance, which the other steps of a long run would show.
+
+        A whole circuit is a single step of many layers, so a third χ takes their place.
+        """
+        is_few_and_deep = settings.steps < 4 and settings.job.chain.layers_per_step > 2
+        return (1 / 2, 3 / 8) if is_few_and_deep else self.coarse_shares
+
     def plain_arguments(self, settings: DeviceSettings) -> dict[str, Any]:
         names, texts = settings.described["names"], settings.described["observables"]
         return {"observables": dict(zip(names, texts, strict=True))}
