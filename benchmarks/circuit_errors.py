@@ -34,11 +34,22 @@ def second_order(sites: int, steps: int, delta: float, dt: float, tilts: Any) ->
     return circuit
 
 
+def model_on(model: NoiseModel, qubits: set[int]) -> NoiseModel:
+    """Without the errors of the other qubits, which Aer would convert anew for every run."""
+    own = NoiseModel(basis_gates=model.basis_gates)
+    for name, errors in model._local_quantum_errors.items():
+        for places, error in errors.items():
+            if qubits.issuperset(places):
+                own.add_quantum_error(error, name, places)
+    return own
+
+
 def aers_spins(native: QuantumCircuit, model: NoiseModel) -> Any:
     """Each site's ⟨σᶻ⟩ before readout, from Aer's exact density matrix."""
     circuit, wires = native.copy(), native.layout.final_index_layout()
     for site, wire in enumerate(wires):
         circuit.save_probabilities([wire], str(site))
+    model = model_on(model, set(wires))
     data = AerSimulator(method="density_matrix", noise_model=model).run(circuit).result().data()
     return np.array([data[str(site)] @ [1, -1] for site in range(len(wires))])
 
@@ -64,7 +75,8 @@ def against_aer(seed: int) -> None:
                 misses[level].append(np.abs(ours - theirs).max())
                 unnoised.append(np.abs(expectation(native, spins).values[-1] - theirs).max())
         cells = [f"{max(misses[level]):.3f}" for level in range(4)]
-        print(f"| `{name}` | {' | '.join(cells)} | {min(unnoised):.2f} to {max(unnoised):.2f} |")
+        cells.append(f"{min(unnoised):.2f} to {max(unnoised):.2f}")
+        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 
 def record(seed: int, count: int) -> None:
