@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from floquet_py import Chain, Circuit, expectation, integrability
 
-GATE, SITES, STEPS = Circuit.from_fsim("pi/6", "2pi/3"), 24, 127
+GATE, SITES, STEPS = Circuit.from_fsim("pi/6", "2pi/3", convention="cirq"), 24, 127
 
 
 def lowering(first: int, photons: int) -> str:

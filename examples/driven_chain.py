@@ -10,7 +10,7 @@ from floquet_py import Chain, Circuit, tebd_chain
 LENGTHS, COUPLING, BIAS = (8, 12, 18, 26), 0.5, 0.1
 
 for theta, phi in (("0.25pi", "0.2pi"), ("0.25pi", "0.5pi"), ("0.25pi", "pi")):
-    gate, currents = Circuit.from_fsim(theta, phi), []
+    gate, currents = Circuit.from_fsim(theta, phi, convention="paper"), []
     print(f"fSim({theta}, {phi}), {gate.regime}")
     for sites in LENGTHS:
         # Each end relaxes toward its own ⟨σᶻ⟩, +BIAS on the left and −BIAS on the right.

@@ -16,11 +16,15 @@ Model = Callable[[float, float, float], Chain]
 
 
 def with_gate_error(theta: float, phi: float, noise: float) -> Chain:
-    return Chain(Circuit.from_fsim(theta, phi), sites=8, gate_error=noise, readout=READOUT)
+    return Chain(
+        Circuit.from_fsim(theta, phi, convention="cirq"), sites=8, gate_error=noise, readout=READOUT
+    )
 
 
 def with_dephasing(theta: float, phi: float, noise: float) -> Chain:
-    return Chain(Circuit.from_fsim(theta, phi), sites=8, dephasing=noise, readout=READOUT)
+    return Chain(
+        Circuit.from_fsim(theta, phi, convention="cirq"), sites=8, dephasing=noise, readout=READOUT
+    )
 
 
 # Your own shots take the place of these.
