@@ -81,7 +81,9 @@ def against_aer(seed: int) -> None:
 
 def record(seed: int, count: int) -> None:
     """Deep chains of 10 noisy sites that make one step, as a whole circuit does."""
-    random, covered, worst = np.random.default_rng(seed), defaultdict(list), defaultdict(float)
+    random = np.random.default_rng(seed)
+    covered: dict[str, list[bool]] = defaultdict(list)
+    worst: dict[str, float] = defaultdict(float)
     for case in range(count):
         rows = [draws.device(random, 10, draws.REGIMES[case % 3], None).gates for _ in range(2)]
         layers = [rows[n // 2 % 2][n % 2 :: 2] for n in range(random.integers(7, 20))]

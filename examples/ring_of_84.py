@@ -10,6 +10,8 @@ from __future__ import annotations
 import math
 from itertools import permutations
 
+from matplotlib import pyplot
+
 from floquet_py import Chain, Circuit, expectation
 from floquet_py.plotting import plot_expectation
 
@@ -38,4 +40,5 @@ charge = " + ".join(term for first in range(1, SITES, 2) for term in cell(first)
 run = expectation(ring, {"charge": charge}, start="10" * (SITES // 2), steps=6, chi=64)
 print("predicted", run["charge"].round(2))
 print("measured ", MEASURED)
-plot_expectation(run, measured={"charge": MEASURED}).figure.savefig("ring.png", dpi=110)
+plot_expectation(run, measured={"charge": MEASURED})
+pyplot.savefig("ring.png", dpi=110)

@@ -78,7 +78,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         for number, own in places.items():
             for first in range(0, len(own), MAX_OBSERVABLES):
                 batch = own[first : first + MAX_OBSERVABLES]
-                entries = [observables[place] for place in batch]
+                entries: list[Any] = [observables[place] for place in batch]
                 run = self._run(circuits.flat[number], entries, pub.precision)
                 for place, value, error in zip(batch, run.values[-1], run.errors[-1], strict=True):
                     evs[place], stds[place] = value.real, error
@@ -87,7 +87,7 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         return PubResult(DataBin(evs=evs, stds=stds, shape=evs.shape), metadata)
 
     def _run(self, circuit: Any, entries: list[dict[str, float]], precision: float | None) -> Any:
-        options = dict(self._options)
+        options: dict[str, Any] = dict(self._options)
         if precision:
             # A tolerance is in units of each observable's norm.
             largest = max(float(np.linalg.norm(list(entry.values()))) for entry in entries)

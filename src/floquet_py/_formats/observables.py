@@ -49,7 +49,7 @@ def _of_text(text: str) -> Terms:
 class Wires(NamedTuple):
     """A whole circuit's qubits. An operator with all of them acts on the wires at its end."""
 
-    count: int
+    total: int
     of_sites: Sequence[Any]
 
 
@@ -68,10 +68,10 @@ def operator_of_entry(entry: Mapping[str, Any]) -> Any:
 
 def _qiskit_sites(count: int, sites: int, qubits: Qubits) -> Mapping[int, int]:
     if isinstance(qubits, Wires):
-        if count == qubits.count:
+        if count == qubits.total:
             return {wire: site for site, wire in enumerate(qubits.of_sites)}
         if count != sites:
-            raise ValueError(f"it has {count} qubits, and the circuit has {qubits.count}")
+            raise ValueError(f"it has {count} qubits, and the circuit has {qubits.total}")
         qubits = None
     wires = list(qubits) if qubits and all(isinstance(qubit, int) for qubit in qubits) else None
     if wires and count > max(wires) and wires != list(range(count)):

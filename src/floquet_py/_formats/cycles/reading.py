@@ -150,9 +150,9 @@ def _reading(
     last_wires = [(flat.ends_on or {}).get(wire, wire) for wire in route.line]
     layers = (
         [
-            (bond, gate)
+            (bond, placed)
             for bond in range((offset + layer) % 2, bonds, 2)
-            if (gate := gates[layer // 2 * bonds + bond]) is not None
+            if (placed := gates[layer // 2 * bonds + bond]) is not None
         ]
         for layer in range(count)
     )

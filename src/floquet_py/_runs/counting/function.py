@@ -94,7 +94,7 @@ def tebd_counting(
         1.526 2.822 -0.309
     """
     given = [each for each in (circuit, chain, eta) if each is not None]
-    subject = given[0] if given else None
+    subject: Any = given[0] if given else None
     is_device = isinstance(subject, Chain) or is_circuit(subject)
     if len(given) > 1 or (is_device and lam is not None):
         raise ValueError("give one Circuit, one Chain, or eta and lam")

@@ -12,10 +12,10 @@ from ..._physics.paulis import String, Sum
 
 
 class Window(NamedTuple):
-    """`count` sites from the `first`, counted from 0, with the sums on those sites."""
+    """So many `sites` from the `first`, counted from 0, with the sums on those sites."""
 
     first: int
-    count: int
+    sites: int
     sums: tuple[Sum, ...]
 
 

@@ -57,7 +57,7 @@ def _phases(period: int) -> FloatArray:
 
 def _gates_on(chain: Chain, steps: int, bond: int) -> int:
     """How many gates a run applies to this bond. Each can move at most one spin across it."""
-    return round(chain._summed_over_run(chain._has_gate.astype(float), steps)[bond])
+    return round(float(chain._summed_over_run(chain._has_gate.astype(float), steps)[bond]))
 
 
 def _changes_beyond(chain: Chain, start: FloatArray, steps: int, cut: int) -> range:
