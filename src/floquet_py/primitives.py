@@ -56,12 +56,12 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
                 `tolerance` does.
 
         Returns:
-            A job, whose `result()` has one entry for each PUB.
+            A job that has finished. Its `result()` has one entry for each PUB.
         """
         coerced = [EstimatorPub.coerce(pub, precision) for pub in pubs]
-        job = PrimitiveJob(
-            lambda: PrimitiveResult(list(map(self._result_of, coerced)), {"version": 2})
-        )
+        # Qiskit's job has a thread of its own, and each new thread would start a new Julia.
+        result = PrimitiveResult(list(map(self._result_of, coerced)), {"version": 2})
+        job = PrimitiveJob(lambda: result)
         job._submit()
         return job
 
