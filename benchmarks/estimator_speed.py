@@ -19,7 +19,7 @@ from measure import timed, warm_up
 from qiskit import transpile
 from qiskit.quantum_info import Pauli, SparsePauliOp
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime.fake_provider import FakeTorino
+from qiskit_ibm_runtime.fake_provider import FakeMarrakesh, FakeTorino
 from threadpoolctl import threadpool_limits
 
 from floquet_py import Chain, Circuit
@@ -78,8 +78,9 @@ def compare(backend: Any, tools: list[str], trajectories: int, chi: int) -> None
 
 
 def reading(backend: Any) -> None:
+    line = Chain.from_backend(backend, Circuit.from_trotter(1, 1), sites=100).qubits
     for steps in (20, 80):
-        native = compiled_wall(backend, 100, steps)
+        native = compiled_wall(backend, 100, steps, initial_layout=list(line or ()))
         seconds, _ = timed(partial(WholeCircuit.read, native, backend), 3)
         print(f"Reading 100 qubits and {steps} steps, {native.size()} gates: {seconds:.3g} s")
 
@@ -91,8 +92,8 @@ def main() -> None:
     arguments, tools = parser.parse_args(), warm_up(["numpy", "julia"])
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
-        compare(backend := FakeTorino(), tools, arguments.trajectories, arguments.chi)
-        reading(backend)
+        compare(FakeTorino(), tools, arguments.trajectories, arguments.chi)
+        reading(FakeMarrakesh())
 
 
 if __name__ == "__main__":

@@ -67,7 +67,8 @@ def test_driven_ends_carry_one_current_through_every_bond():
         ({"start": "01201 0"}, "'2', which is no bit"),
         ({"start": [0, 1, 1, 0, 1, 0]}, "could be bits"),
         ({"start": [0, 0, 1.5, 0, 0, 0]}, "1.5 on site 3"),
-        ({"start": None}, "start must be a bitstring"),
+        ({"start": None}, "start is missing"),
+        ({"start": object()}, "start must be a bitstring"),
         ({"steps": 10**6 + 1}, "steps"),
         ({"chain": Circuit("pi/3", 1.0)}, "must be a Chain"),
         (

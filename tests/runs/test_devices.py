@@ -266,7 +266,7 @@ def test_what_auto_takes(sites, noise, start, options, method):
             "26 half-filled.*use 'density matrix'",
         ),
         (tebd_chain, 6, {"gate_error": 0.1}, {"method": "pure MPS"}, "cannot have gate_error"),
-        (tebd_chain, 30, {"ring": True}, {}, "no method can serve.*a ring"),
+        (tebd_chain, 30, {"ring": True}, {"observables": "zz"}, "no method can serve.*a ring"),
         (tebd_chain, 6, {}, {"method": EXACT, "trajectories": 10}, "trajectories= is for"),
         (tebd_counting, 30, {"relaxation": 0.1, "ring": True}, {}, "no method can serve"),
         (simulate_shots, 30, {}, {"shots": 5}, "26 half-filled"),

@@ -1,11 +1,21 @@
 """`profile_from_bitstrings`, against the exact density matrix and against repeated experiments."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
-from floquet_py import Chain, Circuit, FloquetWarning, plotting, simulate_shots, tebd_chain
-from floquet_py import profile_from_bitstrings as measured
+from floquet_py import (
+    Chain,
+    Circuit,
+    FloquetWarning,
+    plotting,
+    profile_from_bitstrings,
+    simulate_shots,
+    tebd_chain,
+)
 
+measured = partial(profile_from_bitstrings, order="cirq")
 pytestmark = pytest.mark.filterwarnings("error::floquet_py.FloquetWarning")
 GATE, START = Circuit.from_trotter(1, 1), "000111"
 TRUE = Chain(GATE, sites=6, gate_error=0.02, relaxation=0.02)

@@ -63,9 +63,9 @@ def test_cirqs_results():
         cirq.Simulator().run(cirq.Circuit(flips, ends), repetitions=3)
         for ends in (cirq.measure(*line, key="m"), cirq.measure_each(*line))
     )
-    for shots in (joint, joint.measurements, joint.records["m"], each, each.data):
+    for shots in (joint, joint.measurements, each, each.data):
         assert counting(BEFORE, shots).mean == 2
-    for shots in (joint.histogram(key="m"), joint.data, joint.data["m"]):
+    for shots in (joint.records["m"], joint.histogram(key="m"), joint.data, joint.data["m"]):
         assert counting(BEFORE, shots, order="cirq").mean == 2
     backwards = pandas.DataFrame({f"q{n}": [int(AFTER[n])] for n in reversed(range(12))})
     with pytest.warns(FloquetWarning, match="order of their numbers"):
@@ -191,7 +191,7 @@ LAYOUTS = {
 def test_errors_match_the_scatter(draws, repeats, layout, mu):
     random = np.random.default_rng(1)
     data = (LAYOUTS[layout](*experiment(random, draws, repeats, mu)) for _ in range(200))
-    samples = [counting(before, after) for before, after in data]
+    samples = [counting(before, after, order="cirq") for before, after in data]
     assert {sample.draws for sample in samples} == {draws}
     for name in ("mean", "variance", "mu"):
         scatter = np.std([getattr(sample, name) for sample in samples])
@@ -203,20 +203,25 @@ def test_shuffled_draws_can_be_labelled():
     random = np.random.default_rng(2)
     before, after = experiment(random, 40, 30, 1.0)
     flat, order = LAYOUTS["in blocks"](before, after), random.permutation(1200)
-    expected = counting(before, after).mean_error
-    assert counting(*flat, draws=40).mean_error == pytest.approx(expected)
+    expected = counting(before, after, order="cirq").mean_error
+    assert counting(*flat, order="cirq", draws=40).mean_error == pytest.approx(expected)
     shuffled = [part[order] for part in flat]
-    assert counting(*shuffled, draws=order // 30).mean_error == pytest.approx(expected)
+    assert counting(*shuffled, order="cirq", draws=order // 30).mean_error == pytest.approx(
+        expected
+    )
     with pytest.warns(FloquetWarning, match="reuse .* in no order"):
-        assert counting(*shuffled).mean_error == pytest.approx(expected, rel=0.2)
+        assert counting(*shuffled, order="cirq").mean_error == pytest.approx(expected, rel=0.2)
 
 
 def test_ones_on_the_left_make_the_bias_negative_and_plots_say_so():
     before, after = experiment(np.random.default_rng(0), 400, 5, -1.0)
-    sample, chain = counting(before, after), Chain(Circuit.from_fsim("pi/4", 0), sites=12)
+    sample, chain = (
+        counting(before, after, order="cirq"),
+        Chain(Circuit.from_fsim("pi/4", 0), sites=12),
+    )
     assert sample.mu == pytest.approx(-1, abs=3 * sample.mu_error) and sample.mean < 0
     assert (
-        counting(~before, ~after).mu == -sample.mu
+        counting(~before, ~after, order="cirq").mu == -sample.mu
         and counting(BEFORE, BEFORE, order="cirq").mu == np.inf
     )
     right, wrong = (tebd_counting(chain, steps=1, mu=mu) for mu in (-1, 1))

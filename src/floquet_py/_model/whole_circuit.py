@@ -66,8 +66,7 @@ class WholeCircuit:
         if (turned := np.flatnonzero(misses > _ALONG_Z_WITHIN)).size:
             raise ValueError(
                 f"the circuit changes the basis of site {turned[0] + 1} at its end, so its bits "
-                "are "
-                "not the spin that its gates conserve; expectation takes such a circuit"
+                "are not the spin that its gates conserve; expectation takes such a circuit"
             )
         if misses.max() > _UNSEEN_TILT:
             warn(f"the circuit measures {misses.max():.1g} away from z, and that is left out")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -118,6 +119,8 @@ def _from_qiskit(circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Ite
         if is_plain and not (
             instruction.is_parameterized() or getattr(instruction, "condition", 0)
         ):
+            if not all(map(math.isfinite, instruction.params)):
+                raise ValueError(f"{name} has an angle that is not finite")
             matrix = instruction.matrix
             yield _Instruction(
                 name, own, matrix if len(own) == 1 else exchanged(matrix), (), native

@@ -216,9 +216,8 @@ def _frames_of_cycle(flat: Flat, route: Route) -> Framed:
                 raise _not_conserving(failure) from None
         raise ValueError(
             f"{_culprit(flat) or 'a gate'} does not conserve spin, and no later gate undoes "
-            "that. If it "
-            "prepares the start or changes the basis, leave it out, or give the whole circuit to "
-            "tebd_chain or expectation"
+            "that. If it prepares the start or changes the basis, leave it out, or give the whole "
+            "circuit to tebd_chain or expectation"
         )
     if (defect := max(tilt, *framed.defects)) > _COMPILED_WITHIN:
         warn(

@@ -170,9 +170,8 @@ def _through_circuit(
         if not np.allclose(statistic(experiment), statistic(other), rtol=1e-12, atol=1e-12):
             warn(
                 "after is a bare array, which is read with classical bit 0 last, as "
-                "to_bool_array() "
-                "gives it. The other order gives another result; pass order='qiskit' to confirm "
-                "this one, or order='cirq' for bit 0 first"
+                "to_bool_array() gives it. The other order gives another result; pass "
+                "order='qiskit' to confirm this one, or order='cirq' for bit 0 first"
             )
     return experiment
 
