@@ -163,7 +163,7 @@ end
 "Answer length-prefixed requests until `input` closes."
 function serve(input::IO, output::IO)
     while !eof(input)
-        reply = respond(read(input, read(input, Int64)))
+        reply = respond(read!(input, Vector{UInt8}(undef, read(input, Int64))))
         write(output, Int64(length(reply)), reply)
         flush(output)
     end

@@ -68,23 +68,81 @@ function half_tables(tilted::Tilted, side::Int, bits::Matrix{Bool})
     end
 end
 
-function tilted_moments(tilted::Tilted, parts, names)
-    _, sites, count = size(tilted.tilts)
-    total, spins = zeros(ComplexF64, count), zeros(ComplexF64, sites, count)
-    zz = zeros(ComplexF64, sites, sites, :tilted_zz in names ? count : 0)
-    for (weights, (left, right)) in parts
-        (u, a), (v, b) = half_tables(tilted, 1, left), half_tables(tilted, 2, right)
-        of_left = u .* (v * weights)
-        total .+= vec(sum(of_left; dims=2))
-        all(==(:tilted_norm), names) && continue
-        of_right = v .* (u * transpose(weights))
-        spins .+= transpose([of_left * a of_right * b])
-        for tilt in axes(zz, 3)
-            across = (permutedims(b .* v[tilt, :]) * weights) * (u[tilt, :] .* a)
-            zz[:, :, tilt] += [permutedims(a .* of_left[tilt, :]) * a permutedims(across); across permutedims(b .* of_right[tilt, :]) * b]
+"""
+`A * B` or, with `'T'`, `A * transpose(B)`, as one real product. The library's own mixed product takes
+many seconds to compile.
+"""
+function times_real(A::Matrix{ComplexF64}, B::Matrix{Float64}, form::Char='N')
+    C = zeros(ComplexF64, size(A, 1), size(B, form == 'N' ? 2 : 1))
+    as_real(M) = unsafe_wrap(Array, Ptr{Float64}(pointer(M)), (2size(M, 1), size(M, 2)))::Matrix{Float64}
+    isempty(A) || GC.@preserve A C BLAS.gemm!('N', form, 1.0, as_real(A), B, 0.0, as_real(C))
+    return C
+end
+
+"A half's σᶻ as `[site, string]`, with each string times its factor under one `tilt`."
+weighted_spins(spins::Matrix{Float64}, factors::Matrix{ComplexF64}, tilt::Int) =
+    ComplexF64[spins[string, site] * factors[tilt, string] for site in axes(spins, 2), string in axes(spins, 1)]
+
+"The norm, `⟨σᶻ⟩` and `⟨σᶻσᶻ⟩` under each tilt. Those that are not wanted are empty."
+struct Moments
+    total::Vector{ComplexF64}
+    spins::Matrix{ComplexF64}
+    zz::Array{ComplexF64,3}
+end
+
+"Add the strings whose probabilities are `unit` times `weights`, as `[right string, left string]`."
+@noinline function add_part!(
+    moments::Moments, tilted::Tilted, unit::ComplexF64, weights::Matrix{Float64}, left::Matrix{Bool}, right::Matrix{Bool},
+)
+    left_factors, left_spins = half_tables(tilted, 1, left)
+    unit == 1 || (left_factors = unit * left_factors)
+    right_factors, right_spins = half_tables(tilted, 2, right)
+    # Each string of one half, summed over the other half.
+    of_left = left_factors .* times_real(right_factors, weights)
+    for string in axes(of_left, 2), tilt in axes(of_left, 1)
+        moments.total[tilt] += of_left[tilt, string]
+    end
+    isempty(moments.spins) && return
+    of_right = right_factors .* times_real(left_factors, weights, 'T')
+    middle = size(left, 2)
+    for (before, summed, spins) in ((0, of_left, left_spins), (middle, of_right, right_spins))
+        means = times_real(summed, spins)
+        for site in axes(means, 2), tilt in axes(means, 1)
+            moments.spins[before + site, tilt] += means[tilt, site]
+        end
+        for tilt in axes(moments.zz, 3)
+            pairs = times_real(weighted_spins(spins, summed, tilt), spins)
+            for j in axes(pairs, 2), i in axes(pairs, 1)
+                moments.zz[before + i, before + j, tilt] += pairs[i, j]
+            end
         end
     end
-    return Readings(name => value for (name, value) in zip(TILTED, (total, spins, zz)) if name in names)
+    for tilt in axes(moments.zz, 3)
+        on_right = times_real(weighted_spins(right_spins, right_factors, tilt), weights)
+        across = BLAS.gemm('N', 'T', weighted_spins(left_spins, left_factors, tilt), on_right)
+        for j in axes(across, 2), i in axes(across, 1)
+            moments.zz[i, middle + j, tilt] += across[i, j]
+            moments.zz[middle + j, i, tilt] += across[i, j]
+        end
+    end
+end
+
+function tilted_moments(tilted::Tilted, parts, names)
+    _, sites, count = size(tilted.tilts)
+    moments = Moments(
+        zeros(ComplexF64, count), zeros(ComplexF64, sites, all(==(:tilted_norm), names) ? 0 : count),
+        zeros(ComplexF64, sites, sites, :tilted_zz in names ? count : 0),
+    )
+    for (weights, (left, right)) in parts
+        add_part!(moments, tilted, complex(1.0), real(weights), left, right)
+        # A density matrix under a counting field has complex populations.
+        eltype(weights) <: Real || isreal(weights) || add_part!(moments, tilted, 1.0im, imag(weights), left, right)
+    end
+    readings = Readings()
+    for (name, value) in zip(TILTED, Any[moments.total, moments.spins, moments.zz])
+        name in names && (readings[name] = value)
+    end
+    return readings
 end
 
 "All that is wanted of some populations, besides `:spins`."

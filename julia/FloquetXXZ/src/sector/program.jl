@@ -119,20 +119,22 @@ function apply!(blocks::Vector{Block{T}}, mixture::Mixture{T}) where {T}
     end
 end
 
-as_rows(lists::Vector{Vector{Int}}) = permutedims(reduce(hcat, lists))
+as_rows(lists::Vector{Vector{Int}}) = Int[lists[row][k] for row in eachindex(lists), k in eachindex(lists[1])]
 
 function mixtures(::Type{T}, layout::Layout, ones::Int, operation::Operation) where {T}
     located, found = [locate(layout, qubit) for qubit in operation.qubits], Mixture{T}[]
-    on_left = first.(located) .== 1
-    left, right = last.(located)[on_left], last.(located)[.!on_left]
+    on_left, on_right = (Int[k for k in eachindex(located) if located[k][1] == side] for side in 1:2)
+    left, right = Int[located[k][2] for k in on_left], Int[located[k][2] for k in on_right]
     for (matrix, patterns) in by_ones(operation), rest in 0:(layout.lengths[1] - length(left))
         # `rest` are the ones on the rest of the left half. The rest of the right half has all others.
         0 <= ones - sum(patterns[1]) - rest <= layout.lengths[2] - length(right) || continue
         own = [rest + sum(pattern[on_left]) for pattern in patterns]
         columns = as_rows([having(half(layout, 1, share), left, pattern[on_left]) for (share, pattern) in zip(own, patterns)])
-        rows = as_rows([having(half(layout, 2, ones - share), right, pattern[.!on_left]) for (share, pattern) in zip(own, patterns)])
+        rows = as_rows([having(half(layout, 2, ones - share), right, pattern[on_right]) for (share, pattern) in zip(own, patterns)])
         starts = [k for k in axes(rows, 2) if k == 1 || any(m -> rows[m, k] != rows[m, k - 1] + 1, axes(rows, 1))]
-        push!(found, Mixture{T}(matrix, own .- (first(shares(layout, ones)) - 1), columns, rows[:, starts], diff([starts; size(rows, 2) + 1])))
+        lengths = Int[get(starts, run + 1, size(rows, 2) + 1) - starts[run] for run in eachindex(starts)]
+        blocks = Int[share - first(shares(layout, ones)) + 1 for share in own]
+        push!(found, Mixture{T}(matrix, blocks, columns, rows[:, starts], lengths))
     end
     return found
 end

@@ -39,7 +39,8 @@ function noisy_actions(
     to, from = change .* [1 reweight reweight reweight], change' ./ [1, reweight, reweight, reweight]
     ideal = Dict(gate => superoperator(gate, basis, reweight, 0.0, 0.0) for gate in unique(gates))
     action(n) = mod1(n, bonds) == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
-    actions = [kron(to, to) * pair_noise[n] * kron(from, from) * action(n) for n in eachindex(gates)]
+    pair_to, pair_from = kron(to, to), kron(from, from)
+    actions = [pair_to * pair_noise[n] * pair_from * action(n) for n in eachindex(gates)]
     return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise), isreal(field) && all(isreal, pair_noise)
 end
 
