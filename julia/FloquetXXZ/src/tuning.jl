@@ -11,6 +11,10 @@ const EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
 const FLOOR_PER_CUTOFF = TUNING["floor_per_cutoff"]
 const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
 const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
+const SETTLED_BELOW_SKEW = TUNING["settled_below_skew"]
+const LEAST_REMEMBERED_WEIGHT = TUNING["least_remembered_weight"]
+const MOST_WARM_ROUNDS = Int(TUNING["most_warm_rounds"])
+const CHOLESKY_UP_TO_SKEW = TUNING["cholesky_up_to_skew"]
 
 # Defaults for use without Python, which passes each run's weights in. Its tests compare the two.
 default_reweight(polarization::Real) = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization

@@ -87,3 +87,28 @@ function stored_sites(state::State, symmetry::Symmetry, bonds::Vector{Bond})
         next_run!(tensors, piece_starts!(starts, symmetry, bonds[n - 1].dims, bonds[n].dims)) for n in 2:length(bonds)
     ]
 end
+
+"Add what the bonds remember to an exported state."
+function with_memories(state::State, bonds::Vector{Bond})
+    sectors = length(bonds[1].dims)
+    counts, left, images = zeros(Int64, sectors, length(bonds)), zeros(Int64, sectors, length(bonds)), Float64[]
+    for (n, bond) in enumerate(bonds)
+        counts[:, n] = bond.memory.counts
+        left[:, n] = bond.memory.left
+        foreach(image -> append!(images, image), bond.memory.images)
+    end
+    state["memory_counts"], state["memory_left"], state["memory"] = counts, left, images
+    return state
+end
+
+"A state that has no memories leaves the bonds to start afresh."
+function restore_memories!(bonds::Vector{Bond}, symmetry::Symmetry, state::State)
+    haskey(state, "memory") || return
+    counts, left = state["memory_counts"]::Matrix{Int64}, state["memory_left"]::Matrix{Int64}
+    images = Reader{Float64}(state["memory"], 0)
+    for (n, bond) in enumerate(bonds), (block, sector) in enumerate(symmetry.sectors)
+        memory = bond.memory
+        memory.counts[block], memory.left[block] = counts[block, n], left[block, n]
+        memory.images[block] = next_run!(images, counts[block, n] * block_size(symmetry, block, left[:, n]) * sector.parts)
+    end
+end

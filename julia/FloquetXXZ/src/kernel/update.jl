@@ -7,11 +7,14 @@ has been full, a full SVD of all that would cost more than the ideal circuit doe
 noisy_cutoff(cutoff::Float64, last_cutoff::Float64, amplitude::Float64) =
     max(cutoff, last_cutoff) > ROUNDING_FLOOR * amplitude ? max(cutoff, EXACT_BELOW_CUTOFF * amplitude) : 0.0
 
-"A bond's dimensions, and the weight of each state in each sector."
+"A bond's dimensions, the weight of each state in each sector, and what it remembers of its last update."
 struct Bond
     dims::Dims
     weights::Vector{Vector{Float64}}
+    memory::Recollection
 end
+
+Bond(dims::Dims, weights::Vector{Vector{Float64}}) = Bond(dims, weights, Recollection(length(dims)))
 
 "A block's states `basis * rotation`, in falling order of weight, and `basis' * block`."
 struct Candidates
@@ -19,7 +22,10 @@ struct Candidates
     image::Mat
     rotation::Mat  # empty if the basis is already in order
     weights::Mat  # squared singular values
+    claims::Mat  # the weights by which the states are selected
 end
+
+Candidates(basis::Mat, image::Mat, rotation::Mat, weights::Mat) = Candidates(basis, image, rotation, weights, weights)
 
 "What one task needs to update a bond without allocating."
 struct Workspace
@@ -71,29 +77,36 @@ function contract!(work::Workspace, symmetry::Symmetry, first::SiteView, second:
     end
 end
 
+const MIXED_AT_ONCE = 2048  # floats
+
 function apply_gate!(work::Workspace, gates::Vector{ChannelGate}, left::Dims, right::Dims)
     arena = work.arena
     mark = arena.used
-    cell(c::Channel) =
-        Cell(work.theta[c.block], work.row_offsets[c.first], work.column_offsets[c.second], c.part)
+    cell(c::Channel, top::Int) =
+        Cell(work.theta[c.block], work.row_offsets[c.first] + top, work.column_offsets[c.second], c.part)
     for gate in gates
-        rows, entries, count = left[gate.left], right[gate.right], length(gate.channels)
-        rows * entries == 0 && continue
+        height, entries, count = left[gate.left], right[gate.right], length(gate.channels)
+        height * entries == 0 && continue
         if length(gate.matrix) == 1
             for channel in gate.channels
-                scale_cell!(cell(channel), gate.matrix[1], rows, entries)
+                scale_cell!(cell(channel, 0), gate.matrix[1], height, entries)
             end
             continue
         end
-        before = take_matrix!(arena, rows * entries, count, 1)
-        for (k, channel) in enumerate(gate.channels)
-            copy_cell!(Cell(arena.data, position_of(before, 0, k - 1), entries, 1), cell(channel), rows, entries)
+        # A few rows at a time, so that they are still in the cache when they are copied back.
+        stride = max(1, MIXED_AT_ONCE ÷ (entries * count))
+        for top in 0:stride:(height - 1)
+            rows = min(stride, height - top)
+            before = take_matrix!(arena, rows * entries, count, 1)
+            for (k, channel) in enumerate(gate.channels)
+                copy_cell!(Cell(arena.data, position_of(before, 0, k - 1), entries, 1), cell(channel, top), rows, entries)
+            end
+            after = product!(arena, 'N', before, 'N', Mat(gate.matrix, 0, count, count, 1))
+            for (k, channel) in enumerate(gate.channels)
+                copy_cell!(cell(channel, top), Cell(arena.data, position_of(after, 0, k - 1), entries, 1), rows, entries)
+            end
+            arena.used = mark
         end
-        after = product!(arena, 'N', before, 'N', Mat(gate.matrix, 0, count, count, 1))
-        for (k, channel) in enumerate(gate.channels)
-            copy_cell!(cell(channel), Cell(arena.data, position_of(after, 0, k - 1), entries, 1), rows, entries)
-        end
-        arena.used = mark
     end
 end
 
@@ -138,16 +151,45 @@ function leading_states!(work::Workspace, theta::Mat, count::Int)
     return Candidates(basis, image, rotation, weights)
 end
 
-"Find each block's candidates, and return the weight that straddles the bond."
-function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Float64)
-    sectors, total_rank, total_weight = symmetry.sectors, 0, 0.0
+"Nearly the leading singular vectors, from the `known` ones in `start`. Further states start from heavy rows."
+function warm_states!(work::Workspace, theta::Mat, start::Mat, known::Int)
+    arena, count = work.arena, start.rows
+    if count > known
+        order_heaviest!(work.order, work.norms, count)
+        for state in (known + 1):count
+            set_entry!(start, state - 1, work.order[state] - 1, complex(1.0))
+        end
+    end
+    basis, image = iterate_from!(arena, theta, start)
+    weights = row_weights(arena, image)
+    return Candidates(basis, image, take_matrix!(arena, 0, 0, 1), weights, claims_of(arena, weights))
+end
+
+"The same `states` with their rotation applied, and with the phases of the `remembered` ones."
+function in_line_with(arena::Arena, states::Candidates, remembered::Mat)
+    basis, image = states.basis, states.image
+    if states.rotation.rows > 0
+        basis, image = product!(arena, 'N', basis, 'N', states.rotation), product!(arena, 'C', states.rotation, 'N', image)
+    end
+    follow_memory!(basis, image, remembered)
+    return Candidates(basis, image, take_matrix!(arena, 0, 0, 1), states.weights)
+end
+
+"""
+Find each block's candidates, and return the weight that straddles the bond.
+
+A bond that `remembers` starts from its `memory`, unless the update is to be exact.
+"""
+function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Float64, remembers::Bool, memory::Recollection, left::Dims)
+    arena, sectors, total_rank, total_weight = work.arena, symmetry.sectors, 0, 0.0
     for block in eachindex(sectors)
         total_rank += work.ranks[block] * multiplicity(sectors[block])
     end
     for block in eachindex(sectors)
         theta, rank = work.theta[block], work.ranks[block]
+        rank == 0 && remember!(memory, block, columns_of(theta, 0, 0), 0)
         floats(theta) == 0 && continue
-        pinned(sectors[block]) > 0 && (work.traces[block] = split_off_traces!(work.arena, theta, pinned(sectors[block])))
+        pinned(sectors[block]) > 0 && (work.traces[block] = split_off_traces!(arena, theta, pinned(sectors[block])))
         resize!(work.norms, theta.columns)
         for j in 1:theta.columns
             total_weight += work.norms[j] = column_norm2(theta, j - 1)
@@ -155,8 +197,19 @@ function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Flo
         rank == 0 && continue
         # A sector proposes its share of chi, with room to gain on the others.
         count = min(rank, CANDIDATE_PERCENT * chi * rank ÷ (100total_rank) + CANDIDATE_EXTRA)
-        work.candidates[block] = total_rank <= exact_rank * chi ? all_states!(work.arena, theta) : leading_states!(work, theta, count)
+        if remembers && exact_rank == 0
+            states = warm_states!(work, theta, recall(arena, memory, symmetry, block, left, count), memory.counts[block])
+        else
+            states = total_rank <= exact_rank * chi ? all_states!(arena, theta) : leading_states!(work, theta, count)
+            if remembers
+                states = in_line_with(arena, states, recall(arena, memory, symmetry, block, left, count))
+                count = count_above(states.weights, count, LEAST_REMEMBERED_WEIGHT)
+            end
+        end
+        remembers && remember!(memory, block, states.image, count)
+        work.candidates[block] = states
     end
+    remembers && copyto!(memory.left, left)
     return total_weight
 end
 
@@ -168,9 +221,9 @@ function select!(work::Workspace, symmetry::Symmetry, chi::Int, floor::Float64)
         best, heaviest = 0, 0.0
         for block in eachindex(work.kept)
             work.ranks[block] == 0 && continue
-            weights = work.candidates[block].weights
-            work.kept[block] < weights.rows || continue
-            weight = weights.data[weights.offset + work.kept[block] + 1] / multiplicity(symmetry.sectors[block])
+            claims = work.candidates[block].claims
+            work.kept[block] < claims.rows || continue
+            weight = claims.data[claims.offset + work.kept[block] + 1] / multiplicity(symmetry.sectors[block])
             weight > heaviest && ((best, heaviest) = (block, weight))
         end
         best == 0 && return kept_weight, 0.0
@@ -178,7 +231,8 @@ function select!(work::Workspace, symmetry::Symmetry, chi::Int, floor::Float64)
         (states += count) >= chi && return kept_weight, sqrt(heaviest)
         heaviest > floor^2 || return kept_weight, 0.0
         work.kept[best] += 1
-        kept_weight += heaviest * count
+        weights = work.candidates[best].weights
+        kept_weight += weights.data[weights.offset + work.kept[best]]
     end
 end
 
@@ -228,12 +282,13 @@ end
 
 """
 Apply the gate to two sites in place, dropping singular values up to `floor`. A pair whose rank is up
-to `exact_rank` times chi gets a full SVD in place of the subspace iteration.
+to `exact_rank` times chi gets a full SVD in place of the subspace iteration. If `exact_rank` is 0, a bond
+that `remembers` starts that iteration from its last states.
 """
 function update_bond!(
     work::Workspace, symmetry::Symmetry, gates::Vector{ChannelGate},
     first_data::Vector{Float64}, second_data::Vector{Float64}, left::Bond, middle::Bond, right::Bond,
-    chi::Int, floor::Float64, exact_rank::Float64, damping::Float64,
+    chi::Int, floor::Float64, exact_rank::Float64, damping::Float64; remembers::Bool=false,
 )
     work.arena.used = 0
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
@@ -242,7 +297,7 @@ function update_bond!(
     apply_gate!(work, gates, left.dims, right.dims)
     trace = symmetry.linear ? complex(1.0) : entry(work.theta[1], 0, 0)
     abs(trace - 1) > 1e-14 && foreach(theta -> rescale!(theta, 1 / trace), work.theta)
-    total_weight = propose!(work, symmetry, chi, exact_rank)
+    total_weight = propose!(work, symmetry, chi, exact_rank, remembers, middle.memory, left.dims)
     kept_weight, cutoff = select!(work, symmetry, chi, floor)
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] = pinned(sector) + work.kept[block]

@@ -90,7 +90,8 @@ function step!(kubo::Kubo)
         floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
         truncation = update_bond!(
             kubo.workspace, kubo.symmetry, kubo.gates[a], kubo.tensors[a], kubo.tensors[b],
-            kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact * EXACT_UP_TO_RANK, kubo.damping,
+            kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact * EXACT_UP_TO_RANK, kubo.damping;
+            remembers=true,
         )
         gain = add_z!(kubo, a, 0.5) - first
         current += gain
@@ -104,10 +105,11 @@ function step!(kubo::Kubo)
 end
 
 window_names(::Kubo) = (:current,)
-export_state(kubo::Kubo) = export_sites(kubo.tensors, kubo.bonds, kubo.largest_dropped)
+export_state(kubo::Kubo) = with_memories(export_sites(kubo.tensors, kubo.bonds, kubo.largest_dropped), kubo.bonds)
 
 function restore_state!(kubo::Kubo, state::State)
     kubo.bonds = stored_bonds(state)
+    restore_memories!(kubo.bonds, kubo.symmetry, state)
     kubo.tensors = stored_sites(state, kubo.symmetry, kubo.bonds[[1, 2, 1]])
     kubo.largest_dropped = state["cut"][1]
     return kubo

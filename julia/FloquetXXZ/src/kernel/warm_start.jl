@@ -1,0 +1,139 @@
+# Finding a block's leading states from those that its bond found one step ago.
+#
+# With Θ the block and U the remembered left vectors, one round of orthogonal iteration is
+#
+#     basis = the orthonormalized columns of Θ U',    image = basis' Θ,    next U = image.
+#
+# Over the steps this converges to the singular vectors, in order, so it needs no eigensolve. The
+# states are never reordered or turned, because the next bond's memory is written in them.
+
+"""
+What a bond remembers: for each block the `image` of its `counts[block]` candidates, with one column
+for each row of the block. `left` is the size that the bond on its left had at that time.
+"""
+struct Recollection
+    images::Vector{Vector{Float64}}
+    counts::Vector{Int}
+    left::Dims
+end
+
+Recollection(sectors::Int) = Recollection([Float64[] for _ in 1:sectors], zeros(Int, sectors), zeros(Int, sectors))
+
+"Keep the first `count` rows of a block's `image`."
+function remember!(memory::Recollection, block::Int, image::Mat, count::Int)
+    memory.counts[block] = count
+    kept = resize!(memory.images[block], count * image.columns * image.parts)
+    copy_cell!(Cell(kept, 1, count * image.parts, 1), Cell(image.data, image.offset + 1, image.rows * image.parts, 1), image.columns, count * image.parts)
+end
+
+"The first `count` remembered states, on the rows that the block has now. Whatever is new is zero."
+function recall(arena::Arena, memory::Recollection, symmetry::Symmetry, block::Int, left::Dims, count::Int)
+    parts = symmetry.sectors[block].parts
+    old = Mat(memory.images[block], 0, memory.counts[block], block_size(symmetry, block, memory.left), parts)
+    count == old.rows && left == memory.left && return old
+    image = clear!(take_matrix!(arena, count, block_size(symmetry, block, left), parts))
+    old_column = column = 0
+    for index in symmetry.rows[block]
+        sector = symmetry.pieces[index].left
+        from = Cell(old.data, position_of(old, 0, old_column), old.rows * parts, 1)
+        to = Cell(image.data, position_of(image, 0, column), count * parts, 1)
+        copy_cell!(to, from, min(left[sector], memory.left[sector]), min(count, old.rows) * parts)
+        old_column += memory.left[sector]
+        column += left[sector]
+    end
+    return image
+end
+
+"Multiply each column of `Q` by the phase that makes its overlap with the same column of `A` positive."
+function align_phases!(Q::Mat, A::Mat)
+    for j in 0:(Q.columns - 1)
+        overlap = 0.0im
+        for i in 0:(Q.rows - 1)
+            overlap += conj(entry(Q, i, j)) * entry(A, i, j)
+        end
+        overlap == 0 || rescale!(columns_of(Q, j, 1), overlap / abs(overlap))
+    end
+    return Q
+end
+
+"""
+Give the states of a factorization `basis * image` the phases that are nearest to the `remembered` ones.
+
+A solver picks these phases at will. Were they left so, the next bond's memory would be of no use.
+"""
+function follow_memory!(basis::Mat, image::Mat, remembered::Mat)
+    for state in 0:(remembered.rows - 1)
+        overlap = 0.0im
+        for j in 0:(image.columns - 1)
+            overlap += conj(entry(remembered, state, j)) * entry(image, state, j)
+        end
+        overlap == 0 && continue
+        phase = overlap / abs(overlap)
+        rescale!(columns_of(basis, state, 1), phase)
+        for j in 0:(image.columns - 1)
+            set_entry!(image, state, j, conj(phase) * entry(image, state, j))
+        end
+    end
+end
+
+"""
+The Q of `A = Q R` with a positive diagonal in R, and how skew the columns of `A` were.
+
+The skew is the mean of 1 / sin² of each column's angle to all the others. It is 1 for orthogonal
+columns, which is what a bond gives whose states have not changed.
+"""
+function ordered_basis!(arena::Arena, A::Mat)
+    n = A.columns
+    for j in 0:(n - 1)
+        rescale!(columns_of(A, j, 1), 1 / sqrt(max(column_norm2(A, j), 1e-300)))
+    end
+    inverse = clear!(take_matrix!(arena, n, n, A.parts))
+    definite = GC.@preserve arena A.parts == 1 ? real_inverse_cholesky!(inverse, A) : complex_inverse_cholesky!(inverse, A)
+    skew = definite ? column_norm2(Mat(inverse.data, inverse.offset, n * n, 1, inverse.parts), 0) / n : Inf
+    # At our sizes a full product is faster than BLAS's triangular one.
+    skew < CHOLESKY_UP_TO_SKEW && return product!(arena, 'N', A, 'C', inverse), skew
+    Q = take_matrix!(arena, A.rows, n, A.parts)
+    copyto!(Q.data, Q.offset + 1, A.data, A.offset + 1, floats(A))
+    return align_phases!(orthonormalize!(arena, Q), A), skew
+end
+
+"Rounds of orthogonal iteration from `image`, until one finds its start nearly orthogonal."
+function iterate_from!(arena::Arena, theta::Mat, image::Mat)
+    basis = image
+    for _ in 1:MOST_WARM_ROUNDS
+        basis, skew = ordered_basis!(arena, product!(arena, 'N', theta, 'C', image))
+        image = product!(arena, 'C', basis, 'N', theta)
+        skew < SETTLED_BELOW_SKEW && break
+    end
+    return basis, image
+end
+
+"The squared norm of each row."
+function row_weights(arena::Arena, image::Mat)
+    weights, squares = take_matrix!(arena, image.rows, 1, 1), clear!(take_matrix!(arena, image.rows, 1, image.parts))
+    data, height = arena.data, floats(squares)
+    for column in 0:(image.columns - 1)
+        before = image.offset + column * height
+        @inbounds @simd ivdep for i in 1:height
+            data[squares.offset + i] += data[before + i]^2
+        end
+    end
+    for row in 0:(image.rows - 1)
+        sum_of_parts = entry(squares, row, 0)
+        data[weights.offset + row + 1] = real(sum_of_parts) + imag(sum_of_parts)
+    end
+    return weights
+end
+
+"A sector keeps its first states, so each state claims the largest weight of itself and those after it."
+function claims_of(arena::Arena, weights::Mat)
+    claims, largest = take_matrix!(arena, weights.rows, 1, 1), 0.0
+    for k in weights.rows:-1:1
+        largest = max(largest, weights.data[weights.offset + k])
+        claims.data[claims.offset + k] = largest
+    end
+    return claims
+end
+
+"How many of the first `among` weights are above `least`."
+count_above(weights::Mat, among::Int, least::Float64) = count(k -> weights.data[weights.offset + k] > least, 1:among)
