@@ -15,6 +15,7 @@ from .kernel.gather import in_whole_runs
 from .kernel.layout import Dims
 from .kernel.sites import Sites
 from .kernel.symmetry import Symmetry, symmetry_of
+from .kernel.warm_start import Memory, export_memories, restore_memories
 from .tuning import EXACT_BELOW_CUTOFF, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .workers import Workers
 
@@ -90,7 +91,10 @@ class UniformChain:
         ]
         self._cell, self._amplitude = UnitCell(symmetry), spec.reweight
         self._cutoff, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
+        # Of the bond on the left of each site, as the cell stands between steps.
+        self._memories = [Memory(symmetry), Memory(symmetry)]
         if state is not None:
+            restore_memories(self._memories, state)
             self._cell.dims[:] = state["dims"][[0, 1, 0]]
             # The padding decides the rounding, so a run that resumes here keeps it.
             self._steps, *room = state.get("padding", np.append(0, state["dims"].max(0))).tolist()
@@ -111,8 +115,9 @@ class UniformChain:
                 if exact or not self._noisy
                 else FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
             )
+            memory = self._memories[1 - layer]
             update = self._updaters[-layer].apply(
-                cell, _PAIR, floor * amplitude, exact * EXACT_UP_TO_RANK
+                cell, _PAIR, floor * amplitude, exact * EXACT_UP_TO_RANK, memory
             )
             update.finish(cell)
             after = cell.add_z(half, -half)
@@ -140,6 +145,7 @@ class UniformChain:
         padding = np.array([self._steps, *self._cell.storage.capacity])
         return {
             **self._cell.export_sites(range(2)),
+            **export_memories(self._memories),
             "cut": np.array([self._cutoff]),
             "padding": padding,
         }

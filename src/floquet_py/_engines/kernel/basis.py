@@ -21,8 +21,9 @@ class Candidates(NamedTuple):
 
     basis: Stack
     image: Stack
-    rotation: Stack
+    rotation: Stack | None  # `None` if the basis is already in order
     weights: FloatArray  # squared singular values
+    claims: FloatArray  # the weights by which the states are selected
 
 
 def adjoint(matrices: Stack) -> Stack:
@@ -59,9 +60,8 @@ def right_singular_pairs(blocks: Stack) -> tuple[FloatArray, Stack]:
 def all_states(blocks: Stack, counts: IntArray) -> Candidates:
     """The right singular vectors."""
     weights, basis = right_singular_pairs(blocks)
-    width = weights.shape[-1]
-    identity = np.broadcast_to(np.eye(width), (*weights.shape, width))
-    return Candidates(basis, blocks @ basis, identity, weights * (counts[..., None] > 0))
+    weights = weights * (counts[..., None] > 0)
+    return Candidates(basis, blocks @ basis, None, weights, weights)
 
 
 @lru_cache(maxsize=256)
@@ -87,4 +87,4 @@ def leading_states(blocks: Stack, row_norms: FloatArray, counts: IntArray) -> Ca
         weights, rotation = weights[..., ::-1], rotation[..., ::-1]
     except np.linalg.LinAlgError:
         weights, rotation = right_singular_pairs(image)
-    return Candidates(basis, image, rotation, weights)
+    return Candidates(basis, image, rotation, weights, weights)

@@ -24,6 +24,7 @@ from .layout import Dims, Stacked, factor_sources
 from .pairs import Factors, Gates, Pairs
 from .sites import Sites
 from .symmetry import MAX_CHARGE, Symmetry
+from .warm_start import Memory
 
 _Pinned = tuple[Stack, Stack] | None  # the columns and rows of a stack's neutral blocks
 
@@ -91,12 +92,19 @@ class BondUpdater:
         self._steady = pairs if chain.steady else None
         return pairs
 
-    def apply(self, chain: Sites, sites: range, floor: float, exact_rank: float) -> Update:
+    def apply(
+        self,
+        chain: Sites,
+        sites: range,
+        floor: float,
+        exact_rank: float,
+        memory: Memory | None = None,
+    ) -> Update:
         """Update the pairs that start on `sites`, dropping singular values up to `floor`.
 
         Pairs whose rank is up to `exact_rank` times χ get a full SVD in place of the subspace
-        iteration. Other batches of the layer may run meanwhile; call `finish` on the result once
-        they are all done.
+        iteration. A batch of one bond may start that iteration from its `memory`. Other batches of
+        the layer may run meanwhile; call `finish` on the result once they are all done.
         """
         symmetry, firsts, seconds = self.symmetry, _shift(sites, 0), _shift(sites, 1)
         bonds = chain.dims[firsts], chain.dims[seconds], chain.dims[_shift(sites, 2)]
@@ -112,13 +120,25 @@ class BondUpdater:
         counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
         exact = exact_rank and (ranks @ symmetry.multiplicity).max() <= exact_rank * self.chi
         candidates, pinned, norms = [], [], []
-        for (sectors, _), blocks in zip(stacks, thetas, strict=True):
-            pinned.append(self._split_off_traces(blocks, sectors))
-            norms.append(row_norms := squared_row_norms(blocks))
-            if exact:
-                candidates.append(all_states(blocks, counts.take(sectors, 1)))
+        for stack, blocks in zip(stacks, thetas, strict=True):
+            pinned.append(self._split_off_traces(blocks, stack.sectors))
+            row_norms, wanted = squared_row_norms(blocks), counts.take(stack.sectors, 1)
+            norms.append(row_norms)
+            if memory is not None and not exact_rank:
+                states = memory.leading_states(stack, left, blocks, row_norms, wanted)
             else:
-                candidates.append(leading_states(blocks, row_norms, counts.take(sectors, 1)))
+                states = (
+                    all_states(blocks, wanted)
+                    if exact
+                    else leading_states(blocks, row_norms, wanted)
+                )
+                if memory is not None:
+                    states = memory.in_line(stack, left, states, wanted)
+            candidates.append(states)
+        if memory is not None:
+            memory.remember(stacks, candidates, counts[0], chain.bond(sites.start), left)
+            if exact_rank:
+                memory.forget_rounding(stacks, candidates)
         total_weight = float(np.concatenate(norms, axis=None).sum())
         keep, dims, kept_weight, cutoff = self._select(stacks, candidates, floor)
         middle = chain.outline(dims)
@@ -172,7 +192,8 @@ class BondUpdater:
             (s.sectors, c.weights.shape[2]) for s, c in zip(stacks, candidates, strict=True)
         )
         multiplicity, membership = _candidate_sectors(symmetry, shapes)
-        per_state = weights / multiplicity
+        claims = np.concatenate([c.claims.reshape(bonds, -1) for c in candidates], axis=1)
+        per_state = claims / multiplicity
         order = (-per_state).argsort(kind="stable")
         excess = np.empty(per_state.shape, dtype=bool)
         excess[np.arange(bonds)[:, None], order] = multiplicity[order].cumsum(axis=1) >= self.chi
@@ -235,10 +256,16 @@ def _factorize(
         kept = marks[..., : weights.shape[-1] - slots]
         width = kept.shape[-1]
         free = slice(slots, slots + width)
-        rotation, shrunk = states.rotation[..., :width], kept / right
-        np.matmul(states.image, rotation * shrunk[..., None, :], out=first[..., free])
-        rotation = rotation * (kept * right)[..., None, :]
-        np.matmul(adjoint(rotation), adjoint(states.basis), out=second[..., free, :])
+        shrunk, grown = kept / right, kept * right
+        if states.rotation is None:
+            np.multiply(states.image[..., :width], shrunk[..., None, :], out=first[..., free])
+            basis = adjoint(states.basis[..., :width])
+            np.multiply(basis, grown[..., None], out=second[..., free, :])
+        else:
+            rotation = states.rotation[..., :width]
+            np.matmul(states.image, rotation * shrunk[..., None, :], out=first[..., free])
+            rotation = rotation * grown[..., None, :]
+            np.matmul(adjoint(rotation), adjoint(states.basis), out=second[..., free, :])
         np.sqrt(states.weights[..., :width] * (shrunk / left) ** 2, out=weights[..., free])
         if free.stop < weights.shape[-1]:
             rest = slice(free.stop, None)

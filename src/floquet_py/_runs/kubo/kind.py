@@ -134,7 +134,7 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
 
     def memory(self, settings: KuboSettings, threads: int) -> tuple[int, int]:
         site = 8 * _effective_chi(settings) ** 2 * (1 if settings.is_real else 2)
-        return 8 * 40 * settings.steps, 20_000_000 + 80 * site
+        return 8 * 40 * settings.steps, 20_000_000 + 90 * site
 
     def differences(
         self, settings: KuboSettings, earlier: KuboResult, attributes: Mapping[str, Any]
