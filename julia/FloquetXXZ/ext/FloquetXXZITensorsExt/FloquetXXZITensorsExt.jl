@@ -10,17 +10,13 @@ using ITensors
 using LinearAlgebra
 using PrecompileTools: @compile_workload
 
+include("ballast.jl")
 include("chain.jl")
 include("update.jl")
 include("mirror.jl")
 include("quench.jl")
 include("kubo.jl")
 include("open_chain.jl")
-
-# Julia collects garbage in proportion to its heap, which cached code leaves so small that collecting
-# took two thirds of a run. This block counts toward the heap, and is never touched.
-const BALLAST = Ref(UInt8[])
-__init__() = ccall(:jl_generating_output, Cint, ()) == 1 || (BALLAST[] = Vector{UInt8}(undef, 2^29))
 
 # Most of this is ITensors' own code, which is otherwise compiled again at each start.
 @compile_workload begin

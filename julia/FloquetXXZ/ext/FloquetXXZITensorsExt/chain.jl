@@ -36,10 +36,11 @@ mutable struct Chain
     legs::Vector{Index}
     tensors::Vector{ITensor}
     links::Vector{Link}
+    ballast::Vector{UInt8}
 end
 
 Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping) =
-    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)])
+    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)], ballast())
 
 function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization; gain=1.0)
     action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(gain))
