@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from .._base.checks import one_of, warn
 from .._base.errors import BackendUnavailableError, JuliaError
 from .._base.resources import points_a_worker
+from .._julia.compiled import COMPILE_SECONDS, is_compiled, is_worth_compiling
 from .._julia.locate import find_installation
 
 if TYPE_CHECKING:
@@ -33,10 +34,17 @@ def has_julia() -> bool:
     return True
 
 
+def _julia_pays(seconds_saved: float) -> bool:
+    """Whether `auto` gains by starting Julia, and if need be by compiling it."""
+    if seconds_saved * points_a_worker.get() <= JULIA_STARTUP_SECONDS or not has_julia():
+        return False
+    whole_sweep_pays = seconds_saved * points_a_worker.get() > COMPILE_SECONDS
+    return whole_sweep_pays or is_compiled() or is_worth_compiling(seconds_saved)
+
+
 def julia_for(backend: str, seconds_saved: float, threads: int | None = None) -> Session | None:
     """Julia, started, if it is to do the work. A named back end never falls back."""
-    pays = seconds_saved * points_a_worker.get() > JULIA_STARTUP_SECONDS
-    if backend == "numpy" or (backend == "auto" and not pays):
+    if backend == "numpy" or (backend == "auto" and not _julia_pays(seconds_saved)):
         return None
     from .._julia.session import session
 

@@ -9,6 +9,7 @@ import threading
 from .._base.checks import one_of, warn
 from .._base.errors import BackendUnavailableError, JuliaError
 from .._base.resources import allowed_cores, thread_count
+from .compiled import announce_compiling
 from .embedded import EmbeddedTransport, juliacall_environment, lacks_signal_handlers, obstacle
 from .locate import find_installation
 from .pipe import PipeTransport
@@ -68,7 +69,9 @@ if hasattr(os, "register_at_fork"):
 
 def _start(transport: str, threads: int) -> Session:
     if transport == "pipe":
-        return Session(PipeTransport(find_installation(), threads))
+        child = PipeTransport(find_installation(), threads)
+        announce_compiling()
+        return Session(child)
     if _forked or threading.current_thread() is not threading.main_thread():
         raise BackendUnavailableError(
             "juliacall runs only on the main thread of a process that was not forked; "
@@ -78,6 +81,7 @@ def _start(transport: str, threads: int) -> Session:
         raise BackendUnavailableError(
             "juliacall has no Julia 1.10.3 or later set up; run `floquet-py setup-julia`"
         )
+    announce_compiling()
     return Session(EmbeddedTransport(environment, threads))
 
 
