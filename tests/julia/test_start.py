@@ -70,6 +70,22 @@ def test_the_set_up_outlives_other_pins_and_a_damaged_note(machine):
     assert set_up(machine) == expected
 
 
+def test_a_later_resolve_by_juliapkg_replaces_our_record(machine):
+    folder, environment = machine
+    set_up(machine)
+    environment |= {"PYTHON_JULIAPKG_EXE": stand_in(folder / "newer", "1.11.5")}
+    os.utime(folder / "project" / "floquet-py.json", (0, 0))
+    output_of("import juliapkg\njuliapkg.resolve(force=True)", env=environment)
+    assert output_of(FIND, env=environment) == f"{folder / 'newer'} {folder / 'project'}\n"
+
+
+def test_under_faulthandler_julia_runs_in_a_child():
+    source = "from floquet_py._julia.embedded import obstacle\nprint(obstacle())"
+    environment = {key: value for key, value in os.environ.items() if "FAULTHANDLER" not in key}
+    assert output_of(source, env=environment) == "None\n"
+    assert "faulthandler" in output_of(source, env=environment | {"PYTHONFAULTHANDLER": "1"})
+
+
 def test_what_the_first_release_set_up_is_still_found(machine):
     (folder, environment), expected = machine, set_up(machine)
     (folder / "project" / "floquet-py.json").unlink()
@@ -126,6 +142,7 @@ def test_juliacalls_own_variables_name_the_julia_of_the_pipe(machine):
 @pytest.mark.parametrize("imported", [False, True])
 def test_without_signal_handlers_threads_run_in_a_child(monkeypatch, imported):
     monkeypatch.setattr(session, "session", lambda transport, threads: transport)
+    monkeypatch.setattr(embedded.faulthandler, "is_enabled", lambda: False)
     monkeypatch.delitem(sys.modules, "juliacall", raising=False)
     if imported:
         own = SimpleNamespace(CONFIG={"opt_handle_signals": None})
@@ -214,6 +231,7 @@ with warnings.catch_warnings(record=True) as caught:
     ],
 )
 def test_where_the_pipe_is_the_default(monkeypatch, platform, module, expected):
+    monkeypatch.setattr(embedded.faulthandler, "is_enabled", lambda: False)
     monkeypatch.setattr(session, "session", lambda transport, threads: transport)
     monkeypatch.setitem(sys.modules, module, os)
     with monkeypatch.context() as patch:

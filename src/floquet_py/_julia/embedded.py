@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import os
 import signal
 import subprocess
@@ -60,6 +61,10 @@ def obstacle() -> str | None:
         return "this program has no Python in which to try juliacall first"
     if "juliacall.ipython" in sys.modules:
         return "juliacall's IPython extension is loaded, and can crash a kernel that runs threads"
+    if faulthandler.is_enabled():
+        return (
+            "faulthandler is on, as under pytest, and turning it off removes a handler of Julia's"
+        )
     if lacks_signal_handlers():
         return "juliacall has no signal handlers, without which Julia's threads can crash"
     return None

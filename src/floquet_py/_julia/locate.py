@@ -64,8 +64,9 @@ def managed_installation() -> Installation | None:
     """What `setup-julia` installed, if it is still there."""
     if (project := _project_folder()) is None:
         return None
-    # An older set-up has only juliapkg's own note.
-    for note in (project / _RECORD, project / "pyjuliapkg" / "meta.json"):
+    # If juliapkg has resolved again since our record, the packages fit the Julia in its own note.
+    notes = [project / _RECORD, project / "pyjuliapkg" / "meta.json"]
+    for note in sorted(filter(os.path.isfile, notes), key=os.path.getmtime, reverse=True):
         with suppress(OSError, ValueError, KeyError, TypeError):
             executable = shutil.which(json.loads(note.read_bytes())["executable"])
             files = [project / name for name in _PROJECT_FILES if (project / name).is_file()]
