@@ -14,6 +14,7 @@ from floquet_py import (
     Chain,
     CheckpointError,
     Circuit,
+    FloquetWarning,
     counting_from_bitstrings,
     load,
     plotting,
@@ -288,3 +289,10 @@ def test_the_range_of_m_where_the_start_or_the_cut_limits_it(chain_options, opti
     np.testing.assert_allclose(run.distribution[1:], exact, atol=1e-12)
     if "start" in options:
         assert run.variance[-1] == pytest.approx(1.588596, abs=1e-6)
+
+
+def test_trajectories_that_all_give_one_value_say_why_there_is_no_skewness():
+    chain = Chain(Circuit.from_fsim("pi/2", 0), sites=4, relaxation=1e-9)
+    with pytest.warns(FloquetWarning, match="gave only one value"):
+        run = tebd_counting(chain, steps=1, start="0011", method="trajectories", trajectories=4)
+    assert np.isfinite(run.mean).all() and np.isnan(run.skewness[-1])

@@ -265,6 +265,12 @@ class CountingResult(DeviceRun):
             and (blind := np.isfinite(self.mean) > np.isfinite(self.mean_error)).any()
         ):
             found.append(f"the errors could not be estimated at step {blind.argmax()}; raise chi")
+        is_sharp = np.isfinite(self.mean[1:]) & np.isnan(self.skewness[1:])
+        if self.trajectories and is_sharp.any():
+            found.append(
+                f"at step {is_sharp.argmax() + 1} the trajectories gave only one value, so there "
+                "is no skewness or kurtosis; raise trajectories, unless no spin can cross the cut"
+            )
         if self.left_out:
             found.append(f"an earlier release made this run without {' and '.join(self.left_out)}")
         return tuple(found)
