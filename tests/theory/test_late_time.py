@@ -212,3 +212,15 @@ def test_a_run_is_plotted_over_its_limit(offset):
     for chain, start in ((line.replace(dephasing=0.1), "01" * 9), (line, "001" * 6)):
         with pytest.raises(ValueError, match="this plot needs"):
             plotting.plot_late_time(tebd_chain(chain, start=start, steps=1))
+
+
+@pytest.mark.filterwarnings("ignore:the late-time state is not resolved")
+@pytest.mark.parametrize("lam", [3, 14, 18, 25, 35])
+def test_next_to_a_swap_the_error_of_the_drude_weight_covers_its_rounding(lam):
+    state = late_time_state(Circuit("pi/2", lam), "01")
+    assert abs(state.drude_weight - np.tanh(lam) ** 2) <= state.drude_weight_error
+
+
+def test_a_drude_weight_that_rounding_has_spoilt_is_warned_of():
+    with pytest.warns(FloquetWarning, match="too close to a SWAP"):
+        late_time_state(Circuit("pi/2", 25), "01")

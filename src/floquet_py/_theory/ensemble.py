@@ -138,7 +138,21 @@ class Ensemble:
         return abs(1 - 2 * float(self.down_spins.sum()) - abs(self.cell.spin))
 
     @cached_property
+    def _fluctuations(self) -> FloatArray:
+        """What each string adds to the variance of the spin."""
+        return self.all_totals * self.fillings * (1 - self.fillings) * self.dressed_spins**2
+
+    @cached_property
     def drude_weight(self) -> float:
         """½⟨v²⟩ over the fluctuations of the spin. It is 0 if no string carries any."""
-        weights = self.all_totals * self.fillings * (1 - self.fillings) * self.dressed_spins**2
+        weights = self._fluctuations
         return float((weights * self.velocities**2).sum() / (2 * weights.sum() or 1))
+
+    @property
+    def drude_rounding(self) -> float:
+        """How far rounding can move `drude_weight`, which no finer grid would show.
+
+        Next to a SWAP the fluctuations are so small that the rounding of the densities matters.
+        """
+        rounding = _NOISE * self.all_totals.max(axis=1, keepdims=True) * self.dressed_spins**2
+        return min(float(rounding.sum() / (self._fluctuations.sum() or np.inf)), 2.0)

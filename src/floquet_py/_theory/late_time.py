@@ -164,6 +164,7 @@ def _refined(circuit: Circuit, cell: Cell) -> dict[str, Any]:
             break
     if errors is None:
         raise too_fine(circuit)
+    errors[1] += fine.drude_rounding
     return {
         "current": 0.0 if cell.is_uniform else fine.spin_and_current[1],
         "drude_weight": fine.drude_weight,
@@ -219,6 +220,6 @@ def late_time_state(
         warn(
             f"the late-time state is not resolved: its current is good to {state.error:.2g}, and "
             f"its Drude weight to {state.drude_weight_error:.2g}. It needs very long Bethe "
-            "strings, or has very sharp fillings"
+            "strings, has very sharp fillings, or lies too close to a SWAP"
         )
     return state
