@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 # uv installs several times faster, but does not read pip's settings, so pip stands behind it.
 install = { $(BIN)/python -m pip install --quiet --disable-pip-version-check uv \
-  && $(BIN)/uv pip install --quiet --native-tls --python $(BIN)/python -e '$1'; } \
+  && UV_SYSTEM_CERTS=1 $(BIN)/uv pip install --quiet --python $(BIN)/python -e '$1'; } \
   || $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -e '$1'
 # Few of the installed modules are ever imported, so each is compiled on first use, and kept.
 unexport PYTHONDONTWRITEBYTECODE
