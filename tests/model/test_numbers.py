@@ -137,7 +137,7 @@ def test_exact_and_ordinary_gates_stay_quiet():
         for theta, phi in [("0.4pi", "0.8pi"), (1.2566, 2.5132), (1.25, 0.31), (1.1, 0.7)]:
             Circuit.from_gate(Circuit.from_fsim(theta, phi).gate)
         Circuit.from_couplings(PEAK.j, PEAK.jz), Circuit.from_trotter(1, 0.01)
-        Circuit("7pi/3", 1.0), Circuit.from_trotter(0.5, 0.3), Circuit.from_trotter(0.999, 0.3)
+        Circuit("7pi/3", 1.0), Circuit.from_trotter(0.4, 0.3), Circuit.from_trotter(0.999, 0.3)
         sweep(drude_bound, theta=np.arange(0.1, 1.5, 0.05), phi=np.arange(0, 3, 0.05), dry_run=True)
 
     assert warnings_of(work) == []

@@ -12,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import one_of, plain, warn
+from .._base.checks import flag, one_of, plain, warn
 from .._base.types import ComplexArray
 from .._formats.gate import read_gate
 from .._physics.angles import (
@@ -29,6 +29,7 @@ from .._physics.rounded import (
     last_digit,
     warn_if_borderline,
     warn_if_degrees,
+    warn_if_off_peak,
     warn_if_rounded,
 )
 
@@ -61,6 +62,17 @@ def spectral_parameter(eta: ArrayLike, lam: ArrayLike) -> ComplexArray:
             "give real eta with imaginary lam (or its size), or imaginary eta with finite real lam"
         )
     return spectral
+
+
+def _coupling_that_keeps(delta: float, dt: float) -> float:
+    """The J' with sin 2J' = Δ sin 2J, where J = dt/4."""
+    sine = delta * math.sin(dt / 2)
+    if abs(sine) > 1:
+        raise ValueError(
+            f"no gate with dt = {dt:g} has Δ = {delta:g}, since that needs |Δ sin(dt/2)| ≤ 1; "
+            f"take dt up to {2 * math.asin(1 / abs(delta)):.6g}"
+        )
+    return math.asin(sine) / 2
 
 
 def six_vertex(stay: complex, hop: complex) -> ComplexArray:
@@ -240,21 +252,38 @@ class Circuit:
         return circuit
 
     @classmethod
-    def from_trotter(cls, delta: float, dt: Angle) -> Circuit:
+    def from_trotter(cls, delta: float, dt: Angle, keep_delta: bool = False) -> Circuit:
         """One Trotter step of H = Σ (SˣSˣ + SʸSʸ + Δ SᶻSᶻ).
+
+        The plain step has its own anisotropy, which reaches H's only as dt → 0. The Drude weight
+        jumps with the anisotropy, so that step misses a peak such as Δ = 0.5 however short it is.
 
         Args:
             delta: H's anisotropy Δ.
             dt: The time step.
+            keep_delta: Whether to choose J' so that the circuit's own `delta` is exactly Δ.
 
         Returns:
-            The circuit with J = dt/4 and J' = Δ dt/4. Its own `delta` tends to H's as dt → 0.
+            The circuit with J = dt/4 and J' = Δ dt/4, or with `keep_delta` sin 2J' = Δ sin 2J.
+
+        Examples:
+            >>> Circuit.from_trotter(0.5, 0.1, keep_delta=True).commensurability
+            (1, 3)
         """
-        j, anisotropy = real_angle("dt", dt) / 4, real_angle("delta", delta)
+        step, anisotropy = real_angle("dt", dt), real_angle("delta", delta)
+        j, blur = step / 4, last_digit(anisotropy) / 2
+        if flag("keep_delta", keep_delta):
+            circuit = cls._from_couplings(j, _coupling_that_keeps(anisotropy, step))
+            circuit._warn_if_borderline(blur)
+            return circuit
         circuit = cls._from_couplings(j, anisotropy * j)
-        # A short step moves Δ = 0.5 off its peak by less than anyone would print.
+        if circuit.regime != "frozen" and warn_if_off_peak(anisotropy, circuit.delta):
+            return circuit
+        # A short step moves a rounded Δ further from its peak, by less than anyone would print.
         unseen = 5e-5 * (abs(anisotropy) < 0.99)
-        circuit._warn_if_borderline(max(last_digit(anisotropy) / 2, unseen))
+        longer = (step + last_digit(step)) / 4
+        from_step = 0.99 * abs(_delta(longer, anisotropy * longer) - _delta(j, anisotropy * j))
+        circuit._warn_if_borderline(max(blur, unseen, from_step))
         return circuit
 
     @classmethod

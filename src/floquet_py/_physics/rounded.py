@@ -124,6 +124,23 @@ def warn_if_borderline(delta: float, blur: float) -> None:
         )
 
 
+def warn_if_off_peak(of_hamiltonian: float, of_circuit: float) -> bool:
+    """Warn if H's Δ lies on a peak of the Drude weight, and that of its Trotter step does not."""
+    if abs(of_hamiltonian) >= 1 or of_circuit == of_hamiltonian:
+        return False
+    simple = Fraction(math.acos(of_hamiltonian) / math.pi).limit_denominator(_LARGEST_M)
+    if simple.denominator <= 2 or abs(math.cos(math.pi * simple) - of_hamiltonian) > 1e-14:
+        return False
+    warn(
+        f"Δ = {of_hamiltonian:.8g} lies on the peak of the Drude weight at eta = "
+        f"{format_fraction(*simple.as_integer_ratio())}, but this Trotter step has Δ = "
+        f"{of_circuit:.12g} and misses it. To stay on the peak, use Circuit.from_trotter(delta, "
+        "dt, "
+        "keep_delta=True). A short run on a finite chain does not feel the difference."
+    )
+    return True
+
+
 def _has_few_digits(values: FloatArray) -> FloatArray:
     return np.asarray(np.abs(values - values.round(8)) < 1e-14)
 

@@ -92,6 +92,9 @@ def free_fermion_bound(lam: ArrayLike) -> Any:
 def continuous_time_bound(eta: ArrayLike) -> Any:
     """The bound for the XXZ Hamiltonian, the paper's equation 19.
 
+    Its unit of time is that of H = ½ Σ (σˣσˣ + σʸσʸ + Δ σᶻσᶻ), with Δ = cos η. The H of
+    `Circuit.from_trotter` is half of that, so its Drude weight is a quarter of this value.
+
     Args:
         eta: η, as numbers or text such as `"pi/3"`.
 

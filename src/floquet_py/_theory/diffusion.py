@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import warn
 from .._base.labelled import by_name
 from .._base.types import FloatArray
 from .._model.circuit import Circuit, first_argument
@@ -50,7 +51,8 @@ def diffusion_constant(
 
     Returns:
         A float, or an array where the inputs broadcast as in `drude_bound`. It is `inf` where
-        transport is ballistic or superdiffusive, and 0 where no spin moves.
+        transport is ballistic or superdiffusive, and 0 where no spin moves. A single real η gets a
+        warning, since it is ballistic.
 
     Examples:
         >>> round(diffusion_constant(Circuit.from_fsim("0.17pi", "0.6pi")), 12)
@@ -58,6 +60,11 @@ def diffusion_constant(
     """
     arguments, as_result = by_name(first_argument(eta, circuit), lam)
     points = read_points(*arguments)
+    if not points.m.ndim and points.ballistic and not isinstance(arguments[0], Circuit):
+        warn(
+            "a real eta means Δ = cos(eta), which is ballistic, so the diffusion constant is "
+            "infinite. For Δ above 1, eta is imaginary: Δ = 2 is eta=1j * numpy.arccosh(2)"
+        )
     gapped = (points.stagger > 0) & (points.gap > 0)
     values = np.where(points.ballistic | (points.stagger > 0), np.inf, 0.0)
     values[gapped] = 8 / (3 * np.pi) * _string_sum(points.gap[gapped], points.stagger[gapped])
