@@ -6,6 +6,7 @@ import pytest
 from dense import OTHER_GATE, REAL_GATE
 
 from floquet_py import (
+    Chain,
     CheckpointError,
     Circuit,
     FloquetWarning,
@@ -381,3 +382,9 @@ def test_a_background_does_not_hide_a_plateau(theta, delta, magnetization, steps
     estimate = run.drude_weight
     assert abs(estimate.value - drude_bound(circuit, magnetization=magnetization)) < estimate.error
     assert estimate.error < widest
+
+
+@pytest.mark.parametrize("function", [tebd_kubo, tebd_quench])
+def test_a_chain_is_sent_to_tebd_chain(function):
+    with pytest.raises(ValueError, match=r"was given a Chain.*tebd_chain"):
+        function(Chain(GAPPED, sites=4), steps=4)

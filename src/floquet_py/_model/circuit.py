@@ -410,6 +410,12 @@ def as_circuit(eta: object, lam: object, circuit: object = None) -> Circuit:
         if lam is not None:
             raise ValueError("lam is already part of the Circuit; give one or the other")
         return eta
+    # By name, because a Chain is built from Circuits and cannot be imported here.
+    if type(eta).__name__ == "Chain":
+        raise ValueError(
+            "this function takes the Circuit of an endless chain, and was given a Chain. For a "
+            "finite chain with its own gates and noise, use tebd_chain"
+        )
     if eta is None or lam is None:
         raise ValueError("give a Circuit, or both eta and lam")
     return Circuit(eta, lam)  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from numpy import fft
 from .._base.types import ComplexArray, FloatArray
 from .._model.cell import Cell
 from .._model.circuit import Circuit
+from .._physics.angles import format_fraction
 from .charges import Charges
 from .dressing import Coupling, Dressing, Filled, Grid, String, uniformly_filled
 from .rapidities import Rapidities, free_speed, rapidities_of
@@ -28,7 +29,9 @@ def check_solvable(circuit: Circuit) -> None:
         return
     if rapidities.ratio.denominator > _LARGEST_M:
         near = Fraction(circuit.eta.real / np.pi).limit_denominator(_LARGEST_M)
-        hint = f"; the nearest is {near.numerator}pi/{near.denominator}" * (0 < near < 1)
+        hint = (
+            f"; the nearest is {format_fraction(*near.as_integer_ratio())}" if 0 < near < 1 else ""
+        )
         raise ValueError(
             f"a product state's late-time state needs η = lπ/m with m up to {_LARGEST_M} "
             f"where |Δ| < 1, and {circuit} has none{hint}"
