@@ -145,6 +145,15 @@ def test_bad_sweep_files(cli, tmp_path, line, cause):
     assert [path.name for path in tmp_path.iterdir()] == ["scan.toml"]
 
 
+def test_a_sweeps_table_fits_a_terminal(cli, tmp_path):
+    (tmp_path / "scan.toml").write_text(CLEAN)
+    lines = cli("sweep scan.toml").splitlines()
+    header = next(line for line in lines if "drude_weight" in line).split()
+    assert {"eta", "chi", "drude_weight_error"} <= set(header)
+    assert not {"lam", "steps", "discarded_weight"} & set(header)
+    assert len(header) <= 9
+
+
 def test_a_legacy_encoding_is_named(cli, tmp_path):
     (tmp_path / "scan.toml").write_bytes((CLEAN + 'store = "µ"\n').encode("cp1252"))
     assert "line 6: this is not UTF-8" in cli("sweep scan.toml", 2)

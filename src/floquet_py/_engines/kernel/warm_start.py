@@ -76,7 +76,7 @@ def _iterate_from(blocks: Stack, start: Stack, counts: IntArray) -> Candidates:
             break
         again = _one_round(blocks[unsettled], image[unsettled], counts[unsettled])
         basis[unsettled], image[unsettled], skews[unsettled] = again
-    weights = np.vecdot(image, image, axis=-2).real
+    weights = np.vecdot(image.mT, image.mT).real
     # A sector keeps its first states, so each claims the largest weight from itself on.
     claims = np.maximum.accumulate(weights[..., ::-1], axis=-1)[..., ::-1]
     return Candidates(basis, image, None, weights, claims)
@@ -152,7 +152,7 @@ class Memory:
             basis, image = basis @ states.rotation, image @ states.rotation
         remembered = self._recalled(stack, outline, image, counts)
         width = remembered.shape[-1]
-        overlaps = np.vecdot(image[..., :width], remembered, axis=-2)
+        overlaps = np.vecdot(image[..., :width].mT, remembered.mT)
         phases = np.ones(states.weights.shape, dtype=image.dtype)
         np.divide(overlaps, np.abs(overlaps), out=phases[..., :width], where=overlaps != 0)
         turn = phases[..., None, :]
