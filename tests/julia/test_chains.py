@@ -1,5 +1,7 @@
 """A device's chain, and counting, on Julia and on ITensors."""
 
+import subprocess
+
 import numpy as np
 import pytest
 from dense import random_chain
@@ -13,6 +15,7 @@ from engine_checks import (
 )
 
 from floquet_py import Chain, Circuit, tebd_chain, tebd_counting, tebd_kubo, tebd_quench
+from floquet_py._julia.locate import JULIA_PACKAGE, find_installation
 
 
 @pytest.mark.parametrize("sites", [2, 3, 6, 7])
@@ -120,3 +123,22 @@ def test_julias_own_weights_are_pythons(julia, monkeypatch, function, subject, o
     monkeypatch.setattr(julia, "call", without_weights)
     assert expected.max() > 1e-8 or subject.delta == 0
     np.testing.assert_allclose(discarded(), expected, rtol=1e-6, atol=1e-13)
+
+
+def test_the_itensors_ballast_fits_the_heap_limit_and_is_freed(itensors):
+    installation = find_installation()
+    source = """
+    pushfirst!(LOAD_PATH, ARGS[1])
+    using FloquetXXZ, ITensors
+    @noinline size_in_a_run() = length(itensors_kubo(r_check(1.0, 1.0im); chi=4).chain.ballast)
+    for _ in 1:2
+        print(size_in_a_run(), " ")
+        GC.gc()
+        println(Base.get_extension(FloquetXXZ, :FloquetXXZITensorsExt).BALLAST[].value === nothing)
+    end
+    """
+    project = [f"--project={installation.project}"] if installation.project else []
+    command = [installation.executable, "--startup-file=no", "--heap-size-hint=750M", *project]
+    printed = subprocess.check_output([*command, "-e", source, JULIA_PACKAGE], text=True).split()
+    assert printed[1::2] == ["true", "true"]
+    assert all(0 < int(size) <= 750 * 2**20 / 8 for size in printed[::2])
