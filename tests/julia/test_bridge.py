@@ -131,7 +131,9 @@ except Exception as failure:
     assert output_of(source, env=PIPE | {"FLOQUET_PY_JULIA": program}).split() == ["numpy", refusal]
 
 
-def test_doctor(julia, capsys):
+def test_doctor(julia, capsys, monkeypatch):
+    # As on the command line. pytest turns it on, which would keep juliacall out.
+    monkeypatch.setattr("faulthandler.is_enabled", lambda: False)
     assert main(["doctor", "--json"]) == 0
     report = json.loads(capsys.readouterr().out)
     assert all(
