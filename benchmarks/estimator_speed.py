@@ -18,7 +18,6 @@ from circuit_errors import second_order
 from measure import timed, warm_up
 from qiskit import transpile
 from qiskit.quantum_info import Pauli, SparsePauliOp
-from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeMarrakesh, FakeTorino
 from threadpoolctl import threadpool_limits
 
@@ -39,13 +38,7 @@ def aers_spins(circuit: Any, model: Any, trajectories: int, chi: int) -> Any:
     circuit = circuit.copy()
     for site in range(SITES):
         circuit.save_expectation_value(Pauli("Z"), [site], str(site), pershot=True)
-    simulator = AerSimulator(
-        method="matrix_product_state",
-        noise_model=model,
-        matrix_product_state_max_bond_dimension=chi,
-        max_parallel_threads=1,
-        max_memory_mb=-1,
-    )
+    simulator = samplers.mps_simulator(model, chi)
     data = simulator.run(circuit, shots=trajectories, seed_simulator=0).result().data()
     return np.transpose([data[str(site)] for site in range(SITES)])
 

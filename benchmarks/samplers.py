@@ -116,16 +116,21 @@ def along_line(native: Any, backend: Any, line: Any) -> tuple[Any, Any]:
     return circuit, model
 
 
-def mps_shots(circuit: Any, model: Any, shots: int, chi: int) -> list[str]:
+def mps_simulator(model: Any, chi: int) -> Any:
+    """Aer's MPS method on one thread."""
     from qiskit_aer import AerSimulator
 
-    simulator = AerSimulator(
+    return AerSimulator(
         method="matrix_product_state",
         noise_model=model,
         matrix_product_state_max_bond_dimension=chi,
         max_parallel_threads=1,
         max_memory_mb=-1,
     )
+
+
+def mps_shots(circuit: Any, model: Any, shots: int, chi: int) -> list[str]:
+    simulator = mps_simulator(model, chi)
     result = simulator.run(circuit, shots=shots, memory=True, seed_simulator=0).result()
     return [shot[::-1] for shot in result.get_memory()]
 
