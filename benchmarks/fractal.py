@@ -15,11 +15,11 @@ def show(eta: str, lam: float, steps: int, chi: int) -> None:
     print(f"| {eta} | {lam} | {steps} | {chi} | {miss} |", flush=True)
 
 
-def sizes(top: int, m: int) -> list[tuple[int, int]]:
+def sizes(top: int, m: int) -> tuple[int, int]:
     """Steps and χ. Time resolves a peak as m², and bound states are longest at l = 1."""
     if m <= 5:
-        return [(1000, 256)]
-    return [(2000, 768), (2000, 1024)] if top == 1 else [(2000, 512)]
+        return 1000, 256
+    return 2000, 1280 if top == 1 else 640
 
 
 def main() -> None:
@@ -30,8 +30,7 @@ def main() -> None:
     show("pi/11", 1.2, 1000, 64)
     for m in parser.parse_args().m:
         for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
-            for steps, chi in sizes(top, m):
-                show(f"{top}pi/{m}", 1.0, steps, chi)
+            show(f"{top}pi/{m}", 1.0, *sizes(top, m))
 
 
 if __name__ == "__main__":

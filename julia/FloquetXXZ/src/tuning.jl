@@ -11,10 +11,22 @@ const EXACT_UP_TO_RANK = TUNING["exact_up_to_rank"]
 const FLOOR_PER_CUTOFF = TUNING["floor_per_cutoff"]
 const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
 const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
-const SETTLED_BELOW_SKEW = TUNING["settled_below_skew"]
-const LEAST_REMEMBERED_WEIGHT = TUNING["least_remembered_weight"]
-const MOST_WARM_ROUNDS = Int(TUNING["most_warm_rounds"])
 const CHOLESKY_UP_TO_SKEW = TUNING["cholesky_up_to_skew"]
+
+"""
+How a geometry uses the warm start. It iterates until the skew is below `settled_skew`, for at `most` so many rounds.
+A block that is still unsettled is solved afresh if `gives_up`. A solver's states under `least_weight` are not remembered.
+"""
+struct WarmRounds
+    most::Int
+    settled_skew::Float64
+    gives_up::Bool
+    least_weight::Float64
+end
+
+const NO_WARM_START = WarmRounds(0, Inf, false, 0.0)
+const ROUNDS_ON_INFINITE_CHAIN = WarmRounds(TUNING["most_warm_rounds"], TUNING["settled_below_skew"], false, TUNING["least_remembered_weight"])
+rounds_on_wall(amplitude::Real) = WarmRounds(1, TUNING["cold_from_skew_on_wall"], true, TUNING["least_remembered_weight"] * amplitude^2)
 
 # Defaults for use without Python, which passes each run's weights in. Its tests compare the two.
 default_reweight(polarization::Real) = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization

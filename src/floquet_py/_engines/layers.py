@@ -7,6 +7,7 @@ from math import prod
 
 from .kernel.bond_update import BondUpdater, noisy_cutoff
 from .kernel.sites import Sites
+from .kernel.warm_start import Memory
 from .tuning import EXACT_BELOW_CUTOFF, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .workers import Workers
 
@@ -33,8 +34,9 @@ class Layers:
         largest_dropped: float,
         workers: Workers,
         exact_rank: float = EXACT_UP_TO_RANK,
+        memory: Memory | None = None,
     ) -> None:
-        self.largest_dropped = largest_dropped
+        self.largest_dropped, self._memory = largest_dropped, memory
         self._amplitude, self._noisy, self._workers = amplitude, noisy, workers
         self._exact_rank, self._total, self._kept = exact_rank, 0.0, 0.0
 
@@ -49,8 +51,11 @@ class Layers:
         exact = (
             self._exact_rank if self.largest_dropped < EXACT_BELOW_CUTOFF * self._amplitude else 0
         )
+        if self._memory:
+            self._memory.reserve(len(chain.tensors), chain.storage.capacity)
         updates = self._workers.map(
-            lambda batch: updater.apply(chain, batch, floor, exact), _batches(sites, updater.chi)
+            lambda batch: updater.apply(chain, batch, floor, exact, self._memory),
+            _batches(sites, updater.chi),
         )
         for update in updates:
             update.finish(chain)

@@ -15,7 +15,7 @@ from .kernel.gather import in_whole_runs
 from .kernel.layout import Dims
 from .kernel.sites import Sites
 from .kernel.symmetry import Symmetry, symmetry_of
-from .kernel.warm_start import Memory, export_memories, restore_memories
+from .kernel.warm_start import ROUNDS_ON_INFINITE_CHAIN, Memory, export_memories, restore_memories
 from .tuning import EXACT_BELOW_CUTOFF, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR
 from .workers import Workers
 
@@ -92,9 +92,9 @@ class UniformChain:
         self._cell, self._amplitude = UnitCell(symmetry), spec.reweight
         self._cutoff, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
         # Of the bond on the left of each site, as the cell stands between steps.
-        self._memories = [Memory(symmetry), Memory(symmetry)]
+        self._memories = [Memory(symmetry, ROUNDS_ON_INFINITE_CHAIN) for _ in range(2)]
         if state is not None:
-            restore_memories(self._memories, state)
+            restore_memories([(memory, 0) for memory in self._memories], state)
             self._cell.dims[:] = state["dims"][[0, 1, 0]]
             # The padding decides the rounding, so a run that resumes here keeps it.
             self._steps, *room = state.get("padding", np.append(0, state["dims"].max(0))).tolist()
@@ -116,6 +116,7 @@ class UniformChain:
                 else FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
             )
             memory = self._memories[1 - layer]
+            memory.reserve(1, cell.storage.capacity)
             update = self._updaters[-layer].apply(
                 cell, _PAIR, floor * amplitude, exact * EXACT_UP_TO_RANK, memory
             )
@@ -145,7 +146,7 @@ class UniformChain:
         padding = np.array([self._steps, *self._cell.storage.capacity])
         return {
             **self._cell.export_sites(range(2)),
-            **export_memories(self._memories),
+            **export_memories([(memory, 0) for memory in self._memories]),
             "cut": np.array([self._cutoff]),
             "padding": padding,
         }

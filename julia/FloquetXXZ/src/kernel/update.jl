@@ -151,8 +151,11 @@ function leading_states!(work::Workspace, theta::Mat, count::Int)
     return Candidates(basis, image, rotation, weights)
 end
 
-"Nearly the leading singular vectors, from the `known` ones in `start`. Further states start from heavy rows."
-function warm_states!(work::Workspace, theta::Mat, start::Mat, known::Int)
+"""
+Nearly the leading singular vectors, from the `known` ones in `start`, or `nothing` if that start is too poor.
+Further states start from heavy rows.
+"""
+function warm_states!(work::Workspace, theta::Mat, start::Mat, known::Int, rounds::WarmRounds)
     arena, count = work.arena, start.rows
     if count > known
         order_heaviest!(work.order, work.norms, count)
@@ -160,7 +163,8 @@ function warm_states!(work::Workspace, theta::Mat, start::Mat, known::Int)
             set_entry!(start, state - 1, work.order[state] - 1, complex(1.0))
         end
     end
-    basis, image = iterate_from!(arena, theta, start)
+    basis, image, is_good = iterate_from!(arena, theta, start, rounds)
+    is_good || return nothing
     weights = row_weights(arena, image)
     return Candidates(basis, image, take_matrix!(arena, 0, 0, 1), weights, claims_of(arena, weights))
 end
@@ -178,10 +182,12 @@ end
 """
 Find each block's candidates, and return the weight that straddles the bond.
 
-A bond that `remembers` starts from its `memory`, unless the update is to be exact.
+If it has `warm_rounds`, the bond keeps a `memory`, and starts from it unless the update is to be exact.
 """
-function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Float64, remembers::Bool, memory::Recollection, left::Dims)
-    arena, sectors, total_rank, total_weight = work.arena, symmetry.sectors, 0, 0.0
+function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Float64, warm_rounds::WarmRounds, memory::Recollection, left::Dims)
+    arena, sectors = work.arena, symmetry.sectors
+    remembers = warm_rounds.most > 0
+    total_rank, total_weight = 0, 0.0
     for block in eachindex(sectors)
         total_rank += work.ranks[block] * multiplicity(sectors[block])
     end
@@ -197,13 +203,15 @@ function propose!(work::Workspace, symmetry::Symmetry, chi::Int, exact_rank::Flo
         rank == 0 && continue
         # A sector proposes its share of chi, with room to gain on the others.
         count = min(rank, CANDIDATE_PERCENT * chi * rank ÷ (100total_rank) + CANDIDATE_EXTRA)
+        states = nothing
         if remembers && exact_rank == 0
-            states = warm_states!(work, theta, recall(arena, memory, symmetry, block, left, count), memory.counts[block])
-        else
+            states = warm_states!(work, theta, recall(arena, memory, symmetry, block, left, count), memory.counts[block], warm_rounds)
+        end
+        if states === nothing
             states = total_rank <= exact_rank * chi ? all_states!(arena, theta) : leading_states!(work, theta, count)
             if remembers
                 states = in_line_with(arena, states, recall(arena, memory, symmetry, block, left, count))
-                count = count_above(states.weights, count, LEAST_REMEMBERED_WEIGHT)
+                count = count_above(states.weights, count, warm_rounds.least_weight)
             end
         end
         remembers && remember!(memory, block, states.image, count)
@@ -282,13 +290,13 @@ end
 
 """
 Apply the gate to two sites in place, dropping singular values up to `floor`. A pair whose rank is up
-to `exact_rank` times chi gets a full SVD in place of the subspace iteration. If `exact_rank` is 0, a bond
-that `remembers` starts that iteration from its last states.
+to `exact_rank` times chi gets a full SVD in place of the subspace iteration. If `exact_rank` is 0 and there are `warm_rounds`, that
+iteration starts from the bond's last states.
 """
 function update_bond!(
     work::Workspace, symmetry::Symmetry, gates::Vector{ChannelGate},
     first_data::Vector{Float64}, second_data::Vector{Float64}, left::Bond, middle::Bond, right::Bond,
-    chi::Int, floor::Float64, exact_rank::Float64, damping::Float64; remembers::Bool=false,
+    chi::Int, floor::Float64, exact_rank::Float64, damping::Float64; warm_rounds::WarmRounds=NO_WARM_START,
 )
     work.arena.used = 0
     first = site_view!(first_data, work.first_starts, symmetry, left.dims, middle.dims)
@@ -297,7 +305,7 @@ function update_bond!(
     apply_gate!(work, gates, left.dims, right.dims)
     trace = symmetry.linear ? complex(1.0) : entry(work.theta[1], 0, 0)
     abs(trace - 1) > 1e-14 && foreach(theta -> rescale!(theta, 1 / trace), work.theta)
-    total_weight = propose!(work, symmetry, chi, exact_rank, remembers, middle.memory, left.dims)
+    total_weight = propose!(work, symmetry, chi, exact_rank, warm_rounds, middle.memory, left.dims)
     kept_weight, cutoff = select!(work, symmetry, chi, floor)
     for (block, sector) in enumerate(symmetry.sectors)
         middle.dims[block] = pinned(sector) + work.kept[block]

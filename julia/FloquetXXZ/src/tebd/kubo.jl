@@ -91,7 +91,7 @@ function step!(kubo::Kubo)
         truncation = update_bond!(
             kubo.workspace, kubo.symmetry, kubo.gates[a], kubo.tensors[a], kubo.tensors[b],
             kubo.bonds[a], kubo.bonds[b], kubo.bonds[a], kubo.chi, floor * kubo.amplitude, exact * EXACT_UP_TO_RANK, kubo.damping;
-            remembers=true,
+            warm_rounds=ROUNDS_ON_INFINITE_CHAIN,
         )
         gain = add_z!(kubo, a, 0.5) - first
         current += gain

@@ -38,7 +38,7 @@ function Quench(
     linear = polarization == 0 && staggered_field == 0
     (symmetry, bases), noise = tables(linear, linear), Float64(dephasing)
     amplitude = reweight * (linear ? 1.0 : polarization == 0 ? VANISHING_POLARIZATION : polarization)
-    row = Row(symmetry, Int(chi), Float64(amplitude), Float64(damping), noise > 0, Int(threads), Inf)
+    row = Row(symmetry, Int(chi), Float64(amplitude), Float64(damping), noise > 0, Int(threads); exact_rank=Inf, warm_rounds=rounds_on_wall(amplitude))
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)
     channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
     idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))

@@ -1,6 +1,7 @@
 """
 A row of operator tensors that layers of gates act on, with bond `n` on the left of tensor `n`.
 Each layer is truncated by what χ dropped from the one before, and `amplitude` sets the thresholds' scale.
+If it has `warm_rounds`, each bond starts its update from the states that it found one step ago.
 """
 mutable struct Row
     symmetry::Symmetry
@@ -9,6 +10,7 @@ mutable struct Row
     damping::Float64
     noisy::Bool
     exact_rank::Float64
+    warm_rounds::WarmRounds
     workspaces::Vector{Workspace}
     tensors::Vector{Vector{Float64}}
     bonds::Vector{Bond}
@@ -17,9 +19,12 @@ mutable struct Row
     kept::Float64
 end
 
-function Row(symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int, exact_rank::Float64=EXACT_UP_TO_RANK)
+function Row(
+    symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int;
+    exact_rank::Float64=EXACT_UP_TO_RANK, warm_rounds::WarmRounds=NO_WARM_START,
+)
     workspaces = [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())]
-    return Row(symmetry, chi, amplitude, damping, noisy, exact_rank, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
+    return Row(symmetry, chi, amplitude, damping, noisy, exact_rank, warm_rounds, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
 end
 
 site_view!(row::Row, n::Int, starts::Vector{Int}=row.workspaces[1].first_starts) =
@@ -50,7 +55,8 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
         n = firsts[index]
         truncations[index] = update_bond!(
             row.workspaces[lane], row.symmetry, gates[min(n, end)], row.tensors[n], row.tensors[n + 1],
-            row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping,
+            row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping;
+            warm_rounds=row.warm_rounds,
         )
     end
     cutoff, trace = isempty(truncations) ? row.largest_dropped : 0.0, complex(1.0)
@@ -81,10 +87,15 @@ function truncation!(row::Row, from::Int)
     return truncation_readings(discarded, largest)
 end
 
-export_row(row::Row, from::Int) = export_sites(row.tensors[from:end], row.bonds[from:end], row.largest_dropped)
+function export_row(row::Row, from::Int)
+    state = export_sites(row.tensors[from:end], row.bonds[from:end], row.largest_dropped)
+    return row.warm_rounds.most > 0 ? with_memories(state, row.bonds[from:(end - 1)]) : state
+end
 
 function restore_row!(row::Row, state::State, from::Int, last::Bond=trivial_bond(row.symmetry))
-    bonds = push!(stored_bonds(state), last)
+    bonds = stored_bonds(state)
+    restore_memories!(bonds, row.symmetry, state)
+    push!(bonds, last)
     append!(resize!(row.tensors, from - 1), stored_sites(state, row.symmetry, bonds))
     append!(resize!(row.bonds, from - 1), bonds)
     row.largest_dropped = state["cut"][1]

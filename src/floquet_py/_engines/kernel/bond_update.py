@@ -24,7 +24,7 @@ from .layout import Dims, Stacked, factor_sources
 from .pairs import Factors, Gates, Pairs
 from .sites import Sites
 from .symmetry import MAX_CHARGE, Symmetry
-from .warm_start import Memory
+from .warm_start import Memory, WarmStart
 
 _Pinned = tuple[Stack, Stack] | None  # the columns and rows of a stack's neutral blocks
 
@@ -51,9 +51,12 @@ class Update:
     kept_weight: float
     cutoff: float  # largest singular value that did not fit into chi
     trace: complex  # what a counting field multiplied it by, which has been divided out
+    warm_start: WarmStart | None
 
     def finish(self, chain: Sites) -> None:
         """Store the factors if that is still to do, widening the storage as needed."""
+        if self.warm_start is not None:
+            self.warm_start.remember()
         if self.factors is not None:
             chain.reserve(self.middle)
             self.store(chain, self.factors, _row_weights(chain, self.sites))
@@ -103,8 +106,9 @@ class BondUpdater:
         """Update the pairs that start on `sites`, dropping singular values up to `floor`.
 
         Pairs whose rank is up to `exact_rank` times χ get a full SVD in place of the subspace
-        iteration. A batch of one bond may start that iteration from its `memory`. Other batches of
-        the layer may run meanwhile; call `finish` on the result once they are all done.
+        iteration. If `exact_rank` is 0, that iteration starts from the bonds' `memory`, which must
+        have room for them. Other batches of the layer may run meanwhile; call `finish` on the
+        result once they are all done.
         """
         symmetry, firsts, seconds = self.symmetry, _shift(sites, 0), _shift(sites, 1)
         bonds = chain.dims[firsts], chain.dims[seconds], chain.dims[_shift(sites, 2)]
@@ -119,26 +123,19 @@ class BondUpdater:
         ranks = np.minimum(bonds[0] @ self._block_sizes, bonds[2] @ self._block_sizes)
         counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
         exact = exact_rank and (ranks @ symmetry.multiplicity).max() <= exact_rank * self.chi
+        warm = WarmStart(memory, firsts, bonds[0], left) if memory else None
         candidates, pinned, norms = [], [], []
         for stack, blocks in zip(stacks, thetas, strict=True):
             pinned.append(self._split_off_traces(blocks, stack.sectors))
             row_norms, wanted = squared_row_norms(blocks), counts.take(stack.sectors, 1)
             norms.append(row_norms)
-            if memory is not None and not exact_rank:
-                states = memory.leading_states(stack, left, blocks, row_norms, wanted)
-            else:
-                states = (
-                    all_states(blocks, wanted)
-                    if exact
-                    else leading_states(blocks, row_norms, wanted)
-                )
-                if memory is not None:
-                    states = memory.in_line(stack, left, states, wanted)
-            candidates.append(states)
-        if memory is not None:
-            memory.remember(stacks, candidates, counts[0], chain.bond(sites.start), left)
-            if exact_rank:
-                memory.forget_rounding(stacks, candidates)
+            if warm and not exact_rank:
+                candidates.append(warm.leading_states(stack, blocks, row_norms, wanted))
+                continue
+            states = (
+                all_states(blocks, wanted) if exact else leading_states(blocks, row_norms, wanted)
+            )
+            candidates.append(warm.in_line(stack, states, wanted) if warm else states)
         total_weight = float(np.concatenate(norms, axis=None).sum())
         keep, dims, kept_weight, cutoff = self._select(stacks, candidates, floor)
         middle = chain.outline(dims)
@@ -148,7 +145,7 @@ class BondUpdater:
         _factorize(factors, self._slots, candidates, keep, pinned, *self._scales(pinned))
         layout = (left, right, stacks, widths)
         measures = total_weight, kept_weight, cutoff, trace
-        update = Update(sites, layout, middle, dims, factors.buffer, *measures)
+        update = Update(sites, layout, middle, dims, factors.buffer, *measures, warm)
         if chain.fits(middle):
             update.store(chain, factors.buffer, row_weights)
         return update

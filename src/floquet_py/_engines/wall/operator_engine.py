@@ -12,6 +12,7 @@ from ..interface import ALL_BACKENDS, CircuitSpec, Report, State, Support, trunc
 from ..kernel.actions import idle_superoperator, pauli_superoperator
 from ..kernel.bond_update import BondUpdater
 from ..kernel.symmetry import symmetry_of
+from ..kernel.warm_start import Memory, Place, export_memories, restore_memories, rounds_on_wall
 from ..layers import Layers
 from ..workers import Workers
 from .half_chain import HalfChain, mirrored
@@ -53,11 +54,21 @@ class OperatorWall:
         idle = idle_superoperator(field, dephasing)
         self._idle = symmetry.site_gate(idle) if field or dephasing else []
         dropped = 0.0 if state is None else float(state["cut"][0])
+        self._memory = Memory(symmetry, rounds_on_wall(self._chain.amplitude))
         self._layers = Layers(
-            self._chain.amplitude, dephasing > 0, dropped, workers, exact_rank=np.inf
+            self._chain.amplitude,
+            dephasing > 0,
+            dropped,
+            workers,
+            exact_rank=np.inf,
+            memory=self._memory,
         )
         if state is not None:
             self._chain.restore(state)
+            restore_memories(self._remembered_bonds(), state)
+
+    def _remembered_bonds(self) -> list[Place]:
+        return [(self._memory, bond) for bond in range(self._chain.reach)]
 
     def step(self) -> Report:
         chain, leak = self._chain, 0.0
@@ -97,4 +108,5 @@ class OperatorWall:
             chain.extend(chain.reach + 1)
 
     def export(self) -> State:
-        return {**self._chain.export(), "cut": np.array([self._layers.largest_dropped])}
+        memories = export_memories(self._remembered_bonds())
+        return {**self._chain.export(), **memories, "cut": np.array([self._layers.largest_dropped])}

@@ -155,7 +155,10 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         site = 8 * _effective_chi(settings) ** 2 * (1 if settings.is_real else 2)
         reach = min(settings.sites // 2, 2 * settings.steps)
         touched = _halves_evolved(settings) * reach + min(reach // 2 + 2, 64)
-        return record, 2 * site * touched + threads * max(30 * site, 40_000_000)
+        # A mirrored wall's bonds remember their last states, which take a little more than its
+        # sites.
+        copies = 4.5 if settings.halves.are_opposite and not settings.pure else 2
+        return record, int(copies * site * touched) + threads * max(30 * site, 40_000_000)
 
     def differences(
         self, settings: QuenchSettings, earlier: QuenchResult, attributes: Mapping[str, Any]
