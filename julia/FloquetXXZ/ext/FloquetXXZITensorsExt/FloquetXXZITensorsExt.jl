@@ -5,7 +5,8 @@ of its symmetries only the wall's mirror: these are complex U(1) tensors.
 module FloquetXXZITensorsExt
 
 using FloquetXXZ
-using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR, Reader, State, discarded_share, next_run!, truncation_readings
+using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR, NO_WARM_START
+using FloquetXXZ: Reader, State, WarmRounds, discarded_share, next_run!, truncation_readings
 using ITensors
 using LinearAlgebra
 using PrecompileTools: @compile_workload
@@ -13,6 +14,7 @@ using PrecompileTools: @compile_workload
 include("ballast.jl")
 include("chain.jl")
 include("update.jl")
+include("warm_start.jl")
 include("mirror.jl")
 include("quench.jl")
 include("kubo.jl")

@@ -15,13 +15,17 @@ end
 charged_index(charges::Vector{Int}, tags::String) =
     Index([QN("q", charges[run[1]]) => length(run) for run in runs_of(charges)]; tags=tags)
 
+"The images of a link's last candidates, as `[state, operator, candidate]` for each charge on the left and run of operators."
+const Memory = Dict{Tuple{Int,Int},Array{ComplexF64,3}}
+
 struct Link
     index::Index
     charges::Vector{Int}
     weights::Vector{Float64}
+    memory::Memory
 end
 
-Link(charges::Vector{Int}, weights::Vector{Float64}) = Link(charged_index(charges, "Link"), charges, weights)
+Link(charges::Vector{Int}, weights::Vector{Float64}, memory::Memory=Memory()) = Link(charged_index(charges, "Link"), charges, weights, memory)
 
 """
 Sites with a link on either side of each. A link's first `pinned` states are never truncated: the
@@ -33,19 +37,20 @@ mutable struct Chain
     pinned::Int
     amplitude::Float64
     damping::Float64
+    warm_rounds::WarmRounds
     legs::Vector{Index}
     tensors::Vector{ITensor}
     links::Vector{Link}
     ballast::Vector{UInt8}
 end
 
-Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping) =
-    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, Index[], ITensor[], [trivial_link(pinned)], ballast())
+Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping, warm_rounds::WarmRounds=NO_WARM_START) =
+    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, warm_rounds, Index[], ITensor[], [trivial_link(pinned)], ballast())
 
-function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization; gain=1.0)
+function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization, warm_rounds::WarmRounds; gain=1.0)
     action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(gain))
     pinned, amplitude = polarization == 0 ? (2, reweight) : (1, reweight * polarization)
-    return Chain([reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude, damping)
+    return Chain([reshape(action(gate), 4, 4, 4, 4) for gate in gates], chi, pinned, amplitude, damping, warm_rounds)
 end
 
 trivial_link(pinned::Int) = Link(zeros(Int, pinned), ones(pinned))
@@ -93,17 +98,19 @@ conserving(left::Link, right::Link) = [a == q + b for a in left.charges, q in SI
 function export_chain(chain::Chain)
     links = chain.links
     entries = [site_entries(chain, n)[conserving(links[n], links[n + 1])] for n in eachindex(chain.legs)]
-    return State(
+    state = State(
         "link_dims" => Int64[length(link.charges) for link in links],
         "link_charges" => reduce(vcat, [link.charges for link in links]),
         "weights" => reduce(vcat, [link.weights for link in links]),
         "tensors" => reduce(vcat, entries),
     )
+    return with_memories!(state, links)
 end
 
 function restore_chain!(chain::Chain, state::State)
     charges, weights, tensors = (Reader(state[name], 0) for name in ("link_charges", "weights", "tensors"))
     links = chain.links = [Link(next_run!(charges, dim), next_run!(weights, dim)) for dim in state["link_dims"]]
+    restore_memories!(links, state)
     chain.legs = Index[charged_index(SITE_CHARGES, "Site") for _ in 2:length(links)]
     chain.tensors = map(eachindex(chain.legs)) do n
         allowed = conserving(links[n], links[n + 1])

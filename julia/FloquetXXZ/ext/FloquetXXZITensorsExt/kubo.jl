@@ -10,7 +10,7 @@ function FloquetXXZ.itensors_kubo(
     reweight, transverse_gain, damping =
         FloquetXXZ.kubo_weights((reweight, transverse_gain, damping), gate, second_layer, chi, magnetization, dephasing, staggered_field)
     gates = FloquetXXZ.check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
-    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0; gain=transverse_gain)
+    chain = Chain(gates, chi, reweight, damping, dephasing, magnetization, 0.0, FloquetXXZ.ROUNDS_ON_INFINITE_CHAIN; gain=transverse_gain)
     foreach(_ -> add_site!(chain, push!, 0), 1:2)
     return ITensorsKubo(chain)
 end
@@ -24,7 +24,7 @@ end
 "Move on by one site, so that the other bond is in the middle."
 function shift!(chain::Chain)
     left, middle, right = chain.links
-    twin = Link(middle.charges, middle.weights)
+    twin = Link(middle.charges, middle.weights, middle.memory)
     moved = replaceinds(chain.tensors[1], (left.index, middle.index), (right.index, twin.index))
     chain.tensors, chain.links = [chain.tensors[2], moved], [middle, right, twin]
     reverse!(chain.legs)

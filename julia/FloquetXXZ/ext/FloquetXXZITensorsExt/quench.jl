@@ -16,7 +16,7 @@ function FloquetXXZ.itensors_quench(
 )
     gates = FloquetXXZ.check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     idle = FloquetXXZ.idle_superoperator(BASIS, Float64(staggered_field), Float64(dephasing))
-    chain = Chain(gates, chi, reweight, damping, dephasing, 0.0, polarization)
+    chain = Chain(gates, chi, reweight, damping, dephasing, 0.0, polarization, FloquetXXZ.rounds_on_wall(1))
     widen!(chain)
     return ITensorsQuench(chain, Matrix(I, chain.pinned, chain.pinned), sites ÷ 2, threads, both_layers, idle, 0.0)
 end

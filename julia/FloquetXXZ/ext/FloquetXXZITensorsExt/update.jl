@@ -50,28 +50,52 @@ function factor_of(matrices::Matrices, side::Side, outer::Index, leg::Index, mid
     return tensor
 end
 
+heaviest_rows(matrix::Matrix{ComplexF64}) = sortperm(vec(sum(abs2, matrix; dims=2)); rev=true)
+
 "Singular values and right vectors: all, or `count` by one subspace iteration from the heaviest rows."
 function singular_pairs(matrix::Matrix{ComplexF64}, count::Int)
     if count >= minimum(size(matrix))
         _, values, rows = FloquetXXZ.robust_svd(matrix)
         return values, collect(rows')
     end
-    heaviest = sortperm(vec(sum(abs2, matrix; dims=2)); rev=true)[1:count]
+    heaviest = heaviest_rows(matrix)[1:count]
     basis = Matrix(qr!(matrix' * (matrix * matrix[heaviest, :]')).Q)
     image = matrix * basis
     squares, rotation = LAPACK.syev!('V', 'U', -(image' * image))::Tuple{Vector{Float64},Matrix{ComplexF64}}
     return sqrt.(max.(-squares, 0)), basis * rotation
 end
 
-"For each charge, the values above `least` and their vectors, as far as chi goes. Also the cutoff."
-function heaviest_states(chain::Chain, weighted::Matrices, least::Float64)
+"""
+For each charge, the sizes of its candidate states and their right vectors. Also what the middle link
+is to remember of them. `left` is the link on the pair's left, and `memory` what the middle one remembers now.
+"""
+function candidates(chain::Chain, weighted::Matrices, left::Link, rows::Side, memory::Memory)
     rank = sum(matrix -> minimum(size(matrix)), values(weighted))
-    share = rank <= EXACT_UP_TO_RANK * chain.chi ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
-    pairs = Dict(q => singular_pairs(M, floor(Int, share * minimum(size(M))) + CANDIDATE_EXTRA) for (q, M) in weighted)
-    ranked = sort!([(value, q) for (q, (sizes, _)) in pairs for value in sizes]; rev=true)
-    kept = Int[q for (value, q) in ranked[1:min(end, chain.chi - 1)] if value > least]
-    return Dict(q => (sizes[1:count(==(q), kept)], vectors[:, 1:count(==(q), kept)]) for (q, (sizes, vectors)) in pairs),
-        length(ranked) < chain.chi ? 0.0 : ranked[chain.chi][1]
+    is_exact = rank <= EXACT_UP_TO_RANK * chain.chi
+    share = is_exact ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
+    found, next_memory = Dict{Int,Tuple{Vector{Float64},Matrix{ComplexF64}}}(), Memory()
+    for (charge, matrix) in weighted
+        count = min(floor(Int, share * minimum(size(matrix))) + CANDIDATE_EXTRA, size(matrix)...)
+        if chain.warm_rounds.most == 0
+            found[charge] = singular_pairs(matrix, count)
+            continue
+        end
+        parts = row_parts(left, rows, charge)
+        remembered, known = recall(memory, parts, size(matrix, 1), count)
+        vectors, image = is_exact ? aligned_pairs(matrix, remembered) : warm_pairs(matrix, remembered, known, chain.warm_rounds)
+        found[charge] = sqrt.(vec(sum(abs2, image; dims=1))), vectors
+        remember!(next_memory, parts, image)
+    end
+    return found, next_memory
+end
+
+"For each charge, the candidates above `least`, as far as `chi` goes. Also the largest size that did not fit."
+function heaviest_states(found::Dict, chi::Int, least::Float64)
+    # A charge keeps its first states, so each state claims the largest size from itself on.
+    ranked = sort!([(claim, q) for (q, (sizes, _)) in found for claim in accumulate(max, reverse(sizes))]; rev=true)
+    kept = Int[q for (claim, q) in ranked[1:min(end, chi - 1)] if claim > least]
+    return Dict(q => (sizes[1:count(==(q), kept)], vectors[:, 1:count(==(q), kept)]) for (q, (sizes, vectors)) in found),
+        length(ranked) < chi ? 0.0 : ranked[chi][1]
 end
 
 """
@@ -97,7 +121,8 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     norms = chain.pinned == 2 ? (1.0, 1.0) : (norm(rows.weights[0] .* left_trace), norm(right_trace))
     left_scale, right_scale = norms ./ chain.damping
     charges, weights, first, second, kept = zeros(Int, chain.pinned), ones(chain.pinned), Matrices(), Matrices(), 0.0
-    states, cutoff = heaviest_states(chain, weighted, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
+    found, memory = candidates(chain, weighted, left, rows, chain.links[n + 1].memory)
+    states, cutoff = heaviest_states(found, chain.chi, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
     for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
         sizes, vectors = states[q]
         first[q], second[q] = rmul!(matrices[q] * vectors, 1 / right_scale), conj.(vectors) .* right_scale
@@ -106,7 +131,7 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
         kept += sum(abs2, sizes)
     end
     first[0], second[0] = hcat(left_trace, first[0]), hcat(permutedims(right_trace), second[0])
-    middle = chain.links[n + 1] = Link(charges, weights)
+    middle = chain.links[n + 1] = Link(charges, weights, memory)
     chain.tensors[n] = factor_of(first, rows, l, s, middle.index)
     chain.tensors[n + 1] = factor_of(second, columns, r, t, dag(middle.index))
     return total, kept, trace, cutoff
