@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from typing import TYPE_CHECKING
 
@@ -34,12 +35,19 @@ def has_julia() -> bool:
     return True
 
 
+def seconds_until_julia_runs() -> float:
+    """The time to start Julia, or if need be to compile our package. Infinite without Julia."""
+    if not has_julia():
+        return math.inf
+    return JULIA_STARTUP_SECONDS if is_compiled() else COMPILE_SECONDS
+
+
 def _julia_pays(seconds_saved: float) -> bool:
     """Whether `auto` gains by starting Julia, and if need be by compiling it."""
-    if seconds_saved * points_a_worker.get() <= JULIA_STARTUP_SECONDS or not has_julia():
+    saved_by_worker = seconds_saved * points_a_worker.get()
+    if saved_by_worker <= JULIA_STARTUP_SECONDS or not has_julia():
         return False
-    whole_sweep_pays = seconds_saved * points_a_worker.get() > COMPILE_SECONDS
-    return whole_sweep_pays or is_compiled() or is_worth_compiling(seconds_saved)
+    return saved_by_worker > seconds_until_julia_runs() or is_worth_compiling(seconds_saved)
 
 
 def julia_for(backend: str, seconds_saved: float, threads: int | None = None) -> Session | None:

@@ -19,7 +19,7 @@ from .._base.progress import progress_bar
 from .._base.provenance import provenance
 from .._base.resources import MAX_THREADS, available_memory, thread_count
 from .._base.text import shorten
-from .._engines.backends import JULIA_STARTUP_SECONDS, has_julia
+from .._engines.backends import seconds_until_julia_runs
 from .._model.circuit import CIRCUIT_NAMES
 from .._physics.rounded import is_even_grid, warn_if_any_rounded
 from .._runs.files import SWEEP_FILE, load, save
@@ -115,14 +115,11 @@ def run_sweep(
 def _expected_seconds(jobs: list[Job], workers: int | None) -> list[float]:
     """On the back end that each point will choose."""
     points = len(jobs) / worker_count(workers, len(jobs), 0)
-    on_julia = [
-        (job.seconds - job.seconds_on_julia) * points > JULIA_STARTUP_SECONDS for job in jobs
-    ]
-    if not (any(on_julia) and has_julia()):
-        return [job.seconds for job in jobs]
+    start = seconds_until_julia_runs()
+    on_julia = [job.seconds_on_julia + start / points for job in jobs]
+    # A point that may not choose Julia has NaN there, and so keeps its own time.
     return [
-        job.seconds_on_julia + JULIA_STARTUP_SECONDS / points if chosen else job.seconds
-        for job, chosen in zip(jobs, on_julia, strict=True)
+        own if own < job.seconds else job.seconds for job, own in zip(jobs, on_julia, strict=True)
     ]
 
 

@@ -125,9 +125,9 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
 
     def engine_seconds(self, settings: KuboSettings, backend: str, threads: int) -> float:
         size = _effective_chi(settings) / 128
-        kernel = (0.65e-3 * size**2 + 0.38e-3 * size**3) * (1 if settings.is_real else 2.5)
+        kernel = (0.5e-3 * size**2 + 0.2e-3 * size**3) * (1 if settings.is_real else 2.5)
         if backend == "itensors":
-            return 4 + settings.steps * (0.004 + 15 * kernel)
+            return 4 + settings.steps * (0.004 + 17 * kernel)
         per_step = 1e-4 + kernel if backend == "julia" else 1.2e-3 + 1.7 * kernel
         # With a second core, the smaller χ run beside the largest.
         return settings.steps * per_step / (1.6 if threads > 1 and settings.estimate_error else 1)
