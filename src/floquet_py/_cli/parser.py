@@ -42,7 +42,8 @@ _RUN_FLAGS = {
     "backend": "auto, numpy, julia or itensors",
     "threads": "by default, the cores allowed",
     "stride": "record every so many profiles",
-    "reweight": "truncation weight; by default chosen from mu",
+    "reweight": "a Pauli string's factor for each operator when truncating; by default tuned",
+    "damping": "its factor for each site that it spans; by default tuned",
     "checkpoint": "file to save to and resume from",
     "checkpoint_every": "seconds between saves",
 }

@@ -51,13 +51,15 @@ class CircuitSettings(Settings):
     circuit: Circuit
     dephasing: float
     staggered_field: float
+    damping: float
+    has_unusual_weights: bool
 
     @property
     def dynamics(self) -> Dynamics:
         return Dynamics.of(self)
 
     def engine_options(self) -> dict[str, Any]:
-        names = ("chi", "reweight", "dephasing", "staggered_field")
+        names = ("chi", "reweight", "damping", "dephasing", "staggered_field")
         return {"gate": self.circuit.gate, **{name: getattr(self, name) for name in names}}
 
     def ideal_options(self) -> dict[str, Any]:

@@ -18,6 +18,8 @@ DEPHASED_FLOOR = 1e-6
 COLLAPSE = 0.25
 # Without damping, a bond state is worth this many times less.
 UNDAMPED_HANDICAP = 1.5
+# The bars hold up to this far from the tuned reweighting, and this share off the tuned loss.
+REWEIGHT_LEEWAY, LOSS_LEEWAY = 0.03, 0.25
 
 # --- A profile's truncation error
 # Differences are averaged over so many sites on either side, and keep this share a step.

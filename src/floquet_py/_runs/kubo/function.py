@@ -29,6 +29,8 @@ def tebd_kubo(
     progress: bool | None = None,
     checkpoint_every: float = 300.0,
     circuit: Circuit | None = None,
+    reweight: float | None = None,
+    damping: float | None = None,
 ) -> KuboResult:
     """Measure transport coefficients from the response of the infinite chain to a uniform gradient.
 
@@ -53,6 +55,11 @@ def tebd_kubo(
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         checkpoint_every: Seconds between saves.
         circuit: The `Circuit` by name, in place of the first argument.
+        reweight: From 0.5 to 1. When a bond is truncated, a Pauli string counts less by this
+            factor for each of its σᶻ, and on the isotropic line for each σˣ and σʸ too. By default
+            it has its tuned value.
+        damping: From 0.8 to 1. The same for each site that the string spans. With 1 for both, the
+            truncation is that of ordinary TEBD. Weights far from the tuned ones get a warning.
 
     Returns:
         A `KuboResult`. Its `total_current` is I(t), of shape `(steps,)`. `drude_weight` is the
@@ -73,5 +80,7 @@ def tebd_kubo(
         dephasing=dephasing,
         staggered_field=staggered_field,
         second_layer=second_layer,
+        reweight=reweight,
+        damping=damping,
     )
     return perform(KUBO, settings, backend, threads, checkpoint, checkpoint_every, progress)

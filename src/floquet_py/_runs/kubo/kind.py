@@ -19,6 +19,7 @@ from ..._theory.bound import checked_magnetization
 from ..record import Record, Series, stacked
 from ..settings import CircuitSettings, checked_for_circuit
 from ..transport.kind import TransportKind, drift
+from ..transport.weights import GivenWeights
 from .result import KuboResult
 
 
@@ -26,8 +27,8 @@ from .result import KuboResult
 class KuboSettings(CircuitSettings):
     magnetization: float
     second_layer: Circuit | None
-    damping: float
     transverse_gain: float
+    given_weights: GivenWeights
 
     @property
     def is_real(self) -> bool:
@@ -39,11 +40,14 @@ class KuboSettings(CircuitSettings):
         return super().ideal_options() | {"magnetization": self.magnetization}
 
 
-def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
-    """Without damping, spurious long strings crowd out the conserved ones, and I collapses."""
+def _tuned_weights(dynamics: Dynamics, chi: int) -> tuple[float, float]:
+    """The reweighting and the damping.
+
+    Without damping, spurious long strings crowd out the conserved ones, and I collapses.
+    """
     if dynamics.regime == "superdiffusive":
         # On the line itself, a damped current overshoots after some hundred steps.
-        return {"reweight": TUNING["uniform_reweight"]}
+        return TUNING["uniform_reweight"], 1.0
     delta = max(abs(layer.delta) for layer in dynamics.layers)
     interacting = min(delta / TUNING["nearly_free"], 1)
     reweight = 1 - (1 - TUNING["uniform_reweight"]) * interacting
@@ -52,11 +56,7 @@ def _weights(dynamics: Dynamics, chi: int) -> dict[str, float]:
         # Damping also costs the true bound states, which a larger χ could keep.
         crowding = delta**8 / max(1, chi * (1 - delta**2) / TUNING["fully_damped_up_to"])
         loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding
-    return {
-        "reweight": reweight,
-        "transverse_gain": 1 / reweight,
-        "damping": 1 - loss * interacting,
-    }
+    return reweight, 1 - loss * interacting
 
 
 class Kubo(TransportKind[KuboSettings, KuboResult]):
@@ -76,6 +76,8 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         chi: object = 128,
         magnetization: object = 0.0,
         second_layer: object = None,
+        reweight: object = None,
+        damping: object = None,
         **common: Any,
     ) -> KuboSettings:
         if not isinstance(second_layer, Circuit | None):
@@ -88,6 +90,8 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
             reweight=1.0,
             damping=1.0,
             transverse_gain=1.0,
+            has_unusual_weights=False,
+            given_weights=GivenWeights.checked(reweight, damping, least_reweight=0.5),
             magnetization=float(checked_magnetization(real_number("magnetization", magnetization))),
             second_layer=second_layer,
             **checked_for_circuit(steps, chi, **common),
@@ -95,15 +99,25 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         return self.begun_at(settings, settings.chi)
 
     def begun_at(self, settings: KuboSettings, chi: int) -> KuboSettings:
-        weights = _weights(settings.dynamics, chi)
-        return replace(settings, chi=chi, **weights)  # type: ignore[arg-type]
+        dynamics, given = settings.dynamics, settings.given_weights
+        tuned_reweight, tuned_damping = _tuned_weights(dynamics, chi)
+        reweight = given.reweight or tuned_reweight
+        return replace(
+            settings,
+            chi=chi,
+            reweight=reweight,
+            damping=given.damping or tuned_damping,
+            # Off the isotropic line, σˣ and σʸ keep their full weight.
+            transverse_gain=1.0 if dynamics.regime == "superdiffusive" else 1 / reweight,
+            has_unusual_weights=given.are_far_from(tuned_reweight, tuned_damping),
+        )
 
     def as_begun(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
         names = ("reweight", "transverse_gain", "damping")
         return replace(settings, **{name: getattr(earlier, name) for name in names})
 
     def specs(self, settings: KuboSettings) -> list[UniformSpec]:
-        names = ("magnetization", "transverse_gain", "damping")
+        names = ("magnetization", "transverse_gain")
         options = settings.engine_options() | {name: getattr(settings, name) for name in names}
         options["second_layer"] = settings.dynamics.layers[1].gate
         return [UniformSpec(observables=named("current", "leak"), **options)]
@@ -140,9 +154,18 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         self, settings: KuboSettings, earlier: KuboResult, attributes: Mapping[str, Any]
     ) -> Iterator[str]:
         yield from super().differences(settings, earlier, attributes)
+        for name, given in settings.given_weights._asdict().items():
+            # A tuned weight is not compared, because the run goes on with the checkpoint's own.
+            was_given = f"{name}_given" in attributes
+            if (was_given or given is not None) and given != getattr(earlier, name):
+                yield f"it has {name} = {getattr(earlier, name)}, not {given}"
         old, new = earlier._dynamics.layers[1], settings.dynamics.layers[1]
         if (earlier.second_layer or settings.second_layer) and not same_gate(old, new):
             yield f"it has second_layer = {earlier.second_layer}, not {settings.second_layer}"
+
+    def checkpoint_attributes(self, settings: KuboSettings) -> dict[str, Any]:
+        given = settings.given_weights._asdict()
+        return {f"{name}_given": 1 for name, value in given.items() if value is not None}
 
 
 def _effective_chi(settings: KuboSettings) -> int:

@@ -60,12 +60,10 @@ class KuboResult(TransportRun):
     _parameters: ClassVar[dict[str, type]] = TransportRun._parameters | {
         "magnetization": float,
         "transverse_gain": float,
-        "damping": float,
     }
 
     magnetization: float = 0.0
     transverse_gain: float = 1.0
-    damping: float = 1.0
     second_layer: Circuit | None = None
 
     @derived
@@ -162,7 +160,7 @@ class KuboResult(TransportRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = self._regime_warnings
+        found = self._regime_warnings + self._weight_warnings
         if self.untrusted_from is not None:
             found.append(
                 f"truncation spoils the current from step {self.untrusted_from} of {self.steps}, "

@@ -124,6 +124,7 @@ def dense_quench(
         mu=settings.mu,
         mu_right=settings.mu_right,
         reweight=1.0,
+        damping=1.0,
         stride=1,
         backend="dense",
         times=np.arange(settings.steps + 1),

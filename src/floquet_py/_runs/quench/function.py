@@ -32,6 +32,7 @@ def tebd_quench(
     staggered_field: Angle = 0.0,
     circuit: Circuit | None = None,
     mu_right: float | None = None,
+    damping: float | None = None,
 ) -> QuenchResult:
     """Join two halves of different magnetization on an open chain, and evolve them.
 
@@ -53,8 +54,10 @@ def tebd_quench(
         checkpoint: A file to save to, on a timer and on SIGINT or SIGTERM, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.
         stride: Record the profile only at every `stride`-th step and the last.
-        reweight: The weight of a non-identity operator in the truncation's norm. By default it
-            is chosen from μ.
+        reweight: From 0.1 to 1. When a bond is truncated, a Pauli string counts less by this
+            factor for each of its operators. By default it is chosen from μ.
+        damping: From 0.8 to 1. The same for each site that the string spans. With 1 for both, the
+            truncation is that of ordinary TEBD. Weights far from the tuned ones get a warning.
         checkpoint_every: Seconds between saves.
         tolerance: The relative truncation error wanted in `transferred`, late in the run. χ doubles
             until it is met, up to 512; failing that, the best run comes with a warning.
@@ -80,6 +83,7 @@ def tebd_quench(
         mu=mu,
         mu_right=mu_right,
         reweight=reweight,
+        damping=damping,
         stride=stride,
         tolerance=tolerance,
         estimate_error=estimate_error,

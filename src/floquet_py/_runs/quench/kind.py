@@ -59,7 +59,7 @@ def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
         pair_noise=noise.pair_maps,
         end_noise=noise.site_maps[[0, -1]],
         reweight=settings.reweight,
-        damping=string_damping(settings.polarization),
+        damping=settings.damping,
     )
 
 
@@ -85,7 +85,6 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         options["gate"] = ideal_gate(settings.circuit)
         # Engines start with the left half up. Flipping every spin turns the field round as well.
         options["staggered_field"] *= -1 if settings.mu < 0 else 1
-        options["damping"] = string_damping(settings.polarization)
         options |= {"sites": settings.sites, "polarization": settings.polarization}
         return [(PureWallSpec if settings.pure else WallSpec)(observables=_OBSERVABLES, **options)]
 
@@ -169,12 +168,15 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
             earlier.sites if attributes["sites_given"] else None,
             settings.sites if settings.sites_given else None,
         )
-        if earlier._halves == settings.halves and abs(earlier.reweight - settings.reweight) > 1e-14:
-            pairs["reweight"] = (earlier.reweight, settings.reweight)
+        # A file that does not record its damping had the tuned one.
+        damping = np.nan_to_num(earlier.damping, nan=string_damping(settings.polarization))
+        for name, old in (("reweight", earlier.reweight), ("damping", float(damping))):
+            if earlier._halves == settings.halves and abs(old - getattr(settings, name)) > 1e-14:
+                pairs[name] = (old, getattr(settings, name))
         yield from differing(pairs)
 
     def as_begun(self, settings: QuenchSettings, earlier: QuenchResult) -> QuenchSettings:
-        """The weight is an argument here, so another one is refused."""
+        """The weights follow from the arguments alone, so a checkpoint with others is refused."""
         return replace(settings, pure=earlier.provenance.get("state") == "pure")
 
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:

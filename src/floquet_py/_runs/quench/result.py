@@ -47,6 +47,8 @@ class QuenchResult(TransportRun):
         mu: The left half starts at ⟨σᶻ⟩ = tanh(`mu` / 2).
         mu_right: The same for the right half.
         reweight: The weight of a non-identity operator in the truncation's norm.
+        damping: The factor on a string's weight for each site that it spans. It is NaN for a file
+            that does not record it.
         stride: The spacing of the recorded profiles.
         backend: The back end that ran it.
         times: The step of each row of `profile`: all, or every `stride`-th and the last.
@@ -94,6 +96,7 @@ class QuenchResult(TransportRun):
     coarse_transferred: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     coarse_profile: FloatArray = field(default_factory=lambda: np.empty((0, 0, 0)))
     mu_right: float = math.nan
+    damping: float = math.nan
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -125,7 +128,7 @@ class QuenchResult(TransportRun):
 
     @property
     def _format_version(self) -> int:
-        return super()._format_version if self._halves.are_opposite else 4
+        return max(super()._format_version, 1 if self._halves.are_opposite else 4)
 
     @property
     def positions(self) -> FloatArray:
@@ -220,7 +223,7 @@ class QuenchResult(TransportRun):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        found = self._regime_warnings
+        found = self._regime_warnings + self._weight_warnings
         if self.end_reached is not None:
             found.append(
                 f"the front reached the ends of the chain at step {self.end_reached}, so later "

@@ -6,12 +6,13 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._base.checks import even_sites, real_number, whole_number
-from ..._engines.tuning import TUNING
+from ..._base.checks import even_sites, whole_number
+from ..._engines.tuning import TUNING, string_damping
 from ..._model.circuit import Circuit
 from ..._model.dynamics import Dynamics
 from ..._model.halves import Halves
 from ..settings import MAX_STEPS, CircuitSettings, checked_for_circuit
+from ..transport.weights import GivenWeights
 
 MAX_SITES = 10_000_000
 # Below this, corrections to linear response are under the last digit.
@@ -70,6 +71,7 @@ def checked_settings(
     mu: object = 0.0,
     mu_right: object = None,
     reweight: object = None,
+    damping: object = None,
     stride: object = 1,
     **others: Any,
 ) -> QuenchSettings:
@@ -80,20 +82,22 @@ def checked_settings(
             f"{halves} make equal halves, to {_EQUAL_BELOW:g} in ⟨σᶻ⟩, so nothing flows; for the "
             f"linear response of that state, use tebd_kubo(magnetization={halves.mean:.6g})"
         )
+    given = GivenWeights.checked(reweight, damping, least_reweight=0.1)
+    polarization = _polarization(halves)
     # The best weight, from errors against large-chi runs in all regimes, falls with the bias.
-    best = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * _polarization(halves)
-    weight = best if reweight is None else real_number("reweight", reweight)
-    if not 0.1 <= weight <= 1:
-        raise ValueError(
-            f"reweight must lie between 0.1 and 1, not {weight}; leave it out to have it chosen"
-        )
+    tuned_reweight = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization
+    tuned_damping = string_damping(polarization)
+    is_pure = halves.are_opposite and polarization == 1 and not common["dephasing"]
     return QuenchSettings(
         circuit=circuit,
         sites=free_length(common["steps"]) if sites is None else even_sites(sites, MAX_SITES),
         sites_given=sites is not None,
         **halves._asdict(),
-        reweight=weight,
-        pure=halves.are_opposite and _polarization(halves) == 1 and not common["dephasing"],
+        reweight=given.reweight or tuned_reweight,
+        damping=given.damping or tuned_damping,
+        # A pure state has no Pauli strings to weigh.
+        has_unusual_weights=not is_pure and given.are_far_from(tuned_reweight, tuned_damping),
+        pure=is_pure,
         stride=whole_number("stride", stride, 1, MAX_STEPS),
         **common,
     )

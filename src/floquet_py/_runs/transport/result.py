@@ -17,6 +17,13 @@ from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ..._uncertainty.timescales import Timescales
 from ..._uncertainty.truncation import Currents, departure, truncation_error
 from ..result import Run, Variables
+from .weights import UNUSUAL_WEIGHTS
+
+if TYPE_CHECKING:
+    import xarray
+
+# A sum of discarded weights up to this is rounding.
+_NOTHING_DROPPED = 1e-12
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +38,7 @@ class TransportRun(Run):
     _parameters: ClassVar[dict[str, type]] = Run._parameters | {
         "dephasing": float,
         "staggered_field": float,
+        "damping": float,
     }
 
     circuit: Circuit
@@ -38,6 +46,9 @@ class TransportRun(Run):
     drift: FloatArray
     dephasing: float = 0.0
     staggered_field: float = 0.0
+    damping: float = 1.0
+    # Whether the user gave weights for which the error bars were not fitted.
+    has_unusual_weights: bool = False
     coarse_current: FloatArray = field(default_factory=lambda: np.empty((0, 0)))
     ideal_curve: FloatArray = field(default_factory=lambda: np.empty(0))
 
@@ -91,6 +102,12 @@ class TransportRun(Run):
         return list(filter(None, [scales.too_short(self.steps) or scales.out_of_regime(current)]))
 
     @property
+    def _weight_warnings(self) -> list[str]:
+        """The weights decide only what is truncated, so an exact run needs no warning."""
+        has_truncated = np.nansum(self.discarded_weight) > _NOTHING_DROPPED
+        return [UNUSUAL_WEIGHTS] if self.has_unusual_weights and has_truncated else []
+
+    @property
     def crossover_step(self) -> int | None:
         """The step by which a run that is not integrable has left the ideal curve by a tenth."""
         return departure(self._tracked, self.ideal_curve)
@@ -122,6 +139,14 @@ class TransportRun(Run):
             **{name: ((), value) for name, value in scalars.items()},
         }
 
+    def _attributes(self) -> dict[str, Any]:
+        return super()._attributes() | ({"unusual_weights": 1} if self.has_unusual_weights else {})
+
+    @classmethod
+    def _stored_values(cls, dataset: xarray.Dataset) -> dict[str, Any]:
+        own = {"has_unusual_weights": "unusual_weights" in dataset.attrs}
+        return super()._stored_values(dataset) | own
+
     def _coordinates(self) -> dict[str, Any]:
         ideal = np.arange(len(self.ideal_curve)) + 1
         return super()._coordinates() | ({"ideal_step": ideal} if len(ideal) else {})
@@ -129,6 +154,8 @@ class TransportRun(Run):
     @property
     def _format_version(self) -> int:
         """Version 1 would take any run for an ideal quench."""
+        if self.has_unusual_weights:
+            return 6
         ideal = not (self.dephasing or self.staggered_field or has_z_phases(self.circuit))
         return 1 if ideal and self._kind == "quench" else 2
 
