@@ -15,7 +15,7 @@ from .._base.text import format_estimate
 from .._base.types import FloatArray
 from .._model.cell import Cell
 from .._model.circuit import Circuit, circuit_and_argument
-from .._physics.angles import Angle
+from .._physics.angles import Angle, format_fraction
 from .bound import drude_bound
 from .ensemble import Ensemble, check_solvable
 from .rapidities import Rapidities, free_speed, rapidities_of, too_fine
@@ -23,6 +23,8 @@ from .rapidities import Rapidities, free_speed, rapidities_of, too_fine
 _AIM, _WARN_ABOVE, _ROUNDING = 1e-6, 1e-3, 1e-10
 # Tails are solved down to exp(−the first), and listed down to exp(−the second).
 _DIGITS, _DIGITS_LISTED = 24, 20
+# By these |λ|, the Drude weight of a Néel state is within about 1e-6 of its limit.
+_CONVERGED_LAMS = (12.0, 14.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -123,7 +125,9 @@ def _errors(coarse: Ensemble, fine: Ensemble) -> FloatArray:
     spin = abs(fine.cell.spin) if fine.grid.following else fine.cell.spin
     strings = 2 * np.abs(downs - coarse.down_spins).sum() + abs(1 - 2 * downs.sum() - spin)
     drude_weight = abs(fine.drude_weight - coarse.drude_weight)
-    if fine.grid.following and spin:
+    if fine.cell.is_uniform:
+        drude_weight = 0.0  # it comes from a formula, and so needs no finer grid
+    elif fine.grid.following and spin:
         # Strings that are left out may carry nearly all of the fluctuations, and slowly.
         drude_weight += fine.drude_weight * min(fine.unlisted / spin * 10, 1)
     return np.asarray(np.array([changes.max(), drude_weight, strings]) + _ROUNDING)
@@ -173,6 +177,25 @@ def _refined(circuit: Circuit, cell: Cell) -> dict[str, Any]:
     }
 
 
+def _is_next_to_swap(circuit: Circuit) -> bool:
+    is_on_a_peak = circuit.regime == "ballistic" and circuit.commensurability is not None
+    return is_on_a_peak and _CONVERGED_LAMS[-1] < circuit.abs_lam < np.inf
+
+
+def _drude_weight_next_to_swap(circuit: Circuit, cell: Cell) -> dict[str, float]:
+    """That of a Néel state at a large |λ|, from two smaller ones at which it has converged.
+
+    Its fluctuations fall as exp(−|λ|) and drown in rounding, but their ratio tends to a limit.
+    """
+    fraction = format_fraction(*circuit.commensurability or (0, 1))
+    further, nearer = (_refined(Circuit(fraction, lam), cell) for lam in _CONVERGED_LAMS)
+    change = abs(nearer["drude_weight"] - further["drude_weight"])
+    return {
+        "drude_weight": nearer["drude_weight"],
+        "drude_weight_error": nearer["drude_weight_error"] + change,
+    }
+
+
 def late_time_state(
     circuit: Circuit | Angle | complex | None = None,
     lam: Any = None,
@@ -215,6 +238,8 @@ def late_time_state(
         spin = min(abs(cell.spin), 1 - _ROUNDING / 100)
         found["drude_weight"] = float(drude_bound(circuit, magnetization=spin))
         found["drude_weight_error"] = _ROUNDING
+    elif cell.odd * cell.even == -1 and _is_next_to_swap(circuit):
+        found |= _drude_weight_next_to_swap(circuit, cell)
     state = LateTimeState(circuit=circuit, start=(cell.odd, cell.even), spin=cell.spin, **found)
     if max(state.error, state.drude_weight_error) > _WARN_ABOVE:
         warn(
