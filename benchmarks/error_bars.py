@@ -60,7 +60,7 @@ def _coefficient(sort: str, run: Any, exact: float | None = None) -> Case:
 
 
 def coefficients() -> Iterator[Case]:
-    """Runs of 20 to 2000 steps, or to 200 for a quench, against the exact coefficients."""
+    """Runs of 20 to 2000 steps against the exact coefficients."""
     random = np.random.default_rng(2131)
     for _ in range(80):
         for family, draw in draws.FAMILIES.items():
@@ -71,7 +71,17 @@ def coefficients() -> Iterator[Case]:
         yield _coefficient(
             "χ = 32", tebd_kubo(any_gate(random), steps=_steps(random, 2000), chi=32)
         )
-        yield _coefficient("quench", tebd_quench(any_gate(random), steps=_steps(random, 200)))
+        # Two draws are passed over, so that the cases stay those of the manual's record.
+        any_gate(random)
+        _steps(random, 200)
+
+
+def quench_coefficients() -> Iterator[Case]:
+    """The same for quenches of 20 to 200 steps."""
+    random = np.random.default_rng(4702)
+    for _ in range(80):
+        run = tebd_quench(draws.of_any_family(random), steps=_steps(random, 200))
+        yield _coefficient("quench", run)
 
 
 def large_chi() -> Iterator[Case]:
@@ -147,9 +157,93 @@ def correlations() -> Iterator[Case]:
         yield from (Case(regime, bar, miss) for bar, miss in pairs[:, fine > 1e-4].T)
 
 
+def band_drude_weight(first: Circuit, second: Circuit, field: float) -> float:
+    """½⟨v²⟩ over the two bands of free fermions, from the step's 2×2 matrix at each wave number."""
+    waves = np.linspace(-np.pi, np.pi, 400_000, endpoint=False) + 1e-6
+    turn = np.diag(np.exp([1j * field, -1j * field]))
+    layers = [gate.gate[2:0:-1, 2:0:-1] for gate in (first, second)]
+    one, two = (layer / np.sqrt(np.linalg.det(layer)) for layer in layers)
+    # The second layer joins a cell's even site with the next cell's odd one.
+    shifted = np.empty((len(waves), 2, 2), complex)
+    shifted[:, 0, 0], shifted[:, 1, 1] = two[1, 1], two[0, 0]
+    shifted[:, 0, 1], shifted[:, 1, 0] = (
+        two[1, 0] * np.exp(-1j * waves),
+        two[0, 1] * np.exp(1j * waves),
+    )
+    energies = np.arccos(np.einsum("kii->k", turn @ shifted @ turn @ one).real.clip(-2, 2) / 2)
+    velocities = 2 * np.diff(energies) / (waves[1] - waves[0])
+    return float(np.mean(velocities**2) / 2)
+
+
+def dimerized(seed: int = 4851) -> Iterator[Case]:
+    """Free fermions with a staggered field or another second layer, against their bands."""
+    random = np.random.default_rng(seed)
+    for index in range(80):
+        theta, size = random.uniform(0.1, 1.45), draws.log_uniform(random, 3e-4, 0.3)
+        first = Circuit.from_fsim(theta, 0)
+        second = Circuit.from_fsim(theta + size, 0) if index % 2 else None
+        field = 0.0 if second else size
+        run = tebd_kubo(
+            first, steps=_steps(random, 500), second_layer=second, staggered_field=field
+        )
+        exact, estimate = band_drude_weight(first, second or first, field), run.drude_weight
+        miss = abs(estimate.value / exact - 1)
+        yield Case("all", estimate.error / exact, miss, bool(run.warnings))
+
+
+def exponents(seed: int = 4852) -> Iterator[Case]:
+    """`exponent_error` against three times the χ, at four times in each run."""
+    random = np.random.default_rng(seed)
+    for index in range(72):
+        circuit = draws.of_any_family(random)
+        function: Any = tebd_quench if index % 3 == 0 else tebd_kubo
+        options: Any = {"steps": _steps(random, 50 if function is tebd_quench else 400)}
+        if index % 4 == 0:
+            options["mu" if function is tebd_quench else "magnetization"] = random.uniform(0, 0.9)
+        elif index % 8 == 1:
+            options["dephasing"] = draws.log_uniform(random, 1e-3, 0.1)
+        chi = int(random.choice([32, 64]))
+        run = function(circuit, chi=chi, **options)
+        fine = function(circuit, chi=3 * chi, estimate_error=False, **options).exponent
+        last = getattr(run, "trusted_steps", run.steps)
+        for t in np.arange(1, 5) * last // 4 - 1:
+            if (miss := abs(run.exponent[t] - fine[t])) > 1e-9:
+                yield Case(function.__name__, run.exponent_error[t], miss, bool(run.warnings))
+
+
+def weights(seed: int = 4853) -> Iterator[Case]:
+    """The coefficients with any weights that are accepted, and with some near the tuned ones."""
+    random = np.random.default_rng(seed)
+    for index in range(160):
+        while (circuit := draws.of_any_family(random)).regime == "superdiffusive":
+            pass
+        function: Any = tebd_quench if index % 8 < 2 else tebd_kubo
+        tuned = function(circuit, steps=1)
+        if index % 2:
+            reweight = random.uniform(0.1 if function is tebd_quench else 0.5, 1)
+            loss = draws.log_uniform(random, 1e-4, 0.2)
+        else:
+            reweight = min(tuned.reweight + random.uniform(-0.03, 0.03), 1)
+            loss = (1 - tuned.damping) * random.uniform(0.75, 1.25)
+        steps = _steps(random, 120 if function is tebd_quench else 1000)
+        run = function(circuit, steps=steps, reweight=reweight, damping=1 - loss)
+        yield _coefficient("far from tuned" if run.has_unusual_weights else "near tuned", run)
+
+
 STUDIES = {
     study.__name__: study
-    for study in (coefficients, large_chi, not_integrable, currents, quenches, correlations)
+    for study in (
+        coefficients,
+        quench_coefficients,
+        large_chi,
+        not_integrable,
+        currents,
+        quenches,
+        correlations,
+        dimerized,
+        exponents,
+        weights,
+    )
 }
 
 

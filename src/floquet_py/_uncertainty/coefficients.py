@@ -65,6 +65,12 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
         return
     if dynamics.regime != "ballistic" or not dynamics.integrable:
         yield size * (_faded(steps / longest, 2) if dynamics.regime == "ballistic" else 1), 0, 0
+        if dynamics.regime == "ballistic":
+            # Unequal layers open a gap in the band of free fermions, which slows the modes next to
+            # it. A run shows that only after about one over the gap.
+            gap = scales.dimerization
+            share = min(fitted.GAP_HEIGHT * gap * scales.hop, 1) if gap else 0.0
+            yield size * share * _faded(steps * gap / fitted.GAP_LIFE, fitted.GAP_FADING), 0, 0
         return
     # All of the current may go, unless spins are hardly ever reflected.
     height = fitted.HEIGHT_PER_REFLECTION * scales.reflection / math.cosh(scales.field)

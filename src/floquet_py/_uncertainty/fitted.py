@@ -18,6 +18,8 @@ DEPHASED_FLOOR = 1e-6
 COLLAPSE = 0.25
 # Without damping, a bond state is worth this many times less.
 UNDAMPED_HANDICAP = 1.5
+# An exponent's error is g (a + b √g), with g its difference to the smaller χ, plus the floor.
+EXPONENT_MARGINS, EXPONENT_FLOOR = (1.0, 3.0), 1e-6
 # The bars hold up to this far from the tuned reweighting, and this share off the tuned loss.
 REWEIGHT_LEEWAY, LOSS_LEEWAY = 0.03, 0.25
 
@@ -84,6 +86,9 @@ PEAK_LIFE, FREE_PEAK_FADING, PEAK_HEIGHT = 2.4, 1.4, 0.8
 RESOLVED_M, RESOLVED_M_PER_ROOT = 6, 0.55
 # Once its own peak is resolved, the blur from others falls with this power.
 BLUR_FADING = 4
+# A gap g in the band of free fermions takes up to this times g × the time to hop of D. That has
+# half shown after so many times 1 / g, and goes with this power.
+GAP_HEIGHT, GAP_LIFE, GAP_FADING = 0.7, 2.0, 1.5
 
 # --- The Drude weight
 # Fits with a larger relative error are equally poor.

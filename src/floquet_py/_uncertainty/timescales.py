@@ -92,13 +92,18 @@ class Timescales:
             if m > 1:
                 yield Neighbour(top, m, _steps(self.collision_rate * phase**2))
 
+    @cached_property
+    def dimerization(self) -> float:
+        """The largest difference between the two layers' gates, apart from z rotations."""
+        thetas, phis, detuning = self.dynamics.invariants
+        plain = (Circuit._from_couplings(t / 2, p / 4) for t, p in zip(thetas, phis, strict=True))
+        first, second = layer_gates((circuit.gate for circuit in plain), -detuning / 2)
+        return float(np.abs(first - second).max())
+
     def _scattering_rate(self) -> float:
         """By dephasing, and by the golden rule in the difference between the layers."""
         dynamics = self.dynamics
-        thetas, phis, detuning = dynamics.invariants
-        plain = (Circuit._from_couplings(t / 2, p / 4) for t, p in zip(thetas, phis, strict=True))
-        first, second = layer_gates((circuit.gate for circuit in plain), -detuning / 2)
-        push, hop = float(np.abs(first - second).max()), max(map(_hop_rate, dynamics.layers))
+        push, hop = self.dimerization, max(map(_hop_rate, dynamics.layers))
         # Far off resonance a spin hops only at second order.
         coherent = (push * hop) ** 2 / (push**3 + hop**3 + 1e-300)
         if dynamics.regime == "ballistic":

@@ -47,6 +47,19 @@ def truncation_error(
         return np.asarray(scale * relative * factor)
 
 
+def exponent_error(exponent: FloatArray, coarse: FloatArray) -> FloatArray:
+    """The largest difference so far, g, to the exponents of the smaller χ, as g (a + b √g).
+
+    `coarse` has a row for each smaller χ. Without any, the error is NaN.
+    """
+    if not len(coarse):
+        return np.full(len(exponent), np.nan)
+    gaps = np.nan_to_num(np.abs(coarse - exponent), nan=np.inf, posinf=np.inf).max(axis=0)
+    largest = np.maximum.accumulate(gaps)
+    margin, widening = fitted.EXPONENT_MARGINS
+    return np.asarray(largest * (margin + widening * np.sqrt(largest)) + fitted.EXPONENT_FLOOR)
+
+
 def late_share(error: FloatArray, series: FloatArray) -> float:
     with np.errstate(invalid="ignore"):
         return float(error[-1] / _scale(series)[-1])

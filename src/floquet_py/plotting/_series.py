@@ -210,7 +210,13 @@ def plot_exponent(
     last, (power, name) = _trusted(run), EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         text = f"{run._dynamics.expected} (α → {name})"
-        ax.plot(np.arange(1, last + 1), run.exponent[:last], color=colour, label=text)
+        times, exponent, error = (
+            np.arange(1, last + 1),
+            run.exponent[:last],
+            run.exponent_error[:last],
+        )
+        ax.plot(times, exponent, color=colour, label=text)
+        ax.fill_between(times, exponent - error, exponent + error, color=colour, alpha=0.2, lw=0)
         ax.axhline(power, color=colour, linestyle=":")
         ax.set(
             xlabel=TIME_LABEL,

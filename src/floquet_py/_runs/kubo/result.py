@@ -14,7 +14,7 @@ from ..._base.types import FloatArray, IntArray
 from ..._model.circuit import Circuit
 from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import kubo_drude_weight, measured_diffusion
-from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ..._uncertainty.truncation import Currents, late_share, trusted_steps
 from ..result import Variables
 from ..stored_circuit import circuit_attributes, circuit_of
@@ -124,11 +124,10 @@ class KuboResult(TransportRun):
         """`(steps,)`: the total current's ⟨I I(t)⟩ for each site, as in the paper's equation 2."""
         return np.append(self.total_current[0], np.diff(self.total_current) / 2)
 
-    @derived
-    def exponent(self) -> FloatArray:
-        """`(steps,)`: α(t), the slope of the log of the correlation's width from 0.7 t to t."""
-        variance = np.append(0, self.total_current.cumsum())
-        return running_exponent(np.sqrt(np.maximum(variance, 0)))
+    def _spreads(self) -> FloatArray:
+        """The spin correlation's width, whose square grows by I(t) in each step."""
+        currents = np.array([self.total_current, *self.coarse_current])
+        return np.sqrt(np.maximum(np.insert(currents.cumsum(axis=1), 0, 0.0, axis=1), 0))
 
     @property
     def superdiffusive_prefactor(self) -> float:
@@ -186,6 +185,12 @@ class KuboResult(TransportRun):
             "trusted_steps": ((), self.trusted_steps),
         }
 
+    def _columns(self) -> dict[str, Any]:
+        """Scripts may read the columns by their place, so the newest one comes last."""
+        columns = super()._columns()
+        columns["exponent_error"] = columns.pop("exponent_error")
+        return columns
+
     def _attributes(self) -> dict[str, Any]:
         second = circuit_attributes(self.second_layer, _SECOND) if self.second_layer else {}
         return super()._attributes() | second
@@ -199,6 +204,7 @@ class KuboResult(TransportRun):
         variables, coordinates = super()._sweep_point()
         variables |= {
             "final_exponent": ((), np.asarray(self.exponent[self.trusted_steps - 1])),
+            "final_exponent_error": ((), np.asarray(self.exponent_error[self.trusted_steps - 1])),
             "trusted_steps": ((), np.asarray(self.trusted_steps)),
             "current_error": (("t",), self.current_error),
         }

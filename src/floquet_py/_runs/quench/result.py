@@ -20,7 +20,7 @@ from ..._model.halves import Halves
 from ..._theory.hydrodynamics import quench_drude_weight, solve_rays
 from ..._uncertainty import fitted
 from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
-from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
+from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ..._uncertainty.profiles import profile_error
 from ..._uncertainty.truncation import Currents, late_share
 from ..result import Variables
@@ -198,10 +198,8 @@ class QuenchResult(TransportRun):
         """The limit of I / 2 with its error, which is infinite unless transport is diffusive."""
         return measured_diffusion(self._currents, self._timescales)
 
-    @derived
-    def exponent(self) -> FloatArray:
-        """`(steps,)`: α(t) for t = 1 … steps, the slope of log `transferred` from 0.7 t to t."""
-        return running_exponent(self.transferred)
+    def _spreads(self) -> FloatArray:
+        return np.insert(np.array([self._tracked, *self.coarse_transferred]), 0, 0.0, axis=1)
 
     def fit_exponent(self, start: int | None = None, stop: int | None = None) -> float:
         """Fit a power law t^α to `transferred`.
@@ -335,7 +333,9 @@ class QuenchResult(TransportRun):
     def _columns(self) -> dict[str, Any]:
         shared = super()._columns()
         first = {"t": shared["t"], "transferred": self._tracked}
+        # Scripts may read the columns by their place, so the newer ones come last.
         last = {"transferred_error": self.transferred_error[1:], **self._junction_series()}
+        last["exponent_error"] = self.exponent_error
         return first | {name: shared[name] for name in shared if name not in last} | last
 
     @property

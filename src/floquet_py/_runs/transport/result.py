@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
+from ..._base.frozen import derived
 from ..._base.types import FloatArray
 from ..._model.circuit import Circuit, has_z_phases
 from ..._model.dynamics import Dynamics
 from ..._theory.bound import drude_bound
 from ..._theory.diffusion import diffusion_constant
-from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
+from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate, running_exponent
 from ..._uncertainty.timescales import Timescales
-from ..._uncertainty.truncation import Currents, departure, truncation_error
+from ..._uncertainty.truncation import Currents, departure, exponent_error, truncation_error
 from ..result import Run, Variables
 from .weights import UNUSUAL_WEIGHTS
 
@@ -59,8 +60,6 @@ class TransportRun(Run):
         @property
         def diffusion_constant(self) -> DiffusionEstimate: ...
         @property
-        def exponent(self) -> FloatArray: ...
-        @property
         def _currents(self) -> Currents: ...
 
     @property
@@ -72,6 +71,30 @@ class TransportRun(Run):
     @abstractmethod
     def _margin(self) -> float:
         """How the truncation error compares with the difference to the smaller χ."""
+
+    @abstractmethod
+    def _spreads(self) -> FloatArray:
+        """`(runs, steps + 1)`: what grows as t^α, for the main run and then for each smaller χ."""
+
+    @derived
+    def exponent(self) -> FloatArray:
+        """`(steps,)`: α(t), the slope on a log-log plot from 0.7 t to t, for t = 1 … steps.
+
+        For a quench it is the slope of `transferred`, and for the infinite chain that of the spin
+        correlation's width.
+        """
+        return running_exponent(self._spreads()[0])
+
+    @derived
+    def exponent_error(self) -> FloatArray:
+        """`(steps,)`: the estimated truncation error of `exponent`; NaN if there is none.
+
+        It does not say how far α(t) still is from its limit of long times.
+        """
+        if self.backend == "dense":
+            return np.zeros(self.steps)
+        coarse = np.array([running_exponent(spread) for spread in self._spreads()[1:]])
+        return exponent_error(self.exponent, coarse)
 
     @property
     def _dynamics(self) -> Dynamics:
@@ -136,6 +159,7 @@ class TransportRun(Run):
         return {
             "drude_series": (("step",), self.drude_weight.series),
             "exponent": (("step",), self.exponent),
+            "exponent_error": (("step",), self.exponent_error),
             **{name: ((), value) for name, value in scalars.items()},
         }
 
@@ -166,6 +190,7 @@ class TransportRun(Run):
             "truncation_error": self.truncation_error,
             "crossover_step": float(self.crossover_step or np.nan),
             "final_exponent": self.exponent[-1],
+            "final_exponent_error": self.exponent_error[-1],
             "discarded_weight": np.fmax.reduce(self.discarded_weight),
             "chi_used": self.chi,
             "backend_used": self.backend,
@@ -174,6 +199,7 @@ class TransportRun(Run):
             "drude_series": self.drude_weight.series,
             "total_current": self.total_current,
             "exponent": self.exponent,
+            "exponent_error": self.exponent_error,
         }
         variables: Variables = {name: ((), np.asarray(value)) for name, value in scalars.items()}
         variables |= {name: (("t",), values) for name, values in series.items()}
@@ -186,5 +212,8 @@ class TransportRun(Run):
             **{name: {"value": e.value, "error": e.error} for name, e in estimates.items()},
             **self._exact,
             "provenance": dict(self.provenance),
-            **{name: getattr(self, name) for name in (*names, "total_current", "exponent")},
+            **{
+                name: getattr(self, name)
+                for name in (*names, "total_current", "exponent", "exponent_error")
+            },
         }

@@ -116,7 +116,9 @@ def summary(
     expected = f"{run._dynamics.expected}: {_EXPECTED[run.regime]}"
     if not linear and run.regime not in ("ballistic", "frozen"):
         expected = f"a strong bias need not follow linear response, which is {run.regime}"
-    exponent = ("exponent", f"{run.exponent[last - 1]:.3f}  ({expected})")
+    error = run.exponent_error[last - 1]
+    bar = f" ± {error:.3f}" if error >= 0.0005 else ""
+    exponent = ("exponent", f"{run.exponent[last - 1]:.3f}{bar}  ({expected})")
     if run.regime == "superdiffusive":
         fit = (
             amplitude_rows(run.circuit, fitted_amplitude(run.total_current[: last or None]))
