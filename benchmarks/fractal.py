@@ -19,15 +19,14 @@ def sizes(top: int, m: int) -> tuple[int, int]:
     """Steps and χ. Time resolves a peak as m², and bound states are longest at l = 1."""
     if m <= 5:
         return 1000, 256
-    return 2000, 1280 if top == 1 else 640
+    return 2000, 1024 if top == 1 else 640
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--m", type=int, nargs="+", default=range(2, 13))
     warnings.simplefilter("ignore")
-    show("4pi/7", 0.8, 1000, 256)
-    show("pi/11", 1.2, 1000, 64)
+
     for m in parser.parse_args().m:
         for top in (top for top in range(1, m // 2 + 1) if math.gcd(top, m) == 1):
             show(f"{top}pi/{m}", 1.0, *sizes(top, m))

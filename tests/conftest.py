@@ -64,3 +64,13 @@ def backend(request):
     if request.param == "julia":
         request.getfixturevalue("julia")
     return request.param
+
+
+ON_JULIA = pytest.mark.xdist_group("julia")
+
+
+@pytest.fixture(params=["numpy", *(pytest.param(n, marks=ON_JULIA) for n in ("julia", "itensors"))])
+def any_backend(request):
+    if request.param != "numpy":
+        request.getfixturevalue(request.param)
+    return request.param

@@ -157,3 +157,15 @@ def dense_zz(chain, start, steps):
     first = np.prod((1 + spins * start) / 2, axis=1)
     later = (populations for populations, _ in dense_steps(chain, np.diag(first + 0j), steps))
     return np.array([spins.T * read_populations(chain, p) @ spins for p in (first, *later)])
+
+
+def dense_operator(state):
+    """A `FinalState` as one density matrix, with site 1 as the most significant bit."""
+    whole = state.tensors[0]
+    for tensor in state.tensors[1:]:
+        whole = np.tensordot(whole, tensor, 1)
+    sites = len(state.tensors)
+    if state.kind == "pure state":
+        return np.outer(whole.ravel(), whole.ravel().conj())
+    kets_first = [*range(0, 2 * sites, 2), *range(1, 2 * sites, 2)]
+    return whole.reshape((2,) * 2 * sites).transpose(kets_first).reshape(2**sites, -1)

@@ -30,6 +30,7 @@ from ._runs.counting.result import CountingResult
 from ._runs.expectation.function import expectation
 from ._runs.expectation.result import ExpectationResult
 from ._runs.files import load, save, to_csv
+from ._runs.final_state import FinalState
 from ._runs.kubo.function import tebd_kubo
 from ._runs.kubo.result import KuboResult
 from ._runs.measured.counting import CountingSample, counting_from_bitstrings
@@ -76,6 +77,7 @@ __all__ = [
     "DrudeEstimate",
     "ExpectationResult",
     "FileFormatError",
+    "FinalState",
     "FloquetWarning",
     "FredholmSolution",
     "HydrodynamicProfile",

@@ -44,6 +44,7 @@ _RUN_FLAGS = {
     "stride": "record every so many profiles",
     "reweight": "a Pauli string's factor for each operator when truncating; by default tuned",
     "damping": "its factor for each site that it spans; by default tuned",
+    "keep_state": "save the final state too, in the file of --out",
     "checkpoint": "file to save to and resume from",
     "checkpoint_every": "seconds between saves",
 }

@@ -109,6 +109,9 @@ class Team(Protocol):
     def export(self, handle: int) -> State:
         """An engine's state."""
 
+    def tensors(self, handle: int) -> list[ComplexArray]:
+        """The same state as plain tensors, which `whole_state` describes, if the engine has one."""
+
     def close(self) -> None:
         """Release threads and foreign memory."""
 

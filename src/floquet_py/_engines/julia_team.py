@@ -14,10 +14,12 @@ from .._base.errors import JuliaError
 from .._base.types import IntArray
 from .._julia.session import Session
 from .interface import TRUNCATION, EngineSpec, Report, State
+from .numpy_team import tensors_of
+from .whole_state import Tensors
 
 
-def _by_step(entries: NDArray[Any], shapes: IntArray) -> list[Any]:
-    """An observable's values, which Julia sends end to end with the shape of each."""
+def _arrays_of(entries: NDArray[Any], shapes: IntArray) -> list[Any]:
+    """The arrays that Julia has sent end to end, with the shape of each."""
     if len(shapes) and (shapes == shapes[0]).all():
         return list(entries.reshape(len(shapes), *shapes[0]))
     parts = np.split(entries, shapes.prod(axis=1).cumsum())
@@ -28,7 +30,7 @@ class JuliaTeam:
     def __init__(self, julia: Session, backend: str, threads: int) -> None:
         self.backend, self._julia = backend, julia
         self._threads = julia.usable_threads(threads)
-        self._handles: list[int] = []
+        self._specs: dict[int, EngineSpec] = {}
         self._names: tuple[str, ...] = ()
         self._lanes = 1  # the engines that run at once
         self.details: dict[str, Any] = {
@@ -48,7 +50,7 @@ class JuliaTeam:
         self.details |= spec.details
         self._names = (*TRUNCATION, *spec.observables)
         handle = int(self._julia.call("start", **options)["handle"][0])
-        self._handles.append(handle)
+        self._specs[handle] = spec
         if state is not None:
             self._julia.call("restore", handle=handle, **state)
         return handle
@@ -58,7 +60,7 @@ class JuliaTeam:
         reply = self._julia.call(
             "advance", handles=handles, steps=steps, threads=self._lanes, names=" ".join(names)
         )
-        columns = (_by_step(reply[name], reply[f"{name}_shapes"]) for name in names)
+        columns = (_arrays_of(reply[name], reply[f"{name}_shapes"]) for name in names)
         reports = [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         edges = [0, *reply["completed"].cumsum().tolist()]
         return [reports[start:stop] for start, stop in pairwise(edges)]
@@ -66,7 +68,14 @@ class JuliaTeam:
     def export(self, handle: int) -> State:
         return self._julia.call("export", handle=handle)
 
+    def tensors(self, handle: int) -> Tensors:
+        if self.backend != "itensors":
+            return tensors_of(self._specs[handle], self.export(handle))
+        reply = self._julia.call("tensors", handle=handle)
+        # Julia's arrays arrive with their axes reversed.
+        return [tensor.T for tensor in _arrays_of(reply["entries"], reply["shapes"])]
+
     def close(self) -> None:
         # If Julia has died, the states went with it.
         with suppress(JuliaError):
-            self._julia.call("close", handles=self._handles)
+            self._julia.call("close", handles=list(self._specs))

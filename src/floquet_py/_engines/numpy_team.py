@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from typing import Any
+from contextlib import closing, suppress
+from typing import Any, cast
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from .chain.operator_engine import (
     TiltedChainSpec,
 )
 from .chain.pure_engine import PureChain, PureChainSpec
+from .chain.tilted_pure_engine import TiltedPureChain, TiltedPureSpec
 from .interface import Engine, EngineSpec, Observables, Report, State
 from .sector.density_engine import DensitySpec, ExactDensity
 from .sector.product_engine import (
@@ -33,6 +34,7 @@ from .uniform import UniformChain, UniformSpec
 from .wall.counting_engine import CountingWall, CountingWallSpec
 from .wall.operator_engine import OperatorWall, WallSpec
 from .wall.pure_engine import PureWall, PureWallSpec
+from .whole_state import HasOneState, Tensors
 from .workers import Workers
 
 _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
@@ -46,6 +48,7 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
     ProductDensitySpec: ProductDensity,
     JunctionSpec: Junction,
     PureChainSpec: PureChain,
+    TiltedPureSpec: TiltedPureChain,
     SectorSpec: SectorChain,
     DensitySpec: ExactDensity,
     TrajectorySpec: Trajectories,
@@ -56,6 +59,12 @@ _ENGINES: dict[type[EngineSpec], Callable[..., Engine]] = {
 
 def start_engine(spec: EngineSpec, state: State | None, workers: Workers) -> Engine:
     return _ENGINES[type(spec)](spec, state, workers)
+
+
+def tensors_of(spec: EngineSpec, state: State) -> Tensors:
+    """An exported state as plain tensors. Julia's block engines export the same layout."""
+    with closing(Workers(1)) as workers:
+        return cast(HasOneState, start_engine(spec, state, workers)).tensors()
 
 
 def keep_freed_memory() -> None:
@@ -101,6 +110,9 @@ class NumpyTeam:
 
     def export(self, handle: int) -> State:
         return self._engines[handle].export()
+
+    def tensors(self, handle: int) -> Tensors:
+        return tensors_of(self._specs[handle], self.export(handle))
 
     def close(self) -> None:
         self._workers.close()

@@ -587,6 +587,21 @@ class Chain(ReadOnlyArrays):
             * np.exp(1j * before @ ones)[:, None]
         )
 
+    def _fields_ahead(self, depth: int) -> tuple[float, float]:
+        """By what angle `_matrices_with_fields` has turned each end too far, after so many layers.
+
+        An end's last gate has already taken the fields of the layers up to its next gate.
+        """
+
+        def ahead(bond: int, field: float) -> float:
+            layers = range(self._layer_count)
+            waits = [
+                (layer - depth) % len(layers) for layer in layers if bond in self._bonds(layer)
+            ]
+            return 0.0 if self.ring or self._is_brickwork else field * min(waits, default=0)
+
+        return ahead(0, self.fields[0]), ahead(self._bond_count - 1, self.fields[-1])
+
     @cached_property
     def _noise(self) -> Noise:
         """Its bonds are the slots, and one without a gate has no gate error."""

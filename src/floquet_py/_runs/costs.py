@@ -23,7 +23,8 @@ def run_bytes(kind: RunKind[S, Any], settings: S, threads: int = 1) -> tuple[int
     records, states = zip(
         *(kind.memory(each, threads) for each in _at_each_chi(kind, settings)), strict=True
     )
-    return records[0], sum(states)
+    kept = kind.final_state_bytes(settings) if settings.keep_state else 0
+    return records[0], sum(states) + kept
 
 
 def check_memory(kind: RunKind[S, Any], settings: S, threads: int, backend: str) -> None:

@@ -55,6 +55,10 @@ class Course(ABC, Generic[S, R]):
     def values(self) -> dict[str, Any]:
         """What the result holds besides its settings."""
 
+    def with_final_state(self, result: R) -> R:
+        """The finished run, with whatever its checkpoint does not hold."""
+        return result
+
     def result(self) -> R:
         """The run so far."""
         before: Mapping[str, Any] = (

@@ -11,7 +11,9 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from .._engines.interface import TRUNCATION, EngineSpec, Report
+from .._engines.whole_state import Tensors
 from .._model.circuit import Circuit, same_gate
+from .final_state import FinalState
 from .record import Record, Series
 from .result import Run
 from .settings import Settings
@@ -59,6 +61,13 @@ class RunKind(ABC, Generic[S, R]):
     @abstractmethod
     def memory(self, settings: S, threads: int) -> tuple[int, int]:
         """Peak bytes of the record and of one χ's states, with the copies that saving makes."""
+
+    def final_state(self, settings: S, tensors: Tensors) -> FinalState:
+        """The state that `keep_state` asks for, from the tensors of the run's one main engine."""
+        raise NotImplementedError("only the kinds that take keep_state have a final state")
+
+    def final_state_bytes(self, settings: S) -> int:
+        return 0
 
     def plain_arguments(self, settings: S) -> dict[str, Any]:
         """Those that may have come as a library's objects, as text that a store can tell apart."""

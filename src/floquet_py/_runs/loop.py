@@ -60,4 +60,4 @@ def evolve(
         result = run.result()
         if saved:
             saved.write(result, run.states(), complete=True)
-        return result
+        return run.with_final_state(result)

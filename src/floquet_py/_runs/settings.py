@@ -31,6 +31,7 @@ class Settings:
     reweight: float
     estimate_error: bool
     tolerance: float | None
+    keep_state: bool = False
 
     @property
     def has_chi(self) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from .._base.errors import NumericalError
@@ -19,6 +20,8 @@ class Steps(Course[S, R]):
         self.done = earlier.steps if earlier else 0
 
     def is_met_by(self, run: R, attributes: Mapping[str, Any]) -> bool:
+        if self.settings.keep_state:
+            return False  # the state comes from the engines, so they must be started again
         # A finished run from before there were estimates is not computed again unasked.
         could_estimate = "run" in attributes or self.settings.tolerance
         lacks_estimate = self.kind.coarse_chis(self.settings) and not len(run.coarse_chi)
@@ -68,6 +71,13 @@ class Steps(Course[S, R]):
 
     def states(self) -> dict[str, State]:
         return {MAIN: export_crew(self.team, self.crew), **self.companions.states()}
+
+    def with_final_state(self, result: R) -> R:
+        if not self.settings.keep_state:
+            return result
+        (handle,) = self.crew
+        state = self.kind.final_state(self.settings, self.team.tensors(handle))
+        return replace(result, _final_state=state)  # type: ignore[call-arg]
 
     def values(self) -> dict[str, Any]:
         series, steps = self.record.series(), self.record.steps

@@ -191,6 +191,11 @@ def _check_names(function: Callable[..., Any], names: list[str]) -> None:
                 raise ValueError(
                     f"{name} cannot serve many points; use store=, which also checkpoints long ones"
                 )
+            if name == "keep_state":
+                raise ValueError(
+                    "a sweep keeps numbers and arrays, and no states; sweep a function of your own "
+                    "that runs with keep_state=True and returns what it measures in the state"
+                )
             if name not in known:
                 raise ValueError(
                     f"{function.__name__} has no parameter {brief(name)}{suggestion(name, known)}"

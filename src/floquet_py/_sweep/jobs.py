@@ -24,7 +24,7 @@ from .._theory.late_time import late_time_state
 
 # An interpreter with NumPy loaded.
 _PROCESS_BYTES = 100e6
-_NOT_IN_SWEEPS = ("checkpoint", "checkpoint_every", "progress")
+_NOT_IN_SWEEPS = ("checkpoint", "checkpoint_every", "progress", "keep_state")
 _WAYS = {"circuit": CIRCUIT_NAMES, "chain": ("chain",)}
 _SUBJECT_NAMES = (*CIRCUIT_NAMES, "chain")
 

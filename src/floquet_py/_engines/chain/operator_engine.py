@@ -13,7 +13,7 @@ from ..._physics.paulis import LETTERS
 from ..interface import ALL_BACKENDS, NOISES, ChainSpec, Counted, Report, State, Support, truncation
 from ..kernel.actions import counting_superoperator, pauli_superoperator, reweighted
 from ..kernel.bond_update import BondUpdater
-from ..kernel.dense import dense_site
+from ..kernel.dense import dense_site, unpadded_site
 from ..kernel.gauge import restore_traces
 from ..kernel.populations import moments
 from ..kernel.sites import Sites
@@ -22,6 +22,7 @@ from ..layers import Layers
 from ..schedule import Schedule
 from ..sector.populations import TILTED
 from ..strings import letters_of
+from ..whole_state import Tensors, operator_tensors
 from ..workers import Workers
 
 
@@ -151,6 +152,14 @@ class OperatorChain:
                 joined = np.tensordot(lefts[rows], dense_site(self._chain, site), 1)
                 lefts[rows] = (weights[letters[rows, site], None] @ joined)[:, 0]
         return lefts[:, 0]
+
+    def tensors(self) -> Tensors:
+        chain = self._chain
+        sites = [
+            unpadded_site(chain.storage, chain.tensors[n], chain.bond(n), chain.bond(n + 1))
+            for n in range(self._length)
+        ]
+        return operator_tensors(sites, self._spec.reweight)
 
     def export(self) -> State:
         sites = self._chain.export_sites(range(self._length))

@@ -8,8 +8,16 @@ import numpy as np
 
 from ..._base.types import ComplexArray, FloatArray
 from ..interface import ChainSpec, Report, State, Support, truncation
-from ..kernel.pure import Bond, export_pure, profile_between, restore_pure, update_layer
+from ..kernel.pure import (
+    Bond,
+    export_pure,
+    profile_between,
+    restore_pure,
+    spin_slices,
+    update_layer,
+)
 from ..schedule import Schedule
+from ..whole_state import Tensors
 from ..workers import Workers
 
 
@@ -85,6 +93,9 @@ class PureChain:
     def measure_entropy(self) -> FloatArray:
         squares = (bond.weights**2 for bond in self._bonds[1:-1])
         return np.array([-weights @ np.log(weights) for weights in squares])
+
+    def tensors(self) -> Tensors:
+        return list(map(spin_slices, self._tensors, self._bonds, self._bonds[1:]))
 
     def export(self) -> State:
         return export_pure(self._tensors, self._bonds, self._dropped) | self._schedule.export()

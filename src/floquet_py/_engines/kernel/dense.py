@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._base.types import FloatArray, IntArray
-from .layout import Storage
+from .layout import Dims, Storage
 from .sites import Sites
 from .symmetry import Symmetry
 
@@ -64,3 +64,12 @@ def store_dense(chain: Sites, site: int, dense: FloatArray) -> None:
         chain.storage, tuple(chain.bond(site)), tuple(chain.bond(site + 1))
     ):
         chain.tensors[site, block] += factor / norm * dense[place]
+
+
+def unpadded_site(storage: Storage, entries: FloatArray, left: Dims, right: Dims) -> FloatArray:
+    """A stored site's `entries`, between bonds of the sizes `left` and `right`."""
+    symmetry = storage.symmetry
+    dense = np.zeros((sector_starts(symmetry, left)[-1], 4, sector_starts(symmetry, right)[-1]))
+    for block, place, factor, _ in _couplings(storage, left, right):
+        dense[place] = factor * entries[block]
+    return dense

@@ -37,6 +37,22 @@ def up_spins(left: Bond, right: Bond) -> IntArray:
     return left.charges[:, None] - right.charges
 
 
+def _heaviest(
+    squares: list[FloatArray], chi: int, floor: float
+) -> tuple[list[FloatArray], float, float]:
+    """Of each block's squared singular values, those that are among the `chi` largest of all.
+
+    Also returns the share of the weight that is discarded, and the largest value that did not fit.
+    """
+    ranked = np.sort(np.concatenate(squares))[::-1]
+    cutoff = float(ranked[chi]) if len(ranked) > chi else 0.0
+    kept = [own[own > max(cutoff, floor**2)] for own in squares]
+    count = sum(map(len, kept))
+    if not count:
+        raise np.linalg.LinAlgError("no state stands above the cut")
+    return kept, float(ranked[count:].sum() / ranked.sum()), cutoff**0.5
+
+
 def update_pair(
     gate: ComplexArray,
     sites: list[ComplexArray],
@@ -81,12 +97,8 @@ def update_pair(
             squares, basis = np.array([weight]), weighted.T
         values.append(squares)
         bases.append(basis)
-    ranked = np.sort(np.concatenate(values))[::-1]
-    cutoff = float(ranked[chi]) if len(ranked) > chi else 0.0
-    kept = [squares[squares > max(cutoff, floor**2)] for squares in values]
+    kept, discarded, cutoff = _heaviest(values, chi, floor)
     weights = np.concatenate(kept)
-    if not len(weights):
-        raise np.linalg.LinAlgError("no state stands above the cut")
     first = np.zeros((len(left.charges), len(weights)), dtype=complex)
     second = np.zeros((len(weights), len(right.charges)), dtype=complex)
     norm, start = weights.sum() ** 0.5, 0
@@ -96,26 +108,47 @@ def update_pair(
             first[down, states], second[states, across] = block @ basis, basis.conj().T
     middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
     first /= norm
-    return Split(first, middle, second, 1 - norm**2 / ranked.sum(), cutoff**0.5)
+    return Split(first, middle, second, discarded, cutoff)
+
+
+def update_pair_without_charges(
+    gate: ComplexArray, sites: list[ComplexArray], bonds: list[Bond], chi: int, floor: float
+) -> Split:
+    """The same update for a state that has no definite spin, and so is one block.
+
+    Its sites are arrays `(left, 2, right)`, and all of its bond states have the charge 0.
+    """
+    left, right = len(sites[0]), sites[1].shape[-1]
+    theta = (gate @ np.tensordot(*sites, 1).reshape(left, 4, right)).reshape(2 * left, 2 * right)
+    squares, basis = right_singular_pairs(bonds[0].weights.repeat(2)[:, None] * theta)
+    (weights,), discarded, cutoff = _heaviest([squares], chi, floor)
+    basis, norm = basis[:, : len(weights)], weights.sum() ** 0.5
+    middle = Bond(np.zeros(len(weights), dtype=np.intp), weights**0.5 / norm)
+    first, second = theta @ basis / norm, basis.conj().T
+    return Split(
+        first.reshape(left, 2, -1), middle, second.reshape(-1, 2, right), discarded, cutoff
+    )
 
 
 def update_layer(
     gates: Sequence[ComplexArray],
     tensors: list[ComplexArray],
     bonds: list[Bond],
-    firsts: range,
+    firsts: Sequence[int],
     chi: int,
     cutoff: float,
     run: Callable[..., list[Split]],
+    least_floor: float = ROUNDING_FLOOR,
 ) -> tuple[float, float]:
     """Update these pairs through `run`, a map. Returns the weight discarded, and the new cutoff.
 
     The last of the `gates` serves for all later pairs.
     """
-    floor = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * cutoff)
+    floor = max(least_floor, FLOOR_PER_CUTOFF * cutoff)
+    split_pair = update_pair if tensors[0].ndim == 2 else update_pair_without_charges
 
     def update(n: int) -> Split:
-        return update_pair(
+        return split_pair(
             gates[min(n, len(gates) - 1)], tensors[n : n + 2], bonds[n : n + 3], chi, floor
         )
 
@@ -127,6 +160,12 @@ def update_layer(
 def profile_between(bonds: Sequence[Bond]) -> FloatArray:
     """From the charge on each bond, so that it conserves spin whatever was truncated."""
     return -2 * np.diff([bond.charges @ bond.weights**2 for bond in bonds]) - 1
+
+
+def spin_slices(tensor: ComplexArray, left: Bond, right: Bond) -> ComplexArray:
+    """`(left, 2, right)`: a site's matrix, split into the entries of spin up and of spin down."""
+    ups = up_spins(left, right)
+    return np.stack([tensor * (ups == 1), tensor * (ups == 0)], axis=1)
 
 
 def export_pure(tensors: Sequence[ComplexArray], bonds: Sequence[Bond], cutoff: float) -> State:

@@ -16,8 +16,10 @@ from ..._physics.gates import PAULI
 from ..._physics.noise import Noise
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
 from ..schedule import Schedule
+from ..whole_state import Tensors
 from ..workers import Workers
 from .populations import TILTED, Meter, Part
+from .to_mps import qubit_tensors
 from .vector import Layout, Steps, Vector
 
 # Which entry of a site's density matrix, row by row, each state of its two qubits is.
@@ -125,6 +127,12 @@ class ExactDensity:
         """The probability of each string, with site 1 as the most significant bit."""
         left = self._bits[0] @ (1 << np.arange(self._bits[0].shape[1]))
         return np.asarray(self._block[self._diagonal].real[left.argsort()].ravel())
+
+    def tensors(self) -> Tensors:
+        qubits = qubit_tensors(self._vector)
+        pairs = zip(qubits[::2], qubits[1::2], strict=True)
+        # A site's second qubit is the opposite of its bra's bit.
+        return [np.tensordot(ket, bra[:, ::-1], 1) for ket, bra in pairs]
 
     def export(self) -> State:
         return {"tensors": self._vector.entries.view(float).copy()} | self._schedule.export()

@@ -12,8 +12,10 @@ import numpy as np
 from ..._base.types import FloatArray
 from ..interface import ChainSpec, Report, State, Support, truncation
 from ..schedule import Schedule
+from ..whole_state import Tensors
 from ..workers import Workers
 from .populations import TILTED, Meter, marginals, parts_of, pure_spins
+from .to_mps import qubit_tensors
 from .vector import Layout, Steps, Vector
 
 
@@ -91,6 +93,9 @@ class SectorChain:
             weights = np.linalg.eigvalsh(wide @ wide.conj().T).clip(min=1e-300)
             entropy -= weights @ np.log(weights)
         return entropy
+
+    def tensors(self) -> Tensors:
+        return qubit_tensors(self._vector)
 
     def export(self) -> State:
         return {"tensors": self._vector.entries.view(float).copy()} | self._schedule.export()

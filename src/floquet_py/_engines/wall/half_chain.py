@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..._base.types import FloatArray
 from ..interface import State
 from ..kernel.basis import adjoint
+from ..kernel.dense import unpadded_site
 from ..kernel.layout import Block, Dims, SiteForm, site_form
 from ..kernel.sites import Sites
 from ..kernel.symmetry import Symmetry
@@ -24,6 +25,15 @@ _SITES_PER_GROWTH = 64
 def mirrored(right: FloatArray) -> FloatArray:
     """Both halves of a profile."""
     return np.concatenate([-right[::-1], right])
+
+
+def _with_image(chain: Sites, site: int) -> tuple[FloatArray, FloatArray]:
+    """A site's mirror image and the site itself, as arrays `(left, 4, right)`."""
+    storage, entries = chain.storage, chain.tensors[site]
+    sources, factors = storage.mirror
+    left, right = chain.dims[site : site + 2, chain.symmetry.mirror_sector].tolist()
+    image = unpadded_site(storage, entries[sources] * factors, tuple(right), tuple(left))
+    return image, unpadded_site(storage, entries, chain.bond(site), chain.bond(site + 1))
 
 
 class HalfChain(Sites):
@@ -106,6 +116,17 @@ class HalfChain(Sites):
             start = self.storage.weight_start[sector]
             norms = np.linalg.norm(centre, axis=0) * np.sqrt(self.symmetry.multiplicity[sector])
             self.weights[1, start : start + len(norms)] = norms
+
+    def pauli_sites(self, half: int) -> list[FloatArray]:
+        """Both halves of a chain with `half` sites in each, as arrays `(left, 4, right)`."""
+        self.build_ghost()
+        untouched = Sites(self.symmetry)
+        untouched.append(2, -self.amplitude)
+        ghost = unpadded_site(self.storage, self.tensors[0], self.bond(0), self.bond(1))
+        images, sites = zip(*(_with_image(self, n) for n in range(1, self.reach + 1)), strict=True)
+        outer_image, outer_site = _with_image(untouched, 0)
+        margin = half - self.reach
+        return [*[outer_image] * margin, *images[:0:-1], ghost, *sites, *[outer_site] * margin]
 
     def export(self) -> State:
         centre = [self.centre[sector].ravel().view(np.float64) for sector in sorted(self.centre)]

@@ -14,6 +14,7 @@ from ..kernel.bond_update import BondUpdater
 from ..kernel.symmetry import symmetry_of
 from ..kernel.warm_start import Memory, Place, export_memories, restore_memories, rounds_on_wall
 from ..layers import Layers
+from ..whole_state import Tensors, first_order, operator_tensors
 from ..workers import Workers
 from .half_chain import HalfChain, mirrored
 
@@ -43,6 +44,7 @@ class OperatorWall:
         polarization = spec.polarization or (_VANISHING if spec.staggered_field else 0.0)
         linear = polarization == 0
         symmetry = symmetry_of(linear, linear, True)
+        self._spec = spec
         self._half = spec.sites // 2
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
         field, dephasing = spec.staggered_field, spec.dephasing
@@ -106,6 +108,20 @@ class OperatorWall:
         entangled = (chain.dims[chain.reach] != chain.symmetry.pinned).any()
         if entangled or abs(chain.profile()[-1] + 1) * chain.amplitude > self._layers.floor:
             chain.extend(chain.reach + 1)
+
+    def tensors(self) -> Tensors:
+        """In linear response, the derivative of the density matrix by the polarization."""
+        sites = self._chain.pauli_sites(self._half)
+        # In linear response each outer bond has a state before any term, and one after it.
+        if self._chain.symmetry.linear:
+            # Spin flip puts the first of those in sector 1, whose coupling to σᶻ is −1.
+            sites[0] = -sites[0][[1]]
+            sites[-1] = sites[-1][..., [0]]
+        elif not self._spec.polarization:
+            sites = [first_order(site, _VANISHING) for site in sites]
+            sites[0] = sites[0][[0]]
+            sites[-1] = sites[-1][..., [1]]
+        return operator_tensors(sites, self._spec.reweight)
 
     def export(self) -> State:
         memories = export_memories(self._remembered_bonds())

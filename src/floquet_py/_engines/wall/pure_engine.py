@@ -19,9 +19,11 @@ from ..kernel.pure import (
     export_pure,
     profile_between,
     restore_pure,
+    spin_slices,
     up_spins,
     update_layer,
 )
+from ..whole_state import Tensors, with_spins_flipped
 from ..workers import Workers
 from .half_chain import mirrored
 from .operator_engine import WallSpec
@@ -91,6 +93,14 @@ class PureWall:
         if start == 0:
             self._centre = (tensors[1].conj() @ tensors[0]) * (up_spins(bonds[1], bonds[1]) == 0)
         return discarded
+
+    def tensors(self) -> Tensors:
+        right = list(map(spin_slices, self._tensors[1:], self._bonds[1:], self._bonds[2:]))
+        spin_down = np.array([0j, 1]).reshape(1, 2, 1)
+        right += [spin_down] * (self._half - self._reach)
+        left = [tensor.T for tensor in with_spins_flipped(right[::-1])]
+        left[-1] = left[-1] @ self._centre
+        return left + right
 
     def export(self) -> State:
         return export_pure([self._centre, *self._tensors[1:]], self._bonds[1:], self._dropped)

@@ -33,6 +33,7 @@ def tebd_chain(
     seed: int = 0,
     postselect: bool = False,
     processor: Any = None,
+    keep_state: bool = False,
 ) -> ChainResult:
     """Predict ⟨σᶻ⟩ on each site of a device, after each step.
 
@@ -64,6 +65,9 @@ def tebd_chain(
             the prepared one.
         processor: For a whole circuit, the Qiskit `BackendV2` or `Target` that it is compiled for.
             The noise then comes from the circuit's own native gates.
+        keep_state: Whether the result gets a `state`, which is the `FinalState` after the last
+            step and before readout. Trajectories and post-selected shots have no single state, and
+            a whole circuit is not supported.
 
     Returns:
         A `ChainResult`. Its `profile` is ⟨σᶻ⟩ as it is read out, of shape `(steps + 1, sites)`,
@@ -88,5 +92,6 @@ def tebd_chain(
         seed=seed,
         postselect=postselect,
         processor=processor,
+        keep_state=keep_state,
     )
     return perform(CHAIN, settings, backend, threads, checkpoint, checkpoint_every, progress)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -20,6 +20,7 @@ from ..device.methods.heisenberg import is_polarized
 from ..device.methods.trajectories import DEFAULT_AIM, DEFAULT_ERROR
 from ..device.result import DeviceRun, kept_text
 from ..device.selection.tilts import KeptSpins
+from ..keeps_state import STATE_VERSION, RunWithState
 from ..result import Variables, described
 
 _HARD_CASE = ". A bitstring under weak noise converges slowly with chi"
@@ -35,7 +36,7 @@ def _mean_of_kept(sums: FloatArray, kept: FloatArray) -> FloatArray:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ChainResult(DeviceRun):
+class ChainResult(DeviceRun, RunWithState):
     """A finished run on a `Chain`. Its arrays are read-only.
 
     Attributes:
@@ -270,8 +271,15 @@ class ChainResult(DeviceRun):
         size = f"{self.steps} steps as {self._error_model.description}"
         return described(self, str(self.chain), size, rows)
 
+    @classmethod
+    def _qubits_of(cls, values: dict[str, Any]) -> Sequence[Any] | None:
+        chain: Chain = values["chain"]
+        return chain._final_qubits or chain.qubits
+
     @property
     def _format_version(self) -> int:
+        if self._final_state:
+            return STATE_VERSION
         own = 6 if self.horizon else 4 if self._drops_shots else 3
         return max(own, super()._format_version)
 

@@ -34,6 +34,7 @@ class Job:
     postselect: bool = False
     trajectories: int = 0
     seed: int = 0
+    keep_state: bool = False
     ring: Job | None = None
 
     @property

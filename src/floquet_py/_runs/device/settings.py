@@ -42,6 +42,7 @@ class DeviceSettings(Settings):
             reweight=plan.reweight,
             estimate_error=job.estimate_error,
             tolerance=job.tolerance,
+            keep_state=job.keep_state,
             forms=forms,
             plan=plan,
             wanted=wanted,

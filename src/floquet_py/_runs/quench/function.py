@@ -33,6 +33,7 @@ def tebd_quench(
     circuit: Circuit | None = None,
     mu_right: float | None = None,
     damping: float | None = None,
+    keep_state: bool = False,
 ) -> QuenchResult:
     """Join two halves of different magnetization on an open chain, and evolve them.
 
@@ -65,6 +66,8 @@ def tebd_quench(
         dephasing: The probability, up to ½, of a σᶻ error on each site after each layer.
         staggered_field: h in exp(−i h Σₙ (−1)ⁿ σᶻₙ / 2), applied after each layer.
         circuit: The `Circuit` by name, in place of the first argument.
+        keep_state: Whether the result gets a `state`, which is the `FinalState` after the last
+            step. The gate must have no z phases.
 
     Returns:
         A `QuenchResult`. Its `profile` has a row for each step, and starts at 1 on the left and
@@ -84,6 +87,7 @@ def tebd_quench(
         mu_right=mu_right,
         reweight=reweight,
         damping=damping,
+        keep_state=keep_state,
         stride=stride,
         tolerance=tolerance,
         estimate_error=estimate_error,

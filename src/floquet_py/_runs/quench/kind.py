@@ -14,10 +14,12 @@ from ..._engines.interface import EngineSpec, Report, named
 from ..._engines.tuning import string_damping
 from ..._engines.wall.operator_engine import WallSpec
 from ..._engines.wall.pure_engine import PureWallSpec
+from ..._engines.whole_state import Tensors, product_tensor, with_spins_flipped
 from ..._model.circuit import Circuit, ideal_gate
 from ..._physics.gates import layer_gates, z_rotation
 from ..._physics.noise import Noise
 from ..costs import bond_seconds
+from ..final_state import FinalState, state_bytes
 from ..kind import differing
 from ..record import Record, Series, centred
 from ..transport.kind import TransportKind, drift
@@ -28,6 +30,7 @@ from .settings import QuenchSettings, checked_settings, free_length
 _STEP_OVERHEAD = 8
 # The change of an end site's profile at which the end counts as felt.
 _FELT = 1e-6
+_BYTES_OF_UNTOUCHED_SITE = 1000
 _OBSERVABLES = named("profile", "leak")
 
 
@@ -87,6 +90,25 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         options["staggered_field"] *= -1 if settings.mu < 0 else 1
         options |= {"sites": settings.sites, "polarization": settings.polarization}
         return [(PureWallSpec if settings.pure else WallSpec)(observables=_OBSERVABLES, **options)]
+
+    def final_state(self, settings: QuenchSettings, tensors: Tensors) -> FinalState:
+        if not settings.halves.are_opposite:
+            # The engine's chain is only as long as the light cone needs.
+            margin = (settings.sites - len(tensors)) // 2
+            left, right = map(product_tensor, settings.halves.spins)
+            return FinalState([left] * margin + tensors + [right] * margin, "density matrix")
+        if settings.mu < 0:
+            # The engine has run the flipped wall. Its linear response is that to tanh(|μ|/2).
+            tensors = with_spins_flipped(tensors)
+            tensors[0] = tensors[0] if settings.polarization else -tensors[0]
+        if settings.pure:
+            return FinalState(tensors, "pure state")
+        return FinalState(tensors, "density matrix" if settings.polarization else "linear response")
+
+    def final_state_bytes(self, settings: QuenchSettings) -> int:
+        touched = min(settings.sites, free_length(settings.steps))
+        in_light_cone = state_bytes([_effective_chi(settings) + 2] * touched, entries_of_a_site=4)
+        return in_light_cone + _BYTES_OF_UNTOUCHED_SITE * settings.sites
 
     def ideal(self, settings: QuenchSettings) -> QuenchSettings | None:
         if settings.dynamics.integrable:

@@ -23,6 +23,7 @@ from ..._uncertainty.coefficients import measured_diffusion, wall_drude_weight
 from ..._uncertainty.estimates import DiffusionEstimate, DrudeEstimate
 from ..._uncertainty.profiles import profile_error
 from ..._uncertainty.truncation import Currents, late_share
+from ..keeps_state import STATE_VERSION, RunWithState
 from ..result import Variables
 from ..transport.result import TransportRun
 from ..transport.summary import beside_theory, summary
@@ -36,7 +37,7 @@ _NEARLY_LINEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class QuenchResult(TransportRun):
+class QuenchResult(TransportRun, RunWithState):
     """A finished quench. Its arrays are read-only.
 
     Attributes:
@@ -128,6 +129,8 @@ class QuenchResult(TransportRun):
 
     @property
     def _format_version(self) -> int:
+        if self._final_state:
+            return STATE_VERSION
         return max(super()._format_version, 1 if self._halves.are_opposite else 4)
 
     @property

@@ -6,9 +6,9 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..._base.checks import even_sites, whole_number
+from ..._base.checks import even_sites, flag, whole_number
 from ..._engines.tuning import TUNING, string_damping
-from ..._model.circuit import Circuit
+from ..._model.circuit import Circuit, has_z_phases
 from ..._model.dynamics import Dynamics
 from ..._model.halves import Halves
 from ..settings import MAX_STEPS, CircuitSettings, checked_for_circuit
@@ -73,6 +73,7 @@ def checked_settings(
     reweight: object = None,
     damping: object = None,
     stride: object = 1,
+    keep_state: object = False,
     **others: Any,
 ) -> QuenchSettings:
     common = checked_for_circuit(steps, chi, **others)
@@ -81,6 +82,11 @@ def checked_settings(
         raise ValueError(
             f"{halves} make equal halves, to {_EQUAL_BELOW:g} in ⟨σᶻ⟩, so nothing flows; for the "
             f"linear response of that state, use tebd_kubo(magnetization={halves.mean:.6g})"
+        )
+    if flag("keep_state", keep_state) and has_z_phases(circuit):
+        raise ValueError(
+            "keep_state=True cannot have a gate with z phases: tebd_quench leaves them out, which "
+            "changes no ⟨σᶻ⟩ in the bulk but does change the state. tebd_chain applies them"
         )
     given = GivenWeights.checked(reweight, damping, least_reweight=0.1)
     polarization = _polarization(halves)
@@ -98,6 +104,7 @@ def checked_settings(
         # A pure state has no Pauli strings to weigh.
         has_unusual_weights=not is_pure and given.are_far_from(tuned_reweight, tuned_damping),
         pure=is_pure,
+        keep_state=flag("keep_state", keep_state),
         stride=whole_number("stride", stride, 1, MAX_STEPS),
         **common,
     )

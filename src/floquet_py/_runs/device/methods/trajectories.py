@@ -109,6 +109,8 @@ class Trajectories(Method):
         found += size_obstacles(_largest_sector(job), job.chain.sites)
         if job.postselect and not job.trajectories and _kept_share(job) < 1 / MAX_TRAJECTORIES:
             found.append("post-selection that keeps so few shots")
+        if job.keep_state:
+            found.append("keep_state=True")
         return found
 
     def plan(self, job: Job, budget: float = math.inf) -> Plan:
