@@ -11,7 +11,7 @@ export xxz_gate, r_check
 export lax_operator, transfer_matrix, six_vertex_transfer_matrix, quasilocal_charge
 export auxiliary_transfer_matrix, kprime_recurrence, kprime_conjecture, remainder_norm_squared
 export current_overlap, mazur_kernel, conjecture_residual, fredholm_bound, fredholm_sweep
-export Quench, itensors_quench, advance!, measure, tebd_quench
+export Quench, itensors_quench, advance!, measure, state_tensors, to_itensors, tebd_quench
 export Kubo, itensors_kubo, tebd_kubo
 export OperatorChain, PureChain, SectorChain, itensors_chain, Junction, CountingWall, CountingChain
 
@@ -43,6 +43,7 @@ include("tebd/tilted.jl")
 include("tebd/heisenberg.jl")
 include("tebd/pure_chain.jl")
 include("tebd/pure_wall.jl")
+include("tebd/whole_state.jl")
 include("sector/vector.jl")
 include("sector/program.jl")
 include("sector/populations.jl")
@@ -50,6 +51,7 @@ include("sector/exact.jl")
 include("sector/product.jl")
 include("sector/events.jl")
 include("sector/trajectories.jl")
+include("display.jl")
 include("wire.jl")
 include("bridge.jl")
 

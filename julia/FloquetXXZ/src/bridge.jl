@@ -122,6 +122,10 @@ const CALLS = Dict{String,Function}(
     "start" => start_engine,
     "advance" => advance_engines,
     "export" => r -> export_state(engine_of(r)),
+    "tensors" => r -> begin
+        entries, shapes = end_to_end(Any[state_tensors(engine_of(r))...])
+        State("entries" => entries, "shapes" => shapes)
+    end,
     "restore" => r -> (restore_state!(engine_of(r), r); State()),
     "close" => r -> (foreach(handle -> (delete!(ENGINES, handle); delete!(OBSERVED, handle)), r["handles"]); State()),
     "fredholm" => solve_fredholm,

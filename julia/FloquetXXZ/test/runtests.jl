@@ -142,6 +142,28 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
         end
     end
 
+    @testset "an engine gives its whole state, and prints in one line" begin
+        gate, start = r_check(π / 3, 1.0im), [1.0, 1, 1, -1, -1, -1]
+        function spin(tensors, site)
+            slices(n, T) = T[:, 1, 1, :] + (n == site ? -1 : 1) * T[:, 2, 2, :]
+            return real(only(prod(slices(n, T) for (n, T) in enumerate(tensors))))
+        end
+        chain, pure = OperatorChain(fill(gate, 5); start), PureChain(fill(gate, 5); start)
+        foreach(_ -> foreach(advance!, (chain, pure)), 1:3)
+        @test spin(state_tensors(chain), 3) ≈ measure(pure, :spins)[3]
+        amplitude = prod(T[:, n <= 3 ? 1 : 2, :] for (n, T) in enumerate(state_tensors(pure)))
+        entry = prod(T[:, n <= 3 ? 1 : 2, n <= 3 ? 1 : 2, :] for (n, T) in enumerate(state_tensors(chain)))
+        @test abs2(only(amplitude)) ≈ only(entry)
+        for (polarization, staggered_field) in ((0.0, 0.0), (0.0, 0.3), (0.5, 0.0))
+            quench = Quench(gate; sites=12, chi=8, polarization, staggered_field)
+            window = last([advance!(quench).window for _ in 1:2])
+            profile = [spin(state_tensors(quench), n) for n in 5:8] / (polarization > 0 ? polarization : 1)
+            @test profile ≈ window[(end ÷ 2 - 1):(end ÷ 2 + 2)]
+            @test length(repr(MIME("text/plain"), quench)) < 80
+        end
+        @test_throws ArgumentError state_tensors(Kubo(gate))
+    end
+
     @testset "every export has a docstring" begin
         documented = [binding.var for binding in keys(Docs.meta(FloquetXXZ))]
         @test isempty(setdiff(names(FloquetXXZ), documented))

@@ -19,6 +19,7 @@ include("mirror.jl")
 include("quench.jl")
 include("kubo.jl")
 include("open_chain.jl")
+include("whole_state.jl")
 
 # Most of this is ITensors' own code, which is otherwise compiled again at each start.
 @compile_workload begin

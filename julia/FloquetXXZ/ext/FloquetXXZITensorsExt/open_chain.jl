@@ -53,11 +53,7 @@ function FloquetXXZ.diagonal_slices(open::ITensorsChain, n::Int)
     return entries[:, 1, :], entries[:, 2, :] / open.chain.amplitude
 end
 
-function FloquetXXZ.dense_site(open::ITensorsChain, n::Int)
-    entries, change = site_entries(open.chain, n), [dot(pauli, operator) / 2 for operator in BASIS, pauli in FloquetXXZ.PAULI]
-    return stack(permutedims(entries[left, :, :]) * change for left in axes(entries, 1))
-end
-
+FloquetXXZ.dense_site(open::ITensorsChain, n::Int) = FloquetXXZ.reversed_axes(in_paulis(site_entries(open.chain, n)))
 FloquetXXZ.reweight_of(open::ITensorsChain) = open.chain.amplitude
 FloquetXXZ.widen!(open::ITensorsChain, left::Float64, right::Float64) = widen!(open.chain, left, right)
 FloquetXXZ.is_entangled(open::ITensorsChain, n::Int) = any(link -> length(link.charges) > 1, open.chain.links[n:(n + 1)])

@@ -5,6 +5,7 @@ mutable struct ITensorsQuench
     half::Int
     threads::Int
     both_layers::Bool
+    reweight::Float64
     idle::Matrix{ComplexF64}  # for the end site, which sits out the second layer
     largest_dropped::Float64
 end
@@ -18,7 +19,7 @@ function FloquetXXZ.itensors_quench(
     idle = FloquetXXZ.idle_superoperator(BASIS, Float64(staggered_field), Float64(dephasing))
     chain = Chain(gates, chi, reweight, damping, dephasing, 0.0, polarization, FloquetXXZ.rounds_on_wall(1))
     widen!(chain)
-    return ITensorsQuench(chain, Matrix(I, chain.pinned, chain.pinned), sites ÷ 2, threads, both_layers, idle, 0.0)
+    return ITensorsQuench(chain, Matrix(I, chain.pinned, chain.pinned), sites ÷ 2, threads, both_layers, reweight, idle, 0.0)
 end
 
 "Ahead of the front there is nothing for a gate to change."

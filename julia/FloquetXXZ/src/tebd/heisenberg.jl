@@ -4,8 +4,9 @@
 sector_starts(symmetry::Symmetry, dims::Dims) = cumsum([0; multiplicity.(symmetry.sectors) .* dims])
 
 "A Hermitian operator's site as `[right state, Pauli, left state]`."
-function dense_site(chain::OperatorChain, n::Int)
-    symmetry, site = chain.row.symmetry, site_view!(chain.row, n)
+dense_site(chain::OperatorChain, n::Int) = dense_site(chain.row.symmetry, site_view!(chain.row, n))
+
+function dense_site(symmetry::Symmetry, site::SiteView)
     rows, columns = sector_starts(symmetry, site.left), sector_starts(symmetry, site.right)
     dense = zeros(columns[end], 4, rows[end])
     for (index, piece) in enumerate(symmetry.pieces)

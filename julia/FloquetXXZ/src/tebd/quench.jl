@@ -26,6 +26,8 @@ struct Quench <: Wall
     idle::Matrix{Float64}  # for the end site, which sits out the second layer; empty if ideal
     half::Int
     both_layers::Bool
+    polarization::Float64
+    reweight::Float64
     centre::Vector{Vector{Float64}}
 end
 
@@ -42,7 +44,7 @@ function Quench(
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)
     channels = layer_channels(bases, gates, Float64(reweight), noise, 0.0)
     idle = staggered_field == noise == 0 ? zeros(0, 0) : real(idle_superoperator(PAULI, Float64(staggered_field), noise))
-    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, both_layers, trivial_centre(symmetry))
+    return Quench(row, [[channels[1]], [channels[2]]], idle, sites ÷ 2, both_layers, polarization, reweight, trivial_centre(symmetry))
 end
 
 "Take in one more site if this layer pairs it with a disturbed one."

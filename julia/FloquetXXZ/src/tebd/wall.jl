@@ -9,18 +9,19 @@ trivial_centre(symmetry::Symmetry) = Vector{Float64}[Float64[k == 1 for k in 1:(
 reach(wall::Wall) = length(wall.row.tensors) - 1
 
 "The first real site, reflected and spin-flipped."
-function mirror_image(wall::Wall)
-    symmetry, site = wall.row.symmetry, site_view!(wall.row, 2)
+mirror_image(wall::Wall) = mirror_image(wall.row, site_view!(wall.row, 2))
+
+function mirror_image(row::Row, site::SiteView)
+    symmetry = row.symmetry
     image = site_view!(
-        Float64[], wall.row.workspaces[1].second_starts, symmetry,
+        Float64[], row.workspaces[1].second_starts, symmetry,
         site.right[symmetry.mirror_sector], site.left[symmetry.mirror_sector],
     )
     for (index, piece) in enumerate(symmetry.pieces)
         target, factor = symmetry.mirror_piece[index]
         rows, entries = site.left[piece.left], site.right[piece.right]
-        for row in 0:(rows - 1), entry in 0:(entries - 1)
-            image.data[image.starts[target] + entry * rows + row] =
-                factor * site.data[site.starts[index] + row * entries + entry]
+        for i in 0:(rows - 1), j in 0:(entries - 1)
+            image.data[image.starts[target] + j * rows + i] = factor * site.data[site.starts[index] + i * entries + j]
         end
     end
     return image
