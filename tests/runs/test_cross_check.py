@@ -11,6 +11,7 @@ import warnings
 import device_reference as reference
 import numpy as np
 import pytest
+from dense import dense_operator
 from hypothesis import HealthCheck, Phase, given, note, settings
 from hypothesis import strategies as st
 from random_devices import devices, pauli_sums, product_starts, starts_along_z, truncations
@@ -38,16 +39,6 @@ def drawn(seeded_cases):
         )(given(data=st.data())(test))
 
     return decorate
-
-
-ON_JULIA = pytest.mark.xdist_group("julia")
-
-
-@pytest.fixture(params=["numpy", *(pytest.param(n, marks=ON_JULIA) for n in ("julia", "itensors"))])
-def any_backend(request):
-    if request.param != "numpy":
-        request.getfixturevalue(request.param)
-    return request.param
 
 
 def true_causes(chain, bloch):
@@ -78,6 +69,7 @@ def attempt(function, chain, bloch, *arguments, **options):
         except ValueError as refusal:
             causes = true_causes(chain, bloch)
             causes["'entropy'"] = "entropy" in options.get("observables", ())
+            causes["keep_state=True"] = options.get("keep_state")
             named = re.findall(r"cannot have ([^;]*)", str(refusal))
             assert named and all(causes[c] for text in named for c in text.split(" or ")), refusal
             return None
@@ -134,6 +126,7 @@ def test_tebd_chain(any_backend, data):
         "postselect": data.draw(st.booleans()),
         "observables": data.draw(st.sampled_from([(), ("zz",), ("zz",), ("zz", "entropy")])),
     }
+    job["keep_state"] = not job["postselect"] and data.draw(st.booleans())
     exact = reference.spin_statistics(device, spins, job["steps"], job["postselect"])
     exact["current"] = exact["current"][:, : chain.sites - (not chain.ring)]
     for method in METHODS:
@@ -148,6 +141,17 @@ def test_tebd_chain(any_backend, data):
             kept = exact["kept"] if name in ("profile", "zz") else 1.0
             ours, errors = getattr(run, name), getattr(run, f"{name}_error")
             assert_agrees(name, ours, errors, exact[name], *outcome, options, kept)
+        if job["keep_state"]:
+            assert_state_agrees(run, device, bloch, options)
+
+
+def assert_state_agrees(run, device, bloch, options):
+    if run.method in EXACT or options["chi"] == 128:
+        *_, (exact, _) = reference.evolve(device, reference.product_state(bloch), run.steps)
+        np.testing.assert_allclose(dense_operator(run.state), exact[0], atol=1e-6)
+    elif run.method == "density matrix":
+        spins = run.state.expectation([f"Z{n + 1}" for n in range(device.sites)])
+        np.testing.assert_allclose(spins, run.spins[-1], atol=1e-9)
 
 
 @drawn(12)
@@ -208,7 +212,7 @@ def test_expectation(any_backend, data):
     job["readout"] = data.draw(st.booleans())
     exact = reference.pauli_values(device, bloch, job["steps"], sums, job["readout"])
     scale = max(sum(abs(factor) for factor, _ in terms) for terms in sums)
-    for method in ("auto", *EXACT, "density matrix", "heisenberg"):
+    for method in ("auto", *EXACT, "pure MPS", "density matrix", "heisenberg"):
         options = job | method_options(data, method)
         if outcome := attempt(expectation, chain, bloch, texts, backend=any_backend, **options):
             run = outcome[0]

@@ -59,6 +59,8 @@ OBSERVABLE_MEMORY, NEXT_STEP = 0.95, 0.5
 # Forwards, the a and b of a profile. Backwards, the factors on the difference to the smaller χ, on
 # the sum of what truncations have lost, and on the root of its squares.
 FORWARD_MARGINS, BACKWARD_MARGINS = (1.6, 3.0), (1.0, 1.0, 1.0)
+# A pure state's error is at least this times all the weight that it has dropped.
+PURE_LOSS_SHARE = 0.3
 # Every χ drops the same tiny weights. Their root counts as an error, up to this.
 TINY_WEIGHTS = 1e-5
 

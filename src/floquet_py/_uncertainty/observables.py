@@ -35,6 +35,16 @@ def forward_error(main: ComplexArray, coarse: ComplexArray) -> FloatArray:
     return np.asarray(gap * (margin + growth * np.sqrt(gap)))
 
 
+def pure_error(main: ComplexArray, coarse: ComplexArray, discarded: FloatArray) -> FloatArray:
+    """A pure state never regains what it has lost, though two χ that have lost much agree again.
+
+    `discarded` is the weight that each step dropped inside the observables' light cone.
+    """
+    lost = np.minimum(fitted.PURE_LOSS_SHARE * discarded.cumsum(), 1)
+    error = np.maximum.accumulate(forward_error(main, coarse), axis=0)
+    return np.asarray(np.maximum(error, lost[:, None]))
+
+
 def backward_error(main: ComplexArray, coarse: ComplexArray, probed: ComplexArray) -> FloatArray:
     """In a polarized start two χ lose the same strings and agree, but the losses add up."""
     gap = _lasting(np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from ..._base.types import ComplexArray, FloatArray
 from ..._uncertainty import fitted
 from ..._uncertainty.aliasing import measured_share
-from ..._uncertainty.observables import backward_error, common_error, forward_error
+from ..._uncertainty.observables import backward_error, common_error, forward_error, pure_error
 from ..._uncertainty.profiles import ROUNDING, profile_error, pure_profile_error
 from .methods.exact_density import ExactDensity
 from .methods.heisenberg import Heisenberg
@@ -226,6 +226,15 @@ class TruncatedPure(Truncated):
 
     def _from_difference(self, main: FloatArray, coarse: FloatArray) -> FloatArray:
         return pure_profile_error(main, coarse, self.run.discarded_weight / len(self.run.start))
+
+    def _of_observables(
+        self, main: ComplexArray, coarse: ComplexArray, probed: ComplexArray
+    ) -> FloatArray:
+        return pure_error(main, coarse, self.run.discarded_weight)
+
+    @property
+    def format_version(self) -> int:
+        return 6 if self.run._kind == "expectation" else super().format_version
 
 
 class TruncatedBackwards(Truncated):

@@ -31,6 +31,8 @@ class Plan:
         join: With several engines, each reading has an axis over them after the axis of steps.
             This combines them into the readings that `measurement` expects.
         expected_error: The largest error that `auto` should expect.
+        after_trial: If that error holds only when a short trial succeeds, this runs the trial. It
+            returns the plan with what the trial has shown of its cost, or `None` if it failed.
         has_chi: Whether the engines truncate their bonds.
         reweight: The weight of a non-identity operator in the truncation's norm.
         sampling: How many trajectories to run, if the method samples.
@@ -47,6 +49,7 @@ class Plan:
     measurement: Measurement
     join: Callable[[Readings], Readings] = dict
     expected_error: float = 0.0
+    after_trial: Callable[[], Plan | None] | None = None
     has_chi: bool = False
     reweight: float = 1.0
     sampling: Sampling | None = None

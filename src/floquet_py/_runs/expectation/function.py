@@ -47,16 +47,18 @@ def expectation(
         start: Text of `0`, `1`, `+`, `-`, `r` and `l`, for ±z, ±x and ±y, from site 1. Or each
             site's ⟨σᶻ⟩, or Bloch vectors of shape `(sites, 3)`.
         steps: The number of steps.
-        method: `"state vector"`, without noise, to 24 sites or with few ones; `"exact density
-            matrix"`, to 14 sites; the truncated `"density matrix"`, for a start along z; or
-            `"heisenberg"`, which evolves each observable backwards, and is poor where the start is
-            polarized over many sites. `"auto"` takes the most accurate that about a minute buys.
+        method: Two methods are exact: `"state vector"`, without noise, to 24 sites or with few
+            ones, and `"exact density matrix"`, to 14 sites. Three are truncated. `"pure MPS"` takes
+            any pure start without noise, and is best while the entanglement stays small.
+            `"density matrix"` takes a start along z. `"heisenberg"` evolves each observable
+            backwards, and is poor where the start is polarized over many sites. `"auto"` picks the
+            most accurate method that is expected to finish within a minute.
         chi: The largest bond dimension.
         tolerance: The error wanted, in units of each observable's √Σ|coefficient|². χ doubles until
             it is met, up to 1024; failing that, the best run comes with a warning.
         estimate_error: `False` runs one χ alone, and leaves the errors NaN.
         backend: `"auto"`, `"numpy"`, `"julia"` or `"itensors"`, which leaves all methods but
-            `"density matrix"` to `"julia"`.
+            `"density matrix"` to `"julia"`. `"pure MPS"` runs on NumPy, whatever is named.
         threads: By default, the cores that the process is allowed.
         checkpoint: A file to save to, on a timer and when the job is stopped, and to resume from.
         progress: Whether to show a bar. By default, only on a terminal or in a notebook.

@@ -43,7 +43,7 @@ class ExpectationResult(DeviceRun):
         steps: The number of steps.
         chi: The largest bond dimension allowed.
         method: What ran: `"state vector"` or `"exact density matrix"`, which are exact, or the
-            truncated `"density matrix"` or `"heisenberg"`.
+            truncated `"pure MPS"`, `"density matrix"` or `"heisenberg"`.
         reweight: The weight of a non-identity operator in the truncation's norm.
         backend: The back end that ran it.
         discarded_weight: `(steps,)`: the share of the weight across bonds that each step dropped.

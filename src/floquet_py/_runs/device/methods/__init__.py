@@ -72,9 +72,11 @@ def choose_plan(forms: Sequence[Job], wanted: str = AUTO) -> Plan:
     able = able_methods(forms, wanted)
     if len(able) > 1:
         truncated = {method: method.plan(job) for method, job in able.items() if method.truncates}
-        budget = max([MINUTE, *(plan.cost for plan in truncated.values())])
+        costs = (plan.cost for plan in truncated.values() if not plan.after_trial)
+        budget = max([MINUTE, *costs])
         plans = [truncated.get(method) or method.plan(job, budget) for method, job in able.items()]
-        best = min(plans, key=lambda plan: plan.expected_error)
-        if best.expected_error < math.inf:
-            return best
+        for plan in sorted(plans, key=lambda plan: plan.expected_error):
+            confirmed = plan.after_trial() if plan.after_trial else plan
+            if confirmed and confirmed.expected_error < math.inf:
+                return confirmed
     return min((method.plan(job) for method, job in able.items()), key=lambda plan: plan.cost)
