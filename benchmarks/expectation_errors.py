@@ -63,6 +63,36 @@ def pairs_of_runs(seed: int, count: int) -> Iterator[tuple[str, Any, Any]]:
             yield kind, expectation(chain, texts, method=method, chi=chi, **options), exact
 
 
+def _helix(circuit: Circuit, sites: int, winding: float, tilt: float) -> Any:
+    """With the circuit's own η as its `winding`, it is stationary in the bulk."""
+    places = np.arange(sites)
+    w = tilt * np.exp(1j * winding * places + (-1.0) ** places * circuit.abs_lam / 2)
+    return np.transpose([2 * w.real, 2 * w.imag, 1 - abs(w) ** 2]) / (1 + abs(w) ** 2)[:, None]
+
+
+def pure_runs(seed: int, count: int) -> Iterator[tuple[str, Any, Any]]:
+    """The same for a pure MPS on 18 ideal sites, with helices on and near the stationary one."""
+    random, sites = np.random.default_rng(seed), 18
+    kinds = (*(kind for kind in STARTS if kind != "mixed"), "own helix", "near own helix")
+    for case in range(count):
+        kind = kinds[case % len(kinds)]
+        if kind in STARTS:
+            circuit, start = draws.of_any_family(random), _start(random, kind, sites)
+        else:
+            circuit = draws.fraction(random)
+            detuning = draws.log_uniform(random, 0.01, 0.5) if kind == "near own helix" else 0
+            start = _helix(circuit, sites, circuit.eta.real + detuning, random.uniform(0.5, 2))
+        n = int(random.integers(3, sites - 2))
+        texts = [f"Z{n}", f"X{n} Y{n + 1} - Y{n} X{n + 1}", f"X{n}", f"X{n} X{n + 1}"]
+        chain, options = (
+            Chain(circuit, sites=sites),
+            {"start": start, "steps": int(random.integers(4, 15))},
+        )
+        exact = expectation(chain, texts, method="state vector", **options)
+        chi = int(random.choice([16, 32, 64]))
+        yield kind, expectation(chain, texts, method="pure MPS", chi=chi, **options), exact
+
+
 def print_record(runs: Any) -> None:
     rows = defaultdict(list)
     for kind, run, exact in runs:
@@ -98,10 +128,16 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=4, help="the errors were tuned on 1 to 3")
     parser.add_argument("--cases", type=int, default=84)
+    parts = ["accuracy", "record", "pure"]
+    parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    print_accuracy(arguments.seed)
-    print_record(pairs_of_runs(arguments.seed, arguments.cases))
+    if "accuracy" in arguments.parts:
+        print_accuracy(arguments.seed)
+    if "record" in arguments.parts:
+        print_record(pairs_of_runs(arguments.seed, arguments.cases))
+    if "pure" in arguments.parts:
+        print_record(pure_runs(arguments.seed, arguments.cases))
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def operator_tensors(pauli_sites: Sequence[NDArray[Any]], reweight: float) -> Te
 
 def product_tensor(z: float) -> ComplexArray:
     """A site that has ⟨σᶻ⟩ = z and no correlation with any other."""
-    return np.diag([1 + z, 1 - z]).astype(complex).reshape(1, 2, 2, 1) / 2
+    return np.diag([(1 + z) / 2, (1 - z) / 2]).astype(complex).reshape(1, 2, 2, 1)
 
 
 def first_order(pauli_site: FloatArray, small: float) -> FloatArray:

@@ -119,7 +119,9 @@ def update_pair_without_charges(
     Its sites are arrays `(left, 2, right)`, and all of its bond states have the charge 0.
     """
     left, right = len(sites[0]), sites[1].shape[-1]
-    theta = (gate @ np.tensordot(*sites, 1).reshape(left, 4, right)).reshape(2 * left, 2 * right)
+    theta = (gate @ np.tensordot(sites[0], sites[1], 1).reshape(left, 4, right)).reshape(
+        2 * left, 2 * right
+    )
     squares, basis = right_singular_pairs(bonds[0].weights.repeat(2)[:, None] * theta)
     (weights,), discarded, cutoff = _heaviest([squares], chi, floor)
     basis, norm = basis[:, : len(weights)], weights.sum() ** 0.5

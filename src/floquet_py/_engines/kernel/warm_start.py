@@ -283,8 +283,9 @@ class WarmStart:
         if not (self._memory.rounds.gives_up and unsettled.any()):
             return self._note(stack, states, counts)
         # The unsettled blocks make a stack of their own, with one sector for each "bond".
-        picked = (array[unsettled][:, None] for array in (blocks, row_norms, counts))
-        fresh = _with_phases_of(start[unsettled][:, None], leading_states(*picked))
+        picked = (unsettled.nonzero()[0][:, None], unsettled.nonzero()[1][:, None])
+        solved = leading_states(blocks[picked], row_norms[picked], counts[picked])
+        fresh = _with_phases_of(start[picked], solved)
         for field in ("basis", "image", "weights", "claims"):
             whole, part = getattr(states, field), getattr(fresh, field)[:, 0]
             whole[unsettled] = 0.0

@@ -127,7 +127,8 @@ class KuboResult(TransportRun):
     def _spreads(self) -> FloatArray:
         """The spin correlation's width, whose square grows by I(t) in each step."""
         currents = np.array([self.total_current, *self.coarse_current])
-        return np.sqrt(np.maximum(np.insert(currents.cumsum(axis=1), 0, 0.0, axis=1), 0))
+        variances = np.insert(currents.cumsum(axis=1), 0, 0.0, axis=1)
+        return np.asarray(np.sqrt(np.maximum(variances, 0)))
 
     @property
     def superdiffusive_prefactor(self) -> float:
