@@ -25,6 +25,8 @@ CASES = {
     "fSim(0.3pi, 0.4pi)": Circuit.from_fsim("0.3pi", "0.4pi"),
 }
 LADDER = (32, 48, 64, 96, 128, 192, 256)
+# Where TeNPy's climb has ended. Its lower rungs take an hour, and do not change with our code.
+TENPY_RUNGS = dict(zip(CASES, (32, 128, 128, 96), strict=True))
 # From χ to the seconds and D(100).
 Run = Callable[[int], tuple[float, float]]
 
@@ -40,9 +42,9 @@ def infinite_chain(tool: str, circuit: Circuit, chi: int) -> tuple[float, float]
     return seconds, run.drude_weight.series[-1]
 
 
-def climb(name: str, run: Run, reference: float) -> float:
+def climb(name: str, run: Run, reference: float, lowest: int = LADDER[0]) -> float:
     misses = []
-    for chi in LADDER:
+    for chi in LADDER[LADDER.index(lowest) :]:
         seconds, value = run(chi)
         misses.append(f"{chi}: {value / reference - 1:+.3%}")
         if abs(value / reference - 1) <= TOLERANCE:
@@ -54,16 +56,19 @@ def climb(name: str, run: Run, reference: float) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--gates", nargs="+", default=list(CASES), choices=CASES)
-    names, tools = parser.parse_args().gates, warm_up(["tenpy", "numpy", "julia"])[1:]
+    parser.add_argument("--known-rungs", action="store_true", help="skip TeNPy's lower rungs")
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in names:
+    tools = warm_up(["tenpy", "numpy", "julia"])[1:]
+    for name in arguments.gates:
         circuit = CASES[name]
         references = {
             wall: wall(tools[-1], circuit, 256)[1],
             infinite_chain: infinite_chain(tools[-1], circuit, 640)[1],
         }
         print(f"\n{name}")
-        peer = climb("TeNPy", partial(wall, "tenpy", circuit), references[wall])
+        lowest = TENPY_RUNGS[name] if arguments.known_rungs else LADDER[0]
+        peer = climb("TeNPy", partial(wall, "tenpy", circuit), references[wall], lowest)
         print()
         for method, reference in references.items():
             for tool in tools:

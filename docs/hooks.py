@@ -19,6 +19,7 @@ _NAME = re.compile(
     r"^```.*?^```|\[[^\]\n]*\]|`((?:plotting\.|integrability\.)?([\w.]+)(?:\([^`\n]*\))?)`",
     re.DOTALL | re.MULTILINE,
 )
+_PICTURE = re.compile(r'<img [^>]*?src="([^"]+)"[^>]*>')
 _POINTS_AN_EM = 20 / 1.1
 
 # The reference would otherwise list a result's arrays as methods.
@@ -71,4 +72,5 @@ def _drawn(match: re.Match[str]) -> str:
 
 
 def on_page_content(content: str, **_: Any) -> str:
-    return _EQUATION.sub(_drawn, content)
+    """Draws the equations, and lets a click on a picture open it at its full size."""
+    return _PICTURE.sub(r'<a href="\1">\g<0></a>', _EQUATION.sub(_drawn, content))

@@ -40,7 +40,9 @@ for photons, letter, ax in zip((2, 3), "ab", axes, strict=True):
     run = expectation(ring, observables, start="+" * photons + "0" * (SITES - photons), steps=STEPS)
     power = np.abs(np.fft.fft2(np.hanning(STEPS + 1)[:, None] * run.values.conj())) ** 2
     energies = np.fft.fftshift(2 * np.pi * np.fft.fftfreq(STEPS + 1))
-    ax.pcolormesh(cells, energies, np.fft.fftshift(power / power.max(axis=0), 0), cmap="Blues")
+    image = ax.pcolormesh(
+        cells, energies, np.fft.fftshift(power / power.max(axis=0), 0), cmap="Blues"
+    )
     misses = []
     for momentum in cells.tolist():
         levels = bound_levels(photons, momentum)
@@ -50,4 +52,6 @@ for photons, letter, ax in zip((2, 3), "ab", axes, strict=True):
     print(f"{photons} photons: each peak is within {max(misses):.3f} of a quasienergy")
     ax.set(xlabel="momentum (2π / 12 cells)", ylabel="quasienergy", ylim=(-2.6, -1.3))
     ax.set_title(f"({letter}) {photons} photons: spectroscopy, and levels as dots")
+figure.colorbar(image, ax=axes, label="spectral weight, over its peak at that momentum")
+figure.suptitle("fSim(π/6, 2π/3) on a ring of 24 qubits")
 figure.savefig("bands.png")

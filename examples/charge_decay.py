@@ -15,5 +15,5 @@ for gate_error in (0.0, 0.01):
     run = expectation(ring, charges, start="0+r1+0l-", steps=30)
     plotting.plot_expectation(run, ax, label=f"gate error {gate_error}")
     print(f"gate error {gate_error}: {(run.values[-1] / run.values[0]).round(3)} of each remain")
-ax.set_title("Two local charges on a ring of 8 qubits")
+ax.set_title("Two local charges\non a ring of 8 qubits, for a Trotter step of Δ = 1, dt = 0.6")
 figure.savefig("charges.png")

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy.optimize import least_squares
 
 from floquet_py import Chain, ChainResult, Circuit, simulate_shots, tebd_chain
-from floquet_py.plotting import plot_residuals, plot_trace
+from floquet_py.plotting import plot_residuals
 
 START, STEPS, SHOTS, READOUT = "00110101", (1, 2, 3, 5, 8), 4000, (0.01, 0.03)
 Model = Callable[[float, float, float], Chain]
@@ -50,10 +50,13 @@ def fit(model: Model) -> ChainResult:
     return predict(best.x)
 
 
-right, wrong = fit(with_gate_error), fit(with_dephasing)
-figure, (trace, misfit) = pyplot.subplots(1, 2, figsize=(11, 4), layout="constrained")
-plot_trace(wrong, trace, label="dephasing")
-plot_trace(right, trace, measured=measured, measured_error=errors, label="gate error")
-for run, label in ((wrong, "dephasing"), (right, "gate error")):
-    plot_residuals(run, misfit, measured=measured, measured_error=errors, label=label)
+# Both models give nearly the same profiles, so only the residuals tell them apart.
+figure, axes = pyplot.subplots(1, 2, figsize=(11, 4), sharey=True, layout="constrained")
+models = {
+    "(a) The right model: gate errors": with_gate_error,
+    "(b) A wrong one: dephasing": with_dephasing,
+}
+for (title, model), ax in zip(models.items(), axes, strict=True):
+    plot_residuals(fit(model), ax, measured=measured, measured_error=errors)
+    ax.set_title(title, loc="left")
 figure.savefig("fit.png", dpi=110)

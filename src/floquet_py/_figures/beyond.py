@@ -18,8 +18,18 @@ from .._theory.hydrodynamics import hydrodynamic_profile
 from ..plotting._model import fsim_plane
 from ..plotting._names import name_of
 from ..plotting._series import sizes_of
-from ..plotting._style import BLUE, CYCLE, GREY, MARKERS, TIME_LABEL, VERMILION, caption, new_figure
-from .paper import Drawn, mirrored, peaks_and_converged, sweep_sizes, whole_fractal
+from ..plotting._style import (
+    BLUE,
+    CYCLE,
+    GREY,
+    MARKERS,
+    TIME_LABEL,
+    VERMILION,
+    caption,
+    new_figure,
+    new_stack,
+)
+from .paper import Drawn, agreement, mirrored, peaks_and_converged, sweep_sizes, whole_fractal
 from .presets import GAPPED, MAGNETIZED
 
 
@@ -51,8 +61,9 @@ def fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> Drawn:
     above.set(xlabel="", xlim=below.get_xlim())
     caption(
         figure,
-        "The Drude weight at |λ| = 1, mirrored in Δ. (a) TEBD meets the bound's peaks. Beside"
-        " a peak a finite run lies high, and (b) its error bar allows for that. TEBD: "
+        "The Drude weight at |λ| = 1, mirrored in Δ. (a) TEBD and the bound. Beside a peak a "
+        "finite run lies high. (b) Their difference in error bars. "
+        f"{agreement(scan)} TEBD: "
         f"{sweep_sizes(fractal)}, and χ = {int(peaks.chi)} for m ≤ 8.",
     )
     return figure, {}
@@ -88,15 +99,17 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
     caption(
         figure,
         "The formulas of hydrodynamics against TEBD. (a) The Drude weight of magnetized "
-        "states; the lines are the formula. (b) The current of gapped gates tends to the "
-        "diffusion constant; the points are its extrapolation. TEBD: "
+        "states; the lines are the formula. (b) The current of gapped gates, over the "
+        "formula's diffusion constant; the points are its extrapolation. TEBD: "
         f"{sweep_sizes(magnetized)}.",
     )
     return figure, {}
 
 
 def _draw_excess(ax: Axes, run: xr.Dataset, floor: float, colour: str, label: str) -> None:
-    late = run.sel(t=slice(int(run.steps) // 200, int(run.trusted_steps)))
+    late = run.sel(
+        t=slice(min(int(run.steps) // 200, int(run.trusted_steps)), int(run.trusted_steps))
+    )
     excess, error = 100 * (late.drude_series / floor - 1), 25 * late.current_error / late.t / floor
     ax.semilogx(late.t, excess, color=colour, linewidth=1, label=label)
     ax.fill_between(late.t, excess - error, excess + error, color=colour, alpha=0.2, linewidth=0)
@@ -117,7 +130,6 @@ def envelope(golden: xr.Dataset, slow: xr.Dataset) -> Drawn:
         ylabel="$D(t)$ above the envelope (%)",
         title=f"golden angle, |λ| = 1, χ = {int(golden.chi)}",
     )
-    left.set_ylim(bottom=-4)  # or the last steps before a collapse would set the scale
     for index, colour in zip(range(slow.sizes["eta"]), CYCLE, strict=False):
         part = slow.isel(eta=index)
         _draw_excess(
@@ -127,17 +139,19 @@ def envelope(golden: xr.Dataset, slow: xr.Dataset) -> Drawn:
             colour,
             part.eta_label.item().replace("pi", "η = π"),
         )
-    right.set(
-        ylabel="$D(t)$ above the bound (%)", ylim=(-8, 30), title=f"|λ| = 0.1, χ = {int(slow.chi)}"
-    )
+    right.set(ylabel="$D(t)$ above the bound (%)", title=f"|λ| = 0.1, χ = {int(slow.chi)}")
+    # The early excess is a hundred times the late one.
+    right.set_yscale("symlog", linthresh=10, linscale=1.5)
+    right.yaxis.set_major_formatter("{x:g}")
     for ax in (left, right):
         ax.axhline(0, color="black", linestyle="--", linewidth=1)
         ax.set_xlabel(TIME_LABEL)
         ax.legend()
     caption(
         figure,
-        "Long runs on the infinite chain. (a) Between the peaks, D(t) falls toward the "
-        "envelope. (b) A slow gate tends to the bound. A cross ends a curve where truncation "
+        "Long runs on the infinite chain. (a) D(t) between the peaks, against the "
+        "envelope. (b) A slow gate against the bound; the scale is linear up to 10%. A cross "
+        "ends a curve where truncation "
         "makes it untrustworthy.",
     )
     return figure, {}
@@ -158,39 +172,42 @@ def regime_title(circuit: Circuit) -> str:
 
 
 def collapse(**regimes: QuenchResult) -> Drawn:
-    figure, axes = new_figure(len(regimes))
+    figure, axes = new_stack(len(regimes))
     for run, ax in zip(regimes.values(), axes, strict=True):
         plotting.plot_collapse(run, ax)
         ax.set_title(regime_title(run.circuit))
     caption(
         figure,
-        "Profiles at four times fall on one curve with each regime's exponent. They are "
+        "Profiles at four times, scaled by each regime's exponent so that late ones should fall "
+        "on one curve. They are "
         f"averaged over pairs of sites: {sizes_of(run)}.",
     )
     return figure, {}
 
 
 def junction(**runs: QuenchResult) -> Drawn:
-    figure, axes = new_figure(len(runs), 2)
-    for run, above, below in zip(runs.values(), axes, axes[len(runs) :], strict=False):
+    figure, axes = new_figure(2, len(runs))
+    figure.set_figheight(3.6 * len(runs))
+    for run, above, below in zip(runs.values(), axes[::2], axes[1::2], strict=True):
         plotting.plot_collapse(run, above)
         left, right = run._halves.spins
         above.set_title(f"Δ = {run.circuit.delta:.3g}, halves of {left:g} and {right:g}")
         exact = hydrodynamic_profile(run.circuit, 0.0, mu=run.mu, mu_right=run.mu_right).current
-        current, error = run.junction_current, run.junction_current_error
-        times = np.arange(1, run.steps + 1)
+        # The current of the first steps swings too widely to share an axis with the later one.
+        late = slice(run.steps // 8, None)
+        current, error = run.junction_current[late], run.junction_current_error[late]
+        times = np.arange(1, run.steps + 1)[late]
         below.plot(times, current, color=BLUE, linewidth=1, label="TEBD, with its truncation error")
         below.fill_between(
             times, current - error, current + error, color=BLUE, alpha=0.2, linewidth=0
         )
         below.axhline(float(exact), color="black", linestyle="--", label="hydrodynamics")
-        below.set(
-            xlabel=TIME_LABEL, ylabel="current at the junction", ylim=exact * np.array([0.85, 1.15])
-        )
+        below.set(xlabel=TIME_LABEL, ylabel="current at the junction")
+        below.margins(y=0.4)
         below.legend()
     caption(
         figure,
-        "Two halves against hydrodynamics, in the three regimes. (a–c) The profile. (d–f) The"
+        "Two halves against hydrodynamics, in the three regimes. Left: the profile. Right: the"
         f" current at the junction. TEBD: t = {run.steps}, χ = {run.chi}.",
     )
     return figure, {}

@@ -26,6 +26,7 @@ from ..plotting._style import (
     caption,
     colour_bar,
     new_figure,
+    new_stack,
     ramp,
 )
 from .presets import IRRATIONAL, REGIME_CIRCUITS
@@ -105,7 +106,8 @@ def phase_diagram(phases: xr.Dataset, stars: xr.Dataset) -> Drawn:
     caption(
         figure,
         "The three regimes. (a) The measured exponent over the couplings: "
-        f"{sweep_sizes(phases)}. (b) The exponent at the three stars tends to 1, 2/3 and 1/2: "
+        f"{sweep_sizes(phases)}. (b) The exponent at the three stars, beside its expected "
+        "limits of 1, 2/3 and 1/2: "
         f"{sweep_sizes(stars)}.",
     )
     return figure, {}
@@ -141,6 +143,16 @@ def peaks_and_converged(scan: xr.Dataset) -> tuple[Any, Any]:
     """Which angles are peaks with m ≤ 8, and which runs are converged in χ."""
     m = nearest_fractions(scan.eta.values)[1]
     return (m > 0) & (m <= 8), scan.truncation_error.values < CONVERGED
+
+
+def agreement(scan: xr.Dataset) -> str:
+    """A sentence on how many of these very runs meet the bound."""
+    converged = peaks_and_converged(scan)[1]
+    is_covered = abs(scan.drude_weight - scan.drude_bound).values <= scan.drude_weight_error.values
+    return (
+        f"Of the {len(converged)} runs, {converged.sum()} have converged in χ, and "
+        f"{(converged & is_covered).sum()} of those meet the bound within their error."
+    )
 
 
 def draw_estimates(ax: Axes, scan: xr.Dataset) -> None:
@@ -195,7 +207,7 @@ def draw_series_by_chi(ax: Axes, scan: xr.Dataset, **style: Any) -> None:
 def fractal_bound(
     peaks: xr.Dataset, fractal: xr.Dataset, convergence: xr.Dataset, walls: xr.Dataset
 ) -> Drawn:
-    figure, (plain, scaled, inset) = new_figure(3)
+    figure, (plain, scaled, inset) = new_stack(3)
     draw_estimates(plain, scan := whole_fractal(peaks, fractal))
     check = (np.cos(walls.eta), walls.drude_weight, walls.drude_weight_error)
     plain.errorbar(
@@ -209,8 +221,8 @@ def fractal_bound(
     inset.set_title("convergence at η = 3π/4")
     caption(
         figure,
-        "The Drude weight at |λ| = 1 is a fractal. (a) TEBD's estimates meet the bound. (b) "
-        "Its peaks sharpen with time. (c) A larger χ removes a dip under the bound. TEBD: "
+        "The Drude weight at |λ| = 1 is a fractal. (a) TEBD's estimates over the bound. "
+        f"{agreement(scan)} (b) D(t) at four times. (c) D(t) at several χ. TEBD: "
         f"{sweep_sizes(fractal)}, and χ = {int(peaks.chi)} for m ≤ 8. Cross-check: "
         f"{sweep_sizes(walls)}.",
     )

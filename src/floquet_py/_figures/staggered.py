@@ -59,6 +59,6 @@ def staggered(limits: xr.Dataset, rings: xr.Dataset) -> Drawn:
     caption(
         figure,
         "What remains of a Néel state at |λ| = 1, at each η = lπ/m. Rings are averaged over "
-        f"steps {RING_STEPS[0]} to {RING_STEPS[1]}, and resolve only the smallest m.",
+        f"steps {RING_STEPS[0]} to {RING_STEPS[1]}, and are too small to resolve a large m.",
     )
     return figure, {}

@@ -88,8 +88,9 @@ def unscaled(peaks: xr.Dataset, fractal: xr.Dataset, peak: xr.Dataset, chi: xr.D
         ax.set_title(f"the effect of χ at η = {part.eta_label.item().replace('pi', 'π')}")
     caption(
         figure,
-        "The Drude weight at |λ| = 1. (a) It tends to the bound; a gap is a run that χ did "
-        "not converge. (b) The central peak narrows as 1/√t. (c, d) The effect of χ at two "
+        "The Drude weight at |λ| = 1. (a) D(t) and the bound; a gap is a run that has "
+        "not converged in χ. (b) The central peak's width, beside 1/√t. (c, d) The effect of χ at "
+        "two "
         f"peaks. TEBD: {sweep_sizes(fractal)} unless marked.",
     )
     return figure, {"widths": xr.Dataset({"width": widths})}

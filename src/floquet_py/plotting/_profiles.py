@@ -28,6 +28,8 @@ _RESOLVED = 0.02
 
 def _profile_label(run: QuenchResult) -> str:
     halves = run._halves
+    if halves.are_opposite and not run.mu:
+        return r"$\langle\sigma^z\rangle$ of a weak wall, scaled to $\pm 1$"
     if halves.are_opposite:
         return PROFILE_LABEL
     return rf"$(\langle\sigma^z\rangle {-halves.mean:+.3g})\,/\,{halves.half_difference:.3g}$"

@@ -25,7 +25,7 @@ from ._series import (
     plot_transferred,
     sizes_of,
 )
-from ._style import caption, new_figure
+from ._style import caption, legend_below, new_figure
 
 if TYPE_CHECKING:
     from .._runs.result import Run
@@ -33,6 +33,10 @@ if TYPE_CHECKING:
 
 def _coefficient(run: Any, ax: Any) -> None:
     (plot_drude_series if run.regime == "ballistic" else plot_current)(run, ax)
+
+
+def _some_steps(run: Any, ax: Any) -> None:
+    legend_below(plot_chain_profile(run, ax), columns=4)
 
 
 # Each panel, and its words in the caption.
@@ -46,7 +50,7 @@ _PANELS: dict[str, list[tuple[Any, str]]] = {
         _EXPONENT,
         (plot_transferred, "the spin that has crossed"),
     ],
-    "chain": [(plot_chain_map, "the profile in time"), (plot_chain_profile, "some of its steps")],
+    "chain": [(plot_chain_map, "the profile in time"), (_some_steps, "some of its steps")],
     "correlation": [(plot_correlation, "the correlation"), (plot_autocorrelation, "its centre")],
     "expectation": [(plot_expectation, "the observables")],
     "counting": [(partial(plot_moment, name=name), f"the {name}") for name in MOMENTS],
@@ -81,5 +85,8 @@ def plot_run(run: Run) -> Figure:
     figure.suptitle(f"{name_of(subject)}\n{sizes_of(run)}", wrap=True)
     if len(panels) > 1:
         parts = (f"({x}) {words}" for x, (_, words) in zip(ascii_lowercase, panels, strict=False))
-        caption(figure, f"Panels: {'; '.join(parts)}. Bands are errors.")
+        bands = (
+            " Bands are errors." if len(run.coarse_chi) or getattr(run, "trajectories", 0) else ""
+        )
+        caption(figure, f"Panels: {'; '.join(parts)}.{bands}")
     return figure

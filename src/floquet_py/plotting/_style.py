@@ -95,6 +95,13 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, axes
 
 
+def new_stack(count: int) -> tuple[Figure, list[Axes]]:
+    """Wide panels one above the other. Three side by side would be too small to read."""
+    figure, axes = new_figure(1, count)
+    figure.set_size_inches(8.5, 3.4 * count)
+    return figure, axes
+
+
 def caption(figure: Figure, text: str) -> None:
     """Under the panels. Call it once the figure has its size."""
     width = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
@@ -139,6 +146,15 @@ def colour_bar(ax: Axes, image: Any, label: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=label)
 
 
+def legend_below(ax: Axes, columns: int = 3) -> None:
+    """For a panel whose curves leave no corner free."""
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=columns, fontsize="small")
+
+
+def legend_beside(ax: Axes) -> None:
+    ax.legend(loc="center left", bbox_to_anchor=(1.01, 0.5), fontsize="small")
+
+
 def band(
     ax: Axes,
     times: ArrayLike,
@@ -151,7 +167,8 @@ def band(
     """A curve with its error, if it has one, which has this `name` and stays above `floor`."""
     (line,) = ax.plot(times, values, **style)
     if np.isfinite(error).any():
-        visible = np.nanmax(error) > 1e-6 * np.nanmax(np.abs(values), initial=0)
+        # A band that is thinner than its line gets no entry in the legend.
+        visible = np.nanmax(error) > 5e-3 * np.nanmax(np.abs(values), initial=0)
         is_new = visible and name not in ax.get_legend_handles_labels()[1]
         ax.fill_between(
             times,

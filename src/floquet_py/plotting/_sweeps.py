@@ -10,6 +10,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from .._base.checks import one_of
+from .._model.circuit import CIRCUIT_NAMES
 from ._names import literal, symbol_of
 from ._overlay import free_colours
 from ._style import CYCLE, MARKERS, axes_or_new, colour_bar
@@ -40,6 +41,12 @@ def _along(dataset: xr.Dataset, dim: str) -> Any:
 def _error_bars(part: xr.Dataset, name: str) -> Any:
     errors = part.get("current_error" if name == "total_current" else f"{name}_error")
     return None if errors is None else errors.where(np.isfinite(errors)).values
+
+
+def _fixed_gate(dataset: xr.Dataset) -> list[str]:
+    """Those parameters of the gate that are the same at all points."""
+    fixed = (name for name in CIRCUIT_NAMES if name in dataset.coords and not dataset[name].ndim)
+    return [f"{symbol_of(name)} = {_short(dataset[name].item())}" for name in fixed]
 
 
 def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None = None) -> Axes:
@@ -77,7 +84,7 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     # A dimension of the result itself, such as time, comes before the sweep's own.
     dims = sorted(map(str, data.dims), key=lambda dim: (dim in swept, -data.sizes[dim]))
     function = str(dataset.attrs.get("function", "")).rpartition(".")[2]
-    ax.set_title(_TITLES.get(function) or symbol_of(function))
+    ax.set_title(", ".join([_TITLES.get(function) or symbol_of(function), *_fixed_gate(dataset)]))
     if not dims:
         ax.plot([label], [float(data)], "o", color=CYCLE[0])
         return ax
