@@ -16,21 +16,17 @@ markdown_extensions:
   - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - pymdownx.arithmatex: {generic: true}
+not_in_nav: code/*
 nav:
   - Start:
       - Overview: index.md
       - model.md
       - tutorial.md
-  - Recipes:
-      - hardware.md
-      - observables.md
-      - inputs.md
-      - recipes.md
-      - examples.md
-      - sweeps.md
-      - warnings.md
-      - julia.md
-  - Theory: [exact.md, late-time.md, method.md, devices.md, errors.md, claims.md, bibliography.md]
+      - mistakes.md
+  - Devices: [hardware.md, observables.md, inputs.md]
+  - How to: [recipes.md, examples.md, sweeps.md, warnings.md, julia.md]
+  - Theory: [exact.md, late-time.md, method.md, devices.md]
+  - Evidence: [errors.md, claims.md, performance.md, bibliography.md]
   - API:
       - api/index.md
       - api/formulas.md
@@ -44,7 +40,7 @@ nav:
       - api/integrability.md
       - api/plotting.md
       - api/errors.md
-  - Reference: [conventions.md, equations.md, files.md, constants.md, performance.md, architecture.md]
+  - Reference: [conventions.md, equations.md, files.md, constants.md, architecture.md]
 plugins:
   - search
   - offline

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import html
+import json
 import re
+from pathlib import Path
 from typing import Any
 
 import griffe
+from mkdocs.structure.files import File, Files
 from ziamath.config import config
 from ziamath.zmath import Latex
 
@@ -20,6 +23,9 @@ _NAME = re.compile(
     re.DOTALL | re.MULTILINE,
 )
 _PICTURE = re.compile(r'<img [^>]*?src="([^"]+)"[^>]*>')
+_EXAMPLES = Path(__file__).parents[1] / "examples"
+_EXAMPLE_LINK = re.compile(r"\(\.\./examples/([\w.]+)\)")
+_LANGUAGES = {".py": "python", ".ipynb": "python", ".toml": "toml", ".jl": "julia"}
 _POINTS_AN_EM = 20 / 1.1
 
 # The reference would otherwise list a result's arrays as methods.
@@ -51,8 +57,21 @@ def _linked(match: re.Match[str]) -> str:
     return f"[`{text}`][{_TARGETS[name]}]" if name in _TARGETS else match[0]
 
 
+def on_files(files: Files, config: Any) -> Files:
+    """Adds a page for the code of each example, which lies outside the manual's folder."""
+    for path in sorted(_EXAMPLES.glob("*.*")):
+        if path.suffix == ".ipynb":
+            cells = json.loads(path.read_text("utf-8"))["cells"]
+            code = "\n\n".join("".join(c["source"]) for c in cells if c["cell_type"] == "code")
+        else:
+            code = path.read_text("utf-8")
+        page = f"# {path.name}\n\n```{_LANGUAGES[path.suffix]}\n{code}\n```\n"
+        files.append(File.generated(config, f"code/{path.name}.md", content=page))
+    return files
+
+
 def on_page_markdown(markdown: str, **_: Any) -> str:
-    return _NAME.sub(_linked, markdown)
+    return _NAME.sub(_linked, _EXAMPLE_LINK.sub(r"(code/\1.md)", markdown))
 
 
 def _picture(latex: str, inline: bool) -> str:
