@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 from types import SimpleNamespace
 
@@ -107,3 +109,24 @@ def test_which_threadpoolctl_limits_one_thread_only(monkeypatch, version, per_th
     monkeypatch.setattr("threadpoolctl.ThreadpoolController.select", lambda *_, **__: found)
     monkeypatch.setattr("threadpoolctl.__version__", version)
     assert len(blas._libraries.__wrapped__()[1]) == per_thread
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Julia is embedded only on Linux")
+def test_a_checkpoint_gives_the_profilers_signals_back(tmp_path):
+    # faulthandler stands in for Julia, since it too installs a handler that Python does not see.
+    script = """
+import faulthandler, signal, sys
+from floquet_py import tebd_kubo
+from floquet_py._base.child import STOP_SIGNALS
+from floquet_py._base.signals import take_back_from_julia
+
+handlers = {number: signal.getsignal(number) for number in STOP_SIGNALS}
+faulthandler.register(signal.SIGUSR2)
+signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGUSR1, signal.SIGTERM])
+sys.modules["juliacall"] = None
+take_back_from_julia(handlers)
+tebd_kubo("pi/3", 1.0, steps=2, backend="numpy", threads=1, checkpoint=sys.argv[1])
+signal.raise_signal(signal.SIGUSR2)
+assert signal.pthread_sigmask(signal.SIG_BLOCK, []) == {signal.SIGUSR1}
+"""
+    subprocess.run([sys.executable, "-c", script, tmp_path / "run.h5"], check=True)

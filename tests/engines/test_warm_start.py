@@ -93,4 +93,6 @@ def test_each_language_resumes_from_the_others_memory(julia, tmp_path, run, opti
         whole = run(GATE, steps=20, backend=first, **options)
         run(GATE, steps=10, backend=first, checkpoint=path, **options)
         resumed = run(GATE, steps=20, backend=second, checkpoint=path, **options)
-        np.testing.assert_allclose(resumed.total_current, whole.total_current, rtol=1e-9)
+        # At a finite bias the two languages' rounding grows faster. Without the memory it is 1e-4.
+        rtol = 2e-6 if "mu" in options else 1e-9
+        np.testing.assert_allclose(resumed.total_current, whole.total_current, rtol=rtol)

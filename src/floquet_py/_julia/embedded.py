@@ -14,6 +14,7 @@ import numpy as np
 
 from .._base.child import STOP_SIGNALS, can_start_python, search_path
 from .._base.errors import JuliaError
+from .._base.signals import take_back_from_julia
 from .locate import (
     JULIA_PACKAGE,
     find_installation,
@@ -156,11 +157,7 @@ class EmbeddedTransport:
         finally:
             for key in added:
                 del os.environ[key]
-            for number, handler in handlers.items():
-                if handler is not None:
-                    signal.signal(number, handler)
-            if hasattr(signal, "pthread_sigmask"):
-                signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            take_back_from_julia(handlers)
 
     def exchange(self, request: bytes) -> bytes:
         import ctypes

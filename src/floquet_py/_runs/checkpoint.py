@@ -18,6 +18,7 @@ from .._base.checks import warn
 from .._base.child import STOP_SIGNALS
 from .._base.errors import CheckpointError
 from .._base.paths import user_path
+from .._base.signals import borrowed_from_julia
 from .._engines.backends import can_resume
 from .._engines.choice import backend_for
 from .._engines.interface import State
@@ -196,18 +197,19 @@ class Checkpoint(Generic[S, R]):
     def deferring_signals(self) -> Iterator[None]:
         """Hold the signals that end a job until the step is saved. A second Ctrl-C acts at once."""
         on_main_thread = threading.current_thread() is threading.main_thread()
-        self._handlers = {
-            int(number): signal.signal(number, self._defer)
-            for number in STOP_SIGNALS
-            if on_main_thread and signal.getsignal(number) not in (None, signal.SIG_IGN)
-        }
-        try:
-            yield
-        finally:
-            for number, handler in self._handlers.items():
-                signal.signal(number, handler)
-        if self._signal is not None:
-            signal.raise_signal(self._signal)
+        with borrowed_from_julia():
+            self._handlers = {
+                int(number): signal.signal(number, self._defer)
+                for number in STOP_SIGNALS
+                if on_main_thread and signal.getsignal(number) not in (None, signal.SIG_IGN)
+            }
+            try:
+                yield
+            finally:
+                for number, handler in self._handlers.items():
+                    signal.signal(number, handler)
+            if self._signal is not None:
+                signal.raise_signal(self._signal)
 
 
 def _is_finite(states: dict[str, State]) -> bool:
