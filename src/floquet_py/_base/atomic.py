@@ -21,7 +21,10 @@ def _regular_file(name: str, path: str | os.PathLike[str], error: type[ValueErro
 def check_writable(
     name: str, path: str | os.PathLike[str], error: type[ValueError] = ValueError
 ) -> Path:
-    """Find out before the work, not after it, that its result has nowhere to go."""
+    """Return the path, or raise if it cannot be written.
+
+    Callers check this before a long computation, so that its result is not lost.
+    """
     target = _regular_file(name, path, error)
     # Not by `tempfile`, which on Windows tries new names for ever where it may not write.
     probe = target.with_name(f".{secrets.token_hex(8)}.probe")
@@ -39,7 +42,7 @@ def check_writable(
 
 
 def _inherit(old: Path, new: Path) -> None:
-    """The owner, group, mode and extended attributes with any access list, as far as we may."""
+    """Give the `new` file the owner, group, mode and access list of the `old` one, if allowed."""
     if not old.exists():
         return
     status = old.stat()
@@ -59,7 +62,11 @@ def _inherit(old: Path, new: Path) -> None:
 def write_atomically(
     data: bytes | memoryview, path: str | os.PathLike[str], locked: bool = False
 ) -> None:
-    """A caller that holds a lock reuses one temporary name, so that kills leave no litter."""
+    """Write `data` to a temporary file and rename it, so that no reader sees half a file.
+
+    A caller that holds the file's lock passes `locked`. The temporary name is then always the same,
+    so that killed runs do not leave more and more files behind.
+    """
     target = check_writable("path", path)
     stem = os.fsdecode(os.fsencode(target.name)[:200])
     partial = target.with_name(f".{stem}.{'' if locked else secrets.token_hex(4) + '.'}partial")

@@ -19,7 +19,8 @@ class _Accelerate:
     """Apple's BLAS, which threadpoolctl does not know. From macOS 15 each thread has a switch."""
 
     def __init__(self, library: Any) -> None:
-        self._is_serial, self._set_serial = library.BLASGetThreading, library.BLASSetThreading
+        self._is_serial = library.BLASGetThreading
+        self._set_serial = library.BLASSetThreading
 
     @classmethod
     def if_there(cls) -> list[_Accelerate]:
@@ -37,7 +38,11 @@ class _Accelerate:
 
 @cache
 def _libraries() -> tuple[list[Any], list[Any]]:
-    """Those with one setting for the process, and those with one for each thread."""
+    """The loaded BLAS libraries, as two lists.
+
+    The first has those whose thread count is set for the whole process, and the second those that
+    have a setting for each thread.
+    """
     import threadpoolctl
 
     # Older releases always change the whole process.
@@ -67,7 +72,10 @@ def _hold(libraries: list[Any]) -> list[tuple[Any, int]]:
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Runs may overlap: the first to start sets the limit, and the last to end lifts it."""
+    """Limit BLAS to one thread inside the block.
+
+    Several runs may overlap. The first to start sets the limit, and the last to end lifts it.
+    """
     global _holders
     with _lock:
         shared, own = _libraries()

@@ -38,9 +38,12 @@ def warn(message: str) -> None:
         return
     import inspect
 
-    package, frame, level = os.path.dirname(os.path.dirname(__file__)), inspect.currentframe(), 1
+    package = os.path.dirname(os.path.dirname(__file__))
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, FloquetWarning, stacklevel=level)
 
 
@@ -68,7 +71,8 @@ def whole_number(name: str, value: object, low: int, high: int) -> int:
 
 
 def flag(name: str, value: object) -> bool:
-    if not isinstance(truth := plain(value), int) or truth not in (0, 1):
+    truth = plain(value)
+    if not isinstance(truth, int) or truth not in (0, 1):
         raise ValueError(f"{name} must be True or False, not {brief(value)}")
     return bool(truth)
 
@@ -94,7 +98,8 @@ def real_number(name: str, value: object, *, infinite: bool = False) -> float:
 
 
 def one_of(name: str, value: object, choices: Collection[str]) -> str:
-    if isinstance(value := plain(value), str) and value in choices:
+    value = plain(value)
+    if isinstance(value, str) and value in choices:
         return value
     listed = ", ".join(map(repr, choices))
     raise ValueError(

@@ -26,19 +26,19 @@ STOP_SIGNALS = tuple(
 
 
 def blas_limits(threads: int) -> dict[str, str]:
-    """The settings that limit a child's BLAS, whichever it has."""
+    """The environment variables that limit any BLAS in a child process to `threads`."""
     names = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM")
     return {f"{name}_THREADS": str(threads) for name in names}
 
 
 def search_path() -> dict[str, str]:
-    """The setting that gives a child our imports. Like Python, it skips what is no text."""
+    """The `PYTHONPATH` with which a child process finds the same modules as this one."""
     entries = [os.path.abspath(entry) for entry in sys.path if isinstance(entry, str)]
     return {"PYTHONPATH": os.pathsep.join(entries)}
 
 
 def can_start_python() -> bool:
-    """In a frozen program, `sys.executable` would start the program itself again."""
+    """Whether `sys.executable` is Python. In a frozen program it is the program itself."""
     return bool(sys.executable) and not getattr(sys, "frozen", False)
 
 
@@ -48,10 +48,11 @@ def write_message(stream: IO[bytes], message: bytes) -> None:
 
 
 def read_message(stream: IO[bytes]) -> bytes:
-    """Raises `EOFError` if the stream ends, or holds something else."""
+    """Read one message. Raises `EOFError` if the stream ends, or holds no valid message."""
     header = stream.read(8)
     length = struct.unpack("q", header)[0] if len(header) == 8 else 0
-    if not 0 < length < 2**40 or len(message := stream.read(length)) < length:
+    message = stream.read(length) if 0 < length < 2**40 else b""
+    if not message or len(message) < length:
         raise EOFError
     return message
 
@@ -106,7 +107,7 @@ class Child:
         return self.close.alive and self.process.poll() is None
 
     def send(self, message: bytes) -> None:
-        """Waits for the child to have started."""
+        """Send one message, after waiting for the child to have started."""
         self._listener.join()
         if not self.greeted.is_set():
             raise BrokenPipeError
@@ -116,7 +117,7 @@ class Child:
         return read_message(cast(IO[bytes], self.process.stdout))
 
     def obituary(self) -> str:
-        """Close it, and say how it ended."""
+        """Close the child, and return a phrase that says how it ended."""
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(2)
         code = self.process.returncode

@@ -12,7 +12,10 @@ from .checks import warn
 
 
 def as_array(values: object) -> NDArray[Any]:
-    """Numbers as they are, and anything else as objects, since NumPy would pad text."""
+    """Return a numeric array if all values are numbers, and an array of objects otherwise.
+
+    An array of text would pad every entry to the length of the longest.
+    """
     if not isinstance(values, list | tuple | str):
         array = np.asarray(values)
         return array if array.dtype.kind in "iufc" else array.astype(object)
@@ -28,7 +31,10 @@ def as_result(values: NDArray[Any]) -> Any:
 
 
 def by_name(*arguments: Any) -> tuple[list[Any], Callable[[NDArray[Any]], Any]]:
-    """Broadcast labelled arrays by name. Also returns what turns the values into the result."""
+    """Broadcast xarray arguments by the names of their axes.
+
+    Returns the arguments, and a function that gives the computed values the same labels.
+    """
     labelled = {k: item for k, item in enumerate(arguments) if getattr(item, "dims", None)}
     if len(labelled) < 2:
         return list(arguments), as_result

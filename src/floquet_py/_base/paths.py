@@ -26,7 +26,7 @@ def user_path(name: str, value: object, error: type[ValueError] = ValueError) ->
 
 
 def _same_file(first: Path, second: Path) -> bool:
-    """Also through a link, or another case on a file system that ignores it."""
+    """Whether two paths name one file, even through a link or in another letter case."""
     try:
         return first.samefile(second)
     except OSError:
@@ -34,7 +34,7 @@ def _same_file(first: Path, second: Path) -> bool:
 
 
 def check_distinct(outputs: Mapping[str, Path], inputs: Mapping[str, Path]) -> None:
-    """No output may replace an input, or another output."""
+    """Raise if an output would overwrite an input, or another output."""
     taken = dict(inputs)
     for name, path in outputs.items():
         for other, other_path in taken.items():

@@ -40,12 +40,13 @@ def _numbers(folder: Path, *names: str) -> list[int]:
 
 
 def _groups(controller: str) -> Iterator[Path]:
-    """This process's control group and all above it, since each one's limit holds."""
+    """The folders of this process's control group and its parents, whose limits all apply."""
     for line in _text(_MEMBERSHIP).splitlines():
         _, _, rest = line.partition(":")
         controllers, _, path = rest.partition(":")
         if not controllers or controller in controllers.split(","):
-            group, mount = Path(path.lstrip("/")), controller if controllers else ""
+            group = Path(path.lstrip("/"))
+            mount = controller if controllers else ""
             yield from (_CGROUPS / mount / folder for folder in (group, *group.parents))
 
 
@@ -106,7 +107,7 @@ def available_memory() -> int:
 
 
 def allow_open_files(count: int) -> None:
-    """Raise this process's own limit to that, as far as the system has one and lets us."""
+    """Raise this process's limit on open files to `count`, if the system allows that."""
     with suppress(ImportError, OSError, ValueError):
         import resource
 

@@ -35,7 +35,7 @@ def shorten(text: str, limit: int = 80) -> str:
 
 
 def storable_text(text: str) -> str:
-    """HDF5 takes neither NUL nor a lone surrogate."""
+    """Escape NUL characters and lone surrogates, which HDF5 cannot store."""
     return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
 
 
@@ -48,7 +48,11 @@ def spreadsheet_cell(value: object) -> object:
 
 
 def text_array(texts: Sequence[str]) -> NDArray[Any]:
-    """NumPy pads every text to the longest, so a long one among many makes an array of objects."""
+    """An array of these texts.
+
+    NumPy pads every text to the length of the longest. If that would waste much memory, the array
+    holds objects instead.
+    """
     padded = len(texts) * max(map(len, texts), default=0)
     return np.array(texts, dtype=object if padded > 10_000_000 else str)
 
@@ -81,7 +85,7 @@ def format_estimate(value: float, error: float) -> str:
 
 
 def decoded(data: bytes) -> tuple[str, str]:
-    """A file's text with plain line ends, and its encoding. What is not in that becomes U+FFFD."""
+    """A file's text with plain line ends, and its encoding. Invalid bytes become U+FFFD."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
