@@ -97,8 +97,12 @@ def nearest_fractions(angles: ArrayLike) -> tuple[IntArray, IntArray]:
     size = np.abs(ratios)
     tolerance = _RELATIVE_ROUNDING * size
     tops, bottoms = np.zeros(size.shape), np.zeros(size.shape)
-    p, q, last_p, last_q = np.floor(size), np.ones(size.shape), 1.0, 0.0
-    rest, searching = size - p, np.ones(size.shape, dtype=bool)
+    p = np.floor(size)
+    q = np.ones(size.shape)
+    last_p = 1.0
+    last_q = 0.0
+    rest = size - p
+    searching = np.ones(size.shape, dtype=bool)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         while searching.any():
             searching &= (q * q * tolerance < _CHANCE_MATCH) & (q < 2**53)

@@ -54,10 +54,17 @@ def _warn_of_a_slip(t1: FloatArray, t2: FloatArray, duration: float) -> None:
 
 
 def capped_t2(t1: FloatArray, t2: FloatArray, names: Sequence[str] = ()) -> FloatArray:
-    """T1 and T2 are measured at different times, and drift, so a table can break T2 ≤ 2 T1."""
-    if (over := np.flatnonzero(t2 > 2 * t1)).size:
+    """T2, lowered to 2 T1 wherever it is larger, with a warning.
+
+    No qubit can have T2 > 2 T1. But the two are measured at different times and they drift, so real
+    tables do.
+    """
+    over = np.flatnonzero(t2 > 2 * t1)
+    if over.size:
         first = names[over[0]] if names else f"site {over[0] + 1}"
-        places = f" on {first}" * bool(t2.ndim) + f" and {len(over) - 1} more" * (len(over) > 1)
+        places = f" on {first}" if t2.ndim else ""
+        if len(over) > 1:
+            places += f" and {len(over) - 1} more"
         warn(f"t2 is above 2 t1{places}, which no qubit allows; it is taken as 2 t1")
     return np.minimum(t2, 2 * t1)
 
@@ -94,7 +101,8 @@ def noise_rates(
     refuse_unless("t1", first, first > 0, "be positive")
     refuse_unless("t2", second, second > 0, "be positive")
     refuse_unless("excited", share, (share >= 0) & (share <= 1), "lie from 0 to 1")
-    _warn_of_a_slip(first, second := capped_t2(first, second), time)
+    second = capped_t2(first, second)
+    _warn_of_a_slip(first, second, time)
     decay = -np.expm1(-time / first)
     rates = -np.expm1(time / (2 * first) - time / second) / 2, decay * (1 - share), decay * share
     return {name: as_result(rate + 0.0) for name, rate in zip(RATES, rates, strict=True)}

@@ -18,7 +18,7 @@ _CONSERVING = _UP_SPINS[:, None] == _UP_SPINS
 
 
 def exchanged(gate: ComplexArray) -> ComplexArray:
-    """With its two qubits the other way round."""
+    """The same two-qubit gate, with the order of its qubits reversed."""
     return gate[np.ix_([0, 2, 1, 3], [0, 2, 1, 3])]
 
 
@@ -44,14 +44,14 @@ def mended_gate(matrix: ComplexArray) -> tuple[ComplexArray, float]:
 
 
 def fsim_angles(gate: ComplexArray) -> tuple[float, float]:
-    """The θ in [0, π/2] and φ in [−π, π] of the fSim gate that it is, between z rotations."""
+    """The θ in [0, π/2] and φ in [−π, π] of this gate as an fSim gate, up to z rotations."""
     determinant = gate[1, 1] * gate[2, 2] - gate[1, 2] * gate[2, 1]
     theta = math.atan2(abs(gate[1, 2]), abs(gate[1, 1]))
     return theta, -cmath.phase(gate[0, 0] * gate[3, 3] / determinant)
 
 
 def relative_turn(gate: ComplexArray) -> float:
-    """Its ζ, modulo π: how far it turns one spin about z against the other."""
+    """The gate's ζ modulo π, which says how far it turns one spin about z against the other."""
     return cmath.phase(gate[2, 2] * gate[1, 1].conjugate()) / 2
 
 
@@ -64,7 +64,10 @@ def six_vertex_couplings(gate: ComplexArray) -> tuple[float, float] | None:
 
 
 def without_common_rotation(gate: ComplexArray) -> ComplexArray:
-    """The gate with U₀₀ = U₃₃ = 1, by a z rotation of both spins, which moves none."""
+    """The gate times the z rotation of both spins that makes U₀₀ = U₃₃ = 1.
+
+    Such a rotation does not change transport.
+    """
     half = np.sqrt(gate[3, 3] / gate[0, 0])
     return np.asarray(gate / (gate[0, 0] * half ** np.array([[0], [1], [1], [2]])))
 
@@ -74,7 +77,10 @@ def z_rotation(angle: float) -> ComplexArray:
 
 
 def layer_gates(gates: Iterable[ComplexArray], field: float) -> list[ComplexArray]:
-    """Each gate with its share of the field, less the rotation of all spins, which moves none."""
+    """The gates of both layers, each multiplied by its share of a staggered field.
+
+    A z rotation that is common to all spins does not change transport, and is left out.
+    """
     # The first layer's pairs start on an odd site.
     return [
         np.kron(z_rotation(angle), z_rotation(-angle)) @ without_common_rotation(gate)
@@ -83,8 +89,9 @@ def layer_gates(gates: Iterable[ComplexArray], field: float) -> list[ComplexArra
 
 
 def phased_fsim(theta: float, phi: float, zeta: float, chi: float, gamma: float) -> ComplexArray:
-    """As Cirq defines it."""
-    stay, hop = math.cos(theta), -1j * math.sin(theta)
+    """The 4×4 matrix of Cirq's `PhasedFSimGate`."""
+    stay = math.cos(theta)
+    hop = -1j * math.sin(theta)
     sizes = [[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, 1]]
     phases = np.diag([0, -zeta - gamma, zeta - gamma, -2 * gamma - phi])
     phases[1, 2], phases[2, 1] = chi - gamma, -chi - gamma
@@ -92,7 +99,7 @@ def phased_fsim(theta: float, phi: float, zeta: float, chi: float, gamma: float)
 
 
 def phased_fsim_angles(gate: ComplexArray) -> dict[str, float]:
-    """The reverse, for a gate with U₀₀ = 1."""
+    """The arguments of `phased_fsim` that give this gate, which must have U₀₀ = 1."""
     theta, phi = fsim_angles(gate)
     gamma = -cmath.phase(gate[1, 1] * gate[2, 2] - gate[1, 2] * gate[2, 1]) / 2
     zeta, chi = (

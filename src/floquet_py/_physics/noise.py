@@ -111,12 +111,13 @@ class Noise:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the rates that are not zero."""
+        """The names of the rates that are not zero everywhere."""
         return tuple(name for name, rates in self.rates.items() if rates.any())
 
     def _acting(self) -> Iterator[tuple[NoiseKind, list[FloatArray]]]:
         for kind in KINDS:
-            if np.any(rates := [self.rates[name] for name in kind.rates]):
+            rates = [self.rates[name] for name in kind.rates]
+            if np.any(rates):
                 yield kind, rates
 
     @property
@@ -137,19 +138,26 @@ class Noise:
 
     @property
     def pair_maps(self) -> FloatArray:
-        """All that follows each bond's gate: its own noise, and then that of its two sites."""
-        left, right = self.site_maps, np.roll(self.site_maps, -1, axis=0)
+        """`(bonds, 16, 16)`: the noise after each bond's gate, as a map on Pauli strings.
+
+        The gate's own error acts first, and then the noise of its two sites.
+        """
+        left = self.site_maps
+        right = np.roll(self.site_maps, -1, axis=0)
         both = np.einsum("nac,nbd->nabcd", left[self._left_sites], right[self._left_sites])
         return np.asarray(both.reshape(-1, 16, 16) @ self._maps("bond", self.bonds, 16))
 
     @cached_property
     def pair_contrasts(self) -> FloatArray:
-        """`(2, bonds)`: the share of either site's ⟨σᶻ⟩ that those leave."""
+        """`(2, bonds)`: the factor by which `pair_maps` shrinks the left and the right ⟨σᶻ⟩."""
         return self.pair_maps[:, [12, 3], [12, 3]].T
 
     @cached_property
     def jumps(self) -> Jumps:
-        """Those of all kinds together. As in `_maps`, a kind acts before those listed earlier."""
+        """The jumps of all kinds of noise together.
+
+        As in `_maps`, the kind listed last acts first.
+        """
         total = Jumps(np.zeros(self.bonds), *np.zeros((3, self.sites)))
         for kind, rates in self._acting():
             total = _in_succession(kind.jumps(*rates), total)
@@ -198,7 +206,8 @@ def refuse_unless(
 
 
 def _checked(name: str, values: object, shape: tuple[int, ...], unit: str, most: float) -> Any:
-    if (array := floats(name, values)).shape not in ((), shape[-1:], shape):
+    array = floats(name, values)
+    if array.shape not in ((), shape[-1:], shape):
         forms = "a pair, or a pair" if len(shape) == 2 else "or one"
         raise ValueError(
             f"{name} must be one number, {forms} for each of the {shape[0]} {unit}s, "
@@ -211,8 +220,9 @@ def _checked(name: str, values: object, shape: tuple[int, ...], unit: str, most:
 
 
 def checked_gate_errors(values: object, layers: int, bonds: int) -> FloatArray:
-    """`(bonds,)`, or `(layers, bonds)` if that is how they were given."""
-    if (rows := floats("gate_error", values)).ndim < 2:
+    """The gate errors, of shape `(bonds,)`, or `(layers, bonds)` if given by layer."""
+    rows = floats("gate_error", values)
+    if rows.ndim < 2:
         return np.asarray(_checked("gate_error", values, (bonds,), "bond", 1))
     if rows.shape != (layers, bonds):
         raise ValueError(

@@ -46,7 +46,7 @@ def in_ladders(paulis: Mapping[String, complex]) -> Sum:
 
 
 def spin_of(string: String) -> int:
-    """The up spins that a ladder string creates. Gates and noise keep it."""
+    """The number of up spins that a string of σ⁺, σ⁻ and σᶻ creates. Gates and noise keep it."""
     return sum((letter == "+") - (letter == "-") for _, letter in string)
 
 
@@ -55,7 +55,7 @@ def adjoint(string: String) -> String:
 
 
 def leads(string: String) -> bool:
-    """Whether a ladder string is the one that stands for its adjoint too."""
+    """Of a ladder string and its adjoint only one is stored. Whether this is that one."""
     return (spin_of(string), adjoint(string)) >= (0, string)
 
 
@@ -76,7 +76,7 @@ def norm(paulis: Mapping[String, complex]) -> float:
 
 
 def as_text(paulis: Mapping[String, complex]) -> str:
-    """With sites from 1 and all digits, so that it reads back as it is."""
+    """A Pauli sum as text that parses back exactly. Sites are counted from 1."""
     parts = []
     for string, coefficient in paulis.items():
         number = complex(coefficient)

@@ -13,8 +13,12 @@ def read_out(readout: FloatArray, spins: FloatArray) -> FloatArray:
 
 
 def read_out_pairs(readout: FloatArray, spins: FloatArray, pairs: FloatArray) -> FloatArray:
-    """⟨σᶻᵢ σᶻⱼ⟩. Errors on two sites are independent, so they only shrink the connected part."""
-    contrast, read = 1 - readout.sum(axis=1), read_out(readout, spins)
+    """⟨σᶻᵢ σᶻⱼ⟩ as it is read out, from the true `spins` and `pairs`.
+
+    The errors on two sites are independent, so they only shrink the connected part.
+    """
+    contrast = 1 - readout.sum(axis=1)
+    read = read_out(readout, spins)
     connected = pairs - spins[..., None] * spins[..., None, :]
     apart = np.outer(contrast, contrast) * connected + read[..., None] * read[..., None, :]
     return np.where(np.eye(len(readout)), 1.0, apart)

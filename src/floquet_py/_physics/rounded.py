@@ -26,7 +26,10 @@ def _decimals(value: float) -> int:
 
 
 def last_digit(angle: float) -> float:
-    """The size of its last digit, in radians or in multiples of π; 0 if it looks exact."""
+    """The size in radians of an angle's last decimal digit, or 0 if it looks exact.
+
+    The angle may have been typed in radians or in multiples of π.
+    """
     in_radians, in_pi = _decimals(angle), _decimals(angle / math.pi)
     if in_pi < in_radians:
         return math.pi * 10.0**-in_pi * (in_pi >= 3)
@@ -63,7 +66,10 @@ def warn_if_rounded(angle: float, fraction: tuple[int, int] | None) -> None:
 
 
 def warn_if_degrees(name: str, angles: Iterable[float]) -> bool:
-    """A whole number past one turn, or anything past two that is no simple fraction of π."""
+    """Warn if an angle looks like degrees, and return whether one did.
+
+    That is a whole number above 2π, or any number above 4π, unless it is a simple fraction of π.
+    """
     for angle in angles:
         beyond = abs(angle) > 2 * math.pi * (1 if angle % 1 == 0 else 2)
         if beyond and not 0 < nearest_fractions(angle)[1] <= 1000:
@@ -80,7 +86,8 @@ def warn_if_degrees(name: str, angles: Iterable[float]) -> bool:
 
 def warn_if_rounded_field(field: float) -> None:
     turns = round(2 * field / math.pi)
-    miss, rounding = abs(field - turns * math.pi / 2), max(last_digit(field), _TOO_CLOSE)
+    miss = abs(field - turns * math.pi / 2)
+    rounding = max(last_digit(field), _TOO_CLOSE)
     if (
         not warn_if_degrees("staggered_field", [field])
         and turns
@@ -104,7 +111,10 @@ def delta_blur(delta_of: Callable[[float, float], float], first: float, second: 
 
 
 def warn_if_borderline(delta: float, blur: float) -> None:
-    """The exact coefficients jump at Δ = cos(lπ/m), and the digits given cannot tell the side."""
+    """Warn if Δ is so near cos(lπ/m) that rounding may have moved it off that value.
+
+    The exact coefficients jump there. `blur` is how far the last digits given can move Δ.
+    """
     eta = math.acos(min(abs(delta), 1))
     # Δ is flat in η at the isotropic line, so that is judged in Δ.
     isotropic = abs(abs(delta) - 1) < min(max(blur, _TOO_CLOSE), 0.01)
@@ -155,7 +165,8 @@ def warn_if_any_rounded(angles: FloatArray) -> None:
     distinct = np.unique(angles[np.abs(angles) <= 1e6])
     if warn_if_degrees("eta", distinct[np.abs(distinct) > 2 * math.pi][-_FEW:][::-1].tolist()):
         return
-    even, suspects = is_even_grid(distinct), distinct
+    even = is_even_grid(distinct)
+    suspects = distinct
     if len(distinct) > _FEW:
         if even:
             return

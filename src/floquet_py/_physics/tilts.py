@@ -19,7 +19,7 @@ _STRINGS = np.einsum("aij,bkl->abikjl", PAULI, PAULI).reshape(16, 4, 4)
 
 
 def _weighing(fields: NDArray[Any]) -> NDArray[Any]:
-    """ρ → W ρ W on (1, x, y, z), up to a factor."""
+    """For each field h, the 4×4 map ρ → W ρ W on (1, σˣ, σʸ, σᶻ), with W = exp(h σᶻ / 4)."""
     maps = np.tile(np.eye(4, dtype=fields.dtype), (len(fields), 1, 1))
     maps[:, 0, 0] = maps[:, 3, 3] = np.cosh(fields / 2)
     maps[:, 0, 3] = maps[:, 3, 0] = np.sinh(fields / 2)
@@ -31,7 +31,10 @@ def _on_pairs(maps: NDArray[Any]) -> NDArray[Any]:
 
 
 def _between(after: NDArray[Any], maps: NDArray[Any], before: NDArray[Any]) -> NDArray[Any]:
-    """So written that an identity stays one to the last digit."""
+    """The product `after` @ `maps` @ `before`, where `after` is the inverse of `before`.
+
+    It is computed as 1 + after (maps − 1) before, so that an identity map stays exact.
+    """
     identity = np.eye(maps.shape[-1])
     return np.asarray(identity + after @ (maps - identity) @ before)
 
