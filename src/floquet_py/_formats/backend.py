@@ -32,9 +32,9 @@ class _Compiled(NamedTuple):
 
 
 def contrast_of(infidelity: float, qubits: int) -> float:
-    """The share of each Pauli string that is left by a pair's Pauli error of the same chance.
+    """The factor by which a gate's error shrinks each Pauli string, from its infidelity.
 
-    A Pauli error of the chance p has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
+    A Pauli error of probability p has the infidelity 4p / 5 on two qubits, and 2p / 3 on one.
     """
     return 1 - PAIR_SHRINKING * (1 + 2.0**-qubits) * infidelity
 
@@ -56,16 +56,18 @@ class Calibration:
         self.pairs = coupling and sorted({(min(e), max(e)) for e in coupling.get_edges()})
 
     def _known(self, name: str, qubits: tuple[int, ...]) -> Any:
-        """What the target says of an operation on these qubits, or else on all."""
+        """The calibration of an operation on these qubits, or else the one for all qubits."""
         properties = self.target.get(name, {})
         return properties.get(qubits) or properties.get(None)
 
     def infidelity(self, name: str, qubits: tuple[int, ...]) -> float:
-        """As reported, but no less than T1 and T2 allow in the gate's duration."""
+        """An operation's reported infidelity, raised to the least that T1 and T2 allow."""
         known = self._known(name, qubits)
         if known is None or name == "measure" or not self.target.qubit_properties:
             return float(getattr(known, "error", None) or 0)
-        fidelity, size, time = 1.0, 2 ** len(qubits), known.duration or 0
+        fidelity = 1.0
+        size = 2 ** len(qubits)
+        time = known.duration or 0
         for qubit in qubits:
             t1, t2 = (getattr(self.target.qubit_properties[qubit], n, None) for n in ("t1", "t2"))
             t1 = t1 or math.inf
@@ -88,7 +90,10 @@ class Calibration:
         return max(self.infidelity("measure", (qubit,)), sum(self.readout(qubit)) / 2) < BROKEN
 
     def compiled(self, gates: Sequence[ComplexArray], pairs: Sequence[Pair]) -> list[_Compiled]:
-        """Each gate on its pair. They share one circuit, since starting the compiler is slow."""
+        """Compile each gate for its pair of qubits.
+
+        All gates go into one circuit, because each start of the compiler is slow.
+        """
         from qiskit import QuantumCircuit, transpile
 
         circuit = QuantumCircuit(self.size if self.is_sized else np.max(pairs) + 1)
@@ -103,11 +108,16 @@ class Calibration:
             optimization_level=1,
             seed_transpiler=0,
         )
-        found, contrast, worst, unknown = [], 1.0, 0.0, set[str]()
+        found = []
+        contrast = 1.0
+        worst = 0.0
+        unknown = set[str]()
         for instruction in native.data:
             if instruction.name == "barrier":
                 found.append(_Compiled((1 - contrast) / PAIR_SHRINKING, worst, unknown))
-                contrast, worst, unknown = 1.0, 0.0, set()
+                contrast = 1.0
+                worst = 0.0
+                unknown = set()
                 continue
             qubits = tuple(native.find_bit(qubit).index for qubit in instruction.qubits)
             infidelity = self.infidelity(instruction.name, qubits)
@@ -118,7 +128,11 @@ class Calibration:
         return found
 
     def best_line(self, gates: Sequence[ComplexArray], sites: int, ring: bool) -> list[int]:
-        """Pairs are ranked by the gate that is furthest from needing no compiling."""
+        """The line or ring of `sites` qubits that has the least error.
+
+        Pairs of qubits are compared by compiling one gate for each: the gate that is likely to need
+        the most native gates.
+        """
         own = {
             qubit: sum(self.readout(qubit)) / 2 / _TYPICAL_STEPS
             for qubit in range(self.size)
@@ -170,7 +184,10 @@ def calibrated_line(
     qubits: Sequence[int] | None,
     ring: bool,
 ) -> tuple[list[int], FloatArray, FloatArray]:
-    """The line, each gate's error on it, and its readout. `gates` has bonds and matrices."""
+    """Place a chain on a processor. `gates` lists each gate's bond and its matrix.
+
+    Returns the line of qubits, the error of each gate there, and each qubit's readout errors.
+    """
     device = Calibration(backend, sites)
     if not gates:
         raise ValueError("the chain has no gate to compile")

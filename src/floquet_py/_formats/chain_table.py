@@ -68,11 +68,13 @@ def _number(name: str, text: str, column_unit: str) -> float:
 
 
 def _column(path: Path, table: Table, name: str, count: int | None = None) -> FloatArray:
-    """Of the first `count` rows."""
-    rows, unit = table.rows[:count], table.units.get(name, "")
+    """The numbers in one column of the table, from its first `count` rows."""
+    rows = table.rows[:count]
+    unit = table.units.get(name, "")
     if unit and unit not in _units_of(name):
         raise ValueError(f"column {name} cannot be in {unit}")
-    values, empty = np.zeros(len(rows)), []
+    values = np.zeros(len(rows))
+    empty = []
     for index, (line, cells) in enumerate(rows):
         try:
             if name in _TIMES and cells.get(name, "").lower() in _MISSING:
@@ -116,7 +118,10 @@ def _offset(path: Path, table: Table) -> float:
 
 
 def _rates_from_times(path: Path, table: Table, duration: float | str) -> dict[str, Any]:
-    """Without T2 there is no pure dephasing, and without T1 no relaxation."""
+    """The noise rates that the columns T1 and T2 give for a layer of this `duration`.
+
+    A table without T2 has no pure dephasing, and one without T1 has no relaxation.
+    """
     given = {name: _column(path, table, name) for name in _TIMES if name in table.rows[0].cells}
     t1 = given.get("t1", np.full(len(table.rows), np.inf))
     t2 = given.get("t2", 2 * t1)
@@ -147,7 +152,8 @@ def _check_order(rows: list[Row]) -> None:
 def _arguments(
     path: Path, table: Table, duration: float | str | None, ring: bool
 ) -> dict[str, Any]:
-    columns, (line, last) = table.rows[0].cells.keys(), table.rows[-1]
+    columns = table.rows[0].cells.keys()
+    line, last = table.rows[-1]
     if missing := [name for name in _ANGLES[:2] if name not in columns]:
         raise ValueError(f"column {missing[0]} is missing")
     _check_order(table.rows)
@@ -218,5 +224,6 @@ def write_chain_table(path: str | os.PathLike[str], chain: Any) -> None:
     optional["field"] = np.fmod(chain.fields, 2 * np.pi)
     optional["offset"] = np.full(chain.sites, chain.offset)
     columns |= {name: values.tolist() for name, values in optional.items() if values.any()}
-    csv.writer(text := StringIO()).writerows([columns, *zip_longest(*columns.values())])
+    text = StringIO()
+    csv.writer(text).writerows([columns, *zip_longest(*columns.values())])
     write_atomically(text.getvalue().encode(), path)

@@ -16,7 +16,8 @@ from .matrices import libraries_of, unitary_of
 def _transpiled_gate(circuit: Any) -> ComplexArray:
     """The matrix of a two-qubit circuit that has a layout, on its source's qubits."""
     cycle = flattened(circuit)
-    if len(pair := tuple(cycle.qubits)) != 2:
+    pair = tuple(cycle.qubits)
+    if len(pair) != 2:
         raise ValueError(f"gate must act on 2 qubits, not on {len(pair)}")
     if cycle.measured:
         raise ValueError("gate has measurements; transpile it without them")
@@ -32,6 +33,6 @@ def _transpiled_gate(circuit: Any) -> ComplexArray:
 
 
 def read_gate(gate: Any) -> tuple[ComplexArray, float]:
-    """As `mended_gate`."""
+    """Any library's gate as a spin-conserving unitary, and how far the input was from it."""
     is_transpiled = "qiskit" in libraries_of(gate) and getattr(gate, "layout", None) is not None
     return mended_gate(_transpiled_gate(gate) if is_transpiled else unitary_of(gate))

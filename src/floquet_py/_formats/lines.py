@@ -39,14 +39,16 @@ def cheapest_line(
     """
     from scipy import optimize, sparse
 
-    pairs, count = list(pair_costs), max(qubit_costs, default=0) + 1
+    pairs = list(pair_costs)
+    count = max(qubit_costs, default=0) + 1
     if not pairs:
         return None
     touches = sparse.coo_array(
         (np.ones(2 * len(pairs)), (np.ravel(pairs), np.arange(len(pairs)).repeat(2))),
         shape=(count, len(pairs)),
     ).tocsr()
-    own, ones = sparse.eye_array(count), sparse.coo_array(np.ones((1, count)))
+    own = sparse.eye_array(count)
+    ones = sparse.coo_array(np.ones((1, count)))
     # The unknowns: whether each pair is used, each qubit is used, and each qubit is an end.
     rows = sparse.block_array([[touches, -2 * own, own], [None, ones, None], [None, None, ones]])
     goals = [*[0] * count, sites, 0 if ring else 2]

@@ -14,13 +14,13 @@ from .._physics.gates import exchanged
 
 
 def libraries_of(thing: object) -> set[str]:
-    """The packages that its class comes from, so that none has to be imported to ask."""
+    """The packages that define an object's class and its bases. None is imported to ask."""
     # Qiskit makes the classes of its gates without parameters on the fly, with no module.
     return {str(cls.__module__).partition(".")[0] for cls in type(thing).__mro__}
 
 
 def require_qiskit(purpose: str) -> None:
-    """For an object of Qiskit's, which is therefore loaded."""
+    """Raise if Qiskit is too old. The caller holds a Qiskit object, so it is loaded."""
     version = str(sys.modules["qiskit"].__version__)
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < (1, 4):
         raise ValueError(f"{purpose} needs Qiskit 1.4 or later, and this is {version}")
@@ -38,7 +38,7 @@ def _has_free_symbols(gate: Any) -> bool:
 
 
 def _entries_of(gate: Any) -> tuple[Any, bool]:
-    """Its matrix, and whether its first qubit is the least significant bit, as in Qiskit."""
+    """A gate's matrix, and whether its first qubit is the least significant bit."""
     libraries = libraries_of(gate)
     if "qiskit" in libraries:
         from qiskit.quantum_info import Operator
@@ -54,7 +54,8 @@ def _entries_of(gate: Any) -> tuple[Any, bool]:
         return gate.numpy(force=True), False
     # Cirq's protocol, Braket and Qiskit's lookalikes, SciPy, QuTiP, pytket, PennyLane, mpmath.
     for name in ("_unitary_", "to_matrix", "toarray", "full", "get_unitary", "matrix", "tolist"):
-        if callable(method := getattr(gate, name, None)):
+        method = getattr(gate, name, None)
+        if callable(method):
             return method(), name == "to_matrix" and "braket" not in libraries
     return gate, False
 
@@ -83,6 +84,7 @@ def unitary_of(gate: Any, qubits: int = 2) -> ComplexArray:
         ) from None
     if matrix.shape not in ((size, size), (2,) * 2 * qubits):
         raise ValueError(f"gate must be a 4×4 matrix on two qubits, not of shape {matrix.shape}")
-    if not np.isfinite(matrix := matrix.reshape(size, size)).all():
+    matrix = matrix.reshape(size, size)
+    if not np.isfinite(matrix).all():
         raise ValueError("gate has entries that are not finite; give a unitary matrix")
     return exchanged(matrix) if little_endian and qubits == 2 else matrix

@@ -31,7 +31,8 @@ Terms = Iterator[tuple[Iterable[tuple[int, str]], Any]]
 
 
 def _of_text(text: str) -> Terms:
-    text, place = text.replace("−", "-"), 0
+    text = text.replace("−", "-")
+    place = 0
     while place < len(text) or not place:
         term = _TERM.match(text, place)
         is_whole = term and (term.end() == len(text) or text[term.end()] in "+-")
@@ -130,7 +131,8 @@ def _of_cirq(operator: Any, qubits: Qubits) -> Terms:
 
 
 def _terms_of(given: Any, sites: int, qubits: Qubits) -> Terms:
-    kinds, libraries = {cls.__name__ for cls in type(given).__mro__}, libraries_of(given)
+    kinds = {cls.__name__ for cls in type(given).__mro__}
+    libraries = libraries_of(given)
     if isinstance(given, str):
         return _of_text(given)
     if "qiskit" in libraries and kinds & {"Pauli", "SparsePauliOp", "SparseObservable"}:
@@ -179,7 +181,11 @@ def is_one_observable(given: object) -> bool:
 
 
 def read_observables(given: Any, sites: int, qubits: Qubits) -> dict[str, Sum]:
-    """By name: the one given, or else a short one's own text, or else its number from 1."""
+    """The observables as Pauli sums, by name.
+
+    One that was given no name is named by its own text if that is short, and else by its number
+    from 1.
+    """
     entries: Iterable[tuple[Any, Any]]
     if type(given).__name__ == "ObservablesArray":
         given = list(map(operator_of_entry, np.asarray(given).flat))

@@ -32,11 +32,12 @@ class Columns(NamedTuple):
     spellings: Mapping[str, str]
 
     def name_and_unit(self, header: str) -> tuple[str, str]:
-        """From the likes of `T1 (us)`, `t1 [µs]`, `t1_us` and `theta / pi`."""
+        """A column's name and unit, from a header like `T1 (us)`, `t1_us` or `theta / pi`."""
         text, unit = header.lower().strip(" \t#\"'"), ""
         match = re.fullmatch(r"(.+?)[\s_/(\[]+(?:in )?([^\s_/()\[\]]+)[)\]]?", text)
         if match and plain_unit(match[2]) in _UNITS:
-            text, unit = match[1], plain_unit(match[2])
+            text = match[1]
+            unit = plain_unit(match[2])
         name = re.sub(r"[\s_-]+", "_", text)
         return self.spellings.get(name, name), unit
 
@@ -49,7 +50,7 @@ def _numbers_in(cells: list[str]) -> int:
 
 
 def _find_header(lines: list[str], columns: Columns) -> tuple[int, str]:
-    """Its index and the delimiter. What stands above it is a title."""
+    """The index of the header line, and the delimiter. Lines above it are taken as a title."""
     for index, line in enumerate(lines):
         for delimiter in ",;\t| ":
             names = set(map(columns.name, line[:10_000].split(delimiter)[:200])) - {""}
@@ -79,7 +80,11 @@ def _check_header(names: list[str], known: Collection[str], ignored: set[str]) -
 
 
 def _is_comment(line: int, cells: list[str]) -> bool:
-    """`#N/A` and `#3` are cells, and a row of numbers behind a `#` may be a site or not."""
+    """Whether a row that begins with `#` is a comment.
+
+    `#N/A` and `#3` are ordinary cells. A row of numbers behind a `#` may or may not be a site, so
+    it is refused.
+    """
     if not cells[0].startswith("#") or re.fullmatch(r"#(\d+|[A-Z/0]+[!?]?)", cells[0]):
         return False
     if _numbers_in([cells[0].lstrip("# "), *cells[1:]]) >= 2:
@@ -90,9 +95,11 @@ def _is_comment(line: int, cells: list[str]) -> bool:
 def _data_rows(
     text: str, first: int, delimiter: str, width: int
 ) -> Iterator[tuple[int, list[str]]]:
-    """What stands below the header, which is line `first`."""
+    """The rows below the header, which is line `first`, each with its line number."""
     lines = islice(StringIO(text), first, None)
-    reader, line, blank = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), first, 0
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = first
+    blank = 0
     for raw in reader:
         start, line = line + 1, first + reader.line_num
         if any(part.count(delimiter) >= width - 1 for c in raw for part in c.split("\n")[1:]):
@@ -112,7 +119,8 @@ def read_table(text: str, columns: Columns, ignore: Collection[str], max_rows: i
     index, delimiter = _find_header(top, columns)
     headers = next(csv.reader([top[index]], delimiter=delimiter, skipinitialspace=True))
     names, units = map(list, zip(*map(columns.name_and_unit, headers), strict=True))
-    _check_header(names, columns.known, ignored := set(map(columns.name, ignore)))
+    ignored = set(map(columns.name, ignore))
+    _check_header(names, columns.known, ignored)
     rows: list[Row] = []
     for line, cells in _data_rows(text, index + 1, delimiter, len(names)):
         if len(rows) == max_rows:

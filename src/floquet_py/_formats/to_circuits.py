@@ -53,7 +53,8 @@ def cirq_circuit(chain: Any, steps: int) -> Any:
     def on_sites(gate: Any, values: FloatArray) -> list[Any]:
         return [gate(v)(qubit) for qubit, v in zip(qubits, values.tolist(), strict=True) if v]
 
-    layers, errors = [], chain._noise.rates["gate_error"].tolist()
+    layers = []
+    errors = chain._noise.rates["gate_error"].tolist()
     for layer in range(chain._layer_count):
         pairs = {
             slot: (qubits[bond], qubits[(bond + 1) % chain.sites])
@@ -70,7 +71,9 @@ def cirq_circuit(chain: Any, steps: int) -> Any:
         layers.append([cirq.Moment(part) for part in parts if part])
     moments = [each for layer in _in_turn(layers, chain, steps) for each in layer]
     readout = flips(chain.readout[:, 1], chain.readout[:, 0])
-    return cirq.Circuit.from_moments(*moments, *[readout] * bool(readout))
+    if readout:
+        moments.append(readout)
+    return cirq.Circuit.from_moments(*moments)
 
 
 def qiskit_circuit(chain: Any, steps: int) -> Any:

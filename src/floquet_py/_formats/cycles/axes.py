@@ -47,9 +47,13 @@ def turn_to_z(axis: FloatArray) -> ComplexArray:
     x, y, z = axis
     tilt = np.hypot(x, y)
     if tilt < _ALONG_Z_WITHIN:
-        x, y, tilt = 1.0, 0.0, 0.0
-    half, phase = np.arctan2(tilt, z) / 2, np.exp(1j * np.arctan2(y, x))
-    cosine, sine = np.cos(half), np.sin(half)
+        x = 1.0
+        y = 0.0
+        tilt = 0.0
+    half = np.arctan2(tilt, z) / 2
+    phase = np.exp(1j * np.arctan2(y, x))
+    cosine = np.cos(half)
+    sine = np.sin(half)
     return np.array([[cosine, sine / phase], [-sine * phase, cosine]])
 
 
@@ -89,7 +93,9 @@ class _Solutions:
         if np.linalg.norm(misfit) > tolerance * scale:
             _, sizes, directions = np.linalg.svd(misfit)
             allowed = directions[np.count_nonzero(sizes > tolerance * scale) :].T
-            self.first, self.now, axes = self.first @ allowed, self.now @ allowed, axes @ allowed
+            self.first = self.first @ allowed
+            self.now = self.now @ allowed
+            axes = axes @ allowed
         self.now[rows] = (image[_ON_ONE] @ axes).reshape(2, 3, -1)
         # A site that has an axis has a share of at least 1 / sites in some solution's norm.
         return bool(np.square(self.now[rows]).sum(axis=(1, 2)).min() > 0.1 / len(self.rows))
@@ -119,7 +125,11 @@ class _Solutions:
 
 
 def _nearest(of_site: FloatArray, wanted: FloatArray) -> FloatArray:
-    """The least combination of solutions that gives a site the `wanted` axis, or its only one."""
+    """The coefficients of the solutions that give one site the `wanted` axis.
+
+    `of_site` is `(3, solutions)`. If the gates do not leave the axis free, the result gives the
+    site the one axis that they allow.
+    """
     directions, sizes, combinations = np.linalg.svd(of_site, full_matrices=False)
     if len(sizes) == 3 and sizes[2] > sizes[0] / 2:
         return np.asarray(wanted @ directions / sizes @ combinations)
@@ -127,7 +137,10 @@ def _nearest(of_site: FloatArray, wanted: FloatArray) -> FloatArray:
 
 
 def conserved_axes(bricks: Sequence[Brick], sites: int, tolerance: float) -> FloatArray:
-    """`(sites, 3)`: the axes at the start. A misfit under `tolerance` counts as rounding."""
+    """`(sites, 3)`: each site's axis at the start, along which the gates conserve spin.
+
+    A misfit under `tolerance` counts as rounding. Raises `NotConserving` if there are no such axes.
+    """
     groups = [_Solutions(site) for site in range(sites)]
     for brick, image in zip(bricks, spin_images(bricks), strict=True):
         pair = brick.bond, (brick.bond + 1) % sites
@@ -154,7 +167,11 @@ class Framed(NamedTuple):
 
 
 def in_frames(bricks: Sequence[Brick], axes: FloatArray) -> Framed:
-    """Each brick turns the axes that enter it into others, which define the next frames."""
+    """Rewrite the bricks in local frames whose z direction is the conserved axis.
+
+    Each brick turns the two axes that enter it into two new ones, and those define the frames in
+    which the next bricks are written.
+    """
     axes = axes.copy()
     first_turns = np.array(list(map(turn_to_z, axes)))
     turns = first_turns.copy()

@@ -22,14 +22,14 @@ def on_both(left: ComplexArray, right: ComplexArray) -> ComplexArray:
 
 
 def matrix_on(pair: tuple[Any, ...], operation: Operation) -> ComplexArray:
-    """As a 4×4 matrix on this pair of wires, of which it may touch only one."""
+    """An operation on one or both wires of `pair`, as a 4×4 matrix on that pair."""
     if len(operation.wires) == 2:
         return operation.matrix if operation.wires == pair else exchanged(operation.matrix)
     return on_both(*(operation.matrix if wire in operation.wires else ONE for wire in pair))
 
 
 def followed_by(block: Operation, later: Operation) -> Operation:
-    """The block, and then an operation on one or both of its wires."""
+    """The product of a block and a `later` operation on one or both of its wires."""
     is_single = len(block.wires) == 1
     matrix = (later.matrix if is_single else matrix_on(block.wires, later)) @ block.matrix
     return Operation(block.name, block.wires, matrix, block.contrast * later.contrast)

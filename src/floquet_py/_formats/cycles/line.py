@@ -7,7 +7,10 @@ from typing import Any
 
 
 def bond_between(line: Sequence[Any], site: dict[Any, int], pair: Sequence[Any]) -> int | None:
-    """Counted from 0, if the two are neighbours. The last bond closes a ring of even length."""
+    """The bond that joins a pair of qubits, counted from 0, or `None` if there is none.
+
+    On a line of even length, the two ends are joined by the bond that would close a ring.
+    """
     if not all(qubit in site for qubit in pair):
         return None
     low, high = sorted(site[qubit] for qubit in pair)

@@ -23,8 +23,9 @@ class NativeNoise:
         self.contrast = cache(self._contrast)
 
     def _contrast(self, name: str, qubits: tuple[int, ...]) -> float:
-        """The share of each Pauli string that this native gate's error leaves."""
-        device, place = self._device, ", ".join(map(str, qubits))
+        """The factor by which this native gate's error shrinks each Pauli string."""
+        device = self._device
+        place = ", ".join(map(str, qubits))
         if not device.target.instruction_supported(name, qubits):
             raise ValueError(
                 f"{name} on qubits {place} is no native gate of the processor, so its error is "
@@ -37,6 +38,9 @@ class NativeNoise:
         return max(contrast_of(infidelity, len(qubits)), 0.0)
 
     def readout(self, qubits: Sequence[int]) -> FloatArray:
-        """`(sites, 2)`. To be called last, since it warns of all the errors that were unknown."""
+        """`(sites, 2)`: the readout errors of these qubits.
+
+        Call this last, because it also warns about all the gates whose errors were unknown.
+        """
         warn_of_unknown_errors(self._device, self._unknown, qubits)
         return np.array(list(map(self._device.readout, qubits)))

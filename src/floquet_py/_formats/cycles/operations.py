@@ -55,7 +55,8 @@ def _from_cirq(operations: Iterable[Any]) -> Iterator[_Instruction]:
     import cirq
 
     for tagged in operations:
-        operation, name = tagged.untagged, shorten(str(tagged), 160)
+        operation = tagged.untagged
+        name = shorten(str(tagged), 160)
         gate, wires = operation.gate, operation.qubits
         if isinstance(operation, cirq.CircuitOperation):
             yield from _from_cirq(operation.mapped_circuit(deep=True).all_operations())
@@ -85,7 +86,7 @@ def _is_plain_cirq(operation: Any) -> bool:
 
 
 def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
-    """The circuits that an instruction wraps, in turn; `None` if it is to be taken whole."""
+    """The circuits inside an instruction, in order, or `None` if it is a single gate."""
     gate = instruction.operation
     if gate.name == "box":
         return [gate.body]
@@ -102,7 +103,8 @@ def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
         # An annotated operation, or a permutation, has no definition until it is synthesized.
         alone = QuantumCircuit(gate.num_qubits)
         alone.append(gate, alone.qubits)
-        if gate.name not in (parts := alone.decompose()).count_ops():
+        parts = alone.decompose()
+        if gate.name not in parts.count_ops():
             return [parts]
     return None
 
@@ -110,7 +112,8 @@ def _qiskit_bodies(instruction: Any) -> Iterable[Any] | None:
 def _from_qiskit(circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Iterator[_Instruction]:
     wire_of = dict(zip(circuit.qubits, wires, strict=True))
     for instruction in circuit.data:
-        own, native = tuple([wire_of[qubit] for qubit in instruction.qubits]), instruction.name
+        own = tuple([wire_of[qubit] for qubit in instruction.qubits])
+        native = instruction.name
         if not own or native == "barrier":
             continue
         name = f"{native} on qubits {', '.join(map(str, own))}"
@@ -138,10 +141,12 @@ def _from_qiskit(circuit: Any, wires: Sequence[int], bits: Sequence[int]) -> Ite
 
 
 def _cause_of_refusal(gate: Any) -> str | None:
-    """Why an instruction is no gate, if its kind tells."""
-    kinds, name = {cls.__name__ for cls in type(gate).__mro__}, getattr(gate, "name", "")
+    """Why this kind of instruction is not supported, or `None` if it may be a gate."""
+    kinds = {cls.__name__ for cls in type(gate).__mro__}
+    name = getattr(gate, "name", "")
     if "cirq" in libraries_of(gate):
-        cirq, name = sys.modules["cirq"], "reset" * (type(gate.gate).__name__ == "ResetChannel")
+        cirq = sys.modules["cirq"]
+        name = "reset" if type(gate.gate).__name__ == "ResetChannel" else ""
         if any(qubit.dimension != 2 for qubit in gate.qubits):
             return "acts on a qudit, and a chain has qubits"
         if cirq.is_measurement(gate):
@@ -149,7 +154,7 @@ def _cause_of_refusal(gate: Any) -> str | None:
         if gate.classical_controls:
             name = "if_else"
         elif not (name or cirq.has_unitary(gate) or cirq.is_parameterized(gate)):
-            name = "kraus" * cirq.has_kraus(gate)
+            name = "kraus" if cirq.has_kraus(gate) else ""
     if name == "reset":
         return "resets a qubit, which only a whole circuit may do, before its first gate"
     if name in ("kraus", "quantum_channel", "qerror", "roerror", "superop"):
@@ -226,27 +231,33 @@ def is_circuit(thing: object) -> bool:
 
 
 def flattened(circuit: Any, contrasts: Contrasts | None = None, from_zeros: bool = False) -> Flat:
-    """If the circuit starts `from_zeros`, a reset before a qubit's first gate does nothing."""
+    """A circuit of Cirq or Qiskit as a plain list of operations on one or two qubits.
+
+    If the circuit starts `from_zeros`, a reset before a qubit's first gate has no effect, and is
+    accepted.
+    """
     if not is_circuit(circuit):
         raise ValueError(
             f"cycle must be a cirq.Circuit or a Qiskit QuantumCircuit, not {brief(circuit)}"
         )
-    ends_on, layout, is_physical = None, None, False
+    ends_on = None
+    layout = None
+    is_physical = False
     if "cirq" in libraries_of(circuit):
-        instructions, qubits = _from_cirq(circuit.all_operations()), sorted(circuit.all_qubits())
+        instructions = _from_cirq(circuit.all_operations())
+        qubits = sorted(circuit.all_qubits())
     else:
         require_qiskit("Reading a circuit")
-        qubits, bits, layout = (
-            list(range(circuit.num_qubits)),
-            range(circuit.num_clbits),
-            circuit.layout,
-        )
+        qubits = list(range(circuit.num_qubits))
+        bits = range(circuit.num_clbits)
+        layout = circuit.layout
         instructions = _from_qiskit(circuit, qubits, bits)
         # OpenQASM 3 names a compiled circuit's physical qubits, and has lost the source's.
         is_physical = layout is not None and not circuit.qregs
         if is_physical:
             wires = [layout.initial_layout[qubit] for qubit in circuit.qubits]
-            instructions = iter(listed := list(_from_qiskit(circuit, wires, bits)))
+            listed = list(_from_qiskit(circuit, wires, bits))
+            instructions = iter(listed)
             qubits = sorted({wire for each in listed if len(each.wires) > 1 for wire in each.wires})
         elif layout is not None:
             qubits = layout.initial_index_layout(filter_ancillas=True)

@@ -75,8 +75,12 @@ def _check_listed(operations: list[Operation], line: list[Any]) -> None:
 
 
 def _direct_route(flat: Flat, blocks: list[Operation], listed: list[Any] | None) -> Route:
-    """For a circuit whose blocks already lie on a line or a ring. Otherwise the error says why."""
-    pairs, line = _pairs(blocks), listed or flat.qubits
+    """The route of a circuit whose blocks already lie on a line or a ring.
+
+    For any other circuit this raises a `ValueError` that says why.
+    """
+    pairs = _pairs(blocks)
+    line = listed or flat.qubits
     if listed:
         _check_listed(blocks, listed)
     elif not follows(line, pairs):
@@ -100,7 +104,8 @@ def _routes(flat: Flat, blocks: list[Operation], listed: list[Any] | None) -> It
     blocks, content = without_swaps(blocks)
     ends_on = flat.ends_on or {}
     lines = [listed or flat.qubits]
-    goal = {wire: content.get(end := ends_on.get(wire, wire), end) for wire in lines[0]}
+    ends = {wire: ends_on.get(wire, wire) for wire in lines[0]}
+    goal = {wire: content.get(end, end) for wire, end in ends.items()}
     pairs = _pairs(blocks)
     if not set(lines[0]) == set(goal.values()) >= {wire for pair in pairs for wire in pair}:
         raise ValueError(
@@ -117,7 +122,11 @@ def _routes(flat: Flat, blocks: list[Operation], listed: list[Any] | None) -> It
 
 
 def _best_route(flat: Flat, blocks: list[Operation], listed: list[Any] | None) -> Route:
-    """The source's own order is kept, unless another saves much or closes a ring of its gates."""
+    """The route that needs few added SWAPs.
+
+    The order of the source circuit is tried first. Another order replaces it only if it needs fewer
+    than half as many SWAPs.
+    """
     best = None
     for route in _routes(flat, blocks, listed):
         if best is None or route.added_swaps < best.added_swaps / 2:
@@ -134,7 +143,10 @@ def _best_route(flat: Flat, blocks: list[Operation], listed: list[Any] | None) -
 def _reading(
     flat: Flat, blocks: list[Operation], route: Route, framed: Framed, native: NativeNoise | None
 ) -> tuple[Reading, list[Any]]:
-    """The gates in their layers, once they are verified. Also the wire on which each site ends."""
+    """Place the gates in layers, and verify the result against the circuit.
+
+    Returns the reading, and the wire on which each site ends.
+    """
     offset, layer_of = layers_of(route)
     count = max([2, *(layer + 1 for layer in layer_of)])
     if count * len(route.line) > _MOST_LAYER_AREA:
@@ -192,7 +204,10 @@ def _not_conserving(failure: NotConserving) -> ValueError:
 
 
 def _culprit(flat: Flat, wires: int | None = None) -> str:
-    """The first block, on so many wires, that changes σᶻ by itself. Empty if there is none."""
+    """The name of the first block that does not conserve σᶻ, or "" if there is none.
+
+    With `wires`, only blocks on that many qubits are considered.
+    """
     spins = {2: np.array([1, -1]), 4: np.array([2, 0, 0, -2])}
     for name, own, matrix, _ in in_blocks(flat.operations):
         spin = spins[len(matrix)]
@@ -202,7 +217,10 @@ def _culprit(flat: Flat, wires: int | None = None) -> str:
 
 
 def _frames_of_cycle(flat: Flat, route: Route) -> Framed:
-    """A cycle has to conserve σᶻ itself, so its frames at both ends are the qubits' own."""
+    """The gates of a repeated cycle, in their local frames.
+
+    A cycle must conserve σᶻ itself, so it has to begin and end in the qubits' own frames.
+    """
     try:
         framed = in_frames(route.bricks, np.tile(Z_AXIS, (len(route.line), 1)))
     except NotConserving:
@@ -248,7 +266,8 @@ def read_cycle(circuit: Any, qubits: Sequence[Any] | None, processor: Any = None
         listed = [numbers.get(qubit, qubit) for qubit in qubits]
         if len(set(listed)) < len(listed):
             raise ValueError("qubits lists a qubit twice")
-    if not _pairs(blocks := in_blocks(flat.operations)):
+    blocks = in_blocks(flat.operations)
+    if not _pairs(blocks):
         raise ValueError("cycle has no gate on two qubits")
     find_route = _direct_route if flat.ends_on is None else _best_route
     route = find_route(flat, blocks, listed)
@@ -292,7 +311,8 @@ def read_whole(circuit: Any, processor: Any = None) -> WholeReading:
         flat = flat._replace(qubits=[wire for wire in flat.qubits if wire in used])
     if len(flat.qubits) < 2:
         raise ValueError("the circuit must have at least two qubits")
-    blocks, route = in_blocks(flat.operations), None
+    blocks = in_blocks(flat.operations)
+    route = None
     if flat.ends_on is None:
         with suppress(ValueError):
             route = _direct_route(flat, blocks, None)

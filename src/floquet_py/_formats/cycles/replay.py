@@ -29,7 +29,11 @@ def _frame_of(spinor: ComplexArray) -> ComplexArray:
 def _through_circuit(
     blocks: Iterable[Operation], frames: dict[Any, ComplexArray], amplitudes: dict[Any, complex]
 ) -> None:
-    """Updates both dicts. A wire's frame has its unflipped and its flipped spinor as columns."""
+    """Send a state with one flipped spin through the blocks, updating both dicts.
+
+    `frames` has a 2×2 matrix for each wire, whose columns are its unflipped and its flipped spinor.
+    `amplitudes` has the amplitude for the flip to be on that wire.
+    """
     for _, wires, matrix, _ in blocks:
         if len(wires) == 1:
             frames[wires[0]] = matrix @ frames.get(wires[0], ONE)
@@ -38,7 +42,8 @@ def _through_circuit(
         # The unflipped pair is still a product, so any large row and column give its two factors.
         pair = moved[:, 0].reshape(2, 2)
         row, column = divmod(int(np.abs(pair).argmax()), 2)
-        frames[wires[0]], frames[wires[1]] = _frame_of(pair[:, column]), _frame_of(pair[row])
+        frames[wires[0]] = _frame_of(pair[:, column])
+        frames[wires[1]] = _frame_of(pair[row])
         local = on_both(frames[wires[0]], frames[wires[1]]).conj().T @ moved
         right, left = local[1:3, 1:3] @ [amplitudes.get(w, 0) for w in wires[::-1]] / local[0, 0]
         amplitudes[wires[0]], amplitudes[wires[1]] = left, right
@@ -51,7 +56,11 @@ def mismatch(
     first_wires: Sequence[Any],
     last_wires: Sequence[Any],
 ) -> float:
-    """The largest difference between the two states. `layers` lists each gate with its bond."""
+    """Check our layers against the circuit, on a random state with one flipped spin.
+
+    Returns the largest difference between the two final states. Each of the `layers` lists its
+    gates with their bonds.
+    """
     sites = len(first_wires)
     ours = np.exp(2j * np.pi * np.random.default_rng(0).random(sites))
     frames = dict(zip(first_wires, framed.first_turns.conj().mT, strict=True))

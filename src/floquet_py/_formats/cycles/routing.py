@@ -104,7 +104,8 @@ class Route:
             brick.matrix = matrix @ brick.matrix
             brick.contrast *= contrast
             return
-        self.bricks.append(brick := Brick(name, bond, matrix, contrast))
+        brick = Brick(name, bond, matrix, contrast)
+        self.bricks.append(brick)
         self._last[sites[0]] = self._last[sites[1]] = brick
 
     def _swap(self, bond: int) -> None:
@@ -112,9 +113,11 @@ class Route:
         if self.added_swaps > self._most_swaps:
             raise TooFarApart("the gates join qubits that are too far apart on any line")
         right = self._right_of(bond)
-        left_content, right_content = self._contents[bond], self._contents[right]
+        left_content = self._contents[bond]
+        right_content = self._contents[right]
         self._apply(f"swap on qubits {left_content}, {right_content}", bond, SWAP)
-        self._contents[bond], self._contents[right] = right_content, left_content
+        self._contents[bond] = right_content
+        self._contents[right] = left_content
         self._site[left_content], self._site[right_content] = right, bond
 
     def _add(self, block: Operation) -> None:
@@ -133,16 +136,21 @@ class Route:
     def _best_swaps(self, a: int, b: int) -> list[int]:
         """The bonds to swap so that these sites' contents meet. They can meet anywhere between."""
         count = len(self.line)
-        left, gap = min(a, b), abs(a - b)
+        left = min(a, b)
+        gap = abs(a - b)
         if self.ring and count - gap < gap:
-            left, gap = max(a, b), count - gap
+            left = max(a, b)
+            gap = count - gap
         path = [(left + step) % count for step in range(gap)]
         # The meeting points near the ends are the likely ones, and trying all would be slow.
         meetings = sorted({*range(gap)[:3], *range(gap)[-3:]})
         return min((path[:meeting] + path[:meeting:-1] for meeting in meetings), key=self._cost)
 
     def _cost(self, bonds: list[int]) -> float:
-        """The SWAPs that are not free, and those that the moved contents would need later."""
+        """The price of swapping these bonds: the SWAPs added now, and those needed later.
+
+        A SWAP that can join an existing brick is free.
+        """
         moved: dict[int, Any] = {}
         cost = 0.0
         for bond in bonds:
@@ -164,7 +172,7 @@ class Route:
         return cost
 
     def _sort(self) -> None:
-        """Take each content to its goal, by free SWAPs first."""
+        """Move each qubit's state to the site where it must end, using free SWAPs first."""
 
         def is_reversed(bond: int) -> bool:
             left, right = (self._target[self._contents[s]] for s in (bond, self._right_of(bond)))
@@ -188,12 +196,16 @@ class Route:
             wrong.sort(key=lambda bond: depth.get(id(self._last[bond]), -1))
             busy: set[int] = set()
             for bond in wrong:
-                if busy.isdisjoint(sites := {bond, self._right_of(bond)}):
+                sites = {bond, self._right_of(bond)}
+                if busy.isdisjoint(sites):
                     self._swap(bond)
                     busy |= sites
 
     def _absorb_last_singles(self) -> None:
-        """Each joins its site's last brick. A site that has none gets one with no gate in it."""
+        """Multiply the remaining one-qubit gates into the last brick of their site.
+
+        A site that has no brick gets an identity brick for that purpose.
+        """
         for site, content in enumerate(self._contents):
             if self._last[site] is None and content in self._waiting:
                 bond = min(site, len(self.line) - 2)
@@ -211,9 +223,11 @@ def layers_of(route: Route) -> tuple[int, list[int]]:
     """
 
     def placed(offset: int) -> list[int]:
-        free_from, layers = [0] * len(route.line), []
+        free_from = [0] * len(route.line)
+        layers = []
         for brick in route.bricks:
-            left, right = brick.bond, (brick.bond + 1) % len(route.line)
+            left = brick.bond
+            right = (brick.bond + 1) % len(route.line)
             earliest = max(free_from[left], free_from[right])
             layers.append(earliest + (earliest + offset + brick.bond) % 2)
             free_from[left] = free_from[right] = layers[-1] + 1

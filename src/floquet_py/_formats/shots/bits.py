@@ -36,7 +36,9 @@ class PackedWithoutWidth(ValueError):
 
 def _check_lengths(name: str, rows: Sequence[Any]) -> None:
     lengths = np.fromiter(map(len, rows), int, len(rows))
-    if (odd := np.flatnonzero(lengths != (usual := np.bincount(lengths).argmax()))).size:
+    usual = np.bincount(lengths).argmax()
+    odd = np.flatnonzero(lengths != usual)
+    if odd.size:
         raise ValueError(
             f"{name}[{odd[0]}] has {lengths[odd[0]]} bits, and the other rows have {usual}"
         )
@@ -58,7 +60,8 @@ def _from_strings(name: str, rows: list[str]) -> Bits:
 
 
 def _from_numbers(name: str, numbers: NDArray[Any]) -> Bits:
-    if (wrong := (numbers != 0) & (numbers != 1)).any():
+    wrong = (numbers != 0) & (numbers != 1)
+    if wrong.any():
         row, site = divmod(int(wrong.argmax()), numbers.shape[1])
         raise _refuse(name, row, site, numbers[row].tolist()[site])
     return np.asarray(numbers == 1)
@@ -68,10 +71,14 @@ class _Reader:
     """`sites` is the number of bits in a shot, if that is known."""
 
     def __init__(self, name: str, sites: int | None) -> None:
-        self.name, self.sites = name, sites
+        self.name = name
+        self.sites = sites
 
     def read(self, data: Any, order: str | None) -> Shots:
-        """`order` is the user's word on data whose type does not tell."""
+        """Read the shots.
+
+        `order` is the order of bits that the user stated, if the type has none.
+        """
         if (inside := opened(self.name, data, self.sites)) is not None:
             if inside.has_draws:
                 shots = self._of_array(inside.data, inside.order, by_draw=True)
@@ -121,7 +128,8 @@ class _Reader:
     def _of_rows(self, rows: list[Any], order: str | None) -> Shots:
         if not rows:
             raise ValueError(f"{self.name} must hold shots, as arrays or strings")
-        if isinstance(first := rows[0], str):
+        first = rows[0]
+        if isinstance(first, str):
             return self._of_text(rows, order)
         is_run = isinstance(first, Mapping) or is_container(first)
         has_rows = isinstance(first, list | tuple | np.ndarray) and len(first)
@@ -184,7 +192,7 @@ class _Reader:
 
 
 def read_shots(name: str, data: Any, order: str | None, sites: int | None = None) -> Shots:
-    """`sites` is needed only for packed bits."""
+    """Read shots from any supported container. `sites` is needed only for packed bits."""
     shots = _Reader(name, sites).read(data, order)
     if shots.bits.shape[1] < 2:
         raise ValueError(f"{name} must have at least two bits in each shot")

@@ -25,11 +25,13 @@ class Opened(NamedTuple):
 
 
 def _with_axes(bits: Any, parts: str, cure: str) -> Opened:
-    """From an array of `(…, shots, sites)`."""
+    """Open an array of bits of the shape `(…, shots, sites)`. Leading axes count as draws."""
     if (count := math.prod(bits.shape[:-2])) == 1:
         return Opened(bits.reshape(bits.shape[-2:]), "cirq")
     by_draw = bits.reshape(count, *bits.shape[-2:])
-    return Opened(by_draw, "cirq", f"{parts} in the shape {bits.shape[:-2]}; {cure}", True)
+    return Opened(
+        by_draw, "cirq", f"{parts} in the shape {bits.shape[:-2]}; {cure}", has_draws=True
+    )
 
 
 def _bit_array(name: str, data: Any, sites: int | None) -> Opened:
@@ -51,7 +53,8 @@ def _experiments(name: str, data: Any, sites: int | None) -> Opened:
 
 
 def _each_circuit(name: str, data: Any, sites: int | None) -> Opened:
-    if len(parts := list(data)) == 1:
+    parts = list(data)
+    if len(parts) == 1:
         return Opened(parts[0])
     return Opened(parts, None, f"the results of {len(parts)} circuits; pass one of them")
 
@@ -70,7 +73,7 @@ def _data_bin(name: str, data: Any, sites: int | None) -> Opened:
 
 
 def _program_item(name: str, data: Any, sites: int | None) -> Opened:
-    """An Executor's. Twirling has flipped its bits, and says which."""
+    """Open a result of Qiskit's Executor, and undo the flips that twirling has recorded."""
     registers = [key for key in data if not key.startswith(_FLIPS)]
     if len(registers) != 1:
         raise ValueError(
@@ -83,7 +86,7 @@ def _program_item(name: str, data: Any, sites: int | None) -> Opened:
 
 
 def _records(name: str, records: Mapping[Any, Any]) -> Opened:
-    """Cirq's, under one key for all qubits or one for each."""
+    """Open Cirq's measurement records, which have one key for all qubits or one for each."""
     arrays = [np.asarray(array) for array in records.values()]
     if any(array.ndim > 2 and math.prod(array.shape[1:-1]) > 1 for array in arrays):
         raise ValueError(f"{name} measures a key several times; pass the one that is meant")
@@ -95,7 +98,7 @@ def _records(name: str, records: Mapping[Any, Any]) -> Opened:
 
 
 def _check_index(name: str, index: Any) -> None:
-    """It may only number the shots."""
+    """Raise unless a table's index only numbers the shots, and so holds no data."""
     levels = [index.get_level_values(n) for n in range(index.nlevels)]
     varying = [level for level in levels if level.nunique() > 1]
     if len(varying) > 1 or any(level.name is not None and not level.is_unique for level in varying):
@@ -125,7 +128,8 @@ def _series(name: str, data: Any, sites: int | None) -> Opened:
 
 
 def _table(name: str, data: Any, sites: int | None) -> Opened:
-    if len(columns := list(data.columns)) == 1:
+    columns = list(data.columns)
+    if len(columns) == 1:
         return Opened(data[columns[0]])
     if "pandas" in libraries_of(data):
         _check_index(name, data.index)
@@ -179,6 +183,8 @@ def opened(name: str, data: Any, sites: int | None) -> Opened | None:
 
 
 def swept_parts(results: Sequence[Any]) -> str:
-    """As `Opened.parts`, if these are Cirq's results for several values of its parameters."""
+    """A phrase for `Opened.parts` if these results of Cirq are a parameter sweep, or else ""."""
     values = {repr(each.params) for each in results if "cirq" in libraries_of(each)}
-    return f"a sweep over {len(values)} values of its parameters; pass one" * (len(values) > 1)
+    if len(values) < 2:
+        return ""
+    return f"a sweep over {len(values)} values of its parameters; pass one"

@@ -31,7 +31,11 @@ def _on_a_grid(name: str, labels: list[Any], places: list[tuple[int, int]]) -> l
 
 
 def site_order(name: str, labels: list[Any], chosen: bool) -> list[int]:
-    """Each site's column. Unless a user has `chosen` their order, it is where Cirq put a gate."""
+    """For each site, the column that has its bit, from the columns' labels.
+
+    If the user has not `chosen` the order of the columns, it is only the order of Cirq's
+    measurements.
+    """
     texts, given = list(map(str, labels)), list(range(len(labels)))
     cells = [re.fullmatch(r"q?\((-?\d{1,9}), (-?\d{1,9})\)", text) for text in texts]
     if all(cells):

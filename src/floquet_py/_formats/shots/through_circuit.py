@@ -81,7 +81,8 @@ def _of_cirq(records: Records, bits: list[tuple[Any, int]], data: Any, order: st
             f"the circuit measures under the keys {brief(keys)}; pass Cirq's result, or its "
             "measurements, which have them"
         )
-    shots = read_shots("after", data, order or "cirq", width := len(records[keys[0]]))
+    width = len(records[keys[0]])
+    shots = read_shots("after", data, order or "cirq", width)
     if shots.bits.shape[1] != width:
         raise ValueError(
             f"after has {shots.bits.shape[1]} bits in a shot, and the circuit has {width}"
