@@ -144,7 +144,7 @@ class Chain(ReadOnlyArrays):
         gate_error: ArrayLike = 0.0,
         **rates: ArrayLike,
     ) -> Chain:
-        """Check the rest, and fill in the fields. Every way to make a chain ends here."""
+        """Check the remaining arguments, and fill in the fields. Every constructor ends here."""
         bonds = len(slots) // ((layer_count + 1) // 2)
         length = bonds if ring else bonds + 1
         if ring and (length % 2 or length < 4):
@@ -168,7 +168,7 @@ class Chain(ReadOnlyArrays):
         return self
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """An older release's pickle has `gates`, and may have no gate errors and no fields."""
+        """Unpickle a chain. One from an older release has `gates`, and may lack later options."""
         if "gates" in state:
             zeros = {
                 "gate_error": np.zeros(len(state["gates"])),
@@ -224,7 +224,8 @@ class Chain(ReadOnlyArrays):
             >>> Chain.from_layers([half, full, half], sites=40, gate_error=0.005)
             Chain(40 sites, 3 layers, θ = 0.0398π to 0.0796π, |Δ| = 1, gate_error = 0.005)
         """
-        offset, ring = whole_number("offset", offset, 0, 1), flag("ring", ring)
+        offset = whole_number("offset", offset, 0, 1)
+        ring = flag("ring", ring)
         slots, count = checked_layers(layers, sites, offset, ring)
         slots = with_stated_convention(slots)
         per_step = count
@@ -517,11 +518,14 @@ class Chain(ReadOnlyArrays):
 
     @property
     def _is_plain(self) -> bool:
-        """Whether it is what the constructor makes, which every format version knows."""
+        """Whether it has two layers, a gate on every bond, and one gate error for each bond.
+
+        Every format version can hold such a chain.
+        """
         return self._is_brickwork and self.gate_error.ndim == 1 and bool(self._has_gate.all())
 
     def _bonds(self, layer: int) -> range:
-        """Those that the layer acts on. Bond n joins the sites n and n + 1, counted from 0."""
+        """The bonds that a layer acts on. Bond n joins the sites n and n + 1, counted from 0."""
         return range((self.offset + layer) % 2, self._bond_count, 2)
 
     def _slots_of(self, layer: int) -> IntArray:
@@ -529,7 +533,7 @@ class Chain(ReadOnlyArrays):
         return layer // 2 * self._bond_count + np.array(self._bonds(layer), dtype=np.intp)
 
     def _by_layer(self, per_slot: FloatArray) -> FloatArray:
-        """`(layers, bonds)`, with 0 on the bonds that a layer does not act on."""
+        """A number for each gate as a table `(layers, bonds)`, with 0 where a layer has no gate."""
         table = np.zeros((self._layer_count, self._bond_count))
         for layer, row in enumerate(table):
             row[self._bonds(layer)] = per_slot[self._slots_of(layer)]
@@ -541,7 +545,7 @@ class Chain(ReadOnlyArrays):
         return rounds + (np.arange(self._layer_count) < rest)
 
     def _summed_over_run(self, per_slot: FloatArray, steps: int) -> FloatArray:
-        """`(bonds,)`: the sum of a number of each gate, over all that a run applies to a bond."""
+        """`(bonds,)`: the sum of `per_slot` over all the gates that a run applies to each bond."""
         return np.asarray(self._uses(steps) @ self._by_layer(per_slot))
 
     @cached_property
@@ -604,7 +608,7 @@ class Chain(ReadOnlyArrays):
 
     @cached_property
     def _noise(self) -> Noise:
-        """Its bonds are the slots, and one without a gate has no gate error."""
+        """The chain's noise, with one gate error for each slot. A slot without a gate has none."""
         errors = np.zeros(len(self._slots))
         for layer, row in enumerate(
             np.broadcast_to(self.gate_error, (self._layer_count, self._bond_count))
@@ -615,7 +619,7 @@ class Chain(ReadOnlyArrays):
 
     @property
     def _extras(self) -> dict[str, Any]:
-        """Those in use of the options that format version 3 lacks."""
+        """The options in use that format version 3 does not have, by name."""
         values = {n: getattr(self, n) for n in (*PLACES, "fields", "ring") if n not in RATES}
         extras = {name: value for name, value in values.items() if np.any(value)}
         if not self._is_plain:
@@ -624,12 +628,12 @@ class Chain(ReadOnlyArrays):
 
     @property
     def _identity(self) -> dict[str, Any]:
-        """What decides its results, without its labels. Stores know a captured chain by this."""
+        """All that decides the chain's results, without its labels. A sweep's store hashes this."""
         names = ("_matrices", "sites", "offset", *RATES, "readout")
         return {name: getattr(self, name) for name in names} | self._extras
 
     def __eq__(self, other: object) -> bool:
-        """To rounding, so that a chain equals what its own table reads back as."""
+        """Equality up to rounding, so that a chain equals the one read back from its own table."""
         if not isinstance(other, Chain) or hash(self) != hash(other):
             return False
         ours, theirs = (

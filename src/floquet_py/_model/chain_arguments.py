@@ -40,7 +40,10 @@ def is_listed(gates: Any) -> bool:
 
 
 def circuit_of_gate(gate: Any, name: str) -> Circuit:
-    """A finite chain has no jumps in its parameters, so rounding deserves no warning here."""
+    """Any gate as a `Circuit`, with no warning about rounded angles.
+
+    The results of a finite chain do not jump at special angles, so rounding does no harm.
+    """
     try:
         return gate if isinstance(gate, Circuit) else Circuit._from_matrix(read_gate(gate)[0])
     except ValueError as refusal:
@@ -69,7 +72,7 @@ def checked_gates(gates: Any, sites: object, ring: bool) -> Slots:
 
 
 def _bond_count(layers: list[Any], sites: object, ring: bool) -> int:
-    """Without `sites`, one listed layer of each parity tells it."""
+    """The number of bonds: from `sites`, or else from the lengths of an even and an odd layer."""
     if (count := _checked_sites(sites)) is not None:
         return count if ring else count - 1
     sizes = {n % 2: len(layer) for n, layer in enumerate(layers) if isinstance(layer, list)}
@@ -93,7 +96,8 @@ def checked_layers(given: Any, sites: object, offset: int, ring: bool) -> tuple[
         raise ValueError(f"the layers times the sites may be at most {MAX_LAYER_AREA:,}")
     slots: list[Circuit | None] = [None] * (bonds * math.ceil(len(layers) / 2))
     for number, layer in enumerate(layers):
-        name, own_bonds = f"layers[{number}]", range((offset + number) % 2, bonds, 2)
+        name = f"layers[{number}]"
+        own_bonds = range((offset + number) % 2, bonds, 2)
         if not isinstance(layer, list):
             layer = [None if layer is None else circuit_of_gate(layer, name)] * len(own_bonds)
         if len(layer) != len(own_bonds):

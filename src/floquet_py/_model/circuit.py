@@ -147,7 +147,8 @@ class Circuit:
         self._set(commensurability=fraction if size else None)
 
     def _set_easy_axis(self, eta: complex, lam: float) -> None:
-        sign, theta = math.copysign(1, math.cos(eta.real)), eta.imag
+        sign = math.copysign(1, math.cos(eta.real))
+        theta = eta.imag
         two_j = math.atan2(sign * math.sin(lam), math.sinh(theta))
         two_jz = math.atan2(math.sin(lam), math.cos(lam) * math.tanh(theta))
         self._set(j=two_j / 2, jz=two_jz / 2, eta=eta, lam=lam, delta=sign * math.cosh(theta))
@@ -183,7 +184,11 @@ class Circuit:
 
     @classmethod
     def _from_couplings(cls, j: float, jz: float, scale: float = 0.0) -> Circuit:
-        """The couplings are as exact as numbers of size `scale`, if that exceeds their own."""
+        """The circuit with the couplings J and J'.
+
+        If they were computed from larger numbers, `scale` gives that size, and so their rounding
+        error.
+        """
         circuit = cls.__new__(cls)._set(j=j, jz=jz, commensurability=None)
         sin_j, cos_j, sin_z, cos_z = (f(2 * x) for x in (j, jz) for f in (math.sin, math.cos))
         noise = _ROUNDING * max(abs(j), abs(jz), scale)
@@ -380,7 +385,10 @@ def _delta(j: float, jz: float) -> float:
 
 
 def _frozen_parameters(cos_j: float, sin_z: float, cos_z: float, noise: float) -> dict[str, Any]:
-    """A diagonal gate is the limit Δ → ∞, unless it is also free, when any η would do."""
+    """The η, λ and Δ of a diagonal gate, which moves no spin.
+
+    It is the limit Δ → ∞. If it has no interaction either, any η would do, and we take π/2.
+    """
     if abs(sin_z) <= noise:
         return {"eta": math.pi / 2, "lam": complex(math.pi * (cos_j * cos_z < 0)), "delta": 0.0}
     phase = math.atan2(sin_z * cos_j, cos_z * cos_j)
@@ -406,7 +414,8 @@ def first_argument(eta: Any, circuit: Any) -> Any:
 
 def as_circuit(eta: object, lam: object, circuit: object = None) -> Circuit:
     """The circuit that a public function's arguments stand for."""
-    if isinstance(eta := plain(first_argument(eta, circuit)), Circuit):
+    eta = plain(first_argument(eta, circuit))
+    if isinstance(eta, Circuit):
         if lam is not None:
             raise ValueError("lam is already part of the Circuit; give one or the other")
         return eta
@@ -424,7 +433,7 @@ def as_circuit(eta: object, lam: object, circuit: object = None) -> Circuit:
 def circuit_and_argument(
     circuit: Any, eta: Any, lam: Any, name: str, argument: Any
 ) -> tuple[Circuit, Any]:
-    """For a function of `(eta, lam, argument)` that also takes `(circuit, argument)`."""
+    """The circuit and the argument, from `(eta, lam, argument)` or `(circuit, argument)`."""
     first = plain(first_argument(eta, circuit))
     if isinstance(first, Circuit) and argument is None:
         lam, argument = None, lam

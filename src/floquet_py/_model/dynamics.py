@@ -37,7 +37,7 @@ class Dynamics:
 
     @classmethod
     def of(cls, run: Any) -> Dynamics:
-        """From the fields that a run's settings, or its result, share with this class."""
+        """A run's dynamics, from the fields that its settings or result share with this class."""
         names = {field.name for field in fields(cls)} & {field.name for field in fields(run)}
         return cls(**{name: getattr(run, name) for name in names})
 
@@ -82,7 +82,9 @@ class Dynamics:
         return f"presumed {self.regime}" if self.is_presumed else self.regime
 
     def __str__(self) -> str:
-        """What is not the default."""
+        """The options that differ from their defaults."""
         names = ("magnetization", "dephasing", "staggered_field")
         parts = [f"{name} = {value:g}" for name in names if (value := getattr(self, name))]
-        return ", ".join(parts + [f"second_layer = {self.second_layer}"] * bool(self.second_layer))
+        if self.second_layer:
+            parts.append(f"second_layer = {self.second_layer}")
+        return ", ".join(parts)

@@ -38,7 +38,7 @@ class Halves(NamedTuple):
 
     @property
     def half_difference(self) -> float:
-        """The unit of a quench's `profile`."""
+        """Half the difference of the halves' ⟨σᶻ⟩, which is the unit of a quench's `profile`."""
         return float(self.spins[0] - self.spins[1]) / 2
 
     @property

@@ -50,7 +50,8 @@ def checked_start(start: Any, sites: int) -> FloatArray:
     if values.shape != (sites,):
         size = len(values) if values.ndim == 1 else f"shape {values.shape}"
         raise ValueError(f"start must have one entry for each of the {sites} sites, not {size}")
-    if (outside := np.flatnonzero(~(np.abs(values) <= 1))).size:
+    outside = np.flatnonzero(~(np.abs(values) <= 1))
+    if outside.size:
         raise ValueError(
             f"start is {values[outside[0]]:g} on site {outside[0] + 1}; ⟨σᶻ⟩ lies in [-1, 1]"
         )
@@ -83,7 +84,8 @@ def checked_bloch(start: Any, sites: int) -> FloatArray:
     with np.errstate(over="ignore"):
         is_single = (vectors.astype(np.float32) == vectors).all()
     rounding = _PURE_WITHIN_IN_SINGLE_PRECISION if is_single else _PURE_WITHIN
-    if (outside := np.flatnonzero(~(lengths <= 1 + rounding))).size:
+    outside = np.flatnonzero(~(lengths <= 1 + rounding))
+    if outside.size:
         raise ValueError(
             f"start has a Bloch vector of length {lengths[outside[0]]:.10g} on site "
             f"{outside[0] + 1}, and no state has more than 1"

@@ -57,13 +57,15 @@ class WholeCircuit:
 
     def bitstring(self) -> FloatArray:
         """The start as each site's ⟨σᶻ⟩, if the conserved spin is prepared and measured."""
-        if (tilted := np.flatnonzero(self.bloch[:, :2].any(axis=1))).size:
+        tilted = np.flatnonzero(self.bloch[:, :2].any(axis=1))
+        if tilted.size:
             raise ValueError(
                 f"the circuit prepares site {tilted[0] + 1} at an angle to the spin that its gates "
                 "conserve, so its start is no bitstring; expectation takes such a circuit"
             )
         misses = np.linalg.norm(self.last_frames[:, :, 2] - [0, 0, 1], axis=1)
-        if (turned := np.flatnonzero(misses > _ALONG_Z_WITHIN)).size:
+        turned = np.flatnonzero(misses > _ALONG_Z_WITHIN)
+        if turned.size:
             raise ValueError(
                 f"the circuit changes the basis of site {turned[0] + 1} at its end, so its bits "
                 "are not the spin that its gates conserve; expectation takes such a circuit"
@@ -74,7 +76,10 @@ class WholeCircuit:
 
 
 def whole_circuit_of(subject: Any, processor: Any, **replaced: Any) -> WholeCircuit | None:
-    """`None` unless a run's first argument is a whole circuit, which takes the place of these."""
+    """Read a run's first argument if it is a whole circuit, and else return `None`.
+
+    A whole circuit takes the place of the arguments in `replaced`, so those must be `None`.
+    """
     if not is_circuit(subject):
         if processor is not None:
             raise ValueError(
