@@ -26,7 +26,10 @@ def _depots() -> list[Path]:
 
 
 def is_compiled() -> bool:
-    """Whether some cache names our sources and is newer than they are. Julia has the last word."""
+    """Whether a cache of our package exists that is newer than its sources.
+
+    This is only a guess for `auto`. Julia itself decides whether to compile again.
+    """
     sources = [JULIA_PACKAGE / "tuning.toml", *(JULIA_PACKAGE / "src").rglob("*.jl")]
     changed = max(source.stat().st_mtime for source in sources)
     for depot in _depots():
@@ -42,7 +45,8 @@ def is_worth_compiling(seconds_saved: float) -> bool:
     """Count this run's saving as given up, and say whether all such savings now pay for it."""
     global _given_up_here
     _given_up_here += seconds_saved
-    total, ledger = _given_up_here, _depots()[0] / _LEDGER
+    total = _given_up_here
+    ledger = _depots()[0] / _LEDGER
     with suppress(OSError, ValueError):
         ledger.parent.mkdir(parents=True, exist_ok=True)
         with ledger.open("a") as file:

@@ -55,7 +55,7 @@ except Exception as failure:
 
 
 def obstacle() -> str | None:
-    """Why Julia had better not run inside this process."""
+    """The reason why Julia should not run inside this process, or `None` if it may."""
     if sys.platform != "linux":
         return "we can hand Ctrl-C back from an embedded Julia only on Linux"
     if not can_start_python():
@@ -72,7 +72,7 @@ def obstacle() -> str | None:
 
 
 def lacks_signal_handlers() -> bool:
-    """Whether an embedded Julia has been, or would be, started without its own."""
+    """Whether an embedded Julia was, or would be, started without its signal handlers."""
     if "juliacall" in sys.modules:
         return bool(sys.modules["juliacall"].CONFIG.get("opt_handle_signals") != "yes")
     variable = os.environ.get("PYTHON_JULIACALL_HANDLE_SIGNALS", "yes")
@@ -106,7 +106,10 @@ def _loaded_libraries() -> list[str]:
 
 
 def _probe(settings: dict[str, str]) -> None:
-    """Start juliacall in a child first, with our libraries: a clash with Julia's ends a process."""
+    """Try juliacall in a child process that has loaded the same libraries as this one.
+
+    If one of those clashes with Julia's, only the child dies.
+    """
     try:
         child = subprocess.run(
             [sys.executable, "-P", "-c", _TRIAL, *_loaded_libraries()],
@@ -166,4 +169,4 @@ class EmbeddedTransport:
         return bytes((ctypes.c_char * count).from_address(address))
 
     def close(self) -> None:
-        """An embedded Julia ends only with the process."""
+        """Do nothing, since an embedded Julia ends only with the process."""

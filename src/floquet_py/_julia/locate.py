@@ -49,7 +49,7 @@ def record(installation: Installation) -> None:
 
 
 def environment_files() -> list[Path]:
-    """Those that juliapkg replaces or deletes before it installs anything."""
+    """The project files that juliapkg replaces or deletes before it installs anything."""
     if (project := _project_folder()) is None:
         return []
     files = [*(project / name for name in _PROJECT_FILES), *project.glob(_MANIFESTS)]
@@ -77,7 +77,10 @@ def managed_installation() -> Installation | None:
 
 
 def stale_pin(project: str) -> str | None:
-    """juliacall needs the PythonCall of its own version, and an upgrade leaves that behind."""
+    """The reason why the project's PythonCall does not fit juliacall, or `None` if it does.
+
+    Both must have the same version, and upgrading juliacall does not upgrade PythonCall.
+    """
     import tomllib
     from importlib.metadata import PackageNotFoundError, version
 
@@ -140,7 +143,10 @@ def _scratch_depot() -> str:
 
 
 def writable_depot() -> dict[str, str]:
-    """Julia stops if it cannot cache compiled code, so a read-only home gets a temporary depot."""
+    """Environment variables that give Julia a temporary depot if the home folder is read-only.
+
+    Julia stops if it cannot cache its compiled code.
+    """
     depot = Path(os.path.expanduser("~/.julia"))
     existing = next((folder for folder in (depot, *depot.parents) if os.path.isdir(folder)), depot)
     if "JULIA_DEPOT_PATH" in os.environ or os.access(existing, os.W_OK):

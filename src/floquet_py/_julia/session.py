@@ -42,7 +42,7 @@ class Session:
         return min(threads, self.threads)
 
     def load_itensors(self) -> str:
-        """Returns its version."""
+        """Load ITensors.jl and our extension for it, and return its version."""
         if not self.has_itensors:
             raise BackendUnavailableError(
                 f"backend='itensors' needs ITensors.jl, which Julia {self.version} here lacks; "
@@ -110,7 +110,8 @@ def session(transport: str | None = None, threads: int | None = None) -> Session
     setting = os.environ.get("FLOQUET_PY_JULIA_TRANSPORT") or "auto"
     wanted = transport or one_of("FLOQUET_PY_JULIA_TRANSPORT", setting, TRANSPORTS)
     sessions: dict[str, Session] = vars(_local).setdefault("sessions", {})
-    needed, running = min(threads or 1, allowed_cores()), sessions.get(wanted)
+    needed = min(threads or 1, allowed_cores())
+    running = sessions.get(wanted)
     if running and running.transport.alive:
         # A child's threads are fixed at its start, so one with too few is replaced.
         if running.transport.name == "pipe":

@@ -15,7 +15,11 @@ from .locate import Installation, environment_files, managed_installation, recor
 
 @contextmanager
 def _keeping_what_worked() -> Iterator[None]:
-    """juliapkg deletes the manifest first, so a failure would cost the set-up that there was."""
+    """Restore the project's files if the block fails.
+
+    juliapkg begins by deleting the manifest, so a failure would otherwise break a set-up that
+    worked.
+    """
     contents = {file: file.read_bytes() for file in environment_files()}
     try:
         yield
@@ -27,7 +31,7 @@ def _keeping_what_worked() -> Iterator[None]:
 
 @contextmanager
 def _output_to_stderr() -> Iterator[None]:
-    """juliapkg and the Julia that it starts both print, and standard output is for the result."""
+    """Send all that juliapkg and Julia print to standard error, away from our own result."""
     sys.stdout.flush()
     original = os.dup(1)
     os.dup2(2, 1)

@@ -25,7 +25,8 @@ def encode(message: Mapping[str, object]) -> bytes:
     chunks = [_integers(len(message))]
     for name, value in message.items():
         if isinstance(value, str):
-            code, array = 1, np.frombuffer(value.encode(), np.uint8)
+            code = 1
+            array = np.frombuffer(value.encode(), np.uint8)
         else:
             code = _CODE_OF_KIND[np.asarray(value).dtype.kind]
             array = np.atleast_1d(np.asarray(value, _TYPES[code - 1]))
@@ -45,7 +46,8 @@ def decode(data: bytes) -> Message:
     for _ in range(*integers(1)):
         name = stream.read(*integers(1)).decode()
         code, dimensions = integers(2)
-        shape, dtype = integers(dimensions), np.dtype(_TYPES[code - 1])
+        shape = integers(dimensions)
+        dtype = np.dtype(_TYPES[code - 1])
         message[name] = np.frombuffer(
             stream.read(math.prod(shape) * dtype.itemsize), dtype
         ).reshape(shape)
