@@ -27,7 +27,7 @@ def requested_backend(backend: str) -> str:
 
 
 def has_julia() -> bool:
-    """Without starting it."""
+    """Whether Julia is installed. This does not start it."""
     try:
         find_installation()
     except BackendUnavailableError:
@@ -51,7 +51,10 @@ def _julia_pays(seconds_saved: float) -> bool:
 
 
 def julia_for(backend: str, seconds_saved: float, threads: int | None = None) -> Session | None:
-    """Julia, started, if it is to do the work. A named back end never falls back."""
+    """A running Julia if it is to do the work, or `None` if NumPy is.
+
+    Only `auto` falls back to NumPy when Julia fails to start.
+    """
     if backend == "numpy" or (backend == "auto" and not _julia_pays(seconds_saved)):
         return None
     from .._julia.session import session
@@ -67,5 +70,8 @@ def julia_for(backend: str, seconds_saved: float, threads: int | None = None) ->
 
 
 def can_resume(backend: str, saved_on: str) -> bool:
-    """ITensors keeps another form of state than the two block engines."""
+    """Whether `backend` can resume a checkpoint that was saved on another.
+
+    NumPy and Julia store the same form of state, and ITensors a different one.
+    """
     return backend == "auto" or (backend == "itensors") == (saved_on == "itensors")

@@ -41,7 +41,10 @@ def backend_for(spec: type[EngineSpec], requested: str) -> str:
 
 
 def start_team(backend: str, threads: int, seconds_saved: float, spec: type[EngineSpec]) -> Team:
-    """`seconds_saved` is what Julia would gain, by which `auto` decides."""
+    """Start the team that will hold a run's engines.
+
+    `seconds_saved` is the time that Julia would save, from which `auto` chooses the back end.
+    """
     backend = backend_for(spec, backend)
     if julia := julia_for(backend, seconds_saved, threads):
         from .julia_team import JuliaTeam

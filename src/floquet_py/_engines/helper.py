@@ -58,12 +58,13 @@ class Helper:
         return self.checked and self.child.alive
 
     def begin(self, job: Job, steps: int) -> None:
-        self.busy, self.holds = True, set(job)
+        self.busy = True
+        self.holds = set(job)
         with suppress(OSError):
             self.child.send(pickle.dumps((job, steps)))
 
     def outcome(self) -> Outcome:
-        """Of the job begun; empty if the helper has died."""
+        """Wait for the result of the job that was begun. It is empty if the helper has died."""
         try:
             outcome: Outcome = pickle.loads(self.child.receive())
         except (OSError, EOFError):
@@ -90,7 +91,7 @@ def borrow(start: bool) -> Helper | None:
 
 
 def give_back(helper: Helper) -> None:
-    """Keep it for the next run, without this one's states."""
+    """Free the helper's states, and keep its process for the next run."""
     if helper.ready() and not helper.busy:
         helper.begin({}, 0)
         helper.outcome()
@@ -101,8 +102,9 @@ def give_back(helper: Helper) -> None:
 
 
 def serve() -> None:
-    """The helper's own side. It ends when its parent does."""
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    """The main loop of a helper process. It ends when its parent does."""
+    requests = sys.stdin.buffer
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that nothing printed lands among the replies
     held: dict[int, tuple[Engine, EngineSpec]] = {}
     workers = Workers(1)

@@ -117,7 +117,7 @@ class Team(Protocol):
 
 
 def named(*names: str) -> dict[str, dict[str, Any]]:
-    """Observables without arguments."""
+    """A request for these observables, none of which takes arguments."""
     return {name: {} for name in names}
 
 

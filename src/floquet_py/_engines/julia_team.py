@@ -28,7 +28,8 @@ def _arrays_of(entries: NDArray[Any], shapes: IntArray) -> list[Any]:
 
 class JuliaTeam:
     def __init__(self, julia: Session, backend: str, threads: int) -> None:
-        self.backend, self._julia = backend, julia
+        self.backend = backend
+        self._julia = julia
         self._threads = julia.usable_threads(threads)
         self._specs: dict[int, EngineSpec] = {}
         self._names: tuple[str, ...] = ()

@@ -16,7 +16,10 @@ _BATCH = 96
 
 
 def _batches(sites: range, chi: int) -> list[range]:
-    """Split a layer. The split ignores the thread count, so that results do too."""
+    """Split a layer's bonds into batches.
+
+    The split does not depend on the number of threads, so the results do not either.
+    """
     size = max(1, _BATCH * 64**2 // chi**2)
     count = 1 if 6 * len(sites) <= size else 2 * -(-len(sites) // (2 * size))
     # The last batch holds the front, whose uneven bonds need more padding: keep it short.
@@ -36,17 +39,28 @@ class Layers:
         exact_rank: float = EXACT_UP_TO_RANK,
         memory: Memory | None = None,
     ) -> None:
-        self.largest_dropped, self._memory = largest_dropped, memory
-        self._amplitude, self._noisy, self._workers = amplitude, noisy, workers
-        self._exact_rank, self._total, self._kept = exact_rank, 0.0, 0.0
+        self.largest_dropped = largest_dropped
+        self._memory = memory
+        self._amplitude = amplitude
+        self._noisy = noisy
+        self._workers = workers
+        self._exact_rank = exact_rank
+        self._total = 0.0
+        self._kept = 0.0
 
     @property
     def floor(self) -> float:
-        """This lets chi fall toward a front, and ends the light cone there."""
+        """The Schmidt value below which a state is dropped even if χ has room for it.
+
+        This lets the bonds shrink toward a front, and ends the light cone there.
+        """
         return max(ROUNDING_FLOOR * self._amplitude, FLOOR_PER_CUTOFF * self.largest_dropped)
 
     def apply(self, updater: BondUpdater, chain: Sites, sites: range) -> complex:
-        """Returns the factor on the trace, which is 1 without a counting field."""
+        """Update these bonds.
+
+        Returns the factor on the trace, which is 1 without a counting field.
+        """
         floor = self.floor
         exact = (
             self._exact_rank if self.largest_dropped < EXACT_BELOW_CUTOFF * self._amplitude else 0
@@ -69,5 +83,8 @@ class Layers:
 
     def discarded(self) -> float:
         """The share of the weight that was dropped since the last call."""
-        total, kept, self._total, self._kept = self._total, self._kept, 0.0, 0.0
+        total = self._total
+        kept = self._kept
+        self._total = 0.0
+        self._kept = 0.0
         return max(total - kept, 0.0) / max(total, self._amplitude**2)

@@ -74,7 +74,7 @@ def keep_freed_memory() -> None:
 
 
 def advance_engine(engine: Engine, observables: Observables, steps: int) -> list[Report]:
-    """One that breaks down reports fewer steps."""
+    """Run so many steps, with a report for each. After a breakdown there are fewer."""
     reports = []
     with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
         for _ in range(steps):

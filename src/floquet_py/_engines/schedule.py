@@ -42,5 +42,5 @@ class Schedule:
         return layers
 
     def export(self) -> State:
-        """The place in the list, unless every step begins at its start."""
+        """The position in the list of layers. It is left out if every step begins at layer 0."""
         return {"position": np.array([self._position])} if self.per_step % self.layers else {}

@@ -52,7 +52,8 @@ class SpreadTeam(_HelpedTeam):
         self._newer: dict[int, State] = {}  # where a helper has gone past the engine here
 
     def advance(self, handles: Sequence[int], steps: int) -> list[list[Report]]:
-        started, helpers = time.perf_counter(), self._ready_helpers(len(handles))
+        started = time.perf_counter()
+        helpers = self._ready_helpers(len(handles))
         own, *shares = self._share_out(handles, 1 + len(helpers))
         for helper, share in zip(helpers, shares, strict=True):
             job = {
@@ -69,7 +70,7 @@ class SpreadTeam(_HelpedTeam):
         return [reports[h] if h in reports else self._advance_here(h, steps) for h in handles]
 
     def _share_out(self, handles: Sequence[int], lanes: int) -> list[list[int]]:
-        """The largest first, each to the lane with the least to do."""
+        """Divide the engines among `lanes`. The largest goes first, to the least busy lane."""
         cost = {handle: self._specs[handle].chi ** 2 + _CHI_OF_OVERHEAD**2 for handle in handles}
         shares: list[list[int]] = [[] for _ in range(lanes)]
         for handle in sorted(handles, key=lambda handle: -cost[handle]):
@@ -77,7 +78,7 @@ class SpreadTeam(_HelpedTeam):
         return shares
 
     def _forget(self, handles: Sequence[int]) -> None:
-        """These move on elsewhere, so a helper's copy of them goes stale."""
+        """Mark the helpers' copies of these engines as stale, since they advance elsewhere."""
         for helper in self._helpers:
             helper.holds.difference_update(handles)
 
@@ -111,8 +112,10 @@ class BatchTeam(_HelpedTeam):
         return reports
 
     def _next_batches(self, handle: int) -> list[Report]:
-        spec, first = cast(TrajectorySpec, self._specs[handle]), self._batches_done(handle)
-        started, left = time.perf_counter(), -(-spec.trajectories // spec.batch) - first
+        spec = cast(TrajectorySpec, self._specs[handle])
+        first = self._batches_done(handle)
+        started = time.perf_counter()
+        left = -(-spec.trajectories // spec.batch) - first
         helpers = self._ready_helpers(left)
         for batch, helper in enumerate(helpers, first + 1):
             helper.begin({handle: (spec, _after(batch))}, 1)

@@ -22,7 +22,10 @@ def table_of(strings: Sequence[String]) -> IntArray:
 
 
 def letters_of(table: IntArray, sites: int) -> IntArray:
-    """`(strings, sites)`, with 0 for the identity."""
+    """`(strings, sites)`: the letter of each Pauli string on each site, 0 for the identity.
+
+    Each row of `table` is (string, site, letter).
+    """
     letters = np.zeros((table[-1, 0] + 1, sites), np.int8)
     letters[table[:, 0], table[:, 1]] = table[:, 2]
     return letters

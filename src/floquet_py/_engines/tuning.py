@@ -14,5 +14,8 @@ FLOOR_PER_CUTOFF = TUNING["floor_per_cutoff"]
 
 
 def string_damping(polarization: float) -> float:
-    """At strong bias each site that a string spans costs it this much more of its weight."""
+    """The factor on a Pauli string's weight for each site that it spans.
+
+    It is 1 at weak bias, and falls as the polarization nears 1.
+    """
     return 1 - TUNING["damping_at_full_polarization"] * polarization**6

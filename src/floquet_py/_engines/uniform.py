@@ -72,14 +72,17 @@ class UnitCell(Sites):
 
     def shift(self) -> None:
         """Move on by one site, so that the other bond is in the middle."""
-        self.tensors, self.weights = self.tensors[1::-1], self.weights[1::-1]
+        self.tensors = self.tensors[1::-1]
+        self.weights = self.weights[1::-1]
         self.dims = self.dims.take((1, 0, 1), axis=0)
 
 
 class UniformChain:
     def __init__(self, spec: UniformSpec, state: State | None, workers: Workers) -> None:
         gates = layer_gates((spec.gate, spec.second_layer), spec.staggered_field)
-        symmetry = symmetry_of(True, keeps_spin_flip(gates, spec.magnetization), True)
+        symmetry = symmetry_of(
+            linear=True, flip=keeps_spin_flip(gates, spec.magnetization), hermitian=True
+        )
         actions = [
             pauli_superoperator(
                 gate, spec.reweight, spec.dephasing, spec.magnetization, spec.transverse_gain
@@ -89,8 +92,11 @@ class UniformChain:
         self._updaters = [
             BondUpdater(symmetry, action, spec.chi, spec.damping) for action in actions
         ]
-        self._cell, self._amplitude = UnitCell(symmetry), spec.reweight
-        self._cutoff, self._steps, self._noisy = 0.0, 0, spec.dephasing > 0
+        self._cell = UnitCell(symmetry)
+        self._amplitude = spec.reweight
+        self._cutoff = 0.0
+        self._steps = 0
+        self._noisy = spec.dephasing > 0
         # Of the bond on the left of each site, as the cell stands between steps.
         self._memories = [Memory(symmetry, ROUNDS_ON_INFINITE_CHAIN) for _ in range(2)]
         if state is not None:
@@ -122,10 +128,8 @@ class UniformChain:
             )
             update.finish(cell)
             after = cell.add_z(half, -half)
-            first, second = (
-                (after[0] - before[0] - half) / amplitude,
-                (after[1] - before[1] + half) / amplitude,
-            )
+            first = (after[0] - before[0] - half) / amplitude
+            second = (after[1] - before[1] + half) / amplitude
             current, leak = current + first, leak + first + second
             total, kept = total + update.total_weight, kept + update.kept_weight
             self._cutoff = (

@@ -14,11 +14,13 @@ Answer = TypeVar("Answer")
 
 class Workers:
     def __init__(self, threads: int) -> None:
-        self.threads, self._pool = threads, ThreadPoolExecutor(threads)
+        self.threads = threads
+        self._pool = ThreadPoolExecutor(threads)
 
     def map(self, function: Callable[[Task], Answer], tasks: Sequence[Task]) -> list[Answer]:
-        """Tasks are taken in order, by the calling thread too."""
-        pending, answers = iter(range(len(tasks))), {}
+        """Apply the function to each task on the threads, of which the caller's is one."""
+        pending = iter(range(len(tasks)))
+        answers = {}
 
         def work() -> None:
             with serial_blas():

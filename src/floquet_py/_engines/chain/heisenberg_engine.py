@@ -66,9 +66,11 @@ class Heisenberg(OperatorChain):
         return {"overlaps": np.array(overlaps)} | self._truncation()
 
     def _overlaps(self, picks: IntArray) -> FloatArray:
-        chain, probes = self._chain, self._spec.probes[:, picks]
+        chain = self._chain
+        probes = self._spec.probes[:, picks]
         starts = sector_starts(chain.symmetry, chain.storage.capacity)
-        count, size = probes.shape[1], starts[-1]
+        count = probes.shape[1]
+        size = starts[-1]
         left = np.zeros((count, 4, size))
         left[:, 0, 0] = 1
         # One site more closes a probe's pair that the cone's edge divides.

@@ -70,10 +70,11 @@ class TiltedChainSpec(OperatorChainSpec):
 
 class OperatorChain:
     def __init__(self, spec: OperatorChainSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._length = spec, len(spec.start)
+        self._spec = spec
+        self._length = len(spec.start)
         self._schedule = Schedule(spec, state)
         actions = reweighted(spec.pair_noise, spec.reweight) @ self._gates(spec)
-        symmetry = symmetry_of(False, False, np.isrealobj(actions))
+        symmetry = symmetry_of(linear=False, flip=False, hermitian=np.isrealobj(actions))
         self._updaters = [
             BondUpdater(symmetry, row, spec.chi, spec.damping)
             for row in self._schedule.by_row(actions)
@@ -99,7 +100,10 @@ class OperatorChain:
         return pauli_superoperator(spec.gates, spec.reweight)
 
     def _apply_layer(self, layer: int, low: int, high: int) -> complex:
-        """The gates that start from site `low` and before `high`, and the noise on idle ends."""
+        """Apply a layer's gates on the bonds from `low` up to `high`, and the noise on idle ends.
+
+        Returns the factor by which the trace has changed.
+        """
         first = self._schedule.first_bond(layer)
         trace = self._layers.apply(
             self._updaters[layer // 2], self._chain, range(low + (low + first) % 2, high, 2)
@@ -110,7 +114,7 @@ class OperatorChain:
         return trace
 
     def step(self) -> Report:
-        """`midway_spins` is the profile between each two layers of the step, end to end."""
+        """Apply one step. The report's `midway_spins` joins the profiles between its layers."""
         midway = []
         for count, layer in enumerate(self._schedule.next_step()):
             if count:
@@ -136,19 +140,22 @@ class OperatorChain:
         return np.asarray(zz[0].real)
 
     def measure_strings(self, table: IntArray) -> ComplexArray:
-        """Each is contracted from its first site to its last. Beyond, state 0 is the trace."""
+        """`(strings,)`: the expectation value of each Pauli string in the table.
+
+        A string is contracted only from its first site to its last. State 0 of a bond stands for
+        the trace of everything beyond it.
+        """
         letters = letters_of(table, self._length)
-        firsts, lasts = (
-            (letters > 0).argmax(axis=1),
-            self._length - 1 - (letters > 0)[:, ::-1].argmax(axis=1),
-        )
+        firsts = (letters > 0).argmax(axis=1)
+        lasts = self._length - 1 - (letters > 0)[:, ::-1].argmax(axis=1)
         weights = (
             np.array([(self._spec.reweight, 0, 0, 0), *LETTERS.values()]) / self._spec.reweight
         )
         lefts = np.zeros((len(letters), len(dense_site(self._chain, 0))), complex)
         lefts[:, 0] = 1
         for site in range(firsts.min(), lasts.max() + 1):
-            if (rows := np.flatnonzero((firsts <= site) & (site <= lasts))).size:
+            rows = np.flatnonzero((firsts <= site) & (site <= lasts))
+            if rows.size:
                 joined = np.tensordot(lefts[rows], dense_site(self._chain, site), 1)
                 lefts[rows] = (weights[letters[rows, site], None] @ joined)[:, 0]
         return lefts[:, 0]
@@ -169,7 +176,8 @@ class OperatorChain:
 class TiltedChain(OperatorChain):
     def __init__(self, spec: TiltedChainSpec, state: State | None, workers: Workers) -> None:
         super().__init__(spec, state, workers)
-        self._horizon, self._layers_done = spec.horizon, 0 if state is None else state["layers"][0]
+        self._horizon = spec.horizon
+        self._layers_done = 0 if state is None else state["layers"][0]
         self._trace = 1 + 0j if state is None else complex(*state["trace"])  # divided out so far
 
     def _apply_layer(self, layer: int, low: int, high: int) -> complex:
@@ -177,7 +185,8 @@ class TiltedChain(OperatorChain):
             self._trace = 0j
             return 0j
         self._layers_done += 1
-        self._trace *= (factor := super()._apply_layer(layer, low, high))
+        factor = super()._apply_layer(layer, low, high)
+        self._trace *= factor
         restore_traces(self._chain, 0, self._length, rightwards=True)
         restore_traces(self._chain, self._length - 1, self._length, rightwards=False)
         return factor
@@ -193,7 +202,8 @@ class TiltedChain(OperatorChain):
 class CountingChain(OperatorChain):
     def __init__(self, spec: CountingChainSpec, state: State | None, workers: Workers) -> None:
         super().__init__(spec, state, workers)
-        self._cut, self._horizon = spec.cut, spec.horizon
+        self._cut = spec.cut
+        self._horizon = spec.horizon
         self._steps = 0 if state is None else int(state["steps"][0])
 
     @staticmethod
@@ -204,7 +214,9 @@ class CountingChain(OperatorChain):
         return np.array(gates)
 
     def step(self) -> Report:
-        chain, cut, trace = self._chain, self._cut, 1 + 0j
+        chain = self._chain
+        cut = self._cut
+        trace = 1 + 0j
         for count, layer in enumerate(self._schedule.next_step()):
             # The sites on either side that can still reach the cut.
             live = self._schedule.per_step * (self._horizon - self._steps) - count

@@ -30,10 +30,15 @@ def _spin(label: Label) -> int:
 
 
 def _real_states(labels: set[Label], sectors: int) -> tuple[list[Label], ComplexArray, list[int]]:
-    """The labels in order, the Hermitian combinations of each with its adjoint, and their dims."""
+    """A real basis for one bond of the operator.
+
+    Returns the labels in order, the matrix that combines each label with its adjoint into two
+    Hermitian states, and the number of states in each sector.
+    """
     leading = [x for x in labels if (x >= 0 if isinstance(x, int) else leads(x))]
     ordered: list[Label] = []
-    change, dims = np.zeros((len(labels),) * 2, complex), [0] * sectors
+    change = np.zeros((len(labels),) * 2, complex)
+    dims = [0] * sectors
     for label in sorted(leading, key=lambda x: (_spin(x), x != (), isinstance(x, tuple), str(x))):
         own = list(dict.fromkeys([label, -label if isinstance(label, int) else adjoint(label)]))
         place = slice(len(ordered), len(ordered) + len(own))
@@ -54,7 +59,8 @@ def _moves(
         for done, (site, letter) in enumerate(string):
             for idle in range(string[done - 1][0] + 1, site) if done else ():
                 moves[idle - first][string[:done], string[:done]] = identity
-            operator, own = reweight * np.array(LETTERS[letter], complex), moves[site - first]
+            operator = reweight * np.array(LETTERS[letter], complex)
+            own = moves[site - first]
             if done + 1 < len(string):
                 own[string[:done], string[: done + 1]] = operator
             else:
@@ -64,7 +70,10 @@ def _moves(
 
 
 def open_strings(ladders: Mapping[String, complex], sites: int) -> int:
-    """The most beginnings that a bond has to tell apart."""
+    """The largest number of different unfinished strings at any bond.
+
+    This sets the bond dimension that the sum needs as a matrix product operator.
+    """
     reach: dict[String, int] = {}
     for string in ladders:
         for done, (site, _) in enumerate(string[1:], 1):
@@ -76,9 +85,13 @@ def open_strings(ladders: Mapping[String, complex], sites: int) -> int:
 
 
 def pauli_chain(ladders: Mapping[String, complex], sites: int, reweight: float) -> State:
-    """Of a Hermitian sum without a constant. Its `dims` have the last bond too."""
-    symmetry = symmetry_of(False, False, True)
-    first, last = min(string[0][0] for string in ladders), max(string[-1][0] for string in ladders)
+    """The matrix product operator of a Hermitian sum without a constant, as an engine's state.
+
+    Unlike an exported state, its `dims` also has a row for the last bond.
+    """
+    symmetry = symmetry_of(linear=False, flip=False, hermitian=True)
+    first = min(string[0][0] for string in ladders)
+    last = max(string[-1][0] for string in ladders)
     moves = _moves(ladders, first, last + 1 - first, reweight)
     labels: list[set[Label]] = [{()}, *({right for _, right in own} for own in moves)]
     bonds = [_real_states(own, len(symmetry.sectors)) for own in labels]

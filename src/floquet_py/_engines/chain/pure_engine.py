@@ -35,7 +35,9 @@ class PureChainSpec(ChainSpec):
 
 class PureChain:
     def __init__(self, spec: PureChainSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers, self._dropped = spec, workers, 0.0
+        self._spec = spec
+        self._workers = workers
+        self._dropped = 0.0
         self._schedule = Schedule(spec, state)
         self._gates = [
             list(row) for row in self._schedule.by_row(spec.gates / spec.gates[:, 3:, 3:])
@@ -48,7 +50,10 @@ class PureChain:
             self._tensors, self._bonds, self._dropped = restore_pure(state, sizes[:-1], sizes[1:])
 
     def step(self) -> Report:
-        spec, tensors, bonds, discarded = self._spec, self._tensors, self._bonds, 0.0
+        spec = self._spec
+        tensors = self._tensors
+        bonds = self._bonds
+        discarded = 0.0
         midway = []
         for count, layer in enumerate(self._schedule.next_step()):
             if count and "midway_spins" in spec.observables:
@@ -66,12 +71,13 @@ class PureChain:
         return profile_between(self._bonds)
 
     def measure_ups_beyond_cut(self, cut: int) -> FloatArray:
-        """The probability of 0, 1, … up spins there."""
+        """The probability of finding 0, 1, … up spins to the right of the cut."""
         charges, weights = self._bonds[cut]
         return np.bincount(charges, weights**2, len(self._bonds) - cut).astype(float)
 
     def measure_zz(self) -> FloatArray:
-        sites, bonds = len(self._tensors), self._bonds
+        sites = len(self._tensors)
+        bonds = self._bonds
         correlations = np.zeros((sites, sites))
         # For each charge on a bond, its density matrix with no σᶻ on the left, and then with each.
         opened = {int(bonds[0].charges[0]): np.ones((1, 1, 1), dtype=complex)}
@@ -80,7 +86,8 @@ class PureChain:
             for charge, densities in opened.items():
                 rows = tensor[bonds[site].charges == charge]
                 for spin, onward in ((-1, charge), (1, charge - 1)):
-                    if (block := rows[:, bonds[site + 1].charges == onward]).size:
+                    block = rows[:, bonds[site + 1].charges == onward]
+                    if block.size:
                         moved = block.conj().T @ densities @ block
                         correlations[:site, site] += spin * np.einsum("kii->k", moved[1:]).real
                         moved = np.concatenate([moved, spin * moved[:1]])

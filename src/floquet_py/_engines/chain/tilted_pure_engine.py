@@ -51,7 +51,8 @@ class TiltedPureChain:
     """
 
     def __init__(self, spec: TiltedPureSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers = spec, workers
+        self._spec = spec
+        self._workers = workers
         self._schedule = Schedule(spec, state)
         self._gates = [list(row) for row in self._schedule.by_row(spec.gates)]
         self._tensors = list(spec.amplitudes.reshape(-1, 1, 2, 1))
@@ -71,7 +72,7 @@ class TiltedPureChain:
         return max(len(bond.weights) for bond in self._bonds)
 
     def apply_layer(self, layer: int) -> float:
-        """Returns the weight that was discarded."""
+        """Apply the gates that can still affect an observable, and return the discarded weight."""
         self._layers_done += 1
         bonds = np.arange(self._schedule.first_bond(layer), len(self._tensors) - 1, 2)
         can_reach = self._distances_of_bonds[bonds] <= self._spec.depth - self._layers_done
@@ -92,7 +93,10 @@ class TiltedPureChain:
         return truncation(discarded, self.largest_bond)
 
     def measure_strings(self, table: IntArray) -> ComplexArray:
-        """Truncation spoils the canonical form a little, so both sides are contracted in full."""
+        """`(strings,)`: the expectation value of each Pauli string in the table.
+
+        Truncation spoils the canonical form a little, so both sides are contracted in full.
+        """
         end = np.ones((1, 1), complex)
         lefts = list(accumulate(self._tensors, _carried, initial=end))
         backwards = (tensor.T for tensor in reversed(self._tensors))

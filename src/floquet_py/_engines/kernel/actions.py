@@ -45,7 +45,8 @@ def pauli_superoperator(
     action[..., 0, :] = action[..., 0] = 0.0
     action[..., 0, 0] = 1.0
     transverse = reweight * transverse_gain
-    site, coherence = np.array([1.0, transverse, transverse, reweight]), _coherence(dephasing)
+    site = np.array([1.0, transverse, transverse, reweight])
+    coherence = _coherence(dephasing)
     scale = np.kron(site, site)
     return np.asarray((np.kron(coherence, coherence) * scale)[:, None] * action / scale)
 
@@ -70,7 +71,7 @@ def idle_superoperator(field: float, dephasing: float) -> FloatArray:
 
 
 def reweighted(maps: NDArray[Any], reweight: float) -> NDArray[Any]:
-    """Maps of sites or of pairs, on strings with each non-identity scaled by `reweight`."""
+    """The 4×4 or 16×16 maps in the basis where each σˣ, σʸ and σᶻ has the factor `reweight`."""
     scale = np.array([1, reweight, reweight, reweight])
     scale = scale if maps.shape[-1] == 4 else np.kron(scale, scale)
     return np.asarray(scale[:, None] * maps / scale)

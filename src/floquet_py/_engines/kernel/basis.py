@@ -36,7 +36,10 @@ def squared_row_norms(matrices: Stack) -> FloatArray:
 
 
 def candidate_counts(ranks: IntArray, multiplicity: IntArray, chi: int) -> IntArray:
-    """How many states each sector proposes: its share of chi, with room to gain on the others."""
+    """`(bonds, sectors)`: how many states each sector proposes for keeping.
+
+    Each gets its share of χ in proportion to its rank, and some more so that it can grow.
+    """
     share = _PERCENT * chi * ranks // (100 * (ranks @ multiplicity)[:, None])
     return np.minimum(ranks, share + _EXTRA)
 
@@ -58,7 +61,7 @@ def right_singular_pairs(blocks: Stack) -> tuple[FloatArray, Stack]:
 
 
 def all_states(blocks: Stack, counts: IntArray) -> Candidates:
-    """The right singular vectors."""
+    """All right singular vectors of each block, from a full decomposition."""
     weights, basis = right_singular_pairs(blocks)
     weights = weights * (counts[..., None] > 0)
     return Candidates(basis, blocks @ basis, None, weights, weights)
@@ -84,7 +87,8 @@ def leading_states(blocks: Stack, row_norms: FloatArray, counts: IntArray) -> Ca
     image = blocks @ basis
     try:
         weights, rotation = np.linalg.eigh(adjoint(image) @ image)
-        weights, rotation = weights[..., ::-1], rotation[..., ::-1]
+        weights = weights[..., ::-1]
+        rotation = rotation[..., ::-1]
     except np.linalg.LinAlgError:
         weights, rotation = right_singular_pairs(image)
     return Candidates(basis, image, rotation, weights, weights)

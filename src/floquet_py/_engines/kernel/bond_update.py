@@ -30,9 +30,11 @@ _Pinned = tuple[Stack, Stack] | None  # the columns and rows of a stack's neutra
 
 
 def noisy_cutoff(cutoff: float, last_cutoff: float, amplitude: float) -> float:
-    """The cutoff to go by under dephasing, whose weights fall so fast that chi cuts only rounding.
+    """The cutoff from which a run with dephasing chooses its method of decomposition.
 
-    Once chi has been full, a full SVD of all that would cost more than the ideal circuit does.
+    Under dephasing the weights fall so fast that even a full bond drops only rounding errors. That
+    would select the full SVD, which is slow. So once a bond has been full, the cutoff is held at
+    the value where the faster method takes over.
     """
     filled = max(cutoff, last_cutoff) > ROUNDING_FLOOR * amplitude
     return max(cutoff, EXACT_BELOW_CUTOFF * amplitude) if filled else 0.0
@@ -54,7 +56,7 @@ class Update:
     warm_start: WarmStart | None
 
     def finish(self, chain: Sites) -> None:
-        """Store the factors if that is still to do, widening the storage as needed."""
+        """Store the new tensors in the chain, unless that is done already. The storage may grow."""
         if self.warm_start is not None:
             self.warm_start.remember()
         if self.factors is not None:
@@ -76,7 +78,9 @@ class BondUpdater:
     def __init__(
         self, symmetry: Symmetry, superoperators: Stack, chi: int, damping: float = 1.0
     ) -> None:
-        self.symmetry, self.chi, self._damping = symmetry, chi, damping
+        self.symmetry = symmetry
+        self.chi = chi
+        self._damping = damping
         self._slots = int(symmetry.pinned[0])
         self._neutral_sectors = int(np.count_nonzero(symmetry.pinned))  # which come first
         self._gate = Gates(symmetry, superoperators)
@@ -110,13 +114,13 @@ class BondUpdater:
         have room for them. Other batches of the layer may run meanwhile; call `finish` on the
         result once they are all done.
         """
-        symmetry, firsts, seconds = self.symmetry, _shift(sites, 0), _shift(sites, 1)
+        symmetry = self.symmetry
+        firsts = _shift(sites, 0)
+        seconds = _shift(sites, 1)
         bonds = chain.dims[firsts], chain.dims[seconds], chain.dims[_shift(sites, 2)]
         left, middle, right = map(chain.outline, bonds)
-        pairs, row_weights = (
-            self._pairs(chain, sites, left, middle, right),
-            _row_weights(chain, sites),
-        )
+        pairs = self._pairs(chain, sites, left, middle, right)
+        row_weights = _row_weights(chain, sites)
         stacks = pairs.form.stacks
         thetas = pairs.after_gate(chain.tensors[firsts] * row_weights, chain.tensors[seconds])
         trace = 1.0 if symmetry.linear else _normalize(stacks, thetas)
@@ -124,10 +128,13 @@ class BondUpdater:
         counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
         exact = exact_rank and (ranks @ symmetry.multiplicity).max() <= exact_rank * self.chi
         warm = WarmStart(memory, firsts, bonds[0], left) if memory else None
-        candidates, pinned, norms = [], [], []
+        candidates = []
+        pinned = []
+        norms = []
         for stack, blocks in zip(stacks, thetas, strict=True):
             pinned.append(self._split_off_traces(blocks, stack.sectors))
-            row_norms, wanted = squared_row_norms(blocks), counts.take(stack.sectors, 1)
+            row_norms = squared_row_norms(blocks)
+            wanted = counts.take(stack.sectors, 1)
             norms.append(row_norms)
             if warm and not exact_rank:
                 candidates.append(warm.leading_states(stack, blocks, row_norms, wanted))
@@ -167,12 +174,14 @@ class BondUpdater:
 
         What remains is traceless on either side, so truncating it changes no magnetization.
         """
-        count, slots = bisect_left(sectors, self._neutral_sectors), self._slots
+        count = bisect_left(sectors, self._neutral_sectors)
+        slots = self._slots
         if not count:
             return None
         neutral = blocks[:, :count]
         trace = neutral[..., :1, :1]
-        columns, rows = neutral[..., :slots] / trace, neutral[..., :slots, :] / trace
+        columns = neutral[..., :slots] / trace
+        rows = neutral[..., :slots, :] / trace
         # In linear response one of the two is a unit vector, and zeroing does it all.
         if not self.symmetry.linear:
             neutral -= columns * neutral[..., :1, :]
@@ -182,8 +191,13 @@ class BondUpdater:
     def _select(
         self, stacks: tuple[Stacked, ...], candidates: list[Candidates], floor: float
     ) -> tuple[list[Stack], IntArray, float, float]:
-        """Mark each bond's heaviest states. Also returns its dims, their weight and the cutoff."""
-        bonds, symmetry = len(candidates[0].weights), self.symmetry
+        """Choose the states to keep on each bond: the heaviest candidates, up to χ in all.
+
+        Returns a mask of 0 and 1 for each stack, the new sizes `(bonds, sectors)`, the total weight
+        that is kept, and the cutoff.
+        """
+        bonds = len(candidates[0].weights)
+        symmetry = self.symmetry
         weights = np.concatenate([c.weights.reshape(bonds, -1) for c in candidates], axis=1)
         shapes = tuple(
             (s.sectors, c.weights.shape[2]) for s, c in zip(stacks, candidates, strict=True)
@@ -195,11 +209,12 @@ class BondUpdater:
         excess = np.empty(per_state.shape, dtype=bool)
         excess[np.arange(bonds)[:, None], order] = multiplicity[order].cumsum(axis=1) >= self.chi
         keep = (~excess & (per_state > floor**2)).astype(float)
-        marks, start = [], 0
+        marks = []
+        start = 0
         for c, (sectors, width) in zip(candidates, shapes, strict=True):
-            marks.append(
-                keep[:, start : (start := start + len(sectors) * width)].reshape(c.weights.shape)
-            )
+            stop = start + len(sectors) * width
+            marks.append(keep[:, start:stop].reshape(c.weights.shape))
+            start = stop
         dims = symmetry.pinned + (keep @ membership).astype(np.intp)
         return (
             marks,
@@ -213,7 +228,10 @@ class BondUpdater:
 def _candidate_sectors(
     symmetry: Symmetry, shapes: tuple[tuple[tuple[int, ...], int], ...]
 ) -> tuple[IntArray, FloatArray]:
-    """Each candidate's multiplicity, and its sector as a unit vector, over all stacks."""
+    """For the candidate states of all stacks, each one's multiplicity and its sector.
+
+    The shapes are `(candidates,)` and `(candidates, sectors)`, where a row has a single 1.
+    """
     sectors = np.concatenate([np.repeat(members, width) for members, width in shapes])
     return symmetry.multiplicity[sectors], np.eye(len(symmetry.sectors))[sectors]
 
@@ -223,12 +241,12 @@ def _shift(sites: range, offset: int) -> slice:
 
 
 def _row_weights(chain: Sites, sites: range) -> FloatArray:
-    """Each stored entry's left weight, kept above zero so that it can be divided out."""
+    """For each stored entry, the weight of its left state. It is never 0, so we may divide."""
     return chain.storage.by_entry(np.maximum(chain.weights[_shift(sites, 0)], 1e-150))
 
 
 def _normalize(stacks: tuple[Stacked, ...], thetas: list[Stack]) -> complex:
-    """Give each pair the trace 1, and return the product of those that they had."""
+    """Scale each two-site tensor to the trace 1, and return the product of the old traces."""
     traces = next(t for t, s in zip(thetas, stacks, strict=True) if not s.sectors[0])[:, 0, 0, 0]
     product = complex(traces.prod())
     for bond in np.flatnonzero(np.abs(traces - 1) > 1e-14):

@@ -25,11 +25,18 @@ def sector_starts(symmetry: Symmetry, dims: Sequence[int]) -> IntArray:
 def _couplings(
     storage: Storage, left: tuple[int, ...], right: tuple[int, ...]
 ) -> list[tuple[IntArray, tuple[slice, int, slice], float, float]]:
-    """For each entry of a coupling: the stored block, its dense place, the entry, and the norm²."""
-    symmetry, found = storage.symmetry, []
-    rows, columns = sector_starts(symmetry, left), sector_starts(symmetry, right)
+    """How a stored site maps to a dense array `(left, 4, right)`.
+
+    There is one tuple for each nonzero entry of a coupling: the positions of the stored block, its
+    place in the dense array, the entry, and the coupling's squared norm.
+    """
+    symmetry = storage.symmetry
+    found = []
+    rows = sector_starts(symmetry, left)
+    columns = sector_starts(symmetry, right)
     for piece, positions in zip(symmetry.pieces, storage.pieces, strict=True):
-        (height, _, width), coupling = piece.coupling.shape, piece.coupling
+        height, _, width = piece.coupling.shape
+        coupling = piece.coupling
         block = positions[: left[piece.left], : right[piece.right]]
         for i, pauli, j in np.argwhere(coupling).tolist() if block.size else ():
             down = slice(rows[piece.left] + i, rows[piece.left + 1], height)
@@ -40,17 +47,21 @@ def _couplings(
 
 @lru_cache(maxsize=4)
 def _sources(storage: Storage) -> tuple[IntArray, FloatArray]:
-    """No two pieces share a dense entry, so each is one stored entry times a factor."""
+    """For each entry of a dense site, the stored entry that it comes from, and a factor.
+
+    One source is enough, because no two pieces contribute to the same dense entry.
+    """
     capacity = tuple(storage.capacity)
     size = sector_starts(storage.symmetry, capacity)[-1]
-    sources, factors = np.zeros((size, 4, size), np.intp), np.zeros((size, 4, size))
+    sources = np.zeros((size, 4, size), np.intp)
+    factors = np.zeros((size, 4, size))
     for block, place, factor, _ in _couplings(storage, capacity, capacity):
         sources[place], factors[place] = block, factor
     return sources, factors
 
 
 def dense_site(chain: Sites, site: int) -> FloatArray:
-    """With both bonds padded to the storage's capacity."""
+    """A site as an array `(left, 4, right)`, with both bonds padded to the storage's capacity."""
     sources, factors = _sources(chain.storage)
     entries = chain.tensors[site].take(sources)
     entries *= factors
@@ -58,7 +69,7 @@ def dense_site(chain: Sites, site: int) -> FloatArray:
 
 
 def store_dense(chain: Sites, site: int, dense: FloatArray) -> None:
-    """For a site without padding, once its bonds' `dims` are set and fit."""
+    """Store an unpadded array `(left, 4, right)` as a site. Its bonds' `dims` must be set."""
     chain.tensors[site] = 0.0
     for block, place, factor, norm in _couplings(
         chain.storage, tuple(chain.bond(site)), tuple(chain.bond(site + 1))

@@ -18,7 +18,8 @@ class Gather:
     """`buffer[:, entries]`, in runs if the entries allow it."""
 
     def __init__(self, entries: IntArray) -> None:
-        self.entries, self.size = entries, len(entries)
+        self.entries = entries
+        self.size = len(entries)
         starts = entries[::RUN] // RUN
         in_runs = np.array_equal(entries, (RUN * starts[:, None] + np.arange(RUN)).ravel())
         self._runs = starts if in_runs else None
@@ -26,6 +27,8 @@ class Gather:
     def __call__(self, buffer: FloatArray, out: FloatArray | None = None) -> FloatArray:
         if self._runs is None:
             return buffer.take(self.entries, axis=1, mode="clip", out=out)
-        bonds, whole = len(buffer), buffer.shape[1] // RUN * RUN
-        runs, into = buffer[:, :whole], None if out is None else out.reshape(bonds, -1, RUN)
+        bonds = len(buffer)
+        whole = buffer.shape[1] // RUN * RUN
+        runs = buffer[:, :whole]
+        into = None if out is None else out.reshape(bonds, -1, RUN)
         return runs.reshape(bonds, -1, RUN).take(self._runs, 1, into, "clip").reshape(bonds, -1)

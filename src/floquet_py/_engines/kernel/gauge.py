@@ -14,7 +14,8 @@ def restore_traces(chain: Sites, first: int, count: int, rightwards: bool) -> No
 
     Each site keeps its share of the whole trace as a factor, which its next update divides out.
     """
-    symmetry, positions = chain.symmetry, chain.storage.pieces
+    symmetry = chain.symmetry
+    positions = chain.storage.pieces
     tensors = chain.tensors[first :: 1 if rightwards else -1][:count]
     parts = symmetry.sectors[0].parts
 

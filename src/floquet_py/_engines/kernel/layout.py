@@ -45,7 +45,8 @@ class Storage:
     """Positions in a stored site, where every sector is padded to a common capacity."""
 
     def __init__(self, symmetry: Symmetry, capacity: Dims) -> None:
-        self.symmetry, self.capacity = symmetry, capacity
+        self.symmetry = symmetry
+        self.capacity = capacity
         self.pieces: list[IntArray] = []
         self.size = 0
         for piece in symmetry.pieces:
@@ -66,14 +67,15 @@ class Storage:
     @cached_property
     def mirror(self) -> tuple[IntArray, FloatArray]:
         """For each entry of a site's mirror image, the entry that it comes from, and a factor."""
-        sources, factors = np.empty(self.size, dtype=np.intp), np.empty(self.size)
+        sources = np.empty(self.size, dtype=np.intp)
+        factors = np.empty(self.size)
         for source, (target, factor) in zip(self.pieces, self.symmetry.mirror_piece, strict=True):
             sources[self.pieces[target]] = source.T
             factors[self.pieces[target]] = factor
         return sources, factors
 
     def site_entries(self, left: Dims, right: Dims) -> IntArray:
-        """A site's entries without the padding, piece by piece and row by row."""
+        """The stored positions of a site's entries without the padding, by piece and by row."""
         return np.concatenate(
             [
                 positions[: left[piece.left], : right[piece.right]].ravel()
@@ -89,7 +91,7 @@ class Storage:
 
 @lru_cache(maxsize=32)
 def storage_of(symmetry: Symmetry, capacity: Dims) -> Storage:
-    """Shared, so that the runs of a sweep find each other's tables."""
+    """The storage layout for these sizes. It is cached, so that runs share its index tables."""
     return Storage(symmetry, capacity)
 
 
@@ -127,7 +129,9 @@ def _site_positions(storage: Storage, block: int, outer: Dims, dim: int, first: 
 @lru_cache(maxsize=128)
 def site_form(storage: Storage, outer: Dims, inner: Dims, first: bool) -> SiteForm:
     """A pair's first site as (outer, Pauli) x inner, or its second as inner x (Pauli, outer)."""
-    entries, blocks, start = [], {}, 0
+    entries = []
+    blocks = {}
+    start = 0
     for block, dim in enumerate(inner):
         if dim and (positions := _site_positions(storage, block, outer, dim, first)).size:
             blocks[block] = Block.at(start, positions.shape[:2], positions.shape[2])
@@ -167,7 +171,8 @@ def _stack_alike(blocks: dict[int, Block], small: int) -> tuple[Stacked, ...]:
             families[-1].append(sector)
         else:
             families.append([sector])
-    stacks, start = [], 0
+    stacks = []
+    start = 0
     for family in families:
         rows, columns = (max(blocks[sector].shape[axis] for sector in family) for axis in (0, 1))
         block = Block.at(start, (len(family), rows, columns), blocks[family[0]].parts)
@@ -178,11 +183,14 @@ def _stack_alike(blocks: dict[int, Block], small: int) -> tuple[Stacked, ...]:
 
 @lru_cache(maxsize=32)
 def pair_form(symmetry: Symmetry, left: Dims, right: Dims, alone: bool, reach: int) -> PairForm:
-    """The gate mixes channels whose outer charges differ by up to `reach`.
+    """The layout of a two-site tensor between bonds of the sizes `left` and `right`.
 
-    For a bond that is `alone` in its batch, calls cost more than padding does.
+    The gate mixes channels whose outer charges differ by up to `reach`. A bond that is `alone` in
+    its batch gets more padding and fewer NumPy calls, because there the calls cost more.
     """
-    blocks, cells, size = {}, {}, 0
+    blocks = {}
+    cells = {}
+    size = 0
     for block, sector in enumerate(symmetry.sectors):
         rows = list(_strips(symmetry, block, left, first=True))
         columns = list(_strips(symmetry, block, right, first=False))
@@ -190,14 +198,19 @@ def pair_form(symmetry: Symmetry, left: Dims, right: Dims, alone: bool, reach: i
             continue
         shape = (sum(height for _, height in rows), sum(width for _, width in columns))
         blocks[block] = Block.at(size, shape, sector.parts)
-        positions, size, top = blocks[block].positions(), blocks[block].stop, 0
+        positions = blocks[block].positions()
+        size = blocks[block].stop
+        top = 0
         for first, height in rows:
             edge = 0
             for second, width in columns:
                 cells[first, second] = positions[top : top + height, edge : edge + width]
                 edge += width
             top += height
-    groups, mixed, single, start = {}, [], [], 0
+    groups = {}
+    mixed = []
+    single = []
+    start = 0
     for a in np.flatnonzero(left).tolist():
         for c in np.flatnonzero(right).tolist():
             channels = [cells[p, q][:, :, part] for _, p, q, part in symmetry.channels(a, c)]
@@ -229,7 +242,10 @@ class FactorForm(NamedTuple):
 
 
 def factor_form(stacks: tuple[Stacked, ...], widths: tuple[int, ...], slots: int) -> FactorForm:
-    first, second, weights, start = [], [], [], 0
+    first = []
+    second = []
+    weights = []
+    start = 0
     for (_, block), width in zip(stacks, widths, strict=True):
         count, rows, columns = block.shape
         first.append(Block.at(start, (count, rows, width + slots), block.parts))
@@ -255,9 +271,9 @@ def factor_sources(
             dim = min(width + reserved - skip, storage.capacity[sector])
             if dim:
                 slots = slice(skip, skip + dim)
-                stored = _site_positions(storage, sector, left, dim, True)
+                stored = _site_positions(storage, sector, left, dim, first=True)
                 first[stored] = columns[: len(stored), slots]
-                stored = _site_positions(storage, sector, right, dim, False)
+                stored = _site_positions(storage, sector, right, dim, first=False)
                 second[stored] = rows[slots, : stored.shape[1]]
                 weights[storage.weight_start[sector] + np.arange(dim)] = values[slots, 0]
     return Gather(first), Gather(second), Gather(weights)

@@ -17,10 +17,13 @@ class Gates:
     """Superoperators as small real matrices on the channels. Pair n has gate n, or the last."""
 
     def __init__(self, symmetry: Symmetry, superoperators: Stack) -> None:
-        self._symmetry, self._actions = symmetry, superoperators.reshape(-1, 16, 16)
+        self._symmetry = symmetry
+        self._actions = superoperators.reshape(-1, 16, 16)
         # σ⁺σ⁺ mixes with nothing. Unless the gates turn it or differ, one factor does for it.
-        xx, turn = self._actions[:, 5], self._actions[:, 6] + self._actions[:, 9]
-        factors, self._mixings = xx[:, 5] - xx[:, 10], dict[bytes, FloatArray]()
+        xx = self._actions[:, 5]
+        turn = self._actions[:, 6] + self._actions[:, 9]
+        factors = xx[:, 5] - xx[:, 10]
+        self._mixings = dict[bytes, FloatArray]()
         plain = np.abs(factors - factors[0]).max() + np.abs(turn[:, 5]).max() < 1e-14
         self.reach, self.unmixed_factor = (1, float(factors[0].real)) if plain else (2, 1.0)
 
@@ -44,13 +47,15 @@ class Pairs:
     """All views are made here, so that a geometry whose layout is steady pays for them once."""
 
     def __init__(self, gate: Gates, storage: Storage, sites: range, *outline: Dims) -> None:
-        (left, middle, right), bonds = outline, len(sites)
+        left, middle, right = outline
+        bonds = len(sites)
         self.key = (storage, sites, *outline)
         self.form = form = pair_form(storage.symmetry, left, right, bonds == 1, gate.reach)
-        self._gate, self._slots = gate, int(storage.symmetry.pinned[0])
+        self._gate = gate
+        self._slots = int(storage.symmetry.pinned[0])
         self._forms = (
-            site_form(storage, left, middle, True),
-            site_form(storage, right, middle, False),
+            site_form(storage, left, middle, first=True),
+            site_form(storage, right, middle, first=False),
         )
         self._sites = [np.empty((bonds, site.load.size)) for site in self._forms]
         self._theta = np.empty((bonds, form.to_channels.size))
@@ -58,7 +63,8 @@ class Pairs:
         sizes = form.to_channels.size, form.to_stacks.size
         shared = np.empty(bonds * max(sizes))
         self._channels, self._stacked = (shared[: bonds * n].reshape(bonds, n) for n in sizes)
-        self._products, self._empty = [], []
+        self._products = []
+        self._empty = []
         for sector, block in form.blocks.items():
             if middle[sector]:
                 both = zip(self._forms, self._sites, strict=True)
@@ -74,7 +80,10 @@ class Pairs:
         self._factors: tuple[tuple[int, ...], Factors] | None = None
 
     def after_gate(self, first: FloatArray, second: FloatArray) -> list[Stack]:
-        """The stacks of two-site blocks, from the stored tensors of both sites."""
+        """Multiply the stored tensors of two sites, apply the gate, and return the blocks.
+
+        Each stack has the shape `(bonds, sectors, rows, columns)`.
+        """
         form, theta, channels = self.form, self._theta, self._channels
         self._forms[0].load(first, self._sites[0])
         self._forms[1].load(second, self._sites[1])

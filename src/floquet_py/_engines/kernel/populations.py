@@ -15,8 +15,10 @@ def moments(
     chain: Sites, tilts: NDArray[Any], reweight: float, names: Sequence[str]
 ) -> dict[str, NDArray[Any]]:
     """The tilted observables that `sector.populations` defines."""
-    pieces, (unit, spin) = chain.storage.pieces, chain.symmetry.rows[0][:2]
-    (count, sites, _), pairs = tilts.shape, "tilted_zz" in names
+    pieces = chain.storage.pieces
+    unit, spin = chain.symmetry.rows[0][:2]
+    count, sites, _ = tilts.shape
+    pairs = "tilted_zz" in names
     even, odd = (tilts @ np.array([0.5, sign * 0.5]) for sign in (1, -1))
 
     def piece(site: int, index: int) -> Any:
@@ -26,16 +28,19 @@ def moments(
         )
 
     def matrices(site: int) -> tuple[NDArray[Any], NDArray[Any]]:
-        """For each tilt, the site's without a σᶻ and with one."""
-        one, z = piece(site, unit), piece(site, spin) / reweight
-        a, b = even[:, site, None, None], odd[:, site, None, None]
+        """For each tilt, the site's matrix summed over its two bits: plain, and times σᶻ."""
+        one = piece(site, unit)
+        z = piece(site, spin) / reweight
+        a = even[:, site, None, None]
+        b = odd[:, site, None, None]
         return a * one + b * z, b * one + a * z
 
     # Bond state 0 is the trace of what lies beyond an end.
     rights = [np.tile(np.eye(len(pieces[unit]), 1), (count, 1, 1))]
     for site in range(sites)[::-1]:
         rights.append(matrices(site)[0] @ rights[-1])
-    norm, spins = rights[-1][:, 0, 0], np.zeros((count, sites), tilts.dtype)
+    norm = rights[-1][:, 0, 0]
+    spins = np.zeros((count, sites), tilts.dtype)
     if list(names) == ["tilted_norm"]:
         return {"tilted_norm": norm}
     zz = np.zeros((count, sites, sites) if pairs else (count, 0, 0), tilts.dtype)
@@ -47,6 +52,9 @@ def moments(
         if pairs:
             zz[:, :site, site] = zz[:, site, :site] = closed[:, 1:]
             zz[:, site, site] = norm
-        lefts = np.concatenate([lefts @ without, *[lefts[:, :1] @ with_z] * pairs], axis=1)
+        grown = [lefts @ without]
+        if pairs:
+            grown.append(lefts[:, :1] @ with_z)
+        lefts = np.concatenate(grown, axis=1)
     found = {"tilted_norm": norm, "tilted_spins": spins, "tilted_zz": zz}
     return {name: found[name] for name in names}

@@ -60,7 +60,11 @@ def update_pair(
     chi: int,
     floor: float,
 ) -> Split:
-    """The Hastings update of two sites between three bonds. The gate leaves ↓↓ alone."""
+    """Apply a gate to two sites between three bonds, and truncate the middle bond.
+
+    This is Hastings' update, which never divides by a Schmidt value. The gate must leave ↓↓
+    unchanged.
+    """
     left, middle, right = bonds
     low = max(left.charges[0] - 1, right.charges[0])
     charges = np.arange(low, min(left.charges[-1], right.charges[-1] + 1) + 1)
@@ -80,9 +84,12 @@ def update_pair(
             theta[up, down, across] = sites[0][down, states] @ sites[1][states, across]
     mixing = up_spins(left, right) == 1
     theta[:, mixing] = gate[2:0:-1, 2:0:-1] @ theta[:, mixing]
-    if abs(phase := gate[0, 0] - gate[3, 3]) > 1e-14:
+    phase = gate[0, 0] - gate[3, 3]
+    if abs(phase) > 1e-14:
         theta[1, up_spins(left, right) == 2] *= 1 + phase
-    blocks, values, bases = [], [], []
+    blocks = []
+    values = []
+    bases = []
     for k, (down, across) in enumerate(spans):
         halves = (
             theta[0, down.start : rows[k + 2], across],
@@ -94,18 +101,23 @@ def update_pair(
         if (weight := np.vdot(weighted, weighted).real) > floor**2:
             squares, basis = right_singular_pairs(weighted)
         else:
-            squares, basis = np.array([weight]), weighted.T
+            squares = np.array([weight])
+            basis = weighted.T
         values.append(squares)
         bases.append(basis)
     kept, discarded, cutoff = _heaviest(values, chi, floor)
     weights = np.concatenate(kept)
     first = np.zeros((len(left.charges), len(weights)), dtype=complex)
     second = np.zeros((len(weights), len(right.charges)), dtype=complex)
-    norm, start = weights.sum() ** 0.5, 0
+    norm = weights.sum() ** 0.5
+    start = 0
     for (down, across), block, basis, squares in zip(spans, blocks, bases, kept, strict=True):
         if count := len(squares):
-            states, basis = slice(start, start := start + count), basis[:, :count]
-            first[down, states], second[states, across] = block @ basis, basis.conj().T
+            states = slice(start, start + count)
+            start += count
+            basis = basis[:, :count]
+            first[down, states] = block @ basis
+            second[states, across] = basis.conj().T
     middle = Bond(charges.repeat([len(squares) for squares in kept]), weights**0.5 / norm)
     first /= norm
     return Split(first, middle, second, discarded, cutoff)
@@ -118,15 +130,18 @@ def update_pair_without_charges(
 
     Its sites are arrays `(left, 2, right)`, and all of its bond states have the charge 0.
     """
-    left, right = len(sites[0]), sites[1].shape[-1]
+    left = len(sites[0])
+    right = sites[1].shape[-1]
     theta = (gate @ np.tensordot(sites[0], sites[1], 1).reshape(left, 4, right)).reshape(
         2 * left, 2 * right
     )
     squares, basis = right_singular_pairs(bonds[0].weights.repeat(2)[:, None] * theta)
     (weights,), discarded, cutoff = _heaviest([squares], chi, floor)
-    basis, norm = basis[:, : len(weights)], weights.sum() ** 0.5
+    basis = basis[:, : len(weights)]
+    norm = weights.sum() ** 0.5
     middle = Bond(np.zeros(len(weights), dtype=np.intp), weights**0.5 / norm)
-    first, second = theta @ basis / norm, basis.conj().T
+    first = theta @ basis / norm
+    second = basis.conj().T
     return Split(
         first.reshape(left, 2, -1), middle, second.reshape(-1, 2, right), discarded, cutoff
     )
@@ -154,13 +169,17 @@ def update_layer(
             gates[min(n, len(gates) - 1)], tensors[n : n + 2], bonds[n : n + 3], chi, floor
         )
 
-    for n, split in zip(firsts, splits := run(update, firsts), strict=True):
+    splits = run(update, firsts)
+    for n, split in zip(firsts, splits, strict=True):
         tensors[n], bonds[n + 1], tensors[n + 1] = split[:3]
     return sum(s.discarded for s in splits), max((s.cutoff for s in splits), default=cutoff)
 
 
 def profile_between(bonds: Sequence[Bond]) -> FloatArray:
-    """From the charge on each bond, so that it conserves spin whatever was truncated."""
+    """Each site's ⟨σᶻ⟩, from the mean charges of the bonds on both its sides.
+
+    The sum is then conserved exactly, whatever was truncated.
+    """
     return -2 * np.diff([bond.charges @ bond.weights**2 for bond in bonds]) - 1
 
 

@@ -57,11 +57,13 @@ class Sites:
     def reserve(self, dims: Dims) -> None:
         """Widen the storage so that a bond of these dimensions fits."""
         if not self.fits(dims):
-            needed, old = np.array(dims), self.storage.capacity
+            needed = np.array(dims)
+            old = self.storage.capacity
             self.resize(tuple(np.where(needed > old, needed + needed // 8 + 1, old).tolist()))
 
     def resize(self, capacity: Dims) -> None:
-        old, new = self.storage, storage_of(self.symmetry, capacity)
+        old = self.storage
+        new = storage_of(self.symmetry, capacity)
         shared = tuple(map(min, old.capacity, capacity))
         tensors = np.zeros((len(self.tensors), new.size))
         tensors[:, new.site_entries(shared, shared)] = self.tensors[
@@ -69,11 +71,14 @@ class Sites:
         ]
         weights = np.zeros((len(self.weights), new.weight_start[-1]))
         weights[:, new.weight_entries(shared)] = self.weights[:, old.weight_entries(shared)]
-        self.storage, self.tensors, self.weights = new, tensors, weights
+        self.storage = new
+        self.tensors = tensors
+        self.weights = weights
 
     def apply_on_site(self, site: int, action: list[tuple[int, int, float]]) -> None:
-        """Apply what `Symmetry.site_gate` gives."""
-        before, positions = self.tensors[site].copy(), self.storage.pieces
+        """Apply a one-site map, in the form that `Symmetry.site_gate` returns."""
+        before = self.tensors[site].copy()
+        positions = self.storage.pieces
         self.tensors[site] = 0.0
         for target, source, factor in action:
             if positions[source].size:

@@ -46,7 +46,9 @@ class Symmetry:
     """The sectors and pieces for linear response, with or without spin flip, or finite bias."""
 
     def __init__(self, linear: bool, flip: bool, hermitian: bool) -> None:
-        self.linear, self.flip, self.hermitian = linear, flip, hermitian
+        self.linear = linear
+        self.flip = flip
+        self.hermitian = hermitian
         neutral = [Sector(0, (0,), 1), Sector(0, (1,), 1)] if flip else [Sector(0, (0,), 1)]
         parts = 1 if flip else 2
         self.sectors = neutral + [Sector(q, (0, 1), parts) for q in range(1, MAX_CHARGE + 1)]
@@ -107,9 +109,19 @@ class Symmetry:
         ]
 
     def _mirror_of(self, piece: Piece) -> tuple[int, float]:
-        """The piece and factor that reflection with spin flip turns a piece into."""
+        """The piece that reflection with spin flip turns this piece into, and the factor.
+
+        A coupling C has the shape `(left components, 4, right components)`. Reflection swaps its
+        two bonds, and spin flip multiplies the Pauli matrix s by a sign f[s]. So the image is
+
+        C'[j, s, i] = Σ_ab P[j, b] C[a, s, b] P[i, a] f[s],
+
+        where P maps the components of a sector to those of its mirror sector. The image is a
+        multiple of one of the pieces, which we find by its overlap.
+        """
         pairing = np.array([[0.0, 1.0], [1.0, 0.0]]) if self.flip else np.diag([1.0, -1.0])
-        left, right = self.mirror_sector[piece.right], self.mirror_sector[piece.left]
+        left = self.mirror_sector[piece.right]
+        right = self.mirror_sector[piece.left]
 
         def pair(new: int, old: int) -> NDArray[Any]:
             return pairing[np.ix_(self.sectors[new].components, self.sectors[old].components)]
@@ -155,7 +167,10 @@ class Symmetry:
 
     @cached_property
     def _site_overlaps(self) -> tuple[list[tuple[int, int]], NDArray[Any]]:
-        """Each (target, source) between the same sectors, and its factor on a map's 16 entries."""
+        """The pairs (target, source) of pieces that a one-site map can connect, and a table.
+
+        The table is `(pairs, 16)`. Its product with a flattened 4×4 map gives each pair's factor.
+        """
         pairs, factors = [], []
         for (source, old), (target, new) in itertools.product(enumerate(self.pieces), repeat=2):
             if (new.left, new.right) == (old.left, old.right):
@@ -165,12 +180,12 @@ class Symmetry:
         return pairs, np.array(factors)
 
     def site_gate(self, action: NDArray[Any]) -> list[tuple[int, int, float]]:
-        """A superoperator that commutes with z rotations, as (target, source, factor)."""
+        """A 4×4 map that commutes with z rotations, as a list of (target piece, source, factor)."""
         pairs, overlaps = self._site_overlaps
         factors = (overlaps @ action.ravel()).real.tolist()
         return [(*pair, factor) for pair, factor in zip(pairs, factors, strict=True) if factor]
 
 
 @cache
-def symmetry_of(linear: bool, flip: bool, hermitian: bool) -> Symmetry:
+def symmetry_of(*, linear: bool, flip: bool, hermitian: bool) -> Symmetry:
     return Symmetry(linear, flip, hermitian)

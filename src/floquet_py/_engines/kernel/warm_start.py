@@ -65,7 +65,10 @@ def rounds_on_wall(amplitude: float) -> Rounds:
 
 
 def _inverse_of_lower(triangles: Stack) -> Stack:
-    """NumPy has no triangular solve, and for many matrices this is three times as fast as `inv`."""
+    """The inverse of each lower triangular matrix, by forward substitution.
+
+    NumPy has no triangular solve, and for many small matrices this is three times as fast as `inv`.
+    """
     size = triangles.shape[-1]
     if triangles.size < _SUBSTITUTION_FROM * size**2:
         return np.linalg.inv(triangles)
@@ -168,7 +171,8 @@ def _with_phases_of(remembered: Stack, states: Candidates) -> Candidates:
 @lru_cache(maxsize=512)
 def _rows(symmetry: Symmetry, sector: int, outline: Dims, left: Dims) -> IntArray:
     """Where the rows of a bond of size `left` lie in a block that is padded to `outline`."""
-    rows, top = [], 0
+    rows = []
+    top = 0
     for index in symmetry.rows[sector]:
         outer = symmetry.pieces[index].left
         rows.append(top + np.arange(left[outer]))
@@ -244,7 +248,9 @@ class WarmStart:
 
     def __init__(self, memory: Memory, bonds: slice, left: IntArray, outline: Dims) -> None:
         """`left` has the sizes of the bonds on the left, and the blocks are padded to `outline`."""
-        self._memory, self._bonds, self._outline = memory, bonds, outline
+        self._memory = memory
+        self._bonds = bonds
+        self._outline = outline
         self._left = left.copy()
         self._known = memory.counts[bonds]
         self._counts = np.zeros_like(self._known)
@@ -287,7 +293,8 @@ class WarmStart:
         solved = leading_states(blocks[picked], row_norms[picked], counts[picked])
         fresh = _with_phases_of(start[picked], solved)
         for field in ("basis", "image", "weights", "claims"):
-            whole, part = getattr(states, field), getattr(fresh, field)[:, 0]
+            whole = getattr(states, field)
+            part = getattr(fresh, field)[:, 0]
             whole[unsettled] = 0.0
             whole[..., : part.shape[-1]][unsettled] = part
         return self._note(
@@ -307,7 +314,8 @@ class WarmStart:
         return np.asarray(np.minimum(counts, above_rounding))
 
     def remember(self) -> None:
-        memory, widths = self._memory, self._counts.max(axis=0).tolist()
+        memory = self._memory
+        widths = self._counts.max(axis=0).tolist()
         memory.counts[self._bonds], memory.left[self._bonds] = self._counts, self._left
         for stack, images in self._found:
             for place, sector in enumerate(stack.sectors):

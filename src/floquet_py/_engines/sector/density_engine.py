@@ -46,20 +46,21 @@ class DensitySpec(ChainSpec):
 
 
 def _on_qubits(maps: FloatArray) -> ComplexArray:
-    """Maps of sites or of pairs."""
+    """Maps on the Pauli strings of a site or a pair, as matrices on their ket and bra qubits."""
     strings = PAULI.reshape(4, 4).T[_ENTRY]
     strings = strings if maps.shape[-1] == 4 else np.kron(strings, strings)
     return np.asarray(strings @ maps @ strings.conj().T / len(strings) ** 0.5)
 
 
 def site_amplitudes(bloch: FloatArray) -> ComplexArray:
-    """Each site's density matrix, on its two qubits."""
+    """`(sites, 4)`: each site's density matrix, as a vector on its ket and bra qubits."""
     return np.asarray(np.insert(bloch, 0, 1, axis=1) @ PAULI.reshape(4, 4)[:, _ENTRY] / 2)
 
 
 def channels(gates: ComplexArray, noise: Noise) -> dict[str, Any]:
-    """Each gate, the noise after it, and the ends' own noise, on those qubits."""
-    split, order = gates.reshape(-1, 2, 2, 2, 2), (4 * _ENTRY[:, None] + _ENTRY).ravel()
+    """The gates, the noise after them, and the noise on idle ends, on the ket and bra qubits."""
+    split = gates.reshape(-1, 2, 2, 2, 2)
+    order = (4 * _ENTRY[:, None] + _ENTRY).ravel()
     unitaries = np.einsum("nabcd,nefgh->naebfcgdh", split, split.conj()).reshape(-1, 16, 16)
     return {
         "gates": unitaries[:, order][..., order],
@@ -70,23 +71,26 @@ def channels(gates: ComplexArray, noise: Noise) -> dict[str, Any]:
 
 class ExactDensity:
     def __init__(self, spec: DensitySpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers, sites = spec, workers, len(spec.start)
-        layout = Layout(2 * sites, 2 * (middle := sites // 2))
+        self._spec = spec
+        self._workers = workers
+        sites = len(spec.start)
+        middle = sites // 2
+        layout = Layout(2 * sites, 2 * middle)
         self._schedule = Schedule(spec, state)
         self._steps = Steps(
             layout, spec.pair_noise @ spec.gates, spec.end_noise, sites, self._schedule
         )
         self._bare = Steps(layout, spec.gates, None, sites, self._schedule)
         self._noise = Steps(layout, spec.pair_noise, spec.end_noise, sites, self._schedule)
-        self._vector, self._meter = (
-            Vector(layout, sites),
-            Meter(spec.observables, sites),
-        )
+        self._vector = Vector(layout, sites)
+        self._meter = Meter(spec.observables, sites)
         # On the diagonal a site has one of the ones. The left half lists its ket last.
-        self._block = self._vector.blocks[block := middle - self._vector.shares.start]
+        block = middle - self._vector.shares.start
+        self._block = self._vector.blocks[block]
         a, b = (half.bits for half in self._vector.halves[block])
         rows, columns = (np.flatnonzero((x[:, ::2] != x[:, 1::2]).all(axis=1)) for x in (a, b))
-        self._diagonal, self._bits = np.ix_(rows, columns), (a[rows, 1::2], b[columns, ::2])
+        self._diagonal = np.ix_(rows, columns)
+        self._bits = (a[rows, 1::2], b[columns, ::2])
         if state is not None:
             self._vector.entries[:] = state["tensors"].view(complex)
             return
@@ -98,7 +102,8 @@ class ExactDensity:
         )
 
     def step(self) -> Report:
-        report, run = truncation(0.0, 0), self._workers.map
+        report = truncation(0.0, 0)
+        run = self._workers.map
         layers = self._schedule.next_step()
         if "gains" in self._spec.observables:
             report["gains"] = np.array([self._gains(layer) for layer in layers])
@@ -119,7 +124,8 @@ class ExactDensity:
         return gains
 
     def measure_spins(self) -> FloatArray:
-        weights, (left, right) = self._block[self._diagonal].real, self._bits
+        weights = self._block[self._diagonal].real
+        left, right = self._bits
         ones = np.append(weights.sum(axis=1) @ left[:, ::-1], weights.sum(axis=0) @ right)
         return np.asarray(1 - 2 * ones)
 

@@ -19,7 +19,10 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
 
 def _scrambled(words: Any) -> Any:
-    """SplitMix64 of Steele, Lea and Flood: any of its numbers can be had without the others."""
+    """The mixing function of SplitMix64, by Steele, Lea and Flood.
+
+    With this generator, any random number can be computed without the ones before it.
+    """
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
     return words ^ words >> np.uint64(31)
@@ -32,7 +35,10 @@ def uniforms(seed: int, trajectory: int, count: int) -> FloatArray:
 
 
 def slot_chances(jumps: Jumps, gate_errors: FloatArray) -> FloatArray:
-    """`(layers, slots)`, from each layer's `gate_errors` on all bonds."""
+    """`(layers, slots)`: the probability of each possible event in a layer.
+
+    The slots are each bond's gate error, each site's σᶻ error, and each site's flip.
+    """
     of_sites = np.append(jumps.turns, np.maximum(jumps.lowering, jumps.raising))
     return np.hstack([gate_errors, np.tile(of_sites, (len(gate_errors), 1))])
 
@@ -48,7 +54,7 @@ def chance_of_any(chances: FloatArray) -> FloatArray:
         return np.asarray(-np.expm1(np.log1p(-chances).cumsum()))
 
 
-class Plan(NamedTuple):
+class Draws(NamedTuple):
     """One trajectory's draws."""
 
     start: Bits
@@ -64,18 +70,23 @@ class Plan(NamedTuple):
 
 def draw_plan(
     numbers: FloatArray, start: FloatArray, chances: FloatArray, first: int | None
-) -> Plan:
-    """With `first`, the run's first event is in that slot of `chances_of_run`."""
+) -> Draws:
+    """Turn uniform random `numbers` into the start and the events of one trajectory.
+
+    With `first`, the trajectory's first event is forced into that slot of `chances_of_run`.
+    """
     sites, depth = len(start), len(chances)
-    picks, of_slots = numbers[2 + sites :][:depth], numbers[2 + sites + depth :]
+    picks = numbers[2 + sites :][:depth]
+    of_slots = numbers[2 + sites + depth :]
     with np.errstate(divide="ignore", invalid="ignore"):
         scaled = of_slots / chances.ravel()
     if first is not None:
-        scaled[:first], scaled[first] = np.inf, of_slots[first]
+        scaled[:first] = np.inf
+        scaled[first] = of_slots[first]
     by_layer = scaled.reshape(chances.shape)
     eventful = np.flatnonzero((by_layer < 1).any(axis=1)).tolist()
     events = {layer: np.append(by_layer[layer], picks[layer]) for layer in eventful}
-    return Plan(numbers[2 : 2 + sites] < (1 - start) / 2, events, numbers[1])
+    return Draws(numbers[2 : 2 + sites] < (1 - start) / 2, events, numbers[1])
 
 
 def numbers_needed(sites: int, chances: FloatArray) -> int:
@@ -93,7 +104,8 @@ class Effect(NamedTuple):
     @classmethod
     def of(cls, slots: FloatArray, sites: int) -> Effect:
         bonds = len(slots) - 2 * sites
-        turned, flipped = slots[bonds : bonds + sites] < 1, np.zeros(sites, dtype=bool)
+        turned = slots[bonds : bonds + sites] < 1
+        flipped = np.zeros(sites, dtype=bool)
         for bond in np.flatnonzero(slots[:bonds] < 1).tolist():
             paulis = divmod(1 + int(15 * slots[bond]), 4)
             for site, pauli in zip((bond, (bond + 1) % sites), paulis, strict=True):
@@ -106,7 +118,10 @@ class Effect(NamedTuple):
         return bool(self.flipped.any() or (self.jumps < 1).any())
 
     def on_string(self, bits: Bits, lowering: FloatArray, raising: FloatArray) -> tuple[Bits, Bits]:
-        """The sites whose bit has been found out, and the string afterwards."""
+        """Apply this layer's flips to a bitstring.
+
+        Returns the sites whose bit the noise has measured, and the bitstring afterwards.
+        """
         midway = bits ^ self.flipped
         rate = np.where(midway, lowering, raising)
         jumped = np.fmin(self.jumps, 1) * np.maximum(lowering, raising) < rate

@@ -46,7 +46,9 @@ def pure_spins(vector: Vector, run: Map = one_by_one) -> tuple[FloatArray, float
         weights = np.square(np.abs(vector.entries))
         total = float(weights.sum())
         return 1 - 2 / total * (vector.layout.table(vector.ones) @ weights).astype(float), total
-    left, right, norm = np.zeros(vector.layout.lengths[0]), np.zeros(vector.layout.lengths[1]), 0.0
+    left = np.zeros(vector.layout.lengths[0])
+    right = np.zeros(vector.layout.lengths[1])
+    norm = 0.0
     for (rows, columns), (a, b) in zip(run(marginals, vector.blocks), vector.halves, strict=True):
         left += rows @ a.bits
         right += columns @ b.bits
@@ -55,7 +57,7 @@ def pure_spins(vector: Vector, run: Map = one_by_one) -> tuple[FloatArray, float
 
 
 def _times(weights: NDArray[Any], factors: ComplexArray) -> ComplexArray:
-    """A real matrix is not made complex for this."""
+    """The product `weights` @ `factors`, without the cost of making real weights complex."""
     if np.iscomplexobj(weights):
         return np.asarray(weights @ factors)
     return np.asarray(weights @ np.ascontiguousarray(factors).view(float)).view(complex)
@@ -70,7 +72,10 @@ class Tilted:
         self._known: dict[tuple[int, int], ComplexArray] = {}
 
     def _products(self, side: int, bits: Bits) -> ComplexArray:
-        """`(strings, tilts)`. The halves outlive this object, so their identity names them."""
+        """`(strings, tilts)`: for each bitstring of a half, the product of its sites' tilts.
+
+        It is cached by `id(bits)`, which is safe because the halves outlive this object.
+        """
         if (key := (side, id(bits))) not in self._known:
             products = np.ones((len(bits), len(self._tilts[side])), dtype=complex)
             for site, column in enumerate(bits.T):
@@ -87,7 +92,9 @@ class Tilted:
                 sums["tilted_norm"] += of_left.sum(axis=0)
             if sums.keys() <= {"tilted_norm"}:
                 continue
-            a, b, of_right = 1.0 - 2 * left[:, ::-1], 1.0 - 2 * right, v * _times(weights.T, u)
+            a = 1.0 - 2 * left[:, ::-1]
+            b = 1.0 - 2 * right
+            of_right = v * _times(weights.T, u)
             if "tilted_spins" in sums:
                 sums["tilted_spins"] += np.vstack([_times(a.T, of_left), _times(b.T, of_right)]).T
             if "tilted_zz" in sums:

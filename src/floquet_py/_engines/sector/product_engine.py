@@ -40,7 +40,7 @@ class ProductDensitySpec(ProductVectorSpec):
 
 
 def _amplitudes(half: Half, amplitudes: ComplexArray, side: int) -> Any:
-    """Of a half's strings. Its sites are listed from the middle outwards."""
+    """The amplitude of each bitstring of a half, whose sites run from the middle outwards."""
     states = half.bits.astype(np.intp)
     if amplitudes.shape[1] == 4:  # the left half lists a site's ket last
         states = 2 * states[:, 1 - side :: 2] + states[:, side::2]
@@ -49,7 +49,8 @@ def _amplitudes(half: Half, amplitudes: ComplexArray, side: int) -> Any:
 
 class _Product(ABC):
     def __init__(self, spec: ProductVectorSpec, state: State | None, workers: Workers) -> None:
-        self._workers, self._sites = workers, len(spec.start)
+        self._workers = workers
+        self._sites = len(spec.start)
         width, middle = spec.amplitudes.shape[1] // 2, self._sites // 2
         self._layout = layout = Layout(width * self._sites, width * middle)
         idle = getattr(spec, "end_noise", None)
@@ -72,11 +73,16 @@ class _Product(ABC):
         return truncation(0.0, 0)
 
     def measure_strings(self, table: IntArray) -> ComplexArray:
-        """Strings that differ only in their σᶻ read the same entries."""
-        letters, alike = letters_of(table, self._sites), defaultdict(list)
+        """`(strings,)`: the expectation value of each Pauli string in the table.
+
+        Strings that differ only in their σᶻ read the same entries, so they are measured together.
+        """
+        letters = letters_of(table, self._sites)
+        alike = defaultdict(list)
         for index, row in enumerate(letters):
             alike[np.where(row == Z, 0, row).tobytes()].append(index)
-        values, middle = np.zeros(len(letters), complex), self._sites // 2
+        values = np.zeros(len(letters), complex)
+        middle = self._sites // 2
 
         def read(members: list[int]) -> None:
             own = letters[members]
@@ -87,7 +93,7 @@ class _Product(ABC):
 
     @abstractmethod
     def _read(self, *sides: IntArray) -> Any:
-        """Strings with the same ladder operators, from their letters on either half."""
+        """The values of strings that share their σ⁺ and σ⁻, given their letters on either half."""
 
     def export(self) -> State:
         entries = np.concatenate([vector.entries for vector in self._vectors.values()])
@@ -99,7 +105,10 @@ def _spin(letters: IntArray) -> int:
 
 
 def _signed_sum(entries: Any, bits: list[Any], sides: tuple[IntArray, ...]) -> Any:
-    """For each string, the sum of the entries times its σᶻ on the bits of their row and column."""
+    """For each Pauli string, the sum of a block's entries with the signs of its σᶻ factors.
+
+    An entry's sign follows from the bits of its row and of its column.
+    """
     left, right = (
         1 - 2 * ((letters == Z).astype(np.float32) @ own.T.astype(np.float32) % 2)
         for letters, own in zip(sides, bits, strict=True)
@@ -124,7 +133,8 @@ class ProductVector(_Product):
                 # Flipping the same bits of all these strings keeps their order.
                 found = list(map(Half.having, halves, places, before))
                 moved = map(Half.having, target.halves[partner], places, map(np.invert, before))
-                if (entries := block[crossing(*found)]).size:
+                entries = block[crossing(*found)]
+                if entries.size:
                     products = entries * target.blocks[partner][crossing(*moved)].conj()
                     bits = [half.bits[own] for half, own in zip(halves, found, strict=True)]
                     total += _signed_sum(products, bits, sides)
@@ -136,7 +146,9 @@ class ProductDensity(_Product):
         spins = list(map(_spin, sides))
         if (vector := self._vectors.get(self._sites + sum(spins))) is None:
             return 0
-        block, found, kets = vector.shares.index(self._sites // 2 + spins[0]), [], []
+        block = vector.shares.index(self._sites // 2 + spins[0])
+        found = []
+        kets = []
         for side, (half, letters) in enumerate(zip(vector.halves[block], sides, strict=True)):
             ones = half.bits[:, ::2].astype(int) + half.bits[:, 1::2]
             wanted = 1 + (letters[0] == RAISING) - (letters[0] == LOWERING).astype(int)

@@ -33,7 +33,9 @@ class SectorSpec(ChainSpec):
 
 class SectorChain:
     def __init__(self, spec: SectorSpec, state: State | None, workers: Workers) -> None:
-        self._spec, self._workers, sites = spec, workers, len(spec.start)
+        self._spec = spec
+        self._workers = workers
+        sites = len(spec.start)
         layout = Layout(sites, sites // 2)
         self._schedule = Schedule(spec, state)
         self._steps = Steps(layout, spec.gates, None, sites, self._schedule)
@@ -43,7 +45,8 @@ class SectorChain:
             self._vector.entries[:] = state["tensors"].view(complex)
 
     def step(self) -> Report:
-        report, run = truncation(0.0, 0), self._workers.map
+        report = truncation(0.0, 0)
+        run = self._workers.map
         layers = self._schedule.next_step()
         if "midway_spins" in self._spec.observables:
             report["midway_spins"] = self._steps.apply_and_measure(
@@ -57,8 +60,9 @@ class SectorChain:
         return pure_spins(self._vector, self._workers.map)[0]
 
     def measure_ups_beyond_cut(self, cut: int) -> Any:
-        """The probability of 0, 1, … up spins there."""
-        vector, counts = self._vector, np.zeros(len(self._spec.start) - cut + 1)
+        """The probability of finding 0, 1, … up spins to the right of the cut."""
+        vector = self._vector
+        counts = np.zeros(len(self._spec.start) - cut + 1)
         beyond = cut - vector.layout.lengths[0]
         for (a, b), (rows, columns) in zip(
             vector.halves, self._workers.map(marginals, vector.blocks), strict=True
@@ -76,16 +80,18 @@ class SectorChain:
         return np.array(self._workers.map(lambda cut: self._entropy_beyond(*cut), cuts))
 
     def _entropy_beyond(self, side: int, inner: int) -> float:
-        """Of a half's sites past its first `inner`. Each number of ones there is one block."""
+        """The entanglement entropy of a half's outer sites, those after its first `inner`.
+
+        The reduced density matrix has one block for each number of ones on those sites.
+        """
         parts = defaultdict(list)
         for halves, block in zip(self._vector.halves, self._vector.blocks, strict=True):
             outer = halves[side].bits[:, inner:]
-            for ones in np.unique(counts := outer.sum(axis=1)).tolist():
+            counts = outer.sum(axis=1)
+            for ones in np.unique(counts).tolist():
                 # Strings in rising order run through all outer ones for each inner one in turn.
-                rows, size = (
-                    (block.T if side else block)[counts == ones],
-                    comb(outer.shape[1], ones),
-                )
+                rows = (block.T if side else block)[counts == ones]
+                size = comb(outer.shape[1], ones)
                 parts[ones].append(np.hstack(rows.reshape(-1, size, rows.shape[1])))
         entropy = 0.0
         for matrix in map(np.hstack, parts.values()):

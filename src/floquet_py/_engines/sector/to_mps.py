@@ -79,6 +79,7 @@ def qubit_tensors(vector: Vector) -> Tensors:
         right[vector.ones - share] = columns.T * values
         schmidt_values.append(values)
     left_qubits, right_qubits = vector.layout.lengths
-    first, second = _half(left, left_qubits, least), _half(right, right_qubits, least)
+    first = _half(left, left_qubits, least)
+    second = _half(right, right_qubits, least)
     first[0] = first[0] / np.concatenate(schmidt_values)
     return first[::-1] + [tensor.T for tensor in second]

@@ -18,7 +18,15 @@ from ..._base.types import ComplexArray, FloatArray
 from ..interface import NOISES, ChainSpec, Report, State, Support, truncation
 from ..schedule import Schedule
 from ..workers import Workers
-from .events import Effect, Plan, chance_of_any, chances_of_run, draw_plan, numbers_needed, uniforms
+from .events import (
+    Draws,
+    Effect,
+    chance_of_any,
+    chances_of_run,
+    draw_plan,
+    numbers_needed,
+    uniforms,
+)
 from .populations import TILTED, Meter, marginals, parts_of, pure_spins
 from .vector import Bits, Layout, Steps, Vector, crossing
 
@@ -55,16 +63,15 @@ class TrajectorySpec(ChainSpec):
 
 
 def draw_string(vector: Vector, picks: FloatArray) -> list[Bits]:
-    """For each uniform number, a string with the state's own probabilities."""
+    """Sample one bitstring from the state for each uniform random number in `picks`."""
     rows = [marginals(block)[0] for block in vector.blocks]
-    edges, ends = (
-        np.append(0, np.concatenate(rows).cumsum(dtype=float)),
-        np.cumsum(list(map(len, rows))),
-    )
+    edges = np.append(0, np.concatenate(rows).cumsum(dtype=float))
+    ends = np.cumsum(list(map(len, rows)))
     strings = []
     for target in picks * edges[-1]:
         index = int(edges.searchsorted(target, "right")) - 1
-        row = index - ends[block := int(ends.searchsorted(index, "right"))]
+        block = int(ends.searchsorted(index, "right"))
+        row = index - ends[block]
         along = np.square(np.abs(vector.blocks[block][row])).cumsum(dtype=float)
         share = (target - edges[index]) / (edges[index + 1] - edges[index])
         left, right = vector.halves[block]
@@ -77,7 +84,7 @@ def draw_string(vector: Vector, picks: FloatArray) -> list[Bits]:
 
 
 def _scale(vector: Vector, factors: FloatArray) -> None:
-    """Multiply by each site's factor for its bit."""
+    """Multiply each amplitude by `factors[site, bit]` for every site, in place."""
     sides = vector.layout.split(factors.astype(np.float32))
     for block, halves in zip(vector.blocks, vector.halves, strict=True):
         rows, columns = (
@@ -103,9 +110,8 @@ def _jumped(vector: Vector, sites: Bits, old: Bits, new: Bits) -> Vector:
     gains = [int(b.sum() - a.sum()) for a, b in zip(before, after, strict=True)]
     moved = Vector(layout, vector.ones + sum(gains), _PRECISION)
     for share, block, halves in zip(vector.shares, vector.blocks, vector.halves, strict=True):
-        if (
-            part := block[crossing(*(halves[s].having(places[s], before[s]) for s in (0, 1)))]
-        ).size:
+        part = block[crossing(*(halves[s].having(places[s], before[s]) for s in (0, 1)))]
+        if (part).size:
             target = share + gains[0] - moved.shares.start
             index = (moved.halves[target][s].having(places[s], after[s]) for s in (0, 1))
             moved.blocks[target][crossing(*index)] = part
@@ -114,7 +120,8 @@ def _jumped(vector: Vector, sites: Bits, old: Bits, new: Bits) -> Vector:
 
 class Trajectories:
     def __init__(self, spec: TrajectorySpec, state: State | None, workers: Workers) -> None:
-        self._spec, sites = spec, len(spec.start)
+        self._spec = spec
+        sites = len(spec.start)
         self._layout = layout = Layout(sites, sites // 2)
         self._meter = Meter(spec.observables, sites)
         # What it does to 0 and to 1 that a site did not jump.
@@ -128,14 +135,12 @@ class Trajectories:
         self._bare = Steps(layout, spec.gates, None, sites, schedule, _PRECISION)
         self._chances = chances_of_run(spec.chances, spec.steps * spec.layers_per_step)
         self._any_event = chance_of_any(self._chances)
-        self._is_shots, self._is_bitstring = (
-            "found" in spec.observables,
-            (abs(spec.start) == 1).all(),
-        )
+        self._is_shots = "found" in spec.observables
+        self._is_bitstring = (abs(spec.start) == 1).all()
         self._batches = 0 if state is None else int(state["batches"][0])
 
     def at(self, state: State) -> Trajectories:
-        """Go on from another batch."""
+        """Move to the batch that a saved state names, and return this engine."""
         self._batches = int(state["batches"][0])
         return self
 
@@ -147,12 +152,14 @@ class Trajectories:
     def export(self) -> State:
         return {"batches": np.array([self._batches])}
 
-    def _plans(self, batch: int, with_event: bool) -> list[Plan]:
-        spec, plans = self._spec, []
+    def _plans(self, batch: int, with_event: bool) -> list[Draws]:
+        spec = self._spec
+        plans = []
         indices = range(batch * spec.batch, min((batch + 1) * spec.batch, spec.trajectories))
         count = numbers_needed(len(spec.start), self._chances)
         for stratum, index in enumerate(indices):
-            numbers, first = uniforms(spec.seed, index, count), None
+            numbers = uniforms(spec.seed, index, count)
+            first = None
             if with_event:
                 level = (stratum + numbers[0]) / len(indices) * self._any_event[-1]
                 first = int(self._any_event.searchsorted(level, "right"))
@@ -160,7 +167,8 @@ class Trajectories:
         return plans
 
     def _means(self, batch: int) -> Report:
-        spec, share = self._spec, self._any_event[-1] if self._is_bitstring else 1.0
+        spec = self._spec
+        share = self._any_event[-1] if self._is_bitstring else 1.0
         plans = self._plans(batch, with_event=self._is_bitstring and share > 0)
         weights = np.append(np.full(len(plans), share / len(plans)), 1 - share)
         sums: dict[str, Any] = {}
@@ -187,7 +195,7 @@ class Trajectories:
                 found[shots] = draw_string(vector, np.array([plans[m].last_pick for m in shots]))
         return {"prepared": np.array([plan.start for plan in plans], np.int64), "found": found}
 
-    def _walk(self, plans: list[Plan]) -> Iterator[Visit]:
+    def _walk(self, plans: list[Draws]) -> Iterator[Visit]:
         steps = self._spec.steps
         if not self._is_bitstring:
             for index, plan in enumerate(plans):
@@ -208,7 +216,7 @@ class Trajectories:
             path, on_the_way = self._advanced(path, {}, step)
             yield step, path, on_the_way, [*waiting, -1]
 
-    def _branch(self, vector: Vector, plan: Plan, index: int, first: int) -> Iterator[Visit]:
+    def _branch(self, vector: Vector, plan: Draws, index: int, first: int) -> Iterator[Visit]:
         for step in range(first, self._spec.steps):
             vector, on_the_way = self._advanced(vector, plan.events, step)
             yield step, vector, on_the_way, [index]
@@ -249,12 +257,14 @@ class Trajectories:
         }
 
     def _after_events(self, vector: Vector, drawn: FloatArray) -> Vector:
-        effect, factors = Effect.of(drawn[:-1], len(self._staying)), self._staying.copy()
+        effect = Effect.of(drawn[:-1], len(self._staying))
+        factors = self._staying.copy()
         factors[effect.turned, 1] *= -1
         if effect.needs_string:
             (old,) = draw_string(vector, drawn[-1:])
             found, new = effect.on_string(old, *self._spec.rates)
             if found.any():
-                vector, factors[found] = _jumped(vector, found, old, new), 1.0
+                vector = _jumped(vector, found, old, new)
+                factors[found] = 1.0
         _scale(vector, factors)
         return vector

@@ -42,7 +42,10 @@ def one_by_one(function: Callable[[Any], Any], tasks: Sequence[Any]) -> list[Any
 def layer_operations(
     gates: ComplexArray, idle: ComplexArray | None, sites: int, first: int
 ) -> list[Operation]:
-    """Every other gate from the `first`, and what acts on an end of a line that they leave out."""
+    """The operations of one layer: every other gate, starting with the `first`.
+
+    An end of a line that none of these gates touches gets its `idle` operation.
+    """
     width = (gates.shape[-1].bit_length() - 1) // 2  # the qubits of one site
 
     def on(matrix: ComplexArray, *places: int) -> Operation:
@@ -56,9 +59,10 @@ def layer_operations(
 
 
 def _strings(sites: int, ones: int) -> Bits:
-    """All with so many ones, in rising order."""
+    """`(strings, sites)`: all bitstrings with this number of ones, in rising order."""
     ranks = np.arange(comb(sites, ones))
-    bits, left = np.empty((len(ranks), sites), dtype=bool), np.full(len(ranks), ones)
+    bits = np.empty((len(ranks), sites), dtype=bool)
+    left = np.full(len(ranks), ones)
     for site in range(sites):
         with_zero = np.array([min(comb(sites - site - 1, k), 2**62) for k in range(ones + 1)])[left]
         bits[:, site] = one = ranks >= with_zero
@@ -72,11 +76,18 @@ def _by_ones(matrix: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def _windows(operations: list[Operation], qubits: int) -> list[tuple[int, ComplexArray]]:
-    """A half's operations, fused. Each window takes all that lie in it and need not wait."""
-    windows, most = [], qubits if qubits <= _WHOLE_HALF else min(qubits // 2 + 1, _WIDEST_WINDOW)
+    """Fuse a half's operations into a few larger matrices, each with its first qubit.
+
+    A window of neighbouring qubits takes every operation that lies inside it, unless that operation
+    must wait for an earlier one that does not.
+    """
+    windows = []
+    most = qubits if qubits <= _WHOLE_HALF else min(qubits // 2 + 1, _WIDEST_WINDOW)
     while operations:
         first = min(operation.qubits[0] for operation in operations)
-        taken, later, held_up = [], [], set[int]()
+        taken = []
+        later = []
+        held_up = set[int]()
         for operation in operations:
             if operation.qubits[-1] < first + most and held_up.isdisjoint(operation.qubits):
                 taken.append(operation)
@@ -108,7 +119,7 @@ class Half:
 
 
 def crossing(rows: Any, columns: Any) -> tuple[Any, Any]:
-    """The index of the entries in both."""
+    """The NumPy index of the entries in these rows and these columns, each a slice or a list."""
     both_listed = not (isinstance(rows, slice) or isinstance(columns, slice))
     return (rows[:, None] if both_listed else rows), columns
 
@@ -125,12 +136,13 @@ class Layout:
         """`(qubits, entries)`: the bits of each entry of a vector."""
         parts = []
         for share in self.shares(ones):
-            left, right = self.half(0, share).bits[:, ::-1], self.half(1, ones - share).bits
+            left = self.half(0, share).bits[:, ::-1]
+            right = self.half(1, ones - share).bits
             parts.append([left.repeat(len(right), axis=0), np.tile(right, (len(left), 1))])
         return np.ascontiguousarray(np.block(parts).T, np.float32)
 
     def locate(self, qubit: int) -> tuple[int, int]:
-        """Its side, and its place in that half."""
+        """The half that holds a qubit, 0 or 1, and its place there, counted from the middle."""
         middle = self.lengths[0]
         return (0, middle - 1 - qubit) if qubit < middle else (1, qubit - middle)
 
@@ -139,7 +151,7 @@ class Layout:
         return values[: self.lengths[0]][::-1], values[self.lengths[0] :]
 
     def shares(self, ones: int) -> range:
-        """How many of them the left half can have."""
+        """The possible numbers of ones in the left half, if there are `ones` in all."""
         return range(max(0, ones - self.lengths[1]), min(ones, self.lengths[0]) + 1)
 
 
@@ -147,7 +159,9 @@ class Vector:
     """It starts as zero."""
 
     def __init__(self, layout: Layout, ones: int, dtype: type = complex) -> None:
-        self.layout, self.ones, self.shares = layout, ones, layout.shares(ones)
+        self.layout = layout
+        self.ones = ones
+        self.shares = layout.shares(ones)
         self.halves = [(layout.half(0, n), layout.half(1, ones - n)) for n in self.shares]
         shapes = [(len(left.bits), len(right.bits)) for left, right in self.halves]
         ends = np.cumsum([0] + [rows * columns for rows, columns in shapes]).tolist()
@@ -157,7 +171,8 @@ class Vector:
 
     @classmethod
     def of_string(cls, layout: Layout, bits: Bits, dtype: type = complex) -> Vector:
-        vector, sides = cls(layout, int(bits.sum()), dtype), layout.split(bits)
+        vector = cls(layout, int(bits.sum()), dtype)
+        sides = layout.split(bits)
         block = int(sides[0].sum()) - vector.shares.start
         pairs = zip(vector.halves[block], sides, strict=True)
         vector.blocks[block][*(half.having(range(len(own)), own) for half, own in pairs)] = 1
@@ -219,10 +234,12 @@ class _Mixture(NamedTuple):
 
 
 def _mixtures(layout: Layout, ones: int, operation: Operation) -> list[_Mixture]:
-    located, shares = [layout.locate(qubit) for qubit in operation.qubits], layout.shares(ones)
+    located = [layout.locate(qubit) for qubit in operation.qubits]
+    shares = layout.shares(ones)
     on_side = [np.array([side == wanted for side, _ in located]) for wanted in (0, 1)]
     places = [[place for side, place in located if side == wanted] for wanted in (0, 1)]
-    patterns, mixtures = np.array(list(product((0, 1), repeat=len(located)))), []
+    patterns = np.array(list(product((0, 1), repeat=len(located))))
+    mixtures = []
     for inside, matrix in enumerate(_by_ones(operation.matrix)):
         # The ones on the rest of the left half. The rest of the right half has all others.
         for rest in range(min(ones - inside, layout.lengths[0] - len(places[0])) + 1):
@@ -239,7 +256,10 @@ def _mixtures(layout: Layout, ones: int, operation: Operation) -> list[_Mixture]
 
 
 def _with_plain_crossings(layout: Layout, layer: list[Operation], index: int) -> list[Operation]:
-    """A gate across the halves hands its factor on 11 to one qubit, where it costs nothing."""
+    """Rewrite each gate that joins the two halves so that it leaves |11⟩ unchanged.
+
+    Its phase on |11⟩ becomes a one-qubit operation, which is fused with others at no cost.
+    """
     operations = []
     for qubits, matrix in layer:
         crosses = len({layout.locate(qubit)[0] for qubit in qubits}) == 2
@@ -287,7 +307,8 @@ class Program:
         for side in (0, 1):
             tiles = []
             for halves, block in zip(vector.halves, vector.blocks, strict=True):
-                matrix, stages = block.T if side else block, self._stages(side, halves[side])
+                matrix = block.T if side else block
+                stages = self._stages(side, halves[side])
                 if block.size <= _TILE:
                     tiles.append((stages, matrix))
                     continue

@@ -34,8 +34,10 @@ class CountingWallSpec(Counted, CircuitSpec):
 
 class CountingWall:
     def __init__(self, spec: CountingWallSpec, state: State | None, workers: Workers) -> None:
-        symmetry, w = symmetry_of(False, False, not spec.field.imag), spec.reweight
-        self._chain, self._horizon = HalfChain(symmetry, w * spec.polarization), spec.horizon
+        symmetry = symmetry_of(linear=False, flip=False, hermitian=not spec.field.imag)
+        w = spec.reweight
+        self._chain = HalfChain(symmetry, w * spec.polarization)
+        self._horizon = spec.horizon
         first, second = layer_gates([spec.gate] * 2, spec.staggered_field)
         noise = Noise(2, 1, {"dephasing": spec.dephasing}).pair_maps
         central = counting_superoperator(second, w, spec.field)

@@ -23,13 +23,14 @@ _SITES_PER_GROWTH = 64
 
 
 def mirrored(right: FloatArray) -> FloatArray:
-    """Both halves of a profile."""
+    """The profile of the whole chain, from that of its right half."""
     return np.concatenate([-right[::-1], right])
 
 
 def _with_image(chain: Sites, site: int) -> tuple[FloatArray, FloatArray]:
     """A site's mirror image and the site itself, as arrays `(left, 4, right)`."""
-    storage, entries = chain.storage, chain.tensors[site]
+    storage = chain.storage
+    entries = chain.tensors[site]
     sources, factors = storage.mirror
     left, right = chain.dims[site : site + 2, chain.symmetry.mirror_sector].tolist()
     image = unpadded_site(storage, entries[sources] * factors, tuple(right), tuple(left))
@@ -69,16 +70,19 @@ class HalfChain(Sites):
 
     def _mirror_image(self) -> tuple[SiteForm, FloatArray]:
         storage = self.storage
-        form = site_form(storage, self._mirrored(2), self._mirrored(1), True)
+        form = site_form(storage, self._mirrored(2), self._mirrored(1), first=True)
         sources, factors = storage.mirror
         image = self.tensors[1, sources] * factors
         return form, image[None, form.load.entries]
 
     def build_ghost(self) -> None:
-        """Prepare site 0 for the central gate."""
+        """Build the ghost: the last site of the left half, which the central gate needs.
+
+        It is the mirror image of site 1 times the centre matrix, and is stored as site 0.
+        """
         left = self._mirrored(2)
         image_form, image = self._mirror_image()
-        form = site_form(self.storage, left, self.bond(1), True)
+        form = site_form(self.storage, left, self.bond(1), first=True)
         ghost = np.zeros((1, form.load.size))
         for sector in form.blocks.keys() & image_form.blocks.keys():
             factor = image_form.blocks[sector].view(image)
@@ -94,12 +98,10 @@ class HalfChain(Sites):
     def absorb_ghost(self) -> None:
         """Project the updated ghost on the mirrored basis, which gives the new centre matrix."""
         image_form, image = self._mirror_image()
-        form = site_form(self.storage, self.bond(0), self.bond(1), True)
+        form = site_form(self.storage, self.bond(0), self.bond(1), first=True)
         metric = self.storage.by_entry(self.weights[:1])[0] ** 2
-        ghost, weighted = (
-            self.tensors[0][None, form.load.entries],
-            image * metric[image_form.load.entries],
-        )
+        ghost = self.tensors[0][None, form.load.entries]
+        weighted = image * metric[image_form.load.entries]
         self.centre = {}
         for sector, block in form.blocks.items():
             if sector not in image_form.blocks:
@@ -137,7 +139,8 @@ class HalfChain(Sites):
         self.dims[1 : self.reach + 1] = state["dims"]
         self.reserve(self.outline(self.dims))
         self.restore_sites(range(1, self.reach + 1), state)
-        self.centre, start = {}, 0
+        self.centre = {}
+        start = 0
         for sector, shape in enumerate(zip(self._mirrored(1), self.bond(1), strict=True)):
             if all(shape):
                 block = Block.at(start, shape, self.symmetry.sectors[sector].parts)

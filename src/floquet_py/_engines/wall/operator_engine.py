@@ -43,7 +43,7 @@ class OperatorWall:
     def __init__(self, spec: WallSpec, state: State | None, workers: Workers) -> None:
         polarization = spec.polarization or (_VANISHING if spec.staggered_field else 0.0)
         linear = polarization == 0
-        symmetry = symmetry_of(linear, linear, True)
+        symmetry = symmetry_of(linear=linear, flip=linear, hermitian=True)
         self._spec = spec
         self._half = spec.sites // 2
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
@@ -73,7 +73,8 @@ class OperatorWall:
         return [(self._memory, bond) for bond in range(self._chain.reach)]
 
     def step(self) -> Report:
-        chain, leak = self._chain, 0.0
+        chain = self._chain
+        leak = 0.0
         self._halves: list[FloatArray] = []  # the right half's profile after each layer
         for layer in (0, 1):
             # The chain's first layer starts on its first site, which fixes where the centre falls.
@@ -96,7 +97,7 @@ class OperatorWall:
         return mirrored(self._halves[1])
 
     def measure_midway_profile(self) -> FloatArray:
-        """After the first layer, and as wide as `profile`."""
+        """The profile after the step's first layer, padded to the width of `profile`."""
         midway, last = self._halves
         return mirrored(np.append(midway, [-1.0] * (len(last) - len(midway))))
 

@@ -44,11 +44,15 @@ class PureWallSpec(WallSpec):
 
 class PureWall:
     def __init__(self, spec: WallSpec, state: State | None, workers: Workers) -> None:
-        self._half, self._chi, self._workers = spec.sites // 2, spec.chi, workers
+        self._half = spec.sites // 2
+        self._chi = spec.chi
+        self._workers = workers
         self._gates = layer_gates([spec.gate] * 2, spec.staggered_field)
         self._idle_up = z_rotation(2 * spec.staggered_field)[0, 0]
         self._centre: ComplexArray = np.ones((1, 1), dtype=complex)
-        self._tensors, self._bonds, self._dropped = [self._centre] * 2, [EMPTY] * 3, 0.0
+        self._tensors = [self._centre] * 2
+        self._bonds = [EMPTY] * 3
+        self._dropped = 0.0
         if state is not None:
             self._restore(state)
 
@@ -60,7 +64,8 @@ class PureWall:
         discarded = 0.0
         for layer in (0, 1):
             # The chain's first layer starts on its first site, which fixes where the centre falls.
-            start, reach = (self._half + layer + 1) % 2, self._reach
+            start = (self._half + layer + 1) % 2
+            reach = self._reach
             if reach < self._half and (reach - start) % 2 == 0 and self._bonds[reach].charges.any():
                 self._tensors.append(np.ones((1, 1), dtype=complex))
                 self._bonds.append(EMPTY)
@@ -110,4 +115,5 @@ class PureWall:
         self._tensors, bonds, self._dropped = restore_pure(
             state, np.append(sizes[0], sizes[:-1]), sizes
         )
-        self._bonds, self._centre = [EMPTY, *bonds], self._tensors[0]
+        self._bonds = [EMPTY, *bonds]
+        self._centre = self._tensors[0]
