@@ -17,7 +17,11 @@ def _decay(angles: Any, doubles: float) -> Any:
 def aliased_share(
     mean: FloatArray, variance: FloatArray, doubles: float, period: int
 ) -> FloatArray:
-    """Relative to the shots with δn = 0, if flips are independent and δn has these cumulants."""
+    """The weight of the shots with δn = ±`period`, relative to those with δn = 0.
+
+    δn is the change in the number of ones, with this `mean` and `variance` at each step. The flips
+    are taken to be independent.
+    """
     angles = np.linspace(0, np.pi, 4 * period + 17)
     logs = 1j * np.outer(mean, np.sin(angles)) - np.outer(variance, _decay(angles, doubles))
     chances = np.abs(np.fft.hfft(np.exp(logs)))
@@ -26,7 +30,7 @@ def aliased_share(
 
 
 def measured_share(first_phase: ComplexArray, doubles: float, period: int) -> FloatArray:
-    """The same from a run's own ⟨exp 2πiδn/P⟩ at each step."""
+    """`aliased_share` at each step, from a run's own ⟨exp(2πi δn / period)⟩."""
     angle = 2 * np.pi / period
     variance = -np.log(np.abs(first_phase).clip(1e-300, 1)) / _decay(angle, doubles)
     mean = np.unwrap(np.angle(first_phase)) / np.sin(angle)
@@ -34,7 +38,10 @@ def measured_share(first_phase: ComplexArray, doubles: float, period: int) -> Fl
 
 
 def moment_shifts(share: FloatArray, variance: FloatArray, period: int) -> FloatArray:
-    """What that share can do to the four moments of M. Each of its flips moves M by about 1."""
+    """`(4, steps)`: how far that share of wrongly kept shots can move the moments of M.
+
+    Each flip in such a shot moves M by about 1.
+    """
     reach = np.sqrt(variance + 2 * period)
     in_widths = reach / np.sqrt(np.maximum(variance, 1e-30))
     return np.asarray(2 * share * np.array([reach, reach**2, in_widths**3, 2 * in_widths**4]))

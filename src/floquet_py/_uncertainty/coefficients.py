@@ -34,7 +34,10 @@ def _times(stop: int, start: int = 0) -> FloatArray:
 
 
 def _best(fit_until: Callable[[int], _Fit], currents: Currents) -> _Fit:
-    """Past some time truncation costs more than a longer run gains, so try earlier ends too."""
+    """The fit with the least relative error, among fits that end at different steps.
+
+    After some time, truncation adds more error than a longer run removes.
+    """
     trusted = currents.trusted or len(currents.main)
     # The same ends for any length, so that a longer run has all of a shorter one's to choose from.
     stops = (end * 10**k for k in range(6) for end in _ENDS) if len(currents.coarse) else ()
@@ -49,18 +52,23 @@ def _faded(ratio: float, power: float) -> float:
 
 
 def _truncation(currents: Currents, of_current: float, weights: FloatArray, start: int) -> float:
-    """The larger of what `current_error` implies and how far the same fit moves with χ."""
+    """A fit's truncation error: the larger of `of_current` and the fit's change with χ.
+
+    The fit is the sum of the current from `start` on, times the `weights`.
+    """
     span = slice(start, start + len(weights))
     moved = [abs((row[span] - currents.main[span]) @ weights) for row in currents.coarse]
     return float(np.nan_to_num(moved, nan=np.inf, posinf=np.inf).max(initial=of_current))
 
 
 def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[float, int, int]]:
-    """How much of each plateau may still be in D(t), with the l and m of its fraction.
+    """For each plateau that D(t) may still rest on: its remaining height, and its l and m.
 
-    No run can see this in its own data: on a plateau, D(t) looks converged.
+    These come from the gate's time scales. A run cannot see a plateau in its own data, because D(t)
+    looks converged there.
     """
-    dynamics, size = scales.dynamics, min(abs(value), 2)
+    dynamics = scales.dynamics
+    size = min(abs(value), 2)
     if not (longest := scales.longest.steps):
         return
     if dynamics.regime != "ballistic" or not dynamics.integrable:
@@ -115,8 +123,12 @@ def unresolved_peak(scales: Timescales, estimate: DrudeEstimate) -> tuple[int, i
 
 
 def _slope(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
-    """That of I / 4 over the last four fifths, with the weights that give it and their start."""
-    times = _times(stop, start := stop // 5)
+    """The slope of I / 4 over the last four fifths of the steps before `stop`.
+
+    Also returns the fit's weights on I, and the first step that they apply to.
+    """
+    start = stop // 5
+    times = _times(stop, start)
     centred = times - times.mean() if stop > 1 else times
     weights = centred / (4 * centred @ centred)
     return float(current[start:stop] @ weights), weights, start
@@ -157,7 +169,8 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
 
 
 def wall_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
-    times = _times(steps := len(currents.main))
+    steps = len(currents.main)
+    times = _times(steps)
     series = currents.main / (4 * times)
     value = float(series[-1])
     # If D(t) − D falls as 1/t^p, what is left is the change since t/2 over 2^p − 1.
@@ -175,8 +188,9 @@ def wall_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
 
 
 def _intercept(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
-    """The limit of I / 2 = 𝒟 − a / √t, with the weights that give it and their start."""
-    times = _times(stop, start := stop // 8)
+    """The 𝒟 of a fit I / 2 = 𝒟 − a / √t, the fit's weights on I, and their first step."""
+    start = stop // 8
+    times = _times(stop, start)
     weights = np.linalg.pinv(np.stack([np.ones(len(times)), times**-0.5], axis=1))[0] / 2
     return float(current[start:stop] @ weights), weights, start
 
@@ -184,13 +198,12 @@ def _intercept(current: FloatArray, stop: int) -> tuple[float, FloatArray, int]:
 def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
     value, weights, start = _intercept(currents.main, stop)
     correction = value - currents.main[3 * stop // 4 : stop].mean() / 2
+    needed = fitted.LONG_ENOUGH * scales.isotropic
     time_error = math.hypot(
         fitted.SECOND_ORDER * correction**2 / max(abs(value), 1e-300),
         value - _intercept(currents.main, stop // 2)[0],
         # The law sets in only after collisions, and I can rest on a false plateau before.
-        value * needed / stop
-        if stop >= (needed := fitted.LONG_ENOUGH * scales.isotropic)
-        else math.inf,
+        value * needed / stop if stop >= needed else math.inf,
     )
     # Long bound states carry the spin next to the isotropic line, and every χ here may lack them.
     room = currents.chi * scales.distance**2 / fitted.DIFFUSION_UNSEEN_UNTIL
@@ -206,7 +219,8 @@ def _extrapolated(currents: Currents, scales: Timescales, stop: int) -> _Fit:
 
 def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
     quarter = stop // 4
-    weights, start = np.full(quarter, 0.5 / quarter), stop - quarter
+    weights = np.full(quarter, 0.5 / quarter)
+    start = stop - quarter
     value, before = (
         float(currents.main[k : k + quarter] @ weights) for k in (start, start - quarter)
     )
@@ -221,14 +235,13 @@ def _plateau(currents: Currents, stop: int, dephased: bool) -> _Fit:
 
 
 def measured_diffusion(currents: Currents, scales: Timescales) -> DiffusionEstimate:
-    series, last = currents.main / 2, currents.trusted or len(currents.main)
+    series = currents.main / 2
+    last = currents.trusted or len(currents.main)
     fit = _Fit(float(series[last - 1]), math.inf, float(currents.error[last - 1] / 2), (last, last))
-    dynamics, shortest = (
-        scales.dynamics,
-        max(
-            fitted.SHORTEST * (2 - scales.dynamics.integrable),
-            fitted.LONG_ENOUGH * scales.longest.steps,
-        ),
+    dynamics = scales.dynamics
+    shortest = max(
+        fitted.SHORTEST * (2 - scales.dynamics.integrable),
+        fitted.LONG_ENOUGH * scales.longest.steps,
     )
     if dynamics.regime in ("ballistic", "superdiffusive"):
         fit = fit._replace(value=math.inf)

@@ -26,7 +26,12 @@ def circle_fields(radius: float) -> ComplexArray:
 
 
 def fourier_fields(period: int) -> ComplexArray:
-    """For an odd period, which misses s = iπ, where G can vanish."""
+    """The counting fields s = 2πik / `period`, for k = 1 … `period`
+
+    2.
+
+    The period is odd, which avoids s = iπ, where G can vanish.
+    """
     return np.asarray(2j * np.pi * np.arange(1, period // 2 + 1) / max(period, 1))
 
 
@@ -41,21 +46,27 @@ def standardized(centre: Any, first: Any, second: Any, third: Any, fourth: Any) 
 
 
 def moments_of(distribution: FloatArray, values: IntArray) -> FloatArray:
-    offsets = values - (mean := distribution @ values)[:, None]
+    mean = distribution @ values
+    offsets = values - mean[:, None]
     return standardized(mean, *((distribution * offsets**k).sum(axis=1) for k in (1, 2, 3, 4)))
 
 
 def rounding_errors(moments: FloatArray, values: IntArray) -> FloatArray:
-    """Of `moments_of`, if each probability is known to the last digit of 1."""
-    offsets, width = np.abs(values - moments[0][:, None]), np.maximum(moments[1], _POINT) ** 0.5
+    """`(4, steps)`: the moments' errors if each probability is off by 1e-15."""
+    offsets = np.abs(values - moments[0][:, None])
+    width = np.maximum(moments[1], _POINT) ** 0.5
     sums = np.array([(offsets**k).sum(axis=1) for k in (1, 2, 3, 4)])
     return np.asarray(1e-15 * sums / width ** np.array([[0], [0], [3], [4]]))
 
 
 def logs_of(generating: ComplexArray) -> ComplexArray:
-    """Of G at `circle_fields` and any more. On the circle, the branch is a Gaussian's."""
+    """log G, from G at the `circle_fields` and at any further fields.
+
+    On the circle, we take the branch of the logarithm that is nearest to a Gaussian's log G.
+    """
     right, left = np.log(np.abs(generating[:, [0, CIRCLE_FIELDS - 1]])).T
-    unit, gaussian = circle_fields(1.0), np.zeros_like(generating)
+    unit = circle_fields(1.0)
+    gaussian = np.zeros_like(generating)
     gaussian[:, :CIRCLE_FIELDS] = (
         np.outer(right - left, unit) / 2 + np.outer(right + left, unit**2) / 2
     )
@@ -68,7 +79,8 @@ def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, Fl
     Truncation is not smooth in s, and differences along the real axis would magnify that. Cauchy's
     integral does not. It is taken of G over a Gaussian, which has no singularity and few terms.
     """
-    unit, orders = circle_fields(1.0), np.arange(_CIRCLE)
+    unit = circle_fields(1.0)
+    orders = np.arange(_CIRCLE)
 
     def taylor(samples: ComplexArray) -> FloatArray:
         return np.asarray(np.fft.hfft(samples, _CIRCLE).T / _CIRCLE)
@@ -93,7 +105,10 @@ def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, Fl
 
 
 def distribution_of(logs: ComplexArray, mean: FloatArray, values: IntArray) -> FloatArray:
-    """From log G at `fourier_fields`. If `values` outnumber their period, one about the mean."""
+    """`(steps, values)`: the probabilities of M, from log G at the `fourier_fields`.
+
+    If there are more values than one period, those outside the period around the mean get 0.
+    """
     period, counts = 2 * logs.shape[1] + 1, values // 2
     folded = np.fft.hfft(np.insert(np.exp(logs), 0, 1, axis=1), period) / period
     slack = counts[-1] - period // 2
@@ -130,7 +145,8 @@ def moment_errors(
         return np.full(main.shape, np.nan)
     shaped = ~np.isnan(main[-1])
     gaps = np.where(shaped, np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0), 0)
-    variance, shape = np.maximum(main[1], _POINT), shape_units(main)
+    variance = np.maximum(main[1], _POINT)
+    shape = shape_units(main)
     units = np.array([np.sqrt(variance) / shape[0], variance, *shape])
     units *= np.array(fitted.MOMENT_SHARES)[:, None]
     pooled = _pooled(gaps / units)

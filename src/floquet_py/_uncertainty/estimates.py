@@ -33,7 +33,7 @@ class _Estimate(ReadOnlyArrays):
         return format_estimate(self.value, self.error)
 
     def __format__(self, spec: str) -> str:
-        """With a format it is its value, as it is for `float` and for `%`."""
+        """With a format such as `.3f` this is the value alone, and without one the full text."""
         return format(self.value, spec) if spec else str(self)
 
     def __float__(self) -> float:
@@ -88,6 +88,7 @@ def running_exponent(transferred: FloatArray) -> FloatArray:
     # Where no spin has moved the logarithm has no meaning, and the exponent is 0.
     usable = (transferred[late] > 1e-13) & (transferred[early] > 1e-13) & (late > early)
     exponent = np.zeros(len(late))
-    late, early = late[usable], early[usable]
+    late = late[usable]
+    early = early[usable]
     exponent[usable] = np.log(transferred[late] / transferred[early]) / np.log(late / early)
     return exponent

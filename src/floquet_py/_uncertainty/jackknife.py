@@ -40,7 +40,9 @@ def sampled_moments(samples: Samples) -> tuple[FloatArray, FloatArray]:
 
 
 def sampled_distribution(samples: Samples, values: IntArray) -> tuple[FloatArray, FloatArray]:
-    total, shares, errors = samples.without_each(samples.weights), [], []
+    total = samples.without_each(samples.weights)
+    shares = []
+    errors = []
     for value in values:
         hits = samples.weights * (samples.values == value)
         shares.append(samples.total(hits) / samples.total(samples.weights))

@@ -9,7 +9,10 @@ from . import fitted
 
 
 def _lasting(sizes: FloatArray) -> FloatArray:
-    """What has gone wrong stays for some steps. One may be small by chance, so the next counts."""
+    """The sizes of an error at each step, made to fall only slowly in time.
+
+    One step's size may be small by chance, so a share of the next step's counts too.
+    """
     held = np.maximum(sizes, fitted.NEXT_STEP * np.vstack([sizes[1:], sizes[-1:]]))
     for step in range(1, len(held)):
         np.maximum(held[step], fitted.OBSERVABLE_MEMORY * held[step - 1], out=held[step])
@@ -36,9 +39,11 @@ def forward_error(main: ComplexArray, coarse: ComplexArray) -> FloatArray:
 
 
 def pure_error(main: ComplexArray, coarse: ComplexArray, discarded: FloatArray) -> FloatArray:
-    """A pure state never regains what it has lost, though two χ that have lost much agree again.
+    """`(steps, observables)`: the truncation error of a pure MPS.
 
-    `discarded` is the weight that each step dropped inside the observables' light cone.
+    A pure state never regains what it has lost, although two χ that have both lost much can agree
+    again. So the error never falls, and it grows with the `discarded` weight, which each step
+    dropped inside the observables' light cone.
     """
     lost = np.minimum(fitted.PURE_LOSS_SHARE * discarded.cumsum(), 1)
     error = np.maximum.accumulate(forward_error(main, coarse), axis=0)
@@ -46,7 +51,12 @@ def pure_error(main: ComplexArray, coarse: ComplexArray, discarded: FloatArray) 
 
 
 def backward_error(main: ComplexArray, coarse: ComplexArray, probed: ComplexArray) -> FloatArray:
-    """In a polarized start two χ lose the same strings and agree, but the losses add up."""
+    """`(steps, observables)`: the truncation error in the Heisenberg picture.
+
+    In a polarized start two χ can discard the same Pauli strings, and agree although both are
+    wrong. So their gap is added in quadrature to two measures of the losses ℓ of all truncations so
+    far: the drift |Σ ℓ|, and the scatter √Σ |ℓ|².
+    """
     gap = _lasting(np.nan_to_num(np.abs(coarse - main), nan=np.inf).max(axis=0))
     losses = truncation_losses(probed)
     drift = _lasting(np.abs(losses.sum(axis=1).cumsum(axis=0)))
@@ -56,6 +66,6 @@ def backward_error(main: ComplexArray, coarse: ComplexArray, probed: ComplexArra
 
 
 def common_error(discarded: FloatArray) -> FloatArray:
-    """`(steps, 1)`: what no difference shows, from the weight that each step dropped."""
+    """`(steps, 1)`: a small error that all χ share, from the weight that each step dropped."""
     above_rounding = np.maximum(discarded - 1e-14, 0)
     return np.asarray(np.minimum(np.sqrt(above_rounding.cumsum()), fitted.TINY_WEIGHTS)[:, None])

@@ -36,9 +36,11 @@ def profile_error(
 
 
 def pure_profile_error(main: FloatArray, coarse: FloatArray, discarded: FloatArray) -> FloatArray:
-    """A pure state never regains what it has lost, though two χ that have lost all agree again.
+    """The truncation error of each entry in the profile of a pure MPS.
 
-    `discarded` is the weight that each step dropped, for each site.
+    A pure state never regains what it has lost, although two χ that have both lost much can agree
+    again. So the error never falls, and it grows with the `discarded` weight, which each step
+    dropped for each site.
     """
     error = np.maximum.accumulate(profile_error(main, coarse), axis=0)
     largest = error.max(axis=tuple(range(1, error.ndim)), keepdims=True)
@@ -47,12 +49,15 @@ def pure_profile_error(main: FloatArray, coarse: FloatArray, discarded: FloatArr
 
 
 def from_step_0(error: FloatArray) -> FloatArray:
-    """With a row for the start, which is exact."""
+    """The errors with a first row added for step 0, which is exact but for rounding."""
     return np.concatenate([np.where(np.isnan(error[:1]), np.nan, ROUNDING), error])
 
 
 def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
-    """A correlation flattens as it spreads, so a difference is large beside its own row's peak."""
+    """The truncation error of each entry of a correlation.
+
+    The correlation flattens as it spreads, so each row is judged in units of its own peak.
+    """
     peaks = np.abs(main).max(axis=1, keepdims=True)
     relative = profile_error(main / peaks, coarse / peaks if len(coarse) else coarse)
     return np.asarray(relative * peaks + ROUNDING)

@@ -43,7 +43,7 @@ def _count(steps: float) -> str:
 
 
 def _hop_rate(circuit: Circuit) -> float:
-    """Next to a SWAP it is the rate of being reflected."""
+    """The rate at which a spin hops. Next to a SWAP it is the rate of being reflected."""
     return abs(math.sin(4 * circuit.j)) / 2
 
 
@@ -53,7 +53,8 @@ def _is_trivial(circuit: Circuit) -> bool:
 
 class Timescales:
     def __init__(self, dynamics: Dynamics) -> None:
-        self.dynamics, circuit = dynamics, dynamics.circuit
+        self.dynamics = dynamics
+        circuit = dynamics.circuit
         self.field = math.atanh(abs(dynamics.magnetization))
         gap = abs(circuit.eta.imag)
         distance = 2 * math.tanh(gap / 2) if gap else abs(math.sin(circuit.eta.real))
@@ -68,7 +69,10 @@ class Timescales:
 
     @property
     def isotropic(self) -> float:
-        """To tell the circuit from the isotropic line. Free fermions have only to hop."""
+        """The steps that it takes to tell the circuit from one on the isotropic line.
+
+        For free fermions that is just the time of a hop.
+        """
         return self.hop if self.free else _steps(self.collision_rate * self.distance**2)
 
     @cached_property
@@ -82,7 +86,9 @@ class Timescales:
             return
         fraction = circuit.commensurability
         ratio = Fraction(*fraction) if fraction else Fraction(circuit.eta.real / math.pi)
-        rest, last, (top, m) = ratio, (0, 1), (1, 0)
+        rest = ratio
+        last = (0, 1)
+        top, m = (1, 0)
         while m < 1000:
             term, rest = divmod(rest, 1)
             last, (top, m) = (top, m), (term * top + last[0], term * m + last[1])
@@ -101,9 +107,13 @@ class Timescales:
         return float(np.abs(first - second).max())
 
     def _scattering_rate(self) -> float:
-        """By dephasing, and by the golden rule in the difference between the layers."""
+        """The rate at which dephasing and unequal layers break integrability.
+
+        The part from unequal layers follows Fermi's golden rule.
+        """
         dynamics = self.dynamics
-        push, hop = self.dimerization, max(map(_hop_rate, dynamics.layers))
+        push = self.dimerization
+        hop = max(map(_hop_rate, dynamics.layers))
         # Far off resonance a spin hops only at second order.
         coherent = (push * hop) ** 2 / (push**3 + hop**3 + 1e-300)
         if dynamics.regime == "ballistic":
@@ -144,7 +154,8 @@ class Timescales:
 
     def out_of_regime(self, current: FloatArray) -> str | None:
         """The warning for a total current that does not grow as its regime's should."""
-        dynamics, steps = self.dynamics, len(current)
+        dynamics = self.dynamics
+        steps = len(current)
         if steps < fitted.SHORTEST:
             return None
         # Over two steps, since a current may alternate.
