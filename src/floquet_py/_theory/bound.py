@@ -26,7 +26,8 @@ METHODS = ("closed_form", "fredholm")
 
 def checked_magnetization(values: object) -> FloatArray:
     array = numbers("magnetization", values)
-    if (outside := (array.imag != 0) | ~(np.abs(array) < 1)).any():
+    outside = (array.imag != 0) | ~(np.abs(array) < 1)
+    if outside.any():
         first = complex(array[outside][0])
         raise ValueError(
             "magnetization is the background's ⟨σᶻ⟩ and must lie inside (-1, 1), "

@@ -19,7 +19,7 @@ import numpy as np
 
 from .._base.types import ComplexArray, FloatArray
 from .._model.cell import Cell
-from .dressing import String
+from .dressing import StringKind
 
 # A pure start is moved by this much, and the rapidities by the second, so that no load is stuck.
 _IMPURITY, _OFF_AXIS = 1e-15, 1e-13
@@ -48,31 +48,36 @@ class Charges:
     """`rate` is iη, or the gap. Odd sites lie at the rapidity `shift`, even ones at −`shift`."""
 
     def __init__(self, cell: Cell, rate: complex, shift: float, rapidities: FloatArray) -> None:
-        self._rate, self._spins = rate, np.array(cell)[:, None]
+        self._rate = rate
+        self._spins = np.array(cell)[:, None]
         self._w = 1j * (rapidities - np.array([[shift], [-shift]]) + _OFF_AXIS)
         # V is even under a spin flip, and the elimination wants loads that drift down.
         spins = math.copysign(1 - _IMPURITY, cell.spin) * self._spins
-        self._ups, self._downs = (1 + spins) / 2, (1 - spins) / 2
+        self._ups = (1 + spins) / 2
+        self._downs = (1 - spins) / 2
 
-    def _faded(self, t: Any) -> ComplexArray:
+    def _scaled_sinh(self, t: Any) -> ComplexArray:
         """S(t), without its factor exp(`rate` t)."""
         exponent = np.asarray(-2 * self._rate * t, complex)
         exponent = np.minimum(exponent.real, _NO_OVERFLOW) + 1j * exponent.imag
         return np.asarray(-np.expm1(exponent) / (2 * self._rate))
 
     def _bare(self, d: int, w: ComplexArray) -> ComplexArray:
-        return self._faded(d) / (2 * np.pi * self._faded(d / 2 + w) * self._faded(d / 2 - w))
+        return self._scaled_sinh(d) / (
+            2 * np.pi * self._scaled_sinh(d / 2 + w) * self._scaled_sinh(d / 2 - w)
+        )
 
     def _blocked(self, d: int, w: ComplexArray) -> Any:
         """For each site of the cell, the chance that the load cannot trade with it."""
         if d == 1:
             return 1.0
         k = np.arange(d + 1)[:, None, None]
-        half, middle = k[: d // 2 + 1], d / 2 - k[: d // 2 + 1]
-        scale = 1 / (self._faded(d / 2 + w) * self._faded(d / 2 - w))
+        half = k[: d // 2 + 1]
+        middle = d / 2 - k[: d // 2 + 1]
+        scale = 1 / (self._scaled_sinh(d / 2 + w) * self._scaled_sinh(d / 2 - w))
         # The chances that the loads k − 1 and k trade a spin with a site, and that they do not.
-        trades = self._faded(k) * self._faded(d - k) * scale
-        passes = self._faded(middle + w) * self._faded(middle - w) * scale
+        trades = self._scaled_sinh(k) * self._scaled_sinh(d - k) * scale
+        passes = self._scaled_sinh(middle + w) * self._scaled_sinh(middle - w) * scale
         passes = (passes * np.exp(-2 * self._rate * half))[np.minimum(k, d - k).ravel()]
         up_1, up_2 = (self._downs * trades[1:]).swapaxes(0, 1)
         down_1, down_2 = (self._ups * trades[:-1]).swapaxes(0, 1)
@@ -91,17 +96,26 @@ class Charges:
         """2 Re V_d."""
         return np.asarray((self._bare(d, w) * self._blocked(d, w)).real.mean(axis=0))
 
-    def _line(self, string: String) -> ComplexArray:
+    def _line(self, string: StringKind) -> ComplexArray:
         eta = self._rate.imag
         return np.asarray(self._w + math.pi / (2 * eta) if string.parity(eta) < 0 else self._w)
 
-    def holes(self, string: String) -> FloatArray:
-        """Of the last pair: the first one's holes, plus the second one's particles."""
-        w, y, d = self._line(string), string.step, string.length + string.step
+    def holes(self, string: StringKind) -> FloatArray:
+        """The density of holes of this kind of string.
+
+        For the last pair of strings, it is the first one's holes plus the second one's particles.
+        """
+        w = self._line(string)
+        y = string.step
+        d = string.length + string.step
         longer = 0 if string.is_pair else self._twice_real(d, w + y / 2)
         return np.asarray(string.sign * (longer - self._twice_real(y, w + d / 2)))
 
-    def pair_difference(self, pair: String) -> FloatArray:
-        """Those two, subtracted. It is the paper's Z, of which the start sees the single σᶻ."""
+    def pair_difference(self, pair: StringKind) -> FloatArray:
+        """For the last pair: the difference of the two densities that `holes` adds up.
+
+        It is the start's value of the paper's charge Z, to which only the single σᶻ term
+        contributes.
+        """
         bare = pair.sign * self._bare(pair.length, self._line(pair)).real
         return np.asarray((self._spins * bare).mean(axis=0))

@@ -22,7 +22,10 @@ SWAP_LIKE = 50.0
 def _series_near_zero(
     x: FloatArray, direct: Callable[[FloatArray], FloatArray], term: Callable[[int], float]
 ) -> FloatArray:
-    """An even function that cancels near 0, where its series in x² takes over."""
+    """An even function of x: `direct(x)`, or near 0 its series Σₖ `term(k)` x²ᵏ from k = 1.
+
+    Near 0 the direct formula loses its digits to cancellation.
+    """
     small = x < 0.25
     series = np.polyval([*map(term, range(14, 0, -1)), 0.0], np.where(small, x, 0.0) ** 2)
     return np.where(small, series, direct(np.where(small, 1.0, x)))
@@ -50,7 +53,8 @@ def closed_form(m: IntArray, abs_lam: FloatArray) -> FloatArray:
     Rearranged around tan(β − γ) into a sum of positive terms, so that nothing cancels.
     """
     gamma = _gamma(np.where(m == 1, 2, m))
-    sine, sinh = np.sin(gamma), np.sinh(np.minimum(abs_lam, SWAP_LIKE))
+    sine = np.sin(gamma)
+    sinh = np.sinh(np.minimum(abs_lam, SWAP_LIKE))
     root = np.where(sinh > 0, np.hypot(sinh, sine), 1.0)
     excess = sinh * (sinh / (root + sine))
     tangent = np.cos(gamma) * excess / (1 + excess * sine)

@@ -25,7 +25,8 @@ def _string_sum(gap: FloatArray, sine: FloatArray) -> FloatArray:
     octaves = np.ceil(np.log2(_DECAY / np.clip(gap, 1e-140, _DECAY / 2)))
     for octave in np.unique(octaves).tolist():
         places, weights = over_range(2**1000, 2**octave)
-        lengths, members = places + 1, np.flatnonzero(octaves == octave)
+        lengths = places + 1
+        members = np.flatnonzero(octaves == octave)
         for part in np.array_split(members, 1 + len(members) * len(places) // _ENTRIES_AT_ONCE):
             with np.errstate(over="ignore"):
                 ratios = sine[part, None] / np.sinh(gap[part, None] * lengths)

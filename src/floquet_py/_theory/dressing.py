@@ -25,7 +25,7 @@ _MOST_ROUNDS, _SETTLED = 150, 1e-6
 _ENTRIES = 2**16
 
 
-class String(NamedTuple):
+class StringKind(NamedTuple):
     length: int
     step: int
     angle: float  # its bare density is sinh(angle ω) / sinh(π ω / η)
@@ -35,33 +35,46 @@ class String(NamedTuple):
     skipped: int  # the empty strings just before it that are left out
 
     def parity(self, eta: float) -> int:
-        """−1 if it lies half a period off the real axis. `eta` is 0 where |Δ| ≥ 1."""
+        """−1 if the string lies half a period off the real axis, and else 1. Pass 0 for |Δ| ≥ 1."""
         return -1 if self.sign * math.sin(self.length * eta) < 0 else 1
 
 
-def all_strings(ratio: Fraction, longest: float) -> Iterator[String]:
-    """Longer ones are empty, and are left out but for the first and the last of a level."""
+def all_strings(ratio: Fraction, longest: float) -> Iterator[StringKind]:
+    """The kinds of Bethe string at η/π = `ratio`, level by level.
+
+    Strings longer than `longest` are empty. They are skipped, except for the first and the last
+    such string of a level.
+    """
     for index, level in enumerate(levels(ratio)):
-        k, skipped, last = 0, 0, level.size + level.is_last - 1
+        k = 0
+        skipped = 0
+        last = level.size + level.is_last - 1
         while k <= last:
-            angle, width = (level.angle - k * level.fall) / ratio, level.fall / ratio
+            angle = (level.angle - k * level.fall) / ratio
+            width = level.fall / ratio
             length = level.first + k * level.step
-            is_pair, sign = k == level.size, (-1) ** index
-            yield String(length, level.step, float(angle), float(width), is_pair, sign, skipped)
+            is_pair = k == level.size
+            sign = (-1) ** index
+            yield StringKind(length, level.step, float(angle), float(width), is_pair, sign, skipped)
             skipped = max(last - k - 1, 0) if length > longest else 0
             k += 1 + skipped
 
 
-def _faded(length: float, h: float) -> float:
+def _scaled_sinh(length: float, h: float) -> float:
     """sinh(length h), without its factor exp(length h) / 2."""
     return -math.expm1(-2 * length * h)
 
 
-def _share_of_holes(string: String, h: float) -> float:
+def _share_of_holes(string: StringKind, h: float) -> float:
     n, y = string.length, string.step
     if string.is_pair:
-        return (2 - _faded(y, h)) * _faded(n, h) / _faded(n + y, h)
-    return _faded(n, h) / _faded(n + y, h) * _faded(n + 2 * y, h) / _faded(n + y, h)
+        return (2 - _scaled_sinh(y, h)) * _scaled_sinh(n, h) / _scaled_sinh(n + y, h)
+    return (
+        _scaled_sinh(n, h)
+        / _scaled_sinh(n + y, h)
+        * _scaled_sinh(n + 2 * y, h)
+        / _scaled_sinh(n + y, h)
+    )
 
 
 def _sinh_ratio(upper: float, lower: float, gap: float, omega: FloatArray) -> FloatArray:
@@ -70,13 +83,21 @@ def _sinh_ratio(upper: float, lower: float, gap: float, omega: FloatArray) -> Fl
     return np.asarray(np.sign(upper) * size * np.exp(-gap * omega))
 
 
-def _uniform_holes(string: String, h: float, omega: FloatArray) -> FloatArray:
-    """Its density of holes in one half alone, over its bare density and over tanh h."""
+def _uniform_holes(string: StringKind, h: float, omega: FloatArray) -> FloatArray:
+    """A string's density of holes in the uniform state with field h, in Fourier space.
+
+    It is divided by the string's bare density and by tanh h.
+    """
     n, y = string.length, string.step
-    angle, fall = string.angle, 2 * string.width
+    angle = string.angle
+    fall = 2 * string.width
     further = _sinh_ratio(angle - fall, angle, min(fall, 2 * angle - fall), omega)
     further *= math.exp(-2 * y * h)
-    return (_faded(n + 2 * y, h) - further * _faded(n, h)) / _faded(n + y, h) / _faded(y, h)
+    return (
+        (_scaled_sinh(n + 2 * y, h) - further * _scaled_sinh(n, h))
+        / _scaled_sinh(n + y, h)
+        / _scaled_sinh(y, h)
+    )
 
 
 def _smoothing(width: float, omega: FloatArray) -> FloatArray:
@@ -86,12 +107,12 @@ def _smoothing(width: float, omega: FloatArray) -> FloatArray:
 class Grid(NamedTuple):
     period: float
     nodes: int
-    strings: list[String]  # those that are solved for
-    following: String | None  # the first that is not
+    strings: list[StringKind]  # those that are solved for
+    following: StringKind | None  # the first that is not
 
     @property
     def rapidities(self) -> FloatArray:
-        """In the order of a Fourier transform."""
+        """The rapidity of each node, in the order that a Fourier transform uses."""
         return np.asarray(fft.fftfreq(self.nodes, 1 / self.period))
 
     @property
@@ -116,10 +137,13 @@ class Filled(NamedTuple):
 
 
 def uniformly_filled(ratio: Fraction, field: float, grid: Grid) -> Filled:
-    """By the state exp(`field` Σσᶻ)."""
-    h, omega, last = min(max(abs(field), 1e-30), 40.0), grid.omega, grid.strings[-1]
+    """The fillings of the strings in the uniform state exp(`field` Σσᶻ)."""
+    h = min(max(abs(field), 1e-30), 40.0)
+    omega = grid.omega
+    last = grid.strings[-1]
     holes = np.array([_share_of_holes(each, h) for each in grid.strings])
-    total, onward = _uniform_holes(last, h, omega) / holes[-1], np.zeros(grid.nodes)
+    total = _uniform_holes(last, h, omega) / holes[-1]
+    onward = np.zeros(grid.nodes)
     if (following := grid.following) is not None:
         bare = _sinh_ratio(following.angle, last.angle, following.width, omega)
         onward = bare * _uniform_holes(following, h, omega) / total
@@ -138,10 +162,12 @@ class Coupling:
     """
 
     def __init__(self, shift: float, grid: Grid) -> None:
-        omega, turned = grid.omega, np.exp(2j * grid.signed_omega * shift)
+        omega = grid.omega
+        turned = np.exp(2j * grid.signed_omega * shift)
         self.source = turned.conj() + 1j * turned
         self.before = np.array([_smoothing(each.width, omega) for each in grid.strings])
-        self.own, self.after = np.zeros_like(self.before), self.before.copy()
+        self.own = np.zeros_like(self.before)
+        self.after = self.before.copy()
         for j, following in enumerate([*grid.strings[1:], grid.following]):
             wide = grid.strings[j].width
             if following and (narrow := following.width) != wide:
@@ -150,14 +176,20 @@ class Coupling:
                 self.own[j] += (a + b) / ((1 + a) * (1 + b))
             elif following and following.skipped:
                 # Empty strings pass on a mixture of the holes at both ends of their run.
-                span, smoothing = (following.skipped + 1) * wide, _smoothing(wide, omega)
+                span = (following.skipped + 1) * wide
+                smoothing = _smoothing(wide, omega)
                 back = smoothing * _sinh_ratio(span - wide, span, wide, omega)
                 self.own[j : j + 2] += back
                 across = smoothing * _sinh_ratio(wide, span, span - wide, omega)
                 self.after[j] = self.before[j + 1] = across
 
     def totals(self, holes: ComplexArray, source: Any, onward: Any) -> ComplexArray:
-        """`(strings, rays, ω)`, from the holes of all, before the first and after the last."""
+        """`(strings, rays, ω)`: each string's total density, from the holes of it and its
+        neighbours.
+
+        `source` stands for the holes before the first string, and `onward` for those after the
+        last.
+        """
         totals = self.own[:, None] * holes
         totals[0] += self.before[0] * source
         totals[1:] += self.before[1:, None] * holes[:-1]
@@ -170,19 +202,26 @@ class Dressing:
     """On the rays between two halves, or in one state if both are the same."""
 
     def __init__(self, coupling: Coupling, left: Filled, right: Filled) -> None:
-        self._coupling, self._left, self._right = coupling, left, right
+        self._coupling = coupling
+        self._left = left
+        self._right = right
         # The halves' mean filling gives a tridiagonal system for each ω, which is factorized here.
         mean = (left.typical + right.typical)[:, None] / 2
         self._uneven = ((left.holes + right.holes) / 2 - mean)[:, None]
         self._pivots = 1 - coupling.own * mean
         self._pivots[-1] -= coupling.after[-1] * (left.onward + right.onward) / 2
-        self._lower, self._upper = coupling.before[1:] * mean[:-1], coupling.after[:-1] * mean[1:]
+        self._lower = coupling.before[1:] * mean[:-1]
+        self._upper = coupling.after[:-1] * mean[1:]
         for j in range(len(mean) - 1):
             self._upper[j] /= self._pivots[j]
             self._pivots[j + 1] -= self._lower[j] * self._upper[j]
 
     def _densities(self, excess: ComplexArray, source: Any, onward: Any) -> ComplexArray:
-        """`(strings, rays, ω)`, from the holes that there are beyond the mean filling's."""
+        """`(strings, rays, ω)`: the total densities, by solving a tridiagonal system in the
+        strings.
+
+        `excess` is the density of holes beyond what the mean filling gives.
+        """
         solved = self._coupling.totals(excess, source, onward)
         for j, row in enumerate(solved):
             row += self._lower[j - 1] * solved[j - 1] if j else 0
@@ -192,7 +231,10 @@ class Dressing:
         return solved
 
     def dressed(self, holes: Any, source: Any, onward: Any) -> ComplexArray:
-        """`(strings, rapidities)`: the totals in one state, with these holes added, over ω."""
+        """`(strings, rapidities)`: solve the dressing equations in one state, by GMRES.
+
+        The driving terms `holes`, `source` and `onward` are given in Fourier space.
+        """
         from scipy.sparse.linalg import LinearOperator, gmres
 
         shape = self._pivots[:, None].shape
@@ -210,7 +252,10 @@ class Dressing:
         return np.asarray(solved.reshape(self._pivots.shape))
 
     def on_rays(self, speeds: FloatArray, step: float) -> FloatArray:
-        """For each: the spin, the current, and what doubt is left. The halves differ by `step`."""
+        """`(rays, 3)`: the spin, the current and the remaining error on each ray.
+
+        `step` is the difference between the halves, which sets the accuracy to aim for.
+        """
         batches = min(math.ceil(len(speeds) * self._pivots.size / _ENTRIES), len(speeds))
         aim = _SETTLED * max(step, 1e-9)
         return np.vstack(
@@ -218,8 +263,14 @@ class Dressing:
         )
 
     def _settled(self, speeds: FloatArray, aim: float) -> FloatArray:
-        """Densities fix the velocities, and those fix which half each string comes from."""
-        left, right, source = self._left, self._right, self._coupling.source
+        """Iterate a batch of rays to self-consistency, and return their rows of `on_rays`.
+
+        The densities fix the strings' velocities. The velocities fix which half each string comes
+        from, and that fixes the densities again.
+        """
+        left = self._left
+        right = self._right
+        source = self._coupling.source
         contrast = (left.holes - right.holes)[:, None]
         size = (len(contrast), len(speeds), len(source))
         excess, onward = np.zeros(size, complex), np.zeros(size[1:], complex)
@@ -230,7 +281,8 @@ class Dressing:
             densities = fft.ifft(spectra)
             leaning = _from_the_left(densities, speeds) - 0.5
             last = leaning[-1] * densities[-1]
-            before, found = found, self._carried(spectra[-1], last, speeds)
+            before = found
+            found = self._carried(spectra[-1], last, speeds)
             changes = [*changes[-1:], np.abs(found - before)[:, :2].max(axis=1)]
             if np.max(changes) < aim:
                 break
@@ -244,7 +296,10 @@ class Dressing:
     def _carried(
         self, spectrum: ComplexArray, leaning: ComplexArray, speeds: FloatArray
     ) -> FloatArray:
-        """From the last string's density, and that times its share from the left less a half."""
+        """The spin and the current on each ray, which follow from the last string alone.
+
+        `spectrum` is its density. `leaning` is that density times (its share from the left − ½).
+        """
         to_spin = np.array([self._left.to_spin, self._right.to_spin])
         left, right = fft.ifft(to_spin[:, None] * spectrum)
         share = _from_the_left(left + right, speeds)
@@ -257,7 +312,10 @@ class Dressing:
 
 
 def _from_the_left(densities: ComplexArray, speeds: FloatArray) -> FloatArray:
-    """The share of each node's cell in which the velocity is above the ray's."""
+    """For each node of the grid, the share of its cell that comes from the left half.
+
+    That is the share in which the strings move faster than the ray.
+    """
     lead = densities.real * (1 - speeds / 2) - densities.imag * (1 + speeds / 2)
     change = np.abs(np.roll(lead, 1, axis=-1) - np.roll(lead, -1, axis=-1)) / 2
     change += 1e-10 * np.abs(densities.real) + 1e-300

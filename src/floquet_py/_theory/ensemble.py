@@ -13,7 +13,7 @@ from .._model.cell import Cell
 from .._model.circuit import Circuit
 from .._physics.angles import format_fraction
 from .charges import Charges
-from .dressing import Coupling, Dressing, Filled, Grid, String, uniformly_filled
+from .dressing import Coupling, Dressing, Filled, Grid, StringKind, uniformly_filled
 from .rapidities import Rapidities, free_speed, rapidities_of
 
 # Under this share of its peak, a density that came from a Fourier transform is rounding.
@@ -22,7 +22,11 @@ _LARGEST_M = 30
 
 
 def check_solvable(circuit: Circuit) -> None:
-    """A product state's ensemble needs every string of the list."""
+    """Raise if we cannot find the late-time state of a product start for this circuit.
+
+    That state needs every kind of Bethe string, so a ballistic circuit needs η = lπ/m with a small
+    m.
+    """
     if (speed := free_speed(circuit)) == 0:
         raise ValueError(f"{circuit} moves no spin, so every start stays as it is")
     if speed or not (rapidities := rapidities_of(circuit)).is_ballistic:
@@ -42,8 +46,11 @@ class Ensemble:
     """Arrays are `(strings, rapidities)`, with the last pair as one string unless they say so."""
 
     def __init__(self, cell: Cell, rapidities: Rapidities, grid: Grid) -> None:
-        self.cell, self.grid, self._ratio = cell, grid, rapidities.ratio
-        self.coupling, self._spacing = Coupling(rapidities.shift, grid), grid.period / grid.nodes
+        self.cell = cell
+        self.grid = grid
+        self._ratio = rapidities.ratio
+        self.coupling = Coupling(rapidities.shift, grid)
+        self._spacing = grid.period / grid.nodes
         charges = Charges(cell, rapidities.rate(grid), rapidities.shift, grid.rapidities)
         holes = np.array([charges.holes(string) for string in grid.strings])
         self._next_holes = charges.holes(grid.following) if grid.following else 0 * holes[0]
@@ -54,16 +61,20 @@ class Ensemble:
         self._typical = holes.sum(axis=1) / self.totals.sum(axis=1)
         self._holes = (holes / self.totals).clip(0, 1)
         self._difference = np.zeros(grid.nodes)
-        if (last := grid.strings[-1]).is_pair:
+        last = grid.strings[-1]
+        if last.is_pair:
             self._holes[-1] = (holes[-1] / self.totals[-1]).clip(0, 2)
             room = np.minimum(self._holes[-1], 2 - self._holes[-1])
             self._difference = (charges.pair_difference(last) / self.totals[-1]).clip(-room, room)
 
     @cached_property
     def filled(self) -> Filled:
-        spin, grid, last = self.cell.spin, self.grid, self.totals[-1].sum()
+        spin = self.cell.spin
+        grid = self.grid
+        last = self.totals[-1].sum()
         if not grid.following:
-            onward, to_spin = np.zeros(grid.nodes), np.ones(grid.nodes)
+            onward = np.zeros(grid.nodes)
+            to_spin = np.ones(grid.nodes)
             polarization = self._ratio.denominator * self._difference
             return Filled(spin, self._holes, self._typical, onward, to_spin, polarization)
         # Long strings are taken to go on as in a uniform state, scaled to what this one has.
@@ -92,9 +103,12 @@ class Ensemble:
     # From here on, the last pair is two strings.
 
     @cached_property
-    def kinds(self) -> list[String]:
-        strings, last = self.grid.strings, self.grid.strings[-1]
-        return strings + [last._replace(length=last.step, sign=-last.sign)] * last.is_pair
+    def kinds(self) -> list[StringKind]:
+        strings = self.grid.strings
+        last = self.grid.strings[-1]
+        if not last.is_pair:
+            return list(strings)
+        return [*strings, last._replace(length=last.step, sign=-last.sign)]
 
     @cached_property
     def fillings(self) -> FloatArray:
@@ -116,10 +130,17 @@ class Ensemble:
 
     @cached_property
     def dressed_spins(self) -> FloatArray:
-        """They obey the totals' equations, with their source at the end of the list."""
-        strings, grid = self.grid.strings, self.grid
+        """`(strings, rapidities)`: the spin that each string carries, with its effect on the
+        others.
+
+        It obeys the same equations as the total densities, with a source at the end of the list of
+        strings.
+        """
+        strings = self.grid.strings
+        grid = self.grid
         signs = np.array([[string.sign] for string in strings])
-        holes, onward = np.zeros((len(strings), 1, grid.nodes), complex), np.zeros(grid.nodes)
+        holes = np.zeros((len(strings), 1, grid.nodes), complex)
+        onward = np.zeros(grid.nodes)
         if grid.following:
             last_holes = (self._holes[-1] * self.totals[-1]).sum() * self._spacing
             onward[0] = grid.nodes * abs(self.cell.spin) / max(last_holes, 1e-300)
@@ -131,13 +152,13 @@ class Ensemble:
 
     @cached_property
     def down_spins(self) -> FloatArray:
-        """`(strings,)`: how many each kind holds for each site."""
+        """`(strings,)`: the number of down spins for each site that each kind of string holds."""
         numbers = (self.fillings * self.all_totals).sum(axis=1) * self._spacing
         return np.asarray([string.length for string in self.kinds] * numbers)
 
     @property
     def unlisted(self) -> float:
-        """Of a list that was cut: by how much the strings left out change ⟨σᶻ⟩."""
+        """If the list of strings was cut: by how much those left out would change ⟨σᶻ⟩."""
         return abs(1 - 2 * float(self.down_spins.sum()) - abs(self.cell.spin))
 
     @cached_property

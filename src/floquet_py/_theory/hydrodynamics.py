@@ -69,12 +69,14 @@ def _cells(halves: Halves | Cells) -> Cells:
 
 
 def _contrast(halves: Halves | Cells) -> float:
-    """By how much the halves differ."""
+    """The largest difference in ⟨σᶻ⟩ between the two halves."""
     return float(np.abs(np.subtract(*_cells(halves))).max())
 
 
-def _dressing(rapidities: Rapidities, halves: Halves | Cells, level: int) -> Dressing | None:
-    """On that level's grid, unless it is too large."""
+def _dressing_on_grid(
+    rapidities: Rapidities, halves: Halves | Cells, level: int
+) -> Dressing | None:
+    """The dressing equations on the grid of this `level`, or `None` if that grid is too large."""
     grid: Grid | None
     if isinstance(halves, Halves):
         fields = (halves.mu / 2, halves.mu_right / 2)
@@ -90,15 +92,19 @@ def _dressing(rapidities: Rapidities, halves: Halves | Cells, level: int) -> Dre
     return Dressing(Coupling(rapidities.shift, grid), *filled)
 
 
-def _refined(
+def _refined_rays(
     circuit: Circuit, speeds: FloatArray, halves: Halves | Cells, grids: int
 ) -> FloatArray:
-    """The spin, current and error of each ray. One is done once two grids agree on it."""
-    rapidities, found = rapidities_of(circuit), np.full((len(speeds), 3), np.inf)
+    """`(rays, 3)`: the spin, the current and the error on each ray, from finer and finer grids.
+
+    A ray is finished once two successive grids agree on it.
+    """
+    rapidities = rapidities_of(circuit)
+    found = np.full((len(speeds), 3), np.inf)
     step = _contrast(halves)
     for level in range(grids):
         pending = found[:, 2] > _AIM * step / 2
-        if not (pending.any() and (dressing := _dressing(rapidities, halves, level))):
+        if not (pending.any() and (dressing := _dressing_on_grid(rapidities, halves, level))):
             break
         finer = dressing.on_rays(speeds[pending], step)
         finer[:, 2] += np.abs(finer - found[pending])[:, :2].max(axis=1)
@@ -109,7 +115,10 @@ def _refined(
 
 
 def _without_scattering(speeds: FloatArray, cells: Cells, front: float) -> FloatArray:
-    """Odd spins move right at the `front`'s speed, and even ones left."""
+    """`(rays, 3)`: the spin, the current and a zero error, if spins never scatter.
+
+    Those on odd sites then move right at the speed `front`, and those on even sites move left.
+    """
     rightward, leftward = (
         (left + right) / 2 + (left - right) / 2 * np.sign(own - speeds)
         for own, left, right in zip((front, -front), *cells, strict=True)
@@ -129,23 +138,32 @@ def _undisturbed(circuit: Circuit, cell: Cell) -> list[float]:
 def solve_rays(
     circuit: Circuit, velocity: FloatArray, halves: Halves | Cells, grids: int = MOST_GRIDS
 ) -> HydrodynamicProfile:
-    """Without the warning. A plot needs fewer `grids`."""
-    speeds, cells = velocity.ravel().clip(-3, 3), _cells(halves)
+    """`hydrodynamic_profile` without its checks and its warning.
+
+    A plot can ask for fewer `grids`.
+    """
+    speeds = velocity.ravel().clip(-3, 3)
+    cells = _cells(halves)
     if (front := free_speed(circuit)) is not None:
         found = _without_scattering(speeds, cells, front)
     else:
-        found, inside = np.zeros((len(speeds), 3)), (np.abs(speeds) < 2) & (cells[0] != cells[1])
+        found = np.zeros((len(speeds), 3))
+        inside = (np.abs(speeds) < 2) & (cells[0] != cells[1])
         for cell, side in zip(cells, (speeds < 0, speeds >= 0), strict=True):
-            if (outside := side & ~inside).any():
+            outside = side & ~inside
+            if outside.any():
                 found[outside] = _undisturbed(circuit, cell)
         if inside.any():
-            found[inside] = _refined(circuit, speeds[inside], halves, grids)
+            found[inside] = _refined_rays(circuit, speeds[inside], halves, grids)
     spin, current, error = (column.reshape(velocity.shape) for column in found.T)
     return HydrodynamicProfile(velocity=velocity, spin=spin, current=current, error=error)
 
 
 def halves_of(circuit: Circuit, left: Cell, right: Cell) -> Halves | Cells:
-    """Uniform cells have closed forms, which hold at any η."""
+    """The two halves in the form that the solver takes.
+
+    Two uniform cells become `Halves`, whose fillings have closed forms at any η.
+    """
     if left.is_uniform and right.is_uniform:
         return Halves(2 * left.field, 2 * right.field)
     check_solvable(circuit)
@@ -235,7 +253,8 @@ def hydrodynamic_profile(
         raise TypeError("give the halves either as mu and perhaps mu_right, or as left and right")
     rays = solve_rays(circuit, speeds.astype(float), halves)
     limit = _WARN_ABOVE * (_contrast(halves) / 2 or 1)
-    if (poor := rays.error > limit).any():
+    poor = rays.error > limit
+    if poor.any():
         warn(
             f"the hydrodynamics is not resolved on {poor.sum()} of the rays, from x/t = "
             f"{rays.velocity[poor].min():.3g} to {rays.velocity[poor].max():.3g}, where its error "

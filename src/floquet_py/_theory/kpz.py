@@ -48,7 +48,8 @@ def kpz_constant(
         >>> round(kpz_constant(Circuit.from_fsim("0.25pi", "0.5pi")), 6)
         3.853
     """
-    if (circuit := as_circuit(eta, lam, circuit)).regime != "superdiffusive":
+    circuit = as_circuit(eta, lam, circuit)
+    if circuit.regime != "superdiffusive":
         raise ValueError(
             f"kpz_constant needs a superdiffusive gate, with |Δ| = 1 as for φ = 2θ, not {circuit}"
         )
@@ -61,7 +62,10 @@ def kpz_amplitude(circuit: Circuit) -> float:
 
 
 def _baik_rains_variance(y: FloatArray) -> FloatArray:
-    """From the Lax pair (a, b) of Painlevé II: Prähofer and Spohn, J. Stat. Phys. 115, 255."""
+    """The variance g(y) of the Baik–Rains distribution.
+
+    It follows from the Lax pair (a, b) of Painlevé II: Prähofer and Spohn, J. Stat. Phys. 115, 255.
+    """
     from scipy.integrate import solve_ivp
     from scipy.special import airy
 
@@ -70,7 +74,8 @@ def _baik_rains_variance(y: FloatArray) -> FloatArray:
         return [slope, 2 * u**3 + s * u, slope**2 - (u * u + s) * u * u]
 
     def lax(s: float, state: FloatArray) -> FloatArray:
-        (u, _, log_cdf), rows = background(s), state.reshape(6, -1)
+        u, _, log_cdf = background(s)
+        rows = state.reshape(6, -1)
         a, b = rows[:2], rows[2:4]
         return np.concatenate(
             [u * b, u * a - both * b, a[0] * a[1], rows[4] * np.exp(log_cdf)], None
@@ -80,7 +85,8 @@ def _baik_rains_variance(y: FloatArray) -> FloatArray:
     options: dict[str, Any] = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-100}
     start = [*-np.array(airy(_SPAN[1])[:2]), -1e-100]
     background = solve_ivp(painleve, _SPAN[::-1], start, dense_output=True, **options).sol
-    both, u = np.array([y, -y]), background(_SPAN[0])[0]
+    both = np.array([y, -y])
+    u = background(_SPAN[0])[0]
     rates = (np.hypot(both, 2 * u) - both) / 2
     first = np.concatenate([both**0, rates / u, 1 / rates.sum(axis=0), 0 * y + 1e-15], axis=None)
     a, other, *_, integral = solve_ivp(lax, _SPAN, first, **options).y[:, -1].reshape(6, -1)
@@ -89,7 +95,7 @@ def _baik_rains_variance(y: FloatArray) -> FloatArray:
 
 @cache
 def _bulk() -> Chebyshev:
-    """f = g″ / 4, where g is even."""
+    """The KPZ function f = g″ / 4 away from its tails, from a Chebyshev fit of the even g."""
     y = _WIDEST * np.polynomial.chebyshev.chebpts1(2 * _NODES)[_NODES:]
     g = _baik_rains_variance(y)
     return Chebyshev.fit(np.append(-y, y), np.append(g, g), 2 * _NODES - 1).deriv(2) / 4
@@ -111,9 +117,11 @@ def kpz_scaling_function(x: ArrayLike) -> Any:
         >>> round(kpz_scaling_function(0), 5)
         0.54246
     """
-    if (given := numbers("x", x)).imag.any() or np.isnan(given).any():
+    given = numbers("x", x)
+    if given.imag.any() or np.isnan(given).any():
         raise ValueError("x must be real numbers")
-    size, bulk = np.minimum(np.abs(given.real), 100), _bulk()
+    size = np.minimum(np.abs(given.real), 100)
+    bulk = _bulk()
     decay = math.log(bulk(_TAIL - 0.2) / bulk(_TAIL)) / (_TAIL**3 - (_TAIL - 0.2) ** 3)
     tail = np.exp(-decay * np.maximum(size**3 - _TAIL**3, 0))
     return as_result(np.asarray(bulk(np.minimum(size, _TAIL)) * tail))

@@ -118,7 +118,11 @@ def _ensembles(cell: Cell, rapidities: Rapidities) -> Iterator[Ensemble]:
 
 
 def _errors(coarse: Ensemble, fine: Ensemble) -> FloatArray:
-    """Of the spin or the current, of the Drude weight, and of the strings that both have."""
+    """Three errors, from the change between two grids.
+
+    They are that of the spin or the current, that of the Drude weight, and that of the strings
+    which both grids have.
+    """
     changes = np.abs(np.subtract(fine.spin_and_current, coarse.spin_and_current))
     downs = fine.down_spins[: len(coarse.down_spins)]
     # Where the list has no end, its strings are the flipped spins of the nearer polarized state.
@@ -134,8 +138,12 @@ def _errors(coarse: Ensemble, fine: Ensemble) -> FloatArray:
 
 
 def _listed(ensemble: Ensemble, rapidities: Rapidities, kinds: int) -> Iterator[BetheString]:
-    """The last strings of a list that was cut feel its end, so only the first `kinds` are given."""
-    places, unit = ensemble.grid.rapidities, rapidities.unit
+    """The first `kinds` Bethe strings, as the result shows them.
+
+    If the list of strings was cut, its last ones are distorted by the cut, and so are left out.
+    """
+    places = ensemble.grid.rapidities
+    unit = rapidities.unit
     order = np.argsort(places)
     if rapidities.is_ballistic:
         order = order[np.abs(places[order]) < rapidities.shift + _DIGITS_LISTED / (2 * unit)]
@@ -144,7 +152,8 @@ def _listed(ensemble: Ensemble, rapidities: Rapidities, kinds: int) -> Iterator[
         places = np.append(places[order], places[order[0]] + ensemble.grid.period)
         order = np.append(order, order[0])
     for j, string in enumerate(ensemble.kinds[:kinds]):
-        total, filling = ensemble.all_totals[j, order] / unit, ensemble.fillings[j, order]
+        total = ensemble.all_totals[j, order] / unit
+        filling = ensemble.fillings[j, order]
         yield BetheString(
             length=string.length,
             parity=string.parity(rapidities.rate(ensemble.grid).imag),
@@ -157,13 +166,16 @@ def _listed(ensemble: Ensemble, rapidities: Rapidities, kinds: int) -> Iterator[
         )
 
 
-def _refined(circuit: Circuit, cell: Cell) -> dict[str, Any]:
+def _refined_state(circuit: Circuit, cell: Cell) -> dict[str, Any]:
     rapidities = rapidities_of(circuit)
     ensembles = _ensembles(cell, rapidities)
-    coarse, errors = next(ensembles, None), None
+    coarse = next(ensembles, None)
+    errors = None
     for fine in ensembles:
         assert coarse
-        errors, kinds, coarse = _errors(coarse, fine), len(coarse.kinds), fine
+        errors = _errors(coarse, fine)
+        kinds = len(coarse.kinds)
+        coarse = fine
         if errors.max() < _AIM:
             break
     if errors is None:
@@ -183,12 +195,14 @@ def _is_next_to_swap(circuit: Circuit) -> bool:
 
 
 def _drude_weight_next_to_swap(circuit: Circuit, cell: Cell) -> dict[str, float]:
-    """That of a Néel state at a large |λ|, from two smaller ones at which it has converged.
+    """The Drude weight of a Néel state at a large |λ|, with its error.
 
-    Its fluctuations fall as exp(−|λ|) and drown in rounding, but their ratio tends to a limit.
+    The state's fluctuations fall as exp(−|λ|), and are lost in rounding. But the Drude weight is a
+    ratio of them that tends to a limit, so we take it from two smaller |λ| at which it has
+    converged.
     """
     fraction = format_fraction(*circuit.commensurability or (0, 1))
-    further, nearer = (_refined(Circuit(fraction, lam), cell) for lam in _CONVERGED_LAMS)
+    further, nearer = (_refined_state(Circuit(fraction, lam), cell) for lam in _CONVERGED_LAMS)
     change = abs(nearer["drude_weight"] - further["drude_weight"])
     return {
         "drude_weight": nearer["drude_weight"],
@@ -232,7 +246,7 @@ def late_time_state(
         found: dict[str, Any] = {"current": cell.odd - cell.even, "drude_weight": 2.0}
         found |= {"error": 0.0, "drude_weight_error": 0.0, "strings_error": 0.0, "_strings": ()}
     else:
-        found = _refined(circuit, cell)
+        found = _refined_state(circuit, cell)
     if cell.is_uniform:
         # The formula sums strings of any length, which a weak magnetization needs.
         spin = min(abs(cell.spin), 1 - _ROUNDING / 100)

@@ -11,7 +11,7 @@ import numpy as np
 from .._base.errors import ConvergenceError
 from .._model.circuit import Circuit
 from .closed_forms import SWAP_LIKE
-from .dressing import Grid, String, all_strings
+from .dressing import Grid, StringKind, all_strings
 from .points import read_points
 from .strings import folded
 
@@ -33,7 +33,7 @@ class Rapidities(NamedTuple):
 
     @property
     def unit(self) -> float:
-        """Of its rapidities: η or the gap, and 1 on the isotropic line."""
+        """The unit of the rapidities: η, or the gap, or 1 on the isotropic line."""
         return math.pi * float(self.ratio) if self.is_ballistic else math.pi / self.period or 1.0
 
     def grid(self, fields: tuple[float, float], level: int) -> Grid:
@@ -61,10 +61,13 @@ class Rapidities(NamedTuple):
         return 1j * self.unit if self.is_ballistic else math.pi / grid.period
 
     def grid_of_cells(self, weakest: float, level: int, digits: float) -> Grid | None:
-        """For a product state, with tails down to exp(−`digits`); `None` if it is too large."""
+        """The grid for a product state, or `None` if it would be too large.
+
+        It covers the densities' tails down to exp(−`digits`).
+        """
         from scipy.fft import next_fast_len
 
-        strings: tuple[list[String], String | None]
+        strings: tuple[list[StringKind], StringKind | None]
         if self.is_ballistic:
             period = 2 * self.shift + (digits + level) / (math.pi * self.ratio)
             nodes = 2**level * 6 * period * self.ratio.numerator
@@ -78,10 +81,10 @@ class Rapidities(NamedTuple):
             return None
         return Grid(period, next_fast_len(math.ceil(nodes)), *strings)
 
-    def _strings(self, most: int, weakest: float) -> tuple[list[String], String | None]:
-        """Those to solve for, and the first that is not."""
+    def _strings(self, most: int, weakest: float) -> tuple[list[StringKind], StringKind | None]:
+        """The strings to solve for, and the first one that is left out, if there is one."""
         longest = _EMPTY / max(weakest, 1e-30)
-        strings: list[String] = []
+        strings: list[StringKind] = []
         for string in all_strings(self.ratio, math.inf if self.ratio == _ENDLESS else longest):
             # The next level begins with a string as short as this one's step.
             shortest = string.length if self.ratio == _ENDLESS else min(string.length, string.step)
@@ -102,7 +105,10 @@ def rapidities_of(circuit: Circuit) -> Rapidities:
 
 
 def free_speed(circuit: Circuit) -> float | None:
-    """That of each spin if none ever scatters: 2 for a SWAP, and 0 for a gate that moves none."""
+    """The speed of the spins if they never scatter, and `None` if they do.
+
+    It is 2 for a SWAP, and 0 for a gate that moves no spin.
+    """
     point = read_points(circuit, None)
     if point.ballistic:
         return 2.0 if point.m == 1 or circuit.abs_lam >= SWAP_LIKE else None

@@ -34,7 +34,7 @@ class Strings(NamedTuple):
     width: FloatArray  # of the density's peak
 
 
-def _dressing(x: FloatArray) -> FloatArray:
+def _x_coth_x_minus_one(x: FloatArray) -> FloatArray:
     """x coth x − 1, which cancels near 0."""
     small = np.polyval([2 / 93555, -1 / 4725, 2 / 945, -1 / 45, 1 / 3, 0], np.minimum(x, 1) ** 2)
     return np.where(x < 0.1, small, x / np.tanh(x) - 1)
@@ -48,11 +48,17 @@ def _family(
     kernel: Callable[[FloatArray, int], FloatArray],
     width: FloatArray,
 ) -> Strings:
-    """`kernel(θ, 0)` is aₙ, and `kernel(θ, 2)` is aₙ₊₂ᵧ."""
-    n, y = np.minimum(lengths * h, _SATURATED), np.array(min(step * h, _SATURATED))
+    """A family of strings with the `lengths` n and the `step` y, in the state with field h.
+
+    `kernel(θ, 0)` is the scattering kernel aₙ(θ), and `kernel(θ, 2)` is aₙ₊₂ᵧ(θ).
+    """
+    n = np.minimum(lengths * h, _SATURATED)
+    y = np.array(min(step * h, _SATURATED))
     # Each sinh x without its factor exp(x) / 2.
     short, middle, long, unit = (-np.expm1(-2 * x) for x in (n, n + y, n + 2 * y, y))
-    dressed = (_dressing(n) + _dressing(n + 2 * y) - 2 * _dressing(y)) / (2 * h)
+    dressed = (
+        _x_coth_x_minus_one(n) + _x_coth_x_minus_one(n + 2 * y) - 2 * _x_coth_x_minus_one(y)
+    ) / (2 * h)
     scale = math.tanh(h) * middle / unit
 
     def density(theta: FloatArray) -> FloatArray:
@@ -65,7 +71,7 @@ def _family(
 
 
 def _easy_axis_strings(gap: float, h: float) -> Strings:
-    """Those of the gapped regime, or with `gap` = 0 of the isotropic line."""
+    """The strings of the gapped regime, or with `gap` = 0 those of the isotropic line."""
     places, counts = (column[:, None] for column in over_range(2**1000, _LONGEST / h + 1))
     lengths = places + 1
 
@@ -110,8 +116,9 @@ def _last_pair(h: float, m: int, step: int) -> Strings:
     lengths = np.minimum([(m - step) * h, step * h], _SATURATED)
     sign = np.array([[1.0], [-1.0]])
     log_ratio = lengths.sum() + sign * math.log(math.sinh(lengths[0]) / math.sinh(lengths[1]))
-    dressed = (lengths.sum() - sign * np.diff(_dressing(lengths))) / (2 * h)
-    scale, angle = math.tanh(h) / 2 * float((1 / np.tanh(lengths)).sum()), np.array(np.pi / m)
+    dressed = (lengths.sum() - sign * np.diff(_x_coth_x_minus_one(lengths))) / (2 * h)
+    scale = math.tanh(h) / 2 * float((1 / np.tanh(lengths)).sum())
+    angle = np.array(np.pi / m)
     return Strings(
         (dressed / (2 * np.cosh(log_ratio / 2))) ** 2,
         lambda theta: scale * _easy_plane_kernel(theta, angle, np.pi - angle),
@@ -131,8 +138,11 @@ class Level(NamedTuple):
 
 
 def levels(ratio: Fraction) -> Iterator[Level]:
-    """For η/π up to ½."""
-    shorter, step, wide, narrow = 0, 1, Fraction(1), ratio
+    """The levels of strings, one for each term of the continued fraction of η/π ≤ ½."""
+    shorter = 0
+    step = 1
+    wide = Fraction(1)
+    narrow = ratio
     while narrow:
         terms, rest = divmod(wide, narrow)
         # There is no string of length 0, and the very last belongs to the final pair.
@@ -157,12 +167,14 @@ def _moments(strings: Strings, shift: float, reach: FloatArray | float) -> Float
 
     The integrand is even, and has its peak at `shift`. It ends `reach` beyond that.
     """
-    start, stop = -np.arcsinh(shift / strings.width), np.arcsinh(reach / strings.width)
+    start = -np.arcsinh(shift / strings.width)
+    stop = np.arcsinh(reach / strings.width)
     nodes, weights = panels(math.ceil(float((stop - start).max()) * 2))
     mapped = start + (stop - start) * nodes
     offset = strings.width * np.sinh(mapped)
     measure = 2 * strings.weight * (stop - start) * weights * strings.width * np.cosh(mapped)
-    near, far = strings.density(offset), strings.density(offset + 2 * shift)
+    near = strings.density(offset)
+    far = strings.density(offset + 2 * shift)
     density = (near + far) / 2
     velocity = np.divide(near - far, density, out=np.zeros_like(density), where=density > 0)
     return np.array(
@@ -182,7 +194,10 @@ def easy_plane_moments(ratio: Fraction, abs_lam: float, magnetization: float) ->
 
 
 def easy_axis_moments(gap: float, stagger: float, magnetization: float) -> FloatArray:
-    """The same for |Δ| ≥ 1. `stagger` is |sin λ|, or on the isotropic line |λ / η|."""
+    """As `easy_plane_moments`, for |Δ| ≥ 1.
+
+    `stagger` is |sin λ|, or on the isotropic line |λ / η|.
+    """
     strings = _easy_axis_strings(gap, math.atanh(abs(magnetization)))
     if not gap:
         return _moments(strings, stagger / 2, 1e13 * (strings.width + stagger))
