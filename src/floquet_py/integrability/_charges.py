@@ -88,7 +88,8 @@ def charge_density(circuit: Circuit, phi: complex, length: int, sign: int) -> Co
     Returns:
         q^± as a `(2**length, 2**length)` matrix. It has σ⁻ on its first site and σ⁺ on its last.
     """
-    (eta, m, lam), phi = commensurate(circuit), argument("phi", phi)
+    eta, m, lam = commensurate(circuit)
+    phi = argument("phi", phi)
     warn_of_phases(circuit)
     length = whole_number("length", length, 2, MAX_DENSE_SITES)
     arguments = [phi - _sign(sign) * (-1) ** n * lam / 2 for n in range(length)]
@@ -111,7 +112,9 @@ def magnetization_terms(circuit: Circuit, phi: complex, sites: int) -> ComplexAr
     Returns:
         A `(2**sites, 2**sites)` matrix: Σ cot(φ ± λ/2) σᶻ / (2 sin η), with + on odd sites.
     """
-    (eta, _, lam), phi, sites = commensurate(circuit), argument("phi", phi), ring_size(sites)
+    eta, _, lam = commensurate(circuit)
+    phi = argument("phi", phi)
+    sites = ring_size(sites)
     cotangents = [
         cmath.cos(u) / nonzero_sine("phi ± lam/2", u) for u in (phi + lam / 2, phi - lam / 2)
     ]
@@ -168,5 +171,6 @@ def orthogonal_charge(
         orthogonal to the magnetization.
     """
     charge = quasilocal_charge(circuit, phi, sites, backend=backend)
-    odd, total = parity_component(charge, -1), magnetization(sites)
+    odd = parity_component(charge, -1)
+    total = magnetization(sites)
     return odd - inner(total, odd) / sites * total

@@ -37,7 +37,8 @@ def argument(name: str, value: object) -> complex:
 
 
 def nonzero_sine(name: str, value: complex) -> complex:
-    if abs(sine := cmath.sin(value)) < 1e-12:
+    sine = cmath.sin(value)
+    if abs(sine) < 1e-12:
         raise ValueError(f"{name} = {value:.6g} is on a pole, a multiple of pi; move it off")
     return sine
 

@@ -44,7 +44,9 @@ def transformed_kernel(x: ArrayLike, x2: ArrayLike, lam: complex, m: int | None 
     Returns:
         K̃(x, x'), in the shape to which `x` and `x2` broadcast.
     """
-    big, a, b = _big_lambda(lam), _positive("x", x), _positive("x2", x2)
+    big = _big_lambda(lam)
+    a = _positive("x", x)
+    b = _positive("x2", x2)
     # The paper's fraction is 0/0 at x x' = 1; split off this way it is not.
     d = np.log(a * b)
     ratio = (
@@ -65,7 +67,8 @@ def transformed_overlap(x: ArrayLike, lam: complex) -> Any:
     Returns:
         j̃(x), in the shape of `x`.
     """
-    big, square = _big_lambda(lam), _positive("x", x) ** 2
+    big = _big_lambda(lam)
+    square = _positive("x", x) ** 2
     return as_result((big**2 - 1) ** 2 * square / (4 * big * (big + square) * (big * square + 1)))
 
 
@@ -79,7 +82,8 @@ def envelope_solution(x: ArrayLike, lam: complex) -> Any:
     Returns:
         f̃(x) in the shape of `x`. It solves ∫ K̃(x, x') f̃(x') dx' = 1.
     """
-    big, x = _big_lambda(lam), _positive("x", x)
+    big = _big_lambda(lam)
+    x = _positive("x", x)
     bottom = (big**2 + 1) * (1 + x**4) + 4 * big * x**2
     return as_result(32 * big * x * (big + x**2) * (big * x**2 + 1) / bottom**2)
 

@@ -19,11 +19,12 @@ MAX_SECTOR_SITES = 16
 
 
 def _spectra(circuit: Circuit, sites: int) -> Iterator[tuple[FloatArray, FloatArray]]:
-    """For each symmetry sector, its quasi-energies and its share of |I_ab|² / 2^N."""
+    """For each symmetry sector: the quasi-energies, and the current's entries |I_ab|² / 2^N."""
     whole_current = sparse_current(check_circuit(circuit), range(1, sites + 1), sites)
     for ones in range(sites // 2 + 1):
         states = with_ones(sites, ones)
-        layers, current = layers_on(states, circuit, sites), whole_current[states][:, states]
+        layers = layers_on(states, circuit, sites)
+        current = whole_current[states][:, states]
         for momentum in range(sites // 2 if ones else 1):
             basis = momentum_basis(orbits_of(states, sites), momentum)
             # Schur vectors stay orthonormal in degenerate spaces, where eigenvectors need not.
@@ -66,7 +67,8 @@ def finite_drude_weight(circuit: Circuit, sites: int, *, degeneracy: float = 1e-
     Returns:
         The long-time average of ⟨I I(τ)⟩ / 2N, for the total current I on N sites.
     """
-    sites, tolerance = ring_size(sites, MAX_SECTOR_SITES), real_number("degeneracy", degeneracy)
+    sites = ring_size(sites, MAX_SECTOR_SITES)
+    tolerance = real_number("degeneracy", degeneracy)
     if tolerance <= 0:
         raise ValueError(f"degeneracy must be positive, not {tolerance}")
     total = 0.0

@@ -27,7 +27,8 @@ def spin_generators(eta: Angle, s: complex) -> tuple[ComplexArray, ComplexArray,
     Returns:
         Sᶻ, S⁺ and S⁻, each an `(m, m)` matrix.
     """
-    (angle, m), s = root_of_unity(eta), argument("s", s)
+    angle, m = root_of_unity(eta)
+    s = argument("s", s)
     k = np.arange(m - 1)
     raising = np.diag(np.sin((k + 1) * angle) + 0j, 1)
     lowering = np.diag(np.sin((2 * s - k) * angle), -1)
@@ -49,7 +50,8 @@ def lax_operator(
     Returns:
         `(2, 2, m, m)`: two indices of the spin, then two of the auxiliary space.
     """
-    (angle, m), phi = root_of_unity(eta), argument("phi", phi)
+    angle, m = root_of_unity(eta)
+    phi = argument("phi", phi)
     nonzero_sine("phi", phi)
     point = {"l": fraction(eta)[0], "m": m, "phi": phi, "s": argument("s", s)}
     if (value := on_julia(backend, "lax_operator", derivative=derivative, **point)) is not None:

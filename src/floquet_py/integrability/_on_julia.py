@@ -10,16 +10,16 @@ from ._domain import fraction
 
 
 def on_julia(backend: str, name: str, **arguments: object) -> Any:
-    """The twin's value as an array, or `None` if NumPy is to do the work.
+    """Call the Julia function `name` and return its array, or `None` if NumPy is to do the work.
 
-    By `benchmarks/integrability.py` no call gains what starting Julia costs, so `auto` is NumPy.
+    No call here saves as much time as starting Julia costs, so `auto` always means NumPy.
     """
     julia = julia_for(requested_backend(backend), 0.0)
     return julia.call(name, **arguments)["value"].copy() if julia else None
 
 
 def julia_circuit(circuit: Circuit) -> dict[str, Any]:
-    """Julia takes η/π as a fraction, and λ / i."""
+    """A circuit as the arguments that Julia takes: the l and m of η = lπ/m, and λ / i."""
     top, m = fraction(circuit)
     lam = complex(circuit.lam)
     return {"l": top, "m": m, "lam": lam / 1j if lam.real else lam.imag}

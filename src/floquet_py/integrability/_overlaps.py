@@ -36,7 +36,9 @@ def auxiliary_transfer_matrix(
     Returns:
         A tridiagonal `(m − 1, m − 1)` matrix, on the auxiliary states 1 … m − 1.
     """
-    (angle, m), phi, phi2 = root_of_unity(eta), argument("phi", phi), argument("phi2", phi2)
+    angle, m = root_of_unity(eta)
+    phi = argument("phi", phi)
+    phi2 = argument("phi2", phi2)
     sines = np.sin(np.arange(1, m) * angle)
     product = nonzero_sine("phi", phi) * nonzero_sine("phi2", phi2)
     point = {"l": fraction(eta)[0], "m": m, "phi": phi, "phi2": phi2}
@@ -61,7 +63,8 @@ def _staggered_pair(
 ) -> tuple[ComplexArray, ComplexArray, complex, complex]:
     """**T**(φ ± λ/2, φ' ∓ λ/2), and the products of the sines of their arguments."""
     eta, _, lam = quasilocal(circuit, phi=phi, phi2=phi2)
-    plus, minus = (phi + lam / 2, phi2 - lam / 2), (phi - lam / 2, phi2 + lam / 2)
+    plus = (phi + lam / 2, phi2 - lam / 2)
+    minus = (phi - lam / 2, phi2 + lam / 2)
     return (
         auxiliary_transfer_matrix(eta, *plus, backend="numpy"),
         auxiliary_transfer_matrix(eta, *minus, backend="numpy"),
@@ -86,7 +89,8 @@ def kprime_partial_sums(circuit: Circuit, phi: complex, phi2: complex, terms: in
     plus, minus, s_plus, s_minus = _staggered_pair(circuit, phi, phi2)
     first = np.eye(len(plus))[0]
     closing = 2 * first / (s_plus * s_minus) + plus[0] / s_minus**2 + minus[0] / s_plus**2
-    series, state = np.empty(whole_number("terms", terms, 1, _MAX_LENGTH), complex), first
+    series = np.empty(whole_number("terms", terms, 1, _MAX_LENGTH), complex)
+    state = first
     for r in range(len(series)):
         series[r], state = closing @ state / 8, minus @ (plus @ state)
     return np.cumsum(series)

@@ -36,7 +36,7 @@ def _product(first: Series, second: Series) -> Series:
 
 
 def _last_of_logarithm(series: Series) -> ComplexArray:
-    """Of one that begins with the identity."""
+    """The last Taylor coefficient of the logarithm of a series that begins with 1."""
     power = excess = [0 * series[0], *series[1:]]
     total = excess[-1]
     for n in range(2, len(series)):
@@ -46,8 +46,12 @@ def _last_of_logarithm(series: Series) -> ComplexArray:
 
 
 def _density(model: SixVertex, sign: int, order: int) -> ComplexArray:
-    """The terms that have the first of `order` cells, on their 2 `order` + 1 sites."""
-    near, far = model.r_check(0, order), model.r_check(sign * model.lam, order)
+    """A local charge's density, as a matrix on 2 `order` + 1 sites.
+
+    It holds those terms on `order` neighbouring cells that involve the first cell.
+    """
+    near = model.r_check(0, order)
+    far = model.r_check(sign * model.lam, order)
     cell = _product(
         [np.kron(term, np.eye(2)) for term in near], [np.kron(np.eye(2), term) for term in far]
     )
@@ -63,10 +67,12 @@ def _density(model: SixVertex, sign: int, order: int) -> ComplexArray:
 
 
 def _in_paulis(operator: ComplexArray) -> Sum:
-    """Its Hermitian, traceless part."""
-    sites, coefficients = len(operator).bit_length() - 1, operator[None]
+    """The Hermitian, traceless part of a matrix, as a sum of Pauli strings."""
+    sites = len(operator).bit_length() - 1
+    coefficients = operator[None]
     for _ in range(sites):
-        count, half = len(coefficients), coefficients.shape[1] // 2
+        count = len(coefficients)
+        half = coefficients.shape[1] // 2
         split = coefficients.reshape(count, 2, half, 2, half)
         coefficients = np.einsum("pji,ciajb->cpab", PAULI / 2, split).reshape(-1, half, half)
     real = coefficients.real.reshape((4,) * sites)
@@ -101,8 +107,10 @@ def pauli_charges(circuit: Circuit, sites: int, *, order: int = 1) -> tuple[str,
         >>> bool(np.ptp(run.values, axis=0).max() < 1e-10)
         True
     """
-    model, sites = SixVertex.of(circuit), ring_size(sites, _MAX_SITES)
-    order, charges = whole_number("order", order, 1, 3), []
+    model = SixVertex.of(circuit)
+    sites = ring_size(sites, _MAX_SITES)
+    order = whole_number("order", order, 1, 3)
+    charges = []
     if sites <= 2 * order:  # a term would meet itself round the ring
         dense = local_charges(circuit, sites, order=order, hermitian=True)
         return as_text(_in_paulis(dense[0])), as_text(_in_paulis(dense[1]))

@@ -26,7 +26,8 @@ class Phases(NamedTuple):
 
     @classmethod
     def of(cls, circuit: Circuit) -> Phases:
-        gate, ideal = without_common_rotation(circuit.gate), ideal_gate(circuit)
+        gate = without_common_rotation(circuit.gate)
+        ideal = ideal_gate(circuit)
         ratios = (gate[place] * ideal[place].conjugate() for place in ((2, 2), (1, 2)))
         return cls(*(cmath.phase(ratio) if abs(ratio) > _ROUNDING**2 else 0.0 for ratio in ratios))
 
@@ -37,7 +38,8 @@ class Phases(NamedTuple):
     def on_hops(self) -> ComplexArray:
         """The factors on the entries of Ř that make it Ř_χ."""
         factors = np.ones((4, 4), complex)
-        factors[1, 2], factors[2, 1] = cmath.exp(1j * self.chi), cmath.exp(-1j * self.chi)
+        factors[1, 2] = cmath.exp(1j * self.chi)
+        factors[2, 1] = cmath.exp(-1j * self.chi)
         return factors
 
     def in_frame(self, operator: ComplexArray) -> ComplexArray:

@@ -69,7 +69,8 @@ def propagator(circuit: Circuit | ArrayLike, sites: int) -> ComplexArray:
         >>> propagator(Circuit("pi/3", 1.0), 4).shape
         (16, 16)
     """
-    gate, sites = gate_of(circuit), ring_size(sites)
+    gate = gate_of(circuit)
+    sites = ring_size(sites)
     return np.asarray((layer(gate, 2, sites) @ layer(gate, 1, sites)).toarray())
 
 
@@ -113,7 +114,8 @@ def spin_flip(sites: int) -> FloatArray:
 
 def sparse_current(circuit: Circuit, targets: range, sites: int) -> Any:
     """The currents into the sites in `targets`, summed."""
-    gate, right_spin = circuit.gate, np.diag([1, -1, 1, -1])
+    gate = circuit.gate
+    right_spin = np.diag([1, -1, 1, -1])
     density = gate.conj().T @ right_spin @ gate - right_spin
     total = 0
     for site in targets:

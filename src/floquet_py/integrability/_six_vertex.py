@@ -32,12 +32,17 @@ class SixVertex(NamedTuple):
         if circuit.regime == "superdiffusive":
             lam = -1j * math.tan(2 * circuit.jz)
             is_turned = math.tan(2 * circuit.j) * math.tan(2 * circuit.jz) < 0
-            return cls(math.pi if is_turned else 0.0, lam, True, twist)
+            return cls(math.pi if is_turned else 0.0, lam, is_rational=True, twist=twist)
         if not cmath.isfinite(circuit.eta) or abs(cmath.sin(circuit.eta)) < 1e-12:
             raise ValueError(
                 "the R-matrix is only a limit for a SWAP or a diagonal gate; move circuit off them"
             )
-        return cls(argument("eta", circuit.eta), argument("lam", circuit.lam), False, twist)
+        return cls(
+            argument("eta", circuit.eta),
+            argument("lam", circuit.lam),
+            is_rational=False,
+            twist=twist,
+        )
 
     def off_the_pole(self, u: complex) -> complex:
         u = argument("u", u)
@@ -49,12 +54,15 @@ class SixVertex(NamedTuple):
 
     def r_check(self, u: complex, order: int = 0) -> ComplexArray:
         """`(order + 1, 4, 4)`: the Taylor coefficients of Ř around u."""
-        u, one = self.off_the_pole(u), np.eye(order + 1)[0]
+        u = self.off_the_pole(u)
+        one = np.eye(order + 1)[0]
         if self.is_rational:
-            stay, hop = one, cmath.cos(self.eta) * _line(u, order)
+            stay = one
+            hop = cmath.cos(self.eta) * _line(u, order)
             denominator = _line(u + 1, order)
         else:
-            stay, hop = cmath.sin(self.eta) * one, _sine(u, order)
+            stay = cmath.sin(self.eta) * one
+            hop = _sine(u, order)
             denominator = _sine(u + self.eta, order)
         series = np.zeros((order + 1, 4, 4), complex)
         series[0, 0, 0] = series[0, 3, 3] = 1
@@ -78,7 +86,8 @@ def _line(x: complex, order: int) -> ComplexArray:
 
 
 def _sine(x: complex, order: int) -> ComplexArray:
-    sine, cosine = cmath.sin(x), cmath.cos(x)
+    sine = cmath.sin(x)
+    cosine = cmath.cos(x)
     return np.array([sine, cosine, -sine / 2, -cosine / 6][: order + 1])
 
 

@@ -25,7 +25,10 @@ _NEAR_THE_POLE = 1e-5
 
 
 def with_ones(sites: int, ones: int) -> IntArray:
-    """Sorted. Past 62 sites they are Python's own integers."""
+    """The basis states with this number of ones, as sorted integers.
+
+    Past 62 sites they do not fit in 64 bits, so the array holds Python's integers.
+    """
     states = sorted(sum(1 << bit for bit in bits) for bits in combinations(range(sites), ones))
     return np.array(states, dtype=np.int64 if sites < 63 else object)
 
@@ -38,7 +41,7 @@ def orbits_of(states: IntArray, sites: int) -> IntArray:
 
 
 def momentum_basis(orbits: IntArray, momentum: int) -> Any:
-    """Sparse columns, on those states, that have this momentum."""
+    """A sparse matrix whose columns are the orbits' orthonormal states of this momentum."""
     cells = len(orbits)
     shifts = 2 * np.arange(cells)[:, None]
     columns = np.broadcast_to(np.arange(orbits.shape[1]), orbits.shape)
@@ -51,7 +54,7 @@ def momentum_basis(orbits: IntArray, momentum: int) -> Any:
 
 
 def _on_bond(gate: ComplexArray, states: IntArray, site: int, sites: int) -> Any:
-    """Sparse, on the bond from this site, which counts from 0."""
+    """The gate on the bond from `site`, counted from 0, as a sparse matrix on these states."""
     left, right = sites - 1 - site, sites - 1 - (site + 1) % sites
     pair = (2 * (states >> left & 1) + (states >> right & 1)).astype(int)
     moving = np.flatnonzero((pair == 1) | (pair == 2))
@@ -75,9 +78,10 @@ def step_in(basis: Any, layers: list[Any]) -> ComplexArray:
 def _phases(
     unitary: ComplexArray, vectors: bool, pole: float = np.euler_gamma
 ) -> tuple[FloatArray, Any]:
-    """Through its Cayley transform, which is Hermitian and so many times faster to solve.
+    """The eigenphases of a unitary, and its eigenvectors if `vectors` is set.
 
-    It fails for a phase at `pole`, so that starts as a number that no circuit favours.
+    We diagonalize its Cayley transform, which is Hermitian and so many times faster to solve. That
+    fails for an eigenphase at `pole`, so the default is a number that no circuit favours.
     """
     if not len(unitary):
         return np.empty(0), unitary
@@ -141,12 +145,11 @@ def quasienergies(
         >>> quasienergies(Circuit("pi/3", 1.0), 8, ones=4, momentum=1).shape
         (16,)
     """
-    circuit, sites = check_circuit(circuit), ring_size(sites, _MAX_SITES)
-    ones, cells, vectors = (
-        whole_number("ones", ones, 0, sites),
-        sites // 2,
-        flag("vectors", vectors),
-    )
+    circuit = check_circuit(circuit)
+    sites = ring_size(sites, _MAX_SITES)
+    ones = whole_number("ones", ones, 0, sites)
+    cells = sites // 2
+    vectors = flag("vectors", vectors)
     if momentum is not None:
         momenta = [whole_number("momentum", momentum, 1 - cells, cells - 1)]
     elif vectors or Phases.of(circuit).matter:
@@ -155,8 +158,10 @@ def quasienergies(
         momenta = [min(k, cells - k) for k in range(cells)]
     _check_sector(sites, ones, len(momenta) / cells if vectors else 0)
     states = with_ones(sites, ones)
-    layers, orbits = layers_on(states, circuit, sites), orbits_of(states, sites)
-    spectra, columns = {}, []
+    layers = layers_on(states, circuit, sites)
+    orbits = orbits_of(states, sites)
+    spectra = {}
+    columns = []
     for k in dict.fromkeys(momenta):
         basis = momentum_basis(orbits, k)
         spectra[k], in_basis = _phases(step_in(basis, layers), vectors)

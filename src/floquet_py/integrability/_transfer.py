@@ -37,7 +37,8 @@ def check_size(end_entries: int, sites: int) -> None:
 
 def checked_string(phi: complex, lam: complex, sites: int, width: int) -> dict[str, Any]:
     """The φ and the length of a staggered string of Lax operators, off their poles."""
-    phi, sites = argument("phi", phi), ring_size(sites)
+    phi = argument("phi", phi)
+    sites = ring_size(sites)
     check_size(width**2, sites)
     for sign in (1, -1):
         nonzero_sine("phi", argument("phi", phi + sign * lam / 2))
@@ -99,7 +100,9 @@ def transfer_matrix(
         A `(2**sites, 2**sites)` matrix.
     """
     model = SixVertex.of(circuit)
-    lam, phi, sites = _stagger_sign(stagger) * model.lam, argument("phi", phi), ring_size(sites)
+    lam = _stagger_sign(stagger) * model.lam
+    phi = argument("phi", phi)
+    sites = ring_size(sites)
     for sign in (1, -1):
         model.off_the_pole(phi + sign * lam / 2)
     point = model._asdict() | {"lam": lam, "phi": phi, "sites": sites}
@@ -157,7 +160,11 @@ def _logarithmic_derivative(model: SixVertex, phi: complex, sites: int, order: i
 
 
 def hermitian_phase(model: SixVertex, order: int) -> complex:
-    """R is unitary for real arguments where |Δ| > 1, and for imaginary ones elsewhere."""
+    """The phase that makes the charge of this order Hermitian.
+
+    It depends on the regime: R is unitary for real arguments if |Δ| > 1, and for imaginary ones
+    otherwise.
+    """
     return -1j if model.eta.imag else 1j ** (order - 1)
 
 
@@ -189,8 +196,10 @@ def local_charges(
         >>> np.allclose(plus @ minus, minus @ plus)
         True
     """
-    model, sites = SixVertex.of(circuit), ring_size(sites)
-    order, hermitian = whole_number("order", order, 1, 3), flag("hermitian", hermitian)
+    model = SixVertex.of(circuit)
+    sites = ring_size(sites)
+    order = whole_number("order", order, 1, 3)
+    hermitian = flag("hermitian", hermitian)
     plus, minus = (
         Phases.of(circuit).in_frame(_logarithmic_derivative(model, phi, sites, order))
         for phi in (model.lam / 2, -model.lam / 2)

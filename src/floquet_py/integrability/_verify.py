@@ -95,7 +95,9 @@ class _Identities:
         stagger: int,
         backend: str,
     ) -> None:
-        self.circuit, self.sites, self.stagger = circuit, sites, stagger
+        self.circuit = circuit
+        self.sites = sites
+        self.stagger = stagger
         self.backend = backend
         self.gate = gate_of(circuit if gate is None else gate)
         self.step = propagator(self.gate, sites)
@@ -118,8 +120,11 @@ class _Identities:
             )
 
     def six_vertex(self) -> Residuals:
-        circuit, model, (u, v) = self.circuit, SixVertex.of(self.circuit), self.points(2)
-        lam, braid = model.lam, model.r_check(model.lam)[0]
+        circuit = self.circuit
+        model = SixVertex.of(self.circuit)
+        u, v = self.points(2)
+        lam = model.lam
+        braid = model.r_check(model.lam)[0]
         if model.is_rational and math.cos(2 * circuit.j) * math.cos(2 * circuit.jz) < 0:
             braid[1:3] *= -1  # σᶻ ⊗ σᶻ, which cancels between the two layers
         turn = np.exp(0.5j * Phases.of(circuit).zeta * np.array([0, -1, 1, 0]))
@@ -242,7 +247,8 @@ def verify(
         ("the complex-spin identities", _has_complex_spin, identities.complex_spin),
         ("the conjecture", quasilocal, identities.conjecture),
     ]
-    residuals, skipped = dict(identities.continuity()), {}
+    residuals = dict(identities.continuity())
+    skipped = {}
     for name, applies, group in groups:
         try:
             applies(circuit)
