@@ -45,7 +45,7 @@ def write_dataset(
     version: int = 1,
     locked: bool = False,
 ) -> None:
-    """`version` is the oldest format that reads this dataset rightly."""
+    """Write a dataset atomically. `version` is the oldest format that reads it correctly."""
     marked = _in_storable_types(dataset).assign_attrs(
         format=FORMAT, format_version=version, kind=kind
     )
@@ -77,7 +77,7 @@ def damaged(path: str | os.PathLike[str], cause: object) -> FileFormatError:
 
 
 def _attribute(value: Any) -> Any:
-    """The netCDF library writes text as bytes, and a number as an array of one."""
+    """An attribute as a plain value. netCDF stores text as bytes, and a number as an array."""
     if isinstance(value, np.ndarray) and value.size == 1:
         value = value.item()
     return value.decode(errors="replace") if isinstance(value, bytes) else value

@@ -26,7 +26,10 @@ def _acquire(stack: ExitStack, name: str) -> None:
 
 @contextmanager
 def exclusive(path: Path) -> Iterator[bool]:
-    """Yields whether a lock is held. Raises `BlockingIOError` if another process has it."""
+    """Lock a file for the block, and yield whether the file system gave us the lock.
+
+    Raises `BlockingIOError` if another process holds it.
+    """
     with ExitStack() as stack:
         try:
             _acquire(stack, f"{os.path.realpath(path)}.lock")

@@ -17,5 +17,6 @@ def save_picture(figure: Any, path: Any) -> None:
         # A stream, or a name to which matplotlib adds the file type.
         figure.savefig(target, dpi=150)
         return
-    figure.savefig(buffer := BytesIO(), format=target.suffix[1:], dpi=150)
+    buffer = BytesIO()
+    figure.savefig(buffer, format=target.suffix[1:], dpi=150)
     write_atomically(buffer.getbuffer(), target)

@@ -51,9 +51,12 @@ def _read_directly(path: str | os.PathLike[str], texts: Sequence[str], number: s
         found = [name for name in texts if h5a.exists(file, name.encode())]
         attributes = {name: _attribute(file, name.encode(), _TEXT) for name in found}
         (attributes[number],) = _attribute(file, number.encode(), float)
-        axes, coordinates, arrays = {}, {}, {}
+        axes = {}
+        coordinates = {}
+        arrays = {}
         for raw in h5py.h5g.open(file, b"/"):
-            data, name = h5d.open(file, raw), raw.decode()
+            data = h5d.open(file, raw)
+            name = raw.decode()
             if h5a.exists(data, b"CLASS"):
                 axes[_attribute(data, b"_Netcdf4Dimid", int)[0]] = name
                 coordinates[name] = _values(data)
@@ -67,7 +70,7 @@ def _read_directly(path: str | os.PathLike[str], texts: Sequence[str], number: s
 
 
 def read_small(path: str | os.PathLike[str], texts: Sequence[str], number: str) -> Contents:
-    """The arrays, and at least the text attributes and the one number named."""
+    """Read a small file quickly: all arrays, the attributes in `texts`, and that `number`."""
     try:
         return _read_directly(path, texts, number)
     except Exception:

@@ -20,7 +20,7 @@ def storable_name(name: str) -> str:
 
 
 def storable(array: NDArray[Any]) -> NDArray[Any]:
-    """The array itself, if it needs no change."""
+    """The array in a type that HDF5 can store. If it needs no change, it is not copied."""
     kind, size = array.dtype.kind, array.dtype.itemsize
     if kind in "UTO":
         items = array.ravel().tolist()

@@ -21,7 +21,7 @@ Row = Iterable[object]
 
 
 def _sizes(dataset: xr.Dataset) -> dict[Hashable, int]:
-    """Of the sweep's own axes. The results may have further ones."""
+    """The sizes of the axes that were swept over. The results may have further axes."""
     axes = json.loads(dataset.attrs["axes"]) if "axes" in dataset.attrs else dataset.dims
     return {axis: dataset.sizes[axis] for axis in axes if axis in dataset.dims}
 
