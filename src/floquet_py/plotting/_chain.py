@@ -39,7 +39,7 @@ def _by_step(name: str, run: ChainResult, values: Measured | None) -> dict[int, 
 def _errors_by_step(
     run: ChainResult, points: Mapping[int, FloatArray], errors: Measured | float | None
 ) -> dict[int, FloatArray]:
-    """One number, or one row, serves every measured step."""
+    """The measured errors of each step. A single number or row applies to every step."""
     if errors is None:
         return {}
     if not isinstance(errors, Mapping) and np.ndim(errors) < 2:
@@ -75,7 +75,10 @@ def _warn_if_unlike(run: ChainResult, sample: Any) -> None:
 def measured_points(
     run: ChainResult, measured: Measured | None, errors: Measured | float | None = None
 ) -> tuple[dict[int, FloatArray], dict[int, FloatArray]]:
-    """The profiles by step, and their errors, which samples bring along."""
+    """The measured profiles by step, and their errors.
+
+    A result of `profile_from_bitstrings` has its own errors.
+    """
     if _is_sample(measured):
         measured = {run.steps: measured}
     elif isinstance(measured, list | tuple) and any(map(_is_sample, measured)):
@@ -164,11 +167,9 @@ def plot_chain_map(
         The axes.
     """
     check_kind(run, "chain")
-    points, sites, ax = (
-        measured_points(run, measured)[0],
-        np.arange(1, run.sites + 1),
-        axes_or_new(ax),
-    )
+    points = measured_points(run, measured)[0]
+    sites = np.arange(1, run.sites + 1)
+    ax = axes_or_new(ax)
     reach = max(float(np.abs(run.profile).max()), 1e-9)
     scale: Any = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach}
     image = ax.pcolormesh(sites, np.arange(run.steps + 1), run.profile, rasterized=True, **scale)
@@ -202,7 +203,9 @@ def plot_zz(
     values = run.zz[time] - connected * np.outer(run.profile[time], run.profile[time])
     # A site with itself would set the scale, and says nothing.
     values = np.where(np.eye(run.sites), np.nan, values)
-    ax, sites, reach = axes_or_new(ax), np.arange(1, run.sites + 1), np.nanmax(np.abs(values))
+    ax = axes_or_new(ax)
+    sites = np.arange(1, run.sites + 1)
+    reach = np.nanmax(np.abs(values))
     image = ax.pcolormesh(sites, sites, values, cmap="RdBu_r", vmin=-reach, vmax=reach)
     name = r"$\langle\sigma^z_i\sigma^z_j\rangle" + ("_c$" if connected else "$")
     colour_bar(ax, image, f"{name} at t = {time}")
@@ -227,7 +230,8 @@ def plot_entropy(
         The axes.
     """
     check_kind(run, "chain")
-    times, bonds = sorted({-(-run.steps // k) for k in (4, 2, 1)}), np.arange(1, run.sites)
+    times = sorted({-(-run.steps // k) for k in (4, 2, 1)})
+    bonds = np.arange(1, run.sites)
     values, errors = run.entropy, run.entropy_error
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         for time, shade in zip(times, shades(colour, len(times)), strict=True):

@@ -104,9 +104,11 @@ def plot_trace(
         weights = run.start / (run.start @ run.start)
     else:
         raise ValueError("a start of zeros has no imbalance; pass site=")
-    (points, errors), used = measured_points(run, measured, measured_error), weights != 0
+    points, errors = measured_points(run, measured, measured_error)
+    used = weights != 0
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
-        curve, spread = run.profile @ weights, run.profile_error @ np.abs(weights)
+        curve = run.profile @ weights
+        spread = run.profile_error @ np.abs(weights)
         text = "predicted" if site is None else f"site {site}"
         band(ax, run.times, curve, spread, name=run._error_model.bars, color=colour, label=text)
         if points:

@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 
 def _limits(run: CorrelationResult, x: FloatArray, power: float) -> dict[str, FloatArray]:
-    """The curves that it should approach, against x / t^power."""
-    integrable, variance = run._dynamics.integrable, run.variance[-1] / run.steps ** (2 * power)
+    """The curves that the correlation should approach, against x / t^power, by their labels."""
+    integrable = run._dynamics.integrable
+    variance = run.variance[-1] / run.steps ** (2 * power)
     if run.regime == "ballistic" and integrable:
         return {"hydrodynamics": -np.gradient(ballistic_profile(x, run.circuit), x) / 2}
     if run.regime == "diffusive" and integrable:
@@ -57,7 +58,8 @@ def plot_correlation(
     times = sorted({-(-run.steps // share) for share in (4, 2, 1)})
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         for time, shade in zip(times, shades(colour, len(times)), strict=True):
-            x, rows = run.positions / time**power, (run.correlation, run.correlation_error)
+            x = run.positions / time**power
+            rows = (run.correlation, run.correlation_error)
             y, error = (np.convolve(r[time], [0.25, 0.5, 0.25], "same") * time**power for r in rows)
             band(ax, x, y, error, color=shade, label=f"t = {time}")
         reach = 1.2 * x[y > 3e-3 * y.max()].max()
@@ -91,7 +93,8 @@ def plot_autocorrelation(
         The axes.
     """
     check_kind(run, "correlation")
-    times, values = np.arange(1, run.steps + 1), run.autocorrelation[1:]
+    times = np.arange(1, run.steps + 1)
+    values = run.autocorrelation[1:]
     power, name = EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         error = run.correlation_error[1:, len(run.positions) // 2]

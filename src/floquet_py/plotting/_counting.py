@@ -24,7 +24,8 @@ _SAME_BIAS = 0.02
 
 
 def _warn_if_unlike(run: CountingResult, sample: CountingSample) -> None:
-    ours, theirs = run._polarization, np.tanh(sample.mu / 2)
+    ours = run._polarization
+    theirs = np.tanh(sample.mu / 2)
     if abs(ours - theirs) > _SAME_BIAS + 2 * sample.mu_error * (1 - theirs**2):
         with np.errstate(divide="ignore"):
             warn(
@@ -65,7 +66,8 @@ def plot_distribution(
     time = whole_number("step", run.steps if step is None else step, 0, run.steps)
     seen = np.flatnonzero(run.distribution[time] > 1e-4)
     shown = slice(max(seen[0] - 1, 0), seen[-1] + 2)
-    heights, errors = run.distribution[time, shown], run.distribution_error[time, shown]
+    heights = run.distribution[time, shown]
+    errors = run.distribution_error[time, shown]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         band(
             ax,
@@ -118,7 +120,8 @@ def plot_moment(
         The axes.
     """
     check_kind(run, "counting")
-    values, errors = getattr(run, one_of("name", name, MOMENTS)), getattr(run, f"{name}_error")
+    values = getattr(run, one_of("name", name, MOMENTS))
+    errors = getattr(run, f"{name}_error")
     if not isinstance(measured, Mapping | None):
         raise ValueError("measured must be a dict from each step to its data")
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
@@ -136,6 +139,7 @@ def plot_moment(
         if measured:
             points = np.transpose([_point(run, name, data) for data in measured.values()])
             ax.errorbar(list(measured), *points, **_DOTS)
-        ax.set(xlabel=TIME_LABEL, ylabel=f"{'excess ' * (name == 'kurtosis')}{name} of $M$")
+        quantity = "excess kurtosis" if name == "kurtosis" else name
+        ax.set(xlabel=TIME_LABEL, ylabel=f"{quantity} of $M$")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return ax

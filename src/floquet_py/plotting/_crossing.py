@@ -25,7 +25,8 @@ def draw_current(
 ) -> Axes:
     bond = _bond(run, cut)
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
-        values, errors = run.current[:, bond], run.current_error[:, bond]
+        values = run.current[:, bond]
+        errors = run.current_error[:, bond]
         text = f"after site {bond + 1}"
         band(
             ax, run.times[1:], values, errors, name=run._error_model.bars, color=colour, label=text

@@ -81,7 +81,8 @@ def plot_expectation(
         columns = [run._column(name) for name in ([names] if isinstance(names, str) else names)]
     with overlay(ax, facts_of(run), color, label) as (ax, _):
         for column in columns:
-            values, colour = run.values[:, column], color or free_colours(ax)[0]
+            values = run.values[:, column]
+            colour = color or free_colours(ax)[0]
             for part, style in [(np.real, "-"), (np.imag, "--")][: 1 + np.iscomplex(values).any()]:
                 text = legend_text(run.names[column]) if style == "-" else None
                 own: Any = {"color": colour, "linestyle": style, "label": text}

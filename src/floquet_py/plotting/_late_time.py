@@ -33,9 +33,14 @@ def _ideal_circuit(run: ChainResult) -> Circuit:
 
 
 def _halves(run: ChainResult) -> tuple[Cell, Cell, int]:
-    """The cells at both ends, with the site that the first layer moves right first, and the cut."""
-    start, swapped = run.start, slice(None, None, 1 - 2 * run.chain.offset)
-    left, right = start[:2], np.roll(start[-2:], len(start))
+    """The two-site cells at both ends of the start, and the site at which they meet.
+
+    Each cell begins with the site whose spin the first layer moves to the right.
+    """
+    start = run.start
+    swapped = slice(None, None, 1 - 2 * run.chain.offset)
+    left = start[:2]
+    right = np.roll(start[-2:], len(start))
     cut = int(np.append(start != np.resize(left, len(start)), True).argmax())
     if (start != np.resize(right, len(start)))[cut:].any() or (cut < len(start) and run.chain.ring):
         raise ValueError(
@@ -48,7 +53,8 @@ def _draw_in_time(run: ChainResult, ax: Axes, colour: str, circuit: Circuit, cel
     limits = np.roll(late_time_state(circuit, cell).sublattices, run.chain.offset)
     middle = (run.sites - 2) // 4 * 2
     for n, shade in enumerate(shades(colour, 2)[::-1]):
-        values, errors = run.profile[:, middle + n], run.profile_error[:, middle + n]
+        values = run.profile[:, middle + n]
+        errors = run.profile_error[:, middle + n]
         own = {"name": run._error_model.bars, "color": shade, "label": f"site {middle + n + 1}"}
         band(ax, np.arange(run.steps + 1), values, errors, **own)
         ax.axhline(limits[n], color="black", linestyle="--", label=None if n else "late-time state")
@@ -73,7 +79,8 @@ def plot_late_time(
         The axes.
     """
     check_kind(run, "chain")
-    circuit, (left, right, cut) = _ideal_circuit(run), _halves(run)
+    circuit = _ideal_circuit(run)
+    left, right, cut = _halves(run)
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         if cut == run.sites:
             _draw_in_time(run, ax, colour, circuit, left)

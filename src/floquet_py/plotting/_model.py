@@ -40,7 +40,9 @@ def plot_circuit(ax: Axes | None = None, *, sites: int = 10, steps: int = 2) -> 
     Returns:
         The axes.
     """
-    ax, sites, steps = axes_or_new(ax), even_sites(sites, 200), whole_number("steps", steps, 1, 100)
+    ax = axes_or_new(ax)
+    sites = even_sites(sites, 200)
+    steps = whole_number("steps", steps, 1, 100)
     ax.vlines(range(1, sites + 1), 0, steps, color="black", linewidth=1, zorder=0)
     layers = (
         (VERMILION, r"$\mathcal{U}_\mathrm{even}$, first"),
@@ -128,7 +130,8 @@ def plot_phase_diagram(ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    ax, peak = axes_or_new(ax), np.pi / 4
+    ax = axes_or_new(ax)
+    peak = np.pi / 4
     ax.fill(
         [0, peak, peak], [0, peak, 0], color=VERMILION, alpha=0.15, linewidth=0, label="ballistic"
     )
@@ -156,9 +159,11 @@ def plot_fractal_bound(
     Returns:
         The axes.
     """
-    angles, smooth = commensurate_angles(max_m), np.linspace(0, np.pi, 401)
+    angles = commensurate_angles(max_m)
+    smooth = np.linspace(0, np.pi, 401)
     scale, smooth_scale = (np.sin(eta) ** (2 * scaled) for eta in (angles, smooth))
-    envelope, peaks = envelope_bound(lam), scale * drude_bound(angles, lam)
+    envelope = envelope_bound(lam)
+    peaks = scale * drude_bound(angles, lam)
     with overlay(ax, {"lam": f"λ = {lam}"}) as (ax, colour):
         ax.vlines(np.cos(angles), scale * envelope, peaks, color=colour, linewidth=1)
         label = f"Mazur bound, m ≤ {max_m}"
@@ -186,7 +191,8 @@ def plot_bound_against_lam(
     Returns:
         The axes.
     """
-    ax, lams = axes_or_new(ax), np.linspace(0, lam_max, 301)
+    ax = axes_or_new(ax)
+    lams = np.linspace(0, lam_max, 301)
     palette = free_colours(ax)
     for index, order in enumerate(m):
         bound = (

@@ -55,14 +55,15 @@ def facts_of(run: Any) -> dict[str, str]:
         if name == "circuit" and value:
             facts[name] = name_of(value)
         elif value is not None and (name != "chi" or value):
-            facts[name] = f"{symbol_of(name)} = {value:{'g' * isinstance(value, float)}}"
+            text = f"{value:g}" if isinstance(value, float) else str(value)
+            facts[name] = f"{symbol_of(name)} = {text}"
     if "mu_right" in facts and run._halves.are_opposite:
         facts["mu_right"] = "opposite halves"
     return facts
 
 
 def free_colours(ax: Axes) -> list[str]:
-    """Our palette, with the colours that are on these axes last."""
+    """Our palette, ordered so that colours already on these axes come last."""
     return sorted(CYCLE, key=lambda c: sum(same_color(c, line.get_color()) for line in ax.lines))
 
 
@@ -84,9 +85,13 @@ def _relabel(layers: list[_Layer]) -> None:
 def overlay(
     ax: Axes | None, facts: Mapping[str, str], color: str | None = None, label: str | None = None
 ) -> Iterator[tuple[Axes, str]]:
-    """Yields the axes and a colour. Afterwards what was in view still is, and all has a legend."""
+    """Draw on axes that may hold other runs. Yields the axes and a free colour.
+
+    Afterwards the view still includes all that it did before, and the legend lists every run.
+    """
     ax = axes_or_new(ax)
-    before, views = ax.get_legend_handles_labels()[0], (ax.get_xlim(), ax.get_ylim())
+    before = ax.get_legend_handles_labels()[0]
+    views = (ax.get_xlim(), ax.get_ylim())
     occupied = ax.has_data()
     yield ax, color or free_colours(ax)[0]
     for axis, old in zip("xy", views, strict=True) if occupied else ():
@@ -101,7 +106,9 @@ def overlay(
         if artist not in before and text not in SHARED_LABELS
     ]
     # Those that `ax.clear()` has removed are forgotten.
-    kept = [old for old in vars(ax).get("_our_layers", []) if old.entries[0][0] in before]
-    vars(ax)["_our_layers"] = layers = kept + [_Layer(facts, label, entries)] * bool(entries)
+    layers = [old for old in vars(ax).get("_our_layers", []) if old.entries[0][0] in before]
+    if entries:
+        layers.append(_Layer(facts, label, entries))
+    vars(ax)["_our_layers"] = layers
     _relabel(layers)
     ax.legend(fontsize="small" if len(layers) > 1 else None)

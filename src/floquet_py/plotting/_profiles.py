@@ -94,7 +94,8 @@ def plot_collapse(
         The axes.
     """
     check_kind(run, "quench")
-    (power, name), reach = EXPONENTS.get(run.regime, (1.0, "1")), 0.0
+    power, name = EXPONENTS.get(run.regime, (1.0, "1"))
+    reach = 0.0
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         for time, positions, profile, shade in _snapshots(run, colour):
             scaled = positions / time**power

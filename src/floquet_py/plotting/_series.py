@@ -103,10 +103,8 @@ def plot_drude_series(
         The axes.
     """
     check_kind(run, "kubo", "quench")
-    estimate, name = (
-        run.drude_weight,
-        "hydrodynamics" if run._dynamics.magnetization else "Mazur bound",
-    )
+    estimate = run.drude_weight
+    name = "hydrodynamics" if run._dynamics.magnetization else "Mazur bound"
     error = run._currents.error / (4 * estimate.times)
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         _approach(run, ax, colour, estimate, error, run._exact["drude_bound"], name)
@@ -147,7 +145,8 @@ def plot_current(
     """
     if _is_chain(run, cut):
         return draw_current(run, ax, cut, color, label)
-    estimate, exact = run.diffusion_constant, run._exact["exact_diffusion_constant"]
+    estimate = run.diffusion_constant
+    exact = run._exact["exact_diffusion_constant"]
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         _approach(run, ax, colour, estimate, run._currents.error / 2, exact, "hydrodynamics")
         if not (run._dynamics.integrable or hasattr(run, "profile")):
@@ -174,7 +173,9 @@ def plot_transferred(
         The axes.
     """
     check_kind(run, "quench")
-    times, moved, error = np.arange(run.steps + 1.0), run.transferred, run.transferred_error
+    times = np.arange(run.steps + 1.0)
+    moved = run.transferred
+    error = run.transferred_error
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         last = format_estimate(moved[-1], error[-1])
         band(ax, times, moved, error, color=colour, label=f"TEBD: {last}")
@@ -207,14 +208,13 @@ def plot_exponent(
     """
     if _is_chain(run, cut):
         return draw_exponent(run, ax, cut, color, label)
-    last, (power, name) = _trusted(run), EXPONENTS.get(run.regime, (0.0, "0"))
+    last = _trusted(run)
+    power, name = EXPONENTS.get(run.regime, (0.0, "0"))
     with overlay(ax, facts_of(run), color, label) as (ax, colour):
         text = f"{run._dynamics.expected} (α → {name})"
-        times, exponent, error = (
-            np.arange(1, last + 1),
-            run.exponent[:last],
-            run.exponent_error[:last],
-        )
+        times = np.arange(1, last + 1)
+        exponent = run.exponent[:last]
+        error = run.exponent_error[:last]
         ax.plot(times, exponent, color=colour, label=text)
         ax.fill_between(times, exponent - error, exponent + error, color=colour, alpha=0.2, lw=0)
         ax.axhline(power, color=colour, linestyle=":")

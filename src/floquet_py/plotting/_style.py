@@ -50,7 +50,10 @@ class _NotebookFigure(Figure):
 
 @contextmanager
 def without_pyplot(wanted: bool = True) -> Iterator[None]:
-    """For figures that only go to files. They need no display, and pyplot does not keep them."""
+    """Make the block's figures without pyplot, for those that only go to files.
+
+    They then need no display, and pyplot does not keep them alive.
+    """
     token = _detached.set(wanted or _detached.get())
     try:
         yield
@@ -59,7 +62,7 @@ def without_pyplot(wanted: bool = True) -> Iterator[None]:
 
 
 def _show_once(figure: Figure) -> None:
-    """A notebook shows a cell's result and then its open figures, which may be the same one."""
+    """Keep a notebook from showing a figure twice: as a cell's result, and as an open figure."""
     from matplotlib import get_backend, pyplot
 
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
@@ -81,7 +84,8 @@ def _blank_figure(**options: Any) -> Figure:
         with suppress(Exception):
             from matplotlib import pyplot
 
-            _show_once(figure := pyplot.figure(**options))
+            figure = pyplot.figure(**options)
+            _show_once(figure)
             return figure
     return _NotebookFigure(**options)
 
@@ -96,14 +100,14 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
 
 
 def new_stack(count: int) -> tuple[Figure, list[Axes]]:
-    """Wide panels one above the other. Three side by side would be too small to read."""
+    """A figure of wide panels, one above the other. Three side by side are too small to read."""
     figure, axes = new_figure(1, count)
     figure.set_size_inches(8.5, 3.4 * count)
     return figure, axes
 
 
 def caption(figure: Figure, text: str) -> None:
-    """Under the panels. Call it once the figure has its size."""
+    """Write a caption under the panels. Call this once the figure has its final size."""
     width = int(_CHARACTERS_AN_INCH * figure.get_figwidth())
     figure.supxlabel(textwrap.fill(text, width), x=0.01, ha="left", fontsize=10)
 

@@ -76,10 +76,13 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     )
     leading = "diffusion_constant" if diffusive else numeric[0]
     name = one_of("variable", leading if variable is None else variable, numeric)
-    ax, dataset = axes_or_new(ax), dataset.squeeze()
-    data, label = dataset[name], symbol_of(name)
+    ax = axes_or_new(ax)
+    dataset = dataset.squeeze()
+    data = dataset[name]
+    label = symbol_of(name)
     if data.dtype.kind == "c":
-        data, label = abs(data), f"|{label}|"
+        data = abs(data)
+        label = f"|{label}|"
     swept = json.loads(dataset.attrs.get("axes", "[]"))
     # A dimension of the result itself, such as time, comes before the sweep's own.
     dims = sorted(map(str, data.dims), key=lambda dim: (dim in swept, -data.sizes[dim]))
@@ -110,7 +113,8 @@ def plot_sweep(dataset: xr.Dataset, variable: str | None = None, ax: Axes | None
     palette = free_colours(ax)
     for index, place in enumerate(np.ndindex(*(data.sizes[dim] for dim in others))):
         selection = dict(zip(others, place, strict=True))
-        part, positions = dataset.isel(selection), _along(dataset, first)
+        part = dataset.isel(selection)
+        positions = _along(dataset, first)
         legend = (
             ", ".join(f"{symbol_of(dim)} = {_short(part[dim].item())}" for dim in others) or label
         )
