@@ -56,7 +56,8 @@ class SampledRun(Run):
         if len(self.group_sizes) < 2:
             return np.full(value(*(getattr(self, name) for name in names)).shape, np.inf)
         shares = self.group_sizes / self.trajectories
-        whole, without = [getattr(self, name) for name in names], []
+        whole = [getattr(self, name) for name in names]
+        without = []
         for name, mean in zip(names, whole, strict=True):
             share = shares.reshape(-1, *[1] * mean.ndim)
             without.append((mean - share * getattr(self, f"coarse_{name}")) / (1 - share))
@@ -79,7 +80,8 @@ class Batches(Course[S, R]):
     def __init__(self, kind: RunKind[S, R], settings: S, earlier: R | None) -> None:
         super().__init__(kind, settings, earlier)
         self._plan = cast(Sampling, settings.sampling)
-        self._sizes, self._means = np.zeros(GROUPS, np.intp), dict[str, FloatArray]()
+        self._sizes = np.zeros(GROUPS, np.intp)
+        self._means = dict[str, FloatArray]()
         if earlier:
             self._sizes[: len(earlier.group_sizes)] = earlier.group_sizes
             for name in kind.traced(settings):
@@ -109,7 +111,8 @@ class Batches(Course[S, R]):
 
     def start(self, team: Team, states: dict[str, State]) -> None:
         super().start(team, states)
-        spec, first = cast(TrajectorySpec, self.kind.specs(self.settings)[0]), 0
+        spec = cast(TrajectorySpec, self.kind.specs(self.settings)[0])
+        first = 0
         if self.earlier:
             # Its last batch may have been short, or of another size. No number is drawn twice.
             first = self._batches_for(int(states[MAIN]["batches"][0]) * self.earlier.batch)
@@ -131,7 +134,8 @@ class Batches(Course[S, R]):
             raise NumericalError("a trajectory is no longer finite; try another seed")
         for report in reports:
             size = min(self._plan.batch, (self._plan.asked or np.inf) - self._count)
-            self._sizes[group := self._sizes.argmin()] += size
+            group = self._sizes.argmin()
+            self._sizes[group] += size
             for name, rows in self._series(report).items():
                 if name not in self._means:
                     self._means[name] = np.zeros((GROUPS, *rows.shape))
@@ -140,8 +144,13 @@ class Batches(Course[S, R]):
             self.done += 1
 
     def _series(self, report: Report) -> Mapping[str, FloatArray]:
-        """A batch's observables have a row for each step, and the series are linear in them."""
-        names, steps = report.keys() - set(TRUNCATION), range(self.settings.steps)
+        """One batch's share of each series.
+
+        A batch reports a row for each step. The series are linear in those, so batches can be
+        averaged.
+        """
+        names = report.keys() - set(TRUNCATION)
+        steps = range(self.settings.steps)
         reports = [{name: report[name][step] for name in names} for step in steps]
         return self.kind.trace(self.settings, reports, self.kind.record(self.settings))
 
@@ -152,7 +161,8 @@ class Batches(Course[S, R]):
         return {MAIN: self.team.export(self._engine)}
 
     def values(self) -> dict[str, Any]:
-        sizes, none = self._sizes[self._sizes > 0], np.zeros(self.settings.steps, dtype=np.intp)
+        sizes = self._sizes[self._sizes > 0]
+        none = np.zeros(self.settings.steps, dtype=np.intp)
         values = {"trajectories": self._count, "group_sizes": sizes, "batch": self._plan.batch}
         values |= {"chi": 0, "discarded_weight": none + 0.0, "bond_dimension": none}
         for name, means in self._means.items():

@@ -37,12 +37,12 @@ def run_kind_of(attributes: Mapping[str, Any]) -> str:
 
 
 def serving_backend(kind: RunKind[S, R], settings: S, requested: str) -> str:
-    """It follows the settings, which a checkpoint may have changed."""
+    """The back end that runs these settings, which a checkpoint may have changed."""
     return requested if requested == "auto" else backend_for(kind.engine(settings), requested)
 
 
 def course_of(kind: RunKind[S, R], settings: S, earlier: R | None) -> Course[S, R]:
-    """The way that a run goes on, from a checkpoint's or from its start."""
+    """The `Steps` or `Batches` that advance a run, from an `earlier` one or from its start."""
     course: Any = Batches if settings.sampling else Steps
     return cast(Course[S, R], course(kind, settings, earlier))
 
@@ -59,8 +59,11 @@ class Checkpoint(Generic[S, R]):
         interval: float,
     ) -> None:
         self._path = user_path("checkpoint", path, CheckpointError)
-        self._kind, self._backend, self._interval = kind, backend, interval
-        self._stack, self._last_write = ExitStack(), time.monotonic()
+        self._kind = kind
+        self._backend = backend
+        self._interval = interval
+        self._stack = ExitStack()
+        self._last_write = time.monotonic()
         self._signal: int | None = None
         self._locked: bool | None = None  # until the file is claimed for writing
         self._seen: tuple[int, int] | None = None
@@ -77,22 +80,26 @@ class Checkpoint(Generic[S, R]):
         self._stack.close()
 
     def take(self, settings: S) -> R | None:
-        """The finished run, if the file holds it. Otherwise the file is claimed for writing."""
+        """Return the finished run if the file holds it.
+
+        Otherwise lock the file, and return `None`.
+        """
         if not self._is_finished(settings) and self._locked is None:
             self._claim()
         if self._is_finished(settings):
             return self.earlier
         if (run := self.earlier) and not self._can_go_on(settings):
-            if loss := self._kind.loss(settings, run):
-                warn(f"checkpoint {self._path} {loss}")
-            self.earlier, self.states = None, {}
+            if warning := self._kind.replacement_warning(settings, run):
+                warn(f"checkpoint {self._path} {warning}")
+            self.earlier = None
+            self.states = {}
         self.settings = settings
         return None
 
     def _can_go_on(self, settings: S) -> bool:
         if not (run := self.earlier) or (settings.has_chi and run.chi != settings.chi):
             return False
-        return self._kind.goes_on(settings, run)
+        return self._kind.can_resume(settings, run)
 
     def _is_finished(self, settings: S) -> bool:
         if not (self.earlier and self._can_go_on(settings)):
@@ -132,7 +139,7 @@ class Checkpoint(Generic[S, R]):
             differences = [f"it holds a {held} run, not a {result_type._kind} run"]
         else:
             self.earlier = result_type._from_dataset(dataset, self._path)
-            self.settings = self._kind.as_begun(self.settings, self.earlier)
+            self.settings = self._kind.resumed_settings(self.settings, self.earlier)
             if self.settings.tolerance and self.earlier.chi > self.settings.chi:
                 self.settings = replace(self.settings, chi=self.earlier.chi)
             differences = list(self._differences(self.earlier, dataset.attrs))

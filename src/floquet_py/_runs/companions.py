@@ -37,15 +37,17 @@ class Companions(Generic[S, R]):
         earlier: R | None,
         states: dict[str, State],
     ) -> None:
-        """One that the checkpoint does not hold starts from step 0, and has to catch up."""
-        self._team, self._chis, self._traced = (
-            team,
-            kind.coarse_chis(settings),
-            kind.traced(settings),
-        )
+        """Start the runs at smaller χ and the ideal run, from the checkpoint's `states`.
+
+        A companion that the checkpoint does not hold starts from step 0, and has to catch up.
+        """
+        self._team = team
+        self._chis = kind.coarse_chis(settings)
+        self._traced = kind.traced(settings)
         self._coarse = []
         for chi in self._chis:
-            name, record = f"chi{chi}", kind.record(settings)
+            name = f"chi{chi}"
+            record = kind.record(settings)
             if earlier is not None and name in states:
                 series = kind.coarse_series(
                     settings, earlier, earlier.coarse_chi.tolist().index(chi)
@@ -79,7 +81,7 @@ class Companions(Generic[S, R]):
         return {c.name: export_crew(self._team, c.crew) for c in self.running if c.crew is not None}
 
     def result_values(self, main: Series) -> dict[str, Any]:
-        """The result's share. One that broke down is NaN from there on."""
+        """The result's fields that come from the companions. After a breakdown they are NaN."""
         values: dict[str, Any] = {"coarse_chi": np.array(self._chis, dtype=np.intp)}
         for name in self._traced if self._chis else ():
             rows = [padded(each.record[name], main[name].shape) for each in self._coarse]

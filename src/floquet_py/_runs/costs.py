@@ -19,7 +19,7 @@ def run_seconds(kind: RunKind[S, Any], settings: S, backend: str, threads: int =
 
 
 def run_bytes(kind: RunKind[S, Any], settings: S, threads: int = 1) -> tuple[int, int]:
-    """Of the record, and of the states."""
+    """The memory of a run's record, and that of its states at all χ."""
     records, states = zip(
         *(kind.memory(each, threads) for each in _at_each_chi(kind, settings)), strict=True
     )
@@ -35,8 +35,9 @@ def check_memory(kind: RunKind[S, Any], settings: S, threads: int, backend: str)
         cure = kind.cure_for_a_long_record if record > state else "lower chi or steps"
         others = kind.alternatives(settings).items()
         if fit := [repr(n) for n, other in others if sum(run_bytes(kind, other, threads)) <= free]:
-            cure = f"{cure}, or " * (settings.has_chi or record > state)
-            cure += f"use method={' or '.join(fit)}, which fits"
+            other_method = f"use method={' or '.join(fit)}, which fits"
+            first_cure_applies = settings.has_chi or record > state
+            cure = f"{cure}, or {other_method}" if first_cure_applies else other_method
         raise ValueError(
             f"this run needs about {format_bytes(record + state)} of memory and "
             f"{format_bytes(free)} is free; {cure}"

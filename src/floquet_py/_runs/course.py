@@ -25,7 +25,9 @@ class Course(ABC, Generic[S, R]):
     done: int
 
     def __init__(self, kind: RunKind[S, R], settings: S, earlier: R | None) -> None:
-        self.kind, self.settings, self.earlier = kind, settings, earlier
+        self.kind = kind
+        self.settings = settings
+        self.earlier = earlier
 
     @abstractmethod
     def is_met_by(self, run: R, attributes: Mapping[str, Any]) -> bool:
@@ -33,14 +35,15 @@ class Course(ABC, Generic[S, R]):
 
     @abstractmethod
     def work(self, done: int | None = None) -> float:
-        """Up to this point, or to the expected end, in a unit that is proportional to time."""
+        """The work up to `done`, or up to the expected end, in a unit proportional to time."""
 
     def start(self, team: Team, states: dict[str, State]) -> None:
-        self.team, self._started = team, time.perf_counter()
+        self.team = team
+        self._started = time.perf_counter()
 
     @abstractmethod
     def goal(self) -> int:
-        """The point to go on to, which is `done` once the run is finished."""
+        """The step or batch to advance to. It equals `done` once the run is finished."""
 
     @abstractmethod
     def advance(self, most: int) -> None: ...

@@ -18,7 +18,7 @@ def _prefix(index: int) -> str:
 
 
 def start_crew(team: Team, specs: Sequence[EngineSpec], state: State | None) -> Crew:
-    """`state` is what `export_crew` gave, in which each engine's names have its own prefix."""
+    """Start the engines of one χ, from a `state` that `export_crew` gave, or afresh."""
     if state is None:
         return tuple(team.start(spec, None) for spec in specs)
     by_prefix: dict[str, State] = defaultdict(dict)
@@ -37,7 +37,7 @@ def export_crew(team: Team, crew: Crew) -> State:
 
 
 def _joined(*reports: Report) -> Report:
-    """With each observable's values along a new first axis, and the worst truncation."""
+    """Join the reports of a crew's engines along a new first axis, with the worst truncation."""
     if len(reports) == 1:
         return reports[0]
     joined = {name: np.array([report[name] for report in reports]) for name in reports[0]}
@@ -45,6 +45,6 @@ def _joined(*reports: Report) -> Report:
 
 
 def advance_crews(team: Team, crews: Sequence[Crew], steps: int) -> list[list[Report]]:
-    """A crew gets as far as the first of its engines that breaks down."""
+    """Advance each crew, and return its reports. They end if one of its engines breaks down."""
     reports = iter(team.advance([handle for crew in crews for handle in crew], steps))
     return [list(map(_joined, *islice(reports, len(crew)))) for crew in crews]

@@ -48,10 +48,12 @@ def save(
         write_dataset(form.to_dataset(result), path, form.kind, THEORY_VERSION)
         return
     dataset = _as_dataset(result)
-    kind, version = "sweep", 1
+    kind = "sweep"
+    version = 1
     # A run's file that xarray has opened stays a run, unless it has been cut down since.
     if dataset.attrs.get("format") == FORMAT and _is_whole_run(dataset):
-        kind, version = dataset.attrs["kind"], int(dataset.attrs["format_version"])
+        kind = dataset.attrs["kind"]
+        version = int(dataset.attrs["format_version"])
     write_dataset(dataset, path, kind, version)
 
 
@@ -84,7 +86,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     from .._storage.hdf5 import damaged, read_dataset
 
-    if (path := user_path("path", path)).is_dir():
+    path = user_path("path", path)
+    if path.is_dir():
         path = path / SWEEP_FILE
         if not path.exists():
             raise FileNotFoundError(

@@ -80,7 +80,8 @@ class FinalState:
     def _value_of(self, string: String) -> float:
         lefts, rights = self._environments
         letters = dict(string)
-        first, stop = min(letters, default=0), max(letters, default=-1) + 1
+        first = min(letters, default=0)
+        stop = max(letters, default=-1) + 1
         carried = lefts[first]
         for site in range(first, stop):
             carried = self._carried(carried, self.tensors[site], letters.get(site, "I"))

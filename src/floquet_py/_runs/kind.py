@@ -56,7 +56,7 @@ class RunKind(ABC, Generic[S, R]):
 
     @abstractmethod
     def engine_seconds(self, settings: S, backend: str, threads: int) -> float:
-        """One χ's time, good to a factor of two."""
+        """The expected time of the run at one χ, good to a factor of two."""
 
     @abstractmethod
     def memory(self, settings: S, threads: int) -> tuple[int, int]:
@@ -70,18 +70,23 @@ class RunKind(ABC, Generic[S, R]):
         return 0
 
     def plain_arguments(self, settings: S) -> dict[str, Any]:
-        """Those that may have come as a library's objects, as text that a store can tell apart."""
+        """The arguments that may have come as a library's objects, as text.
+
+        A sweep's store tells its points apart by that text.
+        """
         return {}
 
     def record(self, settings: S, earlier: Series | None = None, steps: int = 0) -> Record:
-        return Record(partial(self.trace, settings), self.fitted(settings, earlier or {}), steps)
+        return Record(
+            partial(self.trace, settings), self.initial_series(settings, earlier or {}), steps
+        )
 
-    def fitted(self, settings: S, series: Series) -> Series:
-        """What a record starts with, given an earlier run's series, or none."""
+    def initial_series(self, settings: S, series: Series) -> Series:
+        """The series that a record starts with, given those of an earlier run, or an empty dict."""
         return series
 
     def result_values(self, settings: S, series: Series, steps: int) -> dict[str, Any]:
-        """The result's share of the main record."""
+        """The result's fields that come from the main run's series."""
         return series
 
     def series(self, settings: S, earlier: R) -> Series:
@@ -89,7 +94,7 @@ class RunKind(ABC, Generic[S, R]):
         return {name: getattr(earlier, name) for name in (*self.traced(settings), *TRUNCATION)}
 
     def coarse_series(self, settings: S, earlier: R, row: int) -> Series:
-        """One of the smaller χ's. Those that an older file lacks are NaN."""
+        """The series of one smaller χ in an earlier run. Those that an old file lacks are NaN."""
         main = self.series(settings, earlier)
         stored = {name: getattr(earlier, f"coarse_{name}") for name in self.traced(settings)}
         return {
@@ -98,7 +103,7 @@ class RunKind(ABC, Generic[S, R]):
         }
 
     def work_until(self, settings: S, step: int) -> float:
-        """In any unit that is proportional to time."""
+        """The work up to this step, in any unit that is proportional to time."""
         return step
 
     def ideal(self, settings: S) -> S | None:
@@ -110,7 +115,7 @@ class RunKind(ABC, Generic[S, R]):
         return {}
 
     def engine(self, settings: S) -> type[EngineSpec]:
-        """The kind of its `specs`, which may be costly to build."""
+        """The class of the `specs`. A kind overrides this if building them is costly."""
         return type(self.specs(settings)[0])
 
     def notice(self, settings: S, seconds: float) -> str | None:
@@ -119,23 +124,24 @@ class RunKind(ABC, Generic[S, R]):
 
     def differences(self, settings: S, earlier: R, attributes: Mapping[str, Any]) -> Iterator[str]:
         """What keeps a checkpoint from being resumed."""
-        names, now = ("chi",) * settings.has_chi + self.identity, settings.recorded()
+        names = ("chi", *self.identity) if settings.has_chi else self.identity
+        now = settings.recorded()
         return differing({name: (getattr(earlier, name), now[name]) for name in names})
 
-    def begun_at(self, settings: S, chi: int) -> S:
+    def fresh_settings(self, settings: S, chi: int) -> S:
         """The settings of a fresh run at another χ."""
         return replace(settings, chi=chi)
 
-    def as_begun(self, settings: S, earlier: R) -> S:
+    def resumed_settings(self, settings: S, earlier: R) -> S:
         """The settings with the weights that a checkpoint's states were made with."""
         return replace(settings, reweight=earlier.reweight)
 
-    def goes_on(self, settings: S, earlier: R) -> bool:
+    def can_resume(self, settings: S, earlier: R) -> bool:
         """Whether a checkpoint's states serve these settings. If not, the run starts anew."""
         return True
 
-    def loss(self, settings: S, earlier: R) -> str | None:
-        """What to say of a checkpoint that cannot go on, and is replaced."""
+    def replacement_warning(self, settings: S, earlier: R) -> str | None:
+        """The warning to give when a checkpoint cannot be resumed and is replaced, if any."""
         return None
 
     def checkpoint_attributes(self, settings: S) -> dict[str, Any]:

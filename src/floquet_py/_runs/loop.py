@@ -43,10 +43,12 @@ def evolve(
         show = stack.enter_context(progress_bar(progress, run.work() - run.work(run.done)))
         if saved:
             stack.enter_context(saved.deferring_signals())
-        count, goal = 1, run.goal()
+        count = 1
+        goal = run.goal()
         while (before := run.done) < goal:
             started = time.perf_counter()
-            run.advance(count := min(count, goal - before))
+            count = min(count, goal - before)
+            run.advance(count)
             goal = run.goal()
             # At most doubling, since a step's cost grows with the entanglement and the light cone.
             pace = _SECONDS_A_CALL / max(time.perf_counter() - started, 1e-6)

@@ -22,7 +22,7 @@ def _raised(kind: RunKind[S, R], settings: S, threads: int, backend: str) -> S |
         return "this method is exact but for rounding"
     if settings.chi >= kind.chi_cap:
         return f"tolerance raises chi no further than {kind.chi_cap}"
-    raised = kind.begun_at(settings, min(2 * settings.chi, kind.chi_cap))
+    raised = kind.fresh_settings(settings, min(2 * settings.chi, kind.chi_cap))
     try:
         check_memory(kind, raised, threads, backend)
     except ValueError:
@@ -39,11 +39,13 @@ def perform(
     checkpoint_every: float,
     progress: bool | None,
 ) -> R:
-    backend, threads = requested_backend(backend), thread_count(threads)
+    backend = requested_backend(backend)
+    threads = thread_count(threads)
     if (interval := real_number("checkpoint_every", checkpoint_every, infinite=True)) < 0:
         raise ValueError(f"checkpoint_every must be 0 or more seconds, not {interval}")
     check_memory(kind, settings, threads, serving_backend(kind, settings, backend))
-    runs, obstacle = [], ""
+    runs = []
+    obstacle = ""
     with ExitStack() as stack:
         saved = None
         if checkpoint is not None:
@@ -57,7 +59,8 @@ def perform(
             runs.append(run)
             if settings.tolerance is None or run.truncation_error <= settings.tolerance:
                 break
-            if isinstance(raised := _raised(kind, settings, threads, backend), str):
+            raised = _raised(kind, settings, threads, backend)
+            if isinstance(raised, str):
                 obstacle = raised
             else:
                 settings = raised
@@ -66,9 +69,10 @@ def perform(
     for run in runs[-2::-1]:
         best = run if 2 * run.truncation_error < best.truncation_error else best
     if obstacle:
+        error = "truncation error" if settings.has_chi else "error"
         warn(
             f"tolerance = {settings.tolerance:g} was not met, because {obstacle}; the "
-            f"{'truncation ' * settings.has_chi}error reached is {best.truncation_error:.2g}"
+            f"{error} reached is {best.truncation_error:.2g}"
             + (f", at chi = {best.chi}" if settings.has_chi else "")
         )
     for message in best.warnings:

@@ -29,7 +29,7 @@ def centred(rows: NDArray[Any], background: NDArray[Any]) -> NDArray[Any]:
 
 
 def padded(rows: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    """With NaN for the rows after a breakdown, or 0 in whole numbers."""
+    """The rows, padded to `shape` after a breakdown: with NaN, or with 0 if they are integers."""
     if rows.shape == shape:
         return rows
     result = np.full(shape, 0 if rows.dtype.kind == "i" else np.nan)
@@ -42,13 +42,15 @@ class Record:
         self, trace: Callable[[Sequence[Report], Record], Series], earlier: Series, steps: int
     ) -> None:
         """`trace` turns reports into new rows, and may consult the rows so far."""
-        self._trace, self.steps = trace, steps
+        self._trace = trace
+        self.steps = steps
         # Joined only on demand, since a long profile would be copied at every call.
         self._chunks = {name: [rows] for name, rows in earlier.items() if len(rows)}
         self.broke_at: int | None = None
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        if len(chunks := self._chunks.get(name, [])) > 1:
+        chunks = self._chunks.get(name, [])
+        if len(chunks) > 1:
             chunks[:] = [np.concatenate(chunks)]
         return chunks[0] if chunks else np.empty(0)
 
@@ -61,13 +63,17 @@ class Record:
             chunks += [rest] if len(rest) else []
 
     def series(self) -> Series:
-        """All of them. After a breakdown they are padded to the steps that were asked for."""
+        """All the series. After a breakdown they are padded to the steps that were asked for."""
         if self.broke_at is None:
             return {name: self[name] for name in self._chunks}
         return {n: padded(self[n], (self.steps, *self[n].shape[1:])) for n in self._chunks}
 
     def add(self, reports: Sequence[Report], asked: int) -> None:
-        """After a breakdown, which leaves fewer reports than were asked for, steps only count."""
+        """Record the reports of the `asked` steps.
+
+        Fewer reports mean that the engine broke down. From then on, steps are counted but not
+        recorded.
+        """
         if self.broke_at is None:
             if sound := reports[: finite_reports(reports)]:
                 new = self._trace(sound, self) | {n: stacked(sound, n) for n in TRUNCATION}
@@ -79,7 +85,7 @@ class Record:
 
 
 def finite_reports(reports: Sequence[Report]) -> int:
-    """How many come before the first that is not finite."""
+    """The number of reports before the first that has a value which is not finite."""
     finite = np.ones(len(reports), dtype=bool)
     for name, first in reports[0].items() if reports else ():
         if np.ndim(first):

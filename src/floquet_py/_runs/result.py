@@ -63,11 +63,12 @@ class Run(ReadOnlyArrays, ABC):
 
     @abstractmethod
     def _derived(self) -> Variables:
-        """What a file holds for those who open it without this package."""
+        """Derived quantities, which a file holds for those who open it without this package."""
 
     def _sweep_point(self) -> tuple[Variables, dict[str, Any]]:
         """The variables and coordinates that a sweep keeps of it."""
-        dataset, used = self.to_xarray(), {"chi_used": self.chi, "backend_used": self.backend}
+        dataset = self.to_xarray()
+        used = {"chi_used": self.chi, "backend_used": self.backend}
         variables: Variables = {
             name: (tuple(map(str, dataset[name].dims)), dataset[name].values) for name in self._kept
         }
@@ -86,7 +87,7 @@ class Run(ReadOnlyArrays, ABC):
 
     @property
     def _format_version(self) -> int:
-        """The oldest format that reads it rightly."""
+        """The oldest file format that reads this result correctly."""
         return 3
 
     def _coordinates(self) -> dict[str, Any]:
@@ -114,7 +115,8 @@ class Run(ReadOnlyArrays, ABC):
 
         arrays = {name: (self._axes(name), getattr(self, name)) for name in self._arrays}
         variables = {name: entry for name, entry in arrays.items() if entry[1].size}
-        variables |= chain_variables(chain) if (chain := getattr(self, "chain", None)) else {}
+        chain = getattr(self, "chain", None)
+        variables |= chain_variables(chain) if chain else {}
         return xarray.Dataset(variables | self._derived(), self._coordinates(), self._attributes())
 
     @classmethod
@@ -159,7 +161,8 @@ class Run(ReadOnlyArrays, ABC):
         return ()
 
     def _rows(self, table: str) -> Iterator[Iterable[object]]:
-        if one_of("table", table, ("series", *["profile"] * bool(self._grid))) == "profile":
+        tables = ("series", "profile") if self._grid else ("series",)
+        if one_of("table", table, tables) == "profile":
             times, places, values = self._grid
             yield ["t", *places.tolist()]
             yield from (
@@ -213,6 +216,6 @@ class Run(ReadOnlyArrays, ABC):
 
 
 def described(run: Run, title: str, settings: str, rows: Iterable[tuple[str, str]]) -> str:
-    """A run in a few lines."""
+    """The text that a result prints: its title, its settings, these rows, and its warnings."""
     lines = [f"{settings}, on {run.backend}", *(f"{name:14}{text}" for name, text in rows)]
     return "\n  ".join([title, *lines, *(f"warning: {message}" for message in run.warnings)])

@@ -39,11 +39,11 @@ class Settings:
 
     @property
     def sampling(self) -> Sampling | None:
-        """If the run advances by batches of trajectories, and not by steps."""
+        """The plan of batches if the run averages trajectories, and `None` if it goes by steps."""
         return None
 
     def recorded(self) -> dict[str, Any]:
-        """By the names that its result has for them."""
+        """The settings as a dict, under the names that the result has for them."""
         return dict(vars(self))
 
 
@@ -64,7 +64,10 @@ class CircuitSettings(Settings):
         return {"gate": self.circuit.gate, **{name: getattr(self, name) for name in names}}
 
     def ideal_options(self) -> dict[str, Any]:
-        """The arguments of the same run on the ideal circuit, at a χ that is enough for a tenth."""
+        """The arguments of the same run on the ideal circuit.
+
+        That run only has to show a difference of a tenth, so it takes a smaller χ.
+        """
         return {"steps": self.steps, "chi": min(self.chi, max(self.chi // 2, 32))}
 
 
@@ -99,5 +102,6 @@ def checked_for_circuit(
         raise ValueError(
             f"dephasing is the probability of a σᶻ error and must lie from 0 to 0.5, not {noise:g}"
         )
-    warn_if_rounded_field(field := real_angle("staggered_field", staggered_field))
+    field = real_angle("staggered_field", staggered_field)
+    warn_if_rounded_field(field)
     return checked_common(steps, chi, **common) | {"dephasing": noise, "staggered_field": field}

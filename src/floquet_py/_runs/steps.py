@@ -50,7 +50,10 @@ class Steps(Course[S, R]):
         return f"step {self.done}/{self.settings.steps}"
 
     def advance(self, most: int) -> None:
-        """Move on those that are furthest behind: all, unless some have to catch up."""
+        """Advance the crews that are furthest behind, by up to `most` steps.
+
+        That is all of them, unless some companions have to catch up with a checkpoint.
+        """
         step, record = self.done, self.record
         behind = [each for each in self.companions.running if each.record.steps == step]
         main = [self.crew] if record.steps == step else []
@@ -80,6 +83,7 @@ class Steps(Course[S, R]):
         return replace(result, _final_state=state)  # type: ignore[call-arg]
 
     def values(self) -> dict[str, Any]:
-        series, steps = self.record.series(), self.record.steps
+        series = self.record.series()
+        steps = self.record.steps
         values = {"steps": steps} | self.companions.result_values(series)
         return values | self.kind.result_values(self.settings, series, steps)

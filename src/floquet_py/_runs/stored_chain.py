@@ -16,7 +16,7 @@ _AXES |= {"fields": ("site",), "readout": ("site", "bit")}
 
 
 def chain_version(chain: Chain) -> int:
-    """The oldest file format that knows all of its options."""
+    """The oldest file format that can hold all of this chain's options."""
     if not chain._is_plain:
         return 6
     return 4 if chain._extras else 3

@@ -37,7 +37,10 @@ def state_variables(states: dict[str, State]) -> Variables:
 
 
 def states_of(dataset: Any) -> dict[str, State]:
-    """Raises `KeyError`, `TypeError` or `ValueError` if the index does not fit the arrays."""
+    """The engines' states in a checkpoint.
+
+    Raises `KeyError`, `TypeError` or `ValueError` if its index does not fit its arrays.
+    """
     if _INDEX not in dataset:
         return _unpacked_states(dataset)
     packed = {name: data.values for name, data in dataset.items() if name.startswith("packed_")}

@@ -23,7 +23,7 @@ _RAY_ARRAYS = ("velocity", "spin", "current", "error")
 
 
 def _state_dataset(state: LateTimeState) -> xarray.Dataset:
-    """All kinds of string share one grid of rapidities, so their arrays stack."""
+    """A late-time state as a dataset. All kinds of string share one grid of rapidities."""
     import xarray
 
     variables: dict[str, Any] = {name: ((), getattr(state, name)) for name in _STATE_NUMBERS}
@@ -55,7 +55,10 @@ def _state_of(dataset: xarray.Dataset) -> LateTimeState:
 
 
 def _state_point(state: LateTimeState) -> dict[str, Any]:
-    """A sweep has its own variable `error`, so this one is named after what it is the error of."""
+    """What a sweep keeps of a late-time state.
+
+    A sweep has its own variable `error`, so the state's is stored as `current_error`.
+    """
     odd, even = state.sublattices
     return {
         "spin": state.spin,

@@ -59,7 +59,8 @@ def _check_has_state(job: Job, is_whole_circuit: bool) -> None:
 
 def _largest_bonds(job: Job, states_a_site: int) -> list[int]:
     """How large each bond of the exact state can be. A ring's gates cross a cut in two places."""
-    sites, gates_across = job.chain.sites, (job.depth + 1) // 2 * (1 + job.chain.ring)
+    sites = job.chain.sites
+    gates_across = (job.depth + 1) // 2 * (1 + job.chain.ring)
     bonds = [states_a_site ** min(n, sites - n, 2 * gates_across, 40) for n in range(sites + 1)]
     if states_a_site > 2:
         return bonds
@@ -95,7 +96,9 @@ class ChainKind(DeviceKind[ChainResult]):
         **method_options: Any,
     ) -> DeviceSettings:
         if whole := whole_circuit_of(chain, processor, start=start, steps=steps):
-            chain, start, steps = whole.chain, whole.bitstring(), 1
+            chain = whole.chain
+            start = whole.bitstring()
+            steps = 1
         spins = checked_start(start, check_chain(chain).sites)
         observable = _checked_observables(observables)
         wanted, options = checked_method(Spins, **method_options)
@@ -124,7 +127,8 @@ class ChainKind(DeviceKind[ChainResult]):
         return state_bytes(bonds, states_a_site)
 
     def entries(self, settings: DeviceSettings) -> int:
-        sites, names = settings.job.chain.sites, settings.described["observables"]
+        sites = settings.job.chain.sites
+        names = settings.described["observables"]
         return sites + sum(int(sites ** len(OBSERVABLES[name])) for name in names)
 
 

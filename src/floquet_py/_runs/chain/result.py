@@ -111,7 +111,7 @@ class ChainResult(DeviceRun, RunWithState):
         return selection.series(selection.at_start(pairs="zz" in self.observables))
 
     def _selected(self, name: str) -> FloatArray:
-        """A series of sums over the kept shots, as means from step 0."""
+        """A series of sums over the kept shots, divided by their share, and with step 0 added."""
         sums = np.concatenate([self._kept_at_start[name], getattr(self, name)])
         return _mean_of_kept(sums, np.where(self._lost, 0, self.kept))
 
@@ -122,7 +122,7 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def _lost(self) -> Mask:
-        """`(steps + 1,)`: where post-selection leaves nothing to go by."""
+        """`(steps + 1,)`: the steps at which post-selection keeps too little for any result."""
         if not self._drops_shots:
             return np.zeros(self.steps + 1, bool)
         later = self._error_model.lost(np.asarray, "kept_share")
@@ -155,7 +155,7 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def kept_error(self) -> FloatArray:
-        """`(steps + 1,)`: its error."""
+        """`(steps + 1,)`: the error of `kept`."""
         if not self._drops_shots:
             return np.zeros(self.steps + 1)
         return from_step_0(self._error_model.kept_error(np.asarray, "kept_share"))
@@ -169,7 +169,10 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def profile_error(self) -> FloatArray:
-        """The same shape: its truncation error, NaN if not estimated; or two standard errors."""
+        """`(steps + 1, sites)`: the error of `profile`, or NaN if it was not estimated.
+
+        It is the truncation error, or for trajectories two standard errors.
+        """
         if self._drops_shots:
             return self._error_of_selected("kept_spins")
         return from_step_0(
@@ -178,12 +181,12 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def current_error(self) -> FloatArray:
-        """`(steps, bonds)`: the same for `current`."""
+        """`(steps, bonds)`: the error of `current`, or NaN if it was not estimated."""
         return self._error_of(np.asarray, "current")
 
     @property
     def observables(self) -> tuple[str, ...]:
-        """Those that the run was asked for."""
+        """The names of the further observables that the run was asked for."""
         return tuple(name for name in OBSERVABLES if getattr(self, f"measured_{name}").size)
 
     def _measured(self, name: str) -> FloatArray:
@@ -201,7 +204,7 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def zz_error(self) -> FloatArray:
-        """The same shape: its error; NaN if not estimated."""
+        """`(steps + 1, sites, sites)`: the error of `zz`, or NaN if it was not estimated."""
         self._measured("zz")
         if self._drops_shots:
             error = self._error_of_selected("measured_zz")
@@ -220,7 +223,7 @@ class ChainResult(DeviceRun, RunWithState):
 
     @derived
     def entropy_error(self) -> FloatArray:
-        """The same shape: its error; NaN if not estimated."""
+        """`(steps + 1, sites − 1)`: the error of `entropy`, or NaN if it was not estimated."""
         self._measured("entropy")
         return from_step_0(self._error_of(np.asarray, "measured_entropy"))
 
@@ -231,7 +234,10 @@ class ChainResult(DeviceRun, RunWithState):
 
     @property
     def _advice_on_hard_case(self) -> str:
-        """A nearly pure start is the hard case of the density matrix, which alone reweights."""
+        """Advice to add to a warning if a density matrix began from a nearly pure start.
+
+        That case converges slowly. Only the density matrix has `reweight` under 1.
+        """
         if self.reweight >= 1 or np.mean(self.start**2) <= 0.8:
             return ""
         if self._drops_shots or is_polarized(np.outer(self.start, [0, 0, 1])):
@@ -244,8 +250,10 @@ class ChainResult(DeviceRun, RunWithState):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
-        model, found = self._error_model, []
-        if (poor := (self.profile_error > DEFAULT_ERROR).any(axis=1)).any():
+        model = self._error_model
+        found = []
+        poor = (self.profile_error > DEFAULT_ERROR).any(axis=1)
+        if poor.any():
             found.append(
                 f"{model.cause} makes the profile uncertain by over {DEFAULT_ERROR} from step "
                 f"{poor.argmax()}, and by up to {self.truncation_error:.2g}; raise {model.cure}, "
@@ -310,7 +318,10 @@ class ChainResult(DeviceRun, RunWithState):
 
     @property
     def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
-        names = ("profile", "current", *["kept"] * self.postselect, *self.observables)
+        names = ["profile", "current"]
+        if self.postselect:
+            names.append("kept")
+        names += self.observables
         return (*(name + end for name in names for end in ("", "_error")), "truncation_error")
 
     def _columns(self) -> dict[str, Any]:
@@ -318,7 +329,8 @@ class ChainResult(DeviceRun, RunWithState):
         for name in (
             name + end for name in ("profile", *self.observables) for end in ("", "_error")
         ):
-            for place in np.ndindex((values := getattr(self, name)).shape[1:]):
+            values = getattr(self, name)
+            for place in np.ndindex(values.shape[1:]):
                 columns["_".join([name, *(str(n + 1) for n in place)])] = values[:, *place]
         return columns | ({"kept": self.kept} if self.postselect else {})
 

@@ -59,7 +59,7 @@ def _by_density(
 
 
 def _faster_method(job: Job, wanted: str) -> str:
-    """Both methods give exact shots, so only their cost matters."""
+    """The name of the cheaper method for drawing shots. Both give exact shots."""
     *others, last = (method.plan(job) for method in able_methods([job], wanted))
     # Without noise, one trajectory gives a whole batch of shots, and nothing beats that.
     rivals = [plan for plan in others if job.chain._noise.names and not plan.expected_error]
@@ -114,7 +114,9 @@ def simulate_shots(
     spins = checked_start(start, chain.sites)
     job = Job(chain=chain, start=spins, observable=Shots(), **options)
     settings = DeviceSettings.of([job], _faster_method(job, wanted), {"observables": ()})
-    plan, cores, backend = settings.plan, thread_count(threads), requested_backend(backend)
+    plan = settings.plan
+    cores = thread_count(threads)
+    backend = requested_backend(backend)
     check_memory(CHAIN, settings, cores, backend)
     if (needed := 24 * count * chain.sites) > available_memory():
         raise ValueError(f"{count} shots need about {format_bytes(needed)} of memory; take fewer")

@@ -48,7 +48,7 @@ class Correlation(RunKind[QuenchSettings, CorrelationResult]):
         spreads = (-np.diff(wall, prepend=1, append=-1) / 2 for wall in walls)
         return {"evolved": np.array([centred(spread, _light_cone(settings)) for spread in spreads])}
 
-    def fitted(self, settings: QuenchSettings, series: Series) -> Series:
+    def initial_series(self, settings: QuenchSettings, series: Series) -> Series:
         if "evolved" not in series:
             return series
         return series | {"evolved": centred(series["evolved"], _light_cone(settings))}

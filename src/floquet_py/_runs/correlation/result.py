@@ -79,7 +79,8 @@ class CorrelationResult(Run):
     @derived
     def positions(self) -> IntArray:
         """The distances x, in sites, over the whole light cone."""
-        return np.arange(width := self.evolved.shape[1]) - int(width // 2)
+        width = self.evolved.shape[1]
+        return np.arange(width) - int(width // 2)
 
     @derived
     def correlation(self) -> FloatArray:
@@ -124,7 +125,8 @@ class CorrelationResult(Run):
         Returns:
             S(q, ω), a float or an array in the shape of the arguments.
         """
-        waves, frequencies = real_frequencies("q", q), real_frequencies("omega", omega)
+        waves = real_frequencies("q", q)
+        frequencies = real_frequencies("omega", omega)
         modes = np.tensordot(self.correlation, np.cos(np.multiply.outer(self.positions, waves)), 1)
         terms = 2 * (modes.T * gaussian_window(self.steps + 1)).T
         return as_result(np.polynomial.chebyshev.chebval(np.cos(frequencies), terms, tensor=False))

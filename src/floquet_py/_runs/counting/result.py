@@ -117,14 +117,14 @@ class CountingResult(DeviceRun):
 
     @derived
     def kept_error(self) -> FloatArray:
-        """`(steps + 1,)`: its error."""
+        """`(steps + 1,)`: the error of `kept`."""
         if not self._drops_shots:
             return 0 * self.kept
         return from_step_0(self._error_model.kept_error(self._estimator.kept_share, "readings"))
 
     @derived
     def _errors(self) -> FloatArray:
-        """`(4, steps + 1)`: of the moments."""
+        """`(4, steps + 1)`: the errors of the four moments."""
         at_start = ROUNDING if self._error_model.is_estimated else np.nan
         first = np.where(np.isnan(self._moments[:, 0]), np.nan, at_start)
         return np.insert(self._estimator.moment_errors(), 0, first, axis=1)
@@ -141,37 +141,37 @@ class CountingResult(DeviceRun):
 
     @property
     def mean_error(self) -> FloatArray:
-        """Of truncation and of the fit in s; NaN if not estimated."""
+        """`(steps + 1,)`: the error of `mean`, or NaN if it was not estimated."""
         return np.asarray(self._errors[0])
 
     @property
     def variance(self) -> FloatArray:
-        """`(steps + 1,)`: its variance."""
+        """`(steps + 1,)`: the variance of M."""
         return np.asarray(self._moments[1])
 
     @property
     def variance_error(self) -> FloatArray:
-        """Of truncation and of the fit in s; NaN if not estimated."""
+        """`(steps + 1,)`: the error of `variance`, or NaN if it was not estimated."""
         return np.asarray(self._errors[1])
 
     @property
     def skewness(self) -> FloatArray:
-        """`(steps + 1,)`: its skewness; NaN until spin has moved."""
+        """`(steps + 1,)`: the skewness of M, which is NaN until spin has moved."""
         return np.asarray(self._moments[2])
 
     @property
     def skewness_error(self) -> FloatArray:
-        """Of truncation and of the fit in s; NaN if not estimated."""
+        """`(steps + 1,)`: the error of `skewness`, or NaN if it was not estimated."""
         return np.asarray(self._errors[2])
 
     @property
     def kurtosis(self) -> FloatArray:
-        """`(steps + 1,)`: its excess kurtosis; NaN until spin has moved."""
+        """`(steps + 1,)`: the excess kurtosis of M, which is NaN until spin has moved."""
         return np.asarray(self._moments[3])
 
     @property
     def kurtosis_error(self) -> FloatArray:
-        """Of truncation and of the fit in s; NaN if not estimated."""
+        """`(steps + 1,)`: the error of `kurtosis`, or NaN if it was not estimated."""
         return np.asarray(self._errors[3])
 
     @derived
@@ -185,7 +185,7 @@ class CountingResult(DeviceRun):
 
     @derived
     def distribution(self) -> FloatArray | None:
-        """`(steps + 1, len(values))`: their probabilities, or `None`."""
+        """`(steps + 1, len(values))`: the probability of each of the `values`, or `None`."""
         if not self.period:
             return None
         # Truncation and rounding leave the far tails on either side of zero.
@@ -194,7 +194,7 @@ class CountingResult(DeviceRun):
 
     @derived
     def distribution_error(self) -> FloatArray | None:
-        """The same shape: their errors; NaN if not estimated."""
+        """The error of each entry of `distribution`, or NaN if it was not estimated."""
         if self.distribution is None:
             return None
         # Setting the negative probabilities to 0 has moved all of them, which counts as an error.
@@ -219,7 +219,10 @@ class CountingResult(DeviceRun):
 
     @property
     def _step_errors(self) -> FloatArray:
-        """What `tolerance` limits. A single value of M has no shape, so its variance counts."""
+        """`(steps + 1,)`: the largest error of the moments, which `tolerance` limits.
+
+        While M has a single value there is no skewness or kurtosis, so only the variance counts.
+        """
         relative = self.variance_error / np.maximum(self.variance, 1e-300)
         worst = np.max([relative, *self._errors[2:] / counts.shape_units(self._moments)], axis=0)
         return np.where(np.isnan(self.kurtosis), self.variance_error, worst)
@@ -256,7 +259,8 @@ class CountingResult(DeviceRun):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         found = []
-        if (poor := self._step_errors > _WARN_ABOVE).any():
+        poor = self._step_errors > _WARN_ABOVE
+        if poor.any():
             found.append(self._estimator.poor_moments_warning(poor, _WARN_ABOVE))
         found += self._error_model.warnings(self._errors[:2].T)
         found += self._error_model.selection_warnings(np.isnan(self.mean), "statistics are")
@@ -288,7 +292,7 @@ class CountingResult(DeviceRun):
 
     @property
     def _kept(self) -> tuple[str, ...]:  # type: ignore[override]
-        names = (*MOMENTS, *["distribution"] * bool(self.period))
+        names = (*MOMENTS, "distribution") if self.period else MOMENTS
         return (
             *(name + end for name in names for end in ("", "_error")),
             "kept",

@@ -53,7 +53,7 @@ def _settings(
 
 
 def _wall_chain(circuit: Circuit, half: int, dephasing: float, staggered_field: float) -> Chain:
-    """Both light cones span as many sites on each side as there are steps."""
+    """The finite chain that stands for an endless wall, with `half` sites on each side."""
     layers = Chain(layer_gates([ideal_gate(circuit)] * 2, staggered_field)).gates
     offset = half % 2  # the central gate is in the second layer
     gates = [layers[(n + offset) % 2] for n in range(2 * half - 1)]
@@ -79,7 +79,9 @@ def checked_counting(
     **others: Any,
 ) -> DeviceSettings:
     if read := whole_circuit_of(subject, processor, start=start, steps=steps, mu=mu):
-        subject, start, steps = read.chain, read.bitstring(), 1
+        subject = read.chain
+        start = read.bitstring()
+        steps = 1
     count = whole_number("steps", steps, 1, MAX_COUNTING_STEPS)
     if chi is None:
         gates = subject._present_gates if isinstance(subject, Chain) else [subject]
@@ -108,8 +110,10 @@ def checked_counting(
         if _has_all_noise(subject):
             return _settings(subject, spins, Counts(left, whole), wanted, options, described)
         depth = count * subject.layers_per_step
-        low, high = max(left - depth, 0), min(left + depth, sites)
-        cone, counts = subject._stretch(low, high - low), Counts(left - low, whole)
+        low = max(left - depth, 0)
+        high = min(left + depth, sites)
+        cone = subject._stretch(low, high - low)
+        counts = Counts(left - low, whole)
         return _settings(cone, spins[low:high], counts, wanted, options, described)
     if start is not None or cut is not None:
         raise ValueError("start and cut need a Chain, such as Chain(circuit, sites=20)")
@@ -118,10 +122,12 @@ def checked_counting(
     )
     noise = {name: options.pop(name) for name in ("dephasing", "staggered_field")}
     wall = None
-    if abs(polarization := math.tanh(bias / 2)) < 1 or noise["dephasing"]:
+    polarization = math.tanh(bias / 2)
+    if abs(polarization) < 1 or noise["dephasing"]:
         if wanted not in (AUTO, DensityMatrix.name):
             raise ValueError(f"method {wanted!r} needs a Chain, such as Chain(circuit, sites=12)")
         wall = {"gate": ideal_gate(subject), "polarization": polarization, **noise}
     described = {"circuit": subject, "chain": None, "start": np.empty(0), "cut": 0, "mu": bias}
-    chain, counts = _wall_chain(subject, count, **noise), Counts(count, whole, wall)
+    chain = _wall_chain(subject, count, **noise)
+    counts = Counts(count, whole, wall)
     return _settings(chain, _wall(bias, count, count), counts, wanted, options, described | noise)

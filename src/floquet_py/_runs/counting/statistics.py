@@ -67,11 +67,15 @@ class ExactCounts:
 
     @property
     def _magnification(self) -> FloatArray:
-        """`(steps,)`: rounding is relative to all shots, and weighs more among the few kept."""
+        """`(steps,)`: 1 over the share of the shots that is kept.
+
+        Rounding errors are relative to all shots, so post-selection magnifies them by this factor.
+        """
         return np.asarray(1 / np.fmax(np.nan_to_num(self.run.kept[1:], nan=1), NONE_KEPT))
 
     def statistics(self, readings: FloatArray, untruncated: Mask) -> Statistics:
-        distribution, values = normalized(readings), self.run._values
+        distribution = normalized(readings)
+        values = self.run._values
         moments = counts.moments_of(distribution, values)
         rounding = counts.rounding_errors(moments, values) * self._magnification
         return Statistics(moments, rounding, distribution)
@@ -82,11 +86,11 @@ class ExactCounts:
 
     @cached_property
     def coarse(self) -> list[Statistics]:
-        """What the errors are judged by. It is empty if they were not estimated."""
+        """The statistics at the smaller χ, which give the errors. Empty without an estimate."""
         return [self.main]
 
     def moment_errors(self) -> FloatArray:
-        """`(4, steps)`."""
+        """`(4, steps)`: the errors of the mean, the variance, the skewness and the kurtosis."""
         return counts.moment_errors(
             self.main.moments,
             np.array([each.moments for each in self.coarse]),
@@ -96,7 +100,7 @@ class ExactCounts:
         )
 
     def distribution_error(self) -> FloatArray:
-        """`(steps, values)`."""
+        """`(steps, values)`: the error of each probability."""
         coarse = np.array([each.distribution for each in self.coarse])
         floor = np.maximum(counts.UNTRUNCATED, _LAST_DIGITS * self._magnification)
         return profile_error(self.main.distribution, coarse, self.margins) + floor[:, None]
@@ -115,13 +119,13 @@ class SampledCounts(ExactCounts):
     moment_floor = counts.UNTRUNCATED
 
     def _moments_of(self, readings: FloatArray) -> FloatArray:
-        """For any leading axes, with the four moments along the last."""
+        """The four moments of each distribution in `readings`, along a new last axis."""
         rows = normalized(readings).reshape(-1, readings.shape[-1])
         return counts.moments_of(rows, self.run._values).T.reshape(*readings.shape[:-1], 4)
 
     @property
     def _unseen(self) -> FloatArray:
-        """`(steps, 1)`: the share of the kept shots that an event which none drew could have."""
+        """`(steps, 1)`: the share of the kept shots that could come from events never drawn."""
         return self.model.floor * self._magnification[:, None]
 
     def moment_errors(self) -> FloatArray:
@@ -151,8 +155,10 @@ class TruncatedCounts(ExactCounts):
 
     @cached_property
     def coarse(self) -> list[Statistics]:
-        """While the main run has dropped nothing, the smaller χ have nothing to add to it."""
-        main, exact, found = self.main, self.untruncated, []
+        """The statistics at the smaller χ. While the main run is exact, they equal its own."""
+        main = self.main
+        exact = self.untruncated
+        found = []
         for readings in self.run.coarse_readings:
             own = self.statistics(readings, np.zeros_like(exact))
             moments = np.where(exact, main.moments, own.moments)
@@ -184,7 +190,8 @@ class FieldCounts(TruncatedCounts):
         return np.minimum(self.run.times[1:], self.run.reach)
 
     def statistics(self, readings: FloatArray, untruncated: Mask) -> Statistics:
-        run, values = self.run, self.run._values
+        run = self.run
+        values = self.run._values
         with np.errstate(all="ignore"):
             logs = self.logarithms(np.ascontiguousarray(readings).view(complex))
             moments, fit = counts.moments_on_circle(logs[:, :CIRCLE_FIELDS], run.radius)

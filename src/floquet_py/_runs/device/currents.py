@@ -31,7 +31,11 @@ def loses_current(chain: Chain) -> bool:
 
 
 def readings_for_current(chain: Chain, support: Support) -> tuple[str, ...]:
-    """What an engine must measure besides `spins`. Undoing noise magnifies their errors."""
+    """What an engine must measure besides `spins`, so that we can find the current.
+
+    The current follows from the change in the profile once the noise is undone. Undoing strong
+    noise would magnify errors, so the engine then has to measure more.
+    """
     loss = 1 - min(_kept(chain, layer).min() for layer in range(chain._layer_count))
     if loss > 0.5 and "gains" in support.observables:
         return ("gains",)
@@ -50,7 +54,8 @@ def currents(
     The readings begin with the run's step `first_step`, counted from 0, and `before` has the
     profile before each of their steps.
     """
-    steps, per_step = len(before), chain.layers_per_step
+    steps = len(before)
+    per_step = chain.layers_per_step
     if chain._is_brickwork and not readings.keys() & {"gains", "midway_spins"}:
         return _from_whole_steps(chain, before, readings["spins"])
     layers = (first_step * per_step + np.arange(steps * per_step)) % chain._layer_count
@@ -71,10 +76,17 @@ def currents(
 
 
 def _from_whole_steps(chain: Chain, before: FloatArray, after: FloatArray) -> FloatArray:
-    """Site 1 has one bond, so its change gives that bond's current, and so on along the line."""
-    first, second, pull = _kept(chain, 0), _kept(chain, 1), chain._noise.site_maps[:, 3, 0]
+    """`(steps, bonds)`: the currents, from the profiles before and after each step.
+
+    Site 1 has only one bond, so its change gives that bond's current. Then site 2 gives the next,
+    and so on along the line.
+    """
+    first = _kept(chain, 0)
+    second = _kept(chain, 1)
+    pull = chain._noise.site_maps[:, 3, 0]
     gains = (after - pull) / second - pull - first * before
-    currents, inflow = np.zeros((len(gains), chain.sites - 1)), np.zeros(len(gains))
+    currents = np.zeros((len(gains), chain.sites - 1))
+    inflow = np.zeros(len(gains))
     for bond in range(chain.sites - 1):
         # What moved in the first layer has since met that layer's noise.
         left, right = first[bond : bond + 2] if bond in chain._bonds(0) else (1.0, 1.0)
@@ -84,12 +96,15 @@ def _from_whole_steps(chain: Chain, before: FloatArray, after: FloatArray) -> Fl
 
 
 def _from_one_layer(chain: Chain, before: FloatArray, after: FloatArray, layer: int) -> FloatArray:
-    """That layer's share, from the profiles before its gates and after their noise."""
-    kept, left = _kept(chain, layer), np.array(chain._bonds(layer), dtype=int)
-    size, right = np.abs(kept), (left + 1) % chain.sites
+    """One layer's currents, from the profiles before its gates and after their noise."""
+    kept = _kept(chain, layer)
+    left = np.array(chain._bonds(layer), dtype=int)
+    size = np.abs(kept)
+    right = (left + 1) % chain.sites
     gains = (after - chain._noise.site_maps[:, 3, 0]) / np.where(size < _ERASED, 1, kept) - before
     flows = np.where(size[right] > size[left], gains[:, right], -gains[:, left])
-    if (erased := np.maximum(size[left], size[right]) < _ERASED).any():
+    erased = np.maximum(size[left], size[right]) < _ERASED
+    if erased.any():
         # Then no coherence crosses that bond of a line, and spins hop as classical ones do.
         hops = np.abs(chain._matrices[chain._slots_of(layer), 1, 2]) ** 2
         flows = np.where(erased, hops * (before[:, left] - before[:, right]), flows)

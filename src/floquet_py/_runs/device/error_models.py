@@ -137,7 +137,7 @@ class Sampled(ErrorModel):
 
     @property
     def floor(self) -> float:
-        """What an event that no trajectory drew could add to a σᶻ, and single precision."""
+        """The error of a ⟨σᶻ⟩ from events that no trajectory drew, and from single precision."""
         run = self.run
         return fitted.UNSEEN_EVENTS * run.unseen / run.trajectories + 1e-6 * math.sqrt(run.steps)
 
@@ -148,7 +148,8 @@ class Sampled(ErrorModel):
         return self.cause, f"up to {largest:.2g}, as {self.bars}"
 
     def warnings(self, errors: FloatArray) -> list[str]:
-        if not (unknown := np.isinf(errors).any(axis=1)).any():
+        unknown = np.isinf(errors).any(axis=1)
+        if not unknown.any():
             return []
         return [
             f"so few trajectories are kept at step {unknown.argmax()} that the error is infinite; "
@@ -263,7 +264,10 @@ class TruncatedOnJumps(Truncated):
 
     @property
     def floor(self) -> float:
-        """The sum over phases cancels down to the kept share, which magnifies its rounding."""
+        """The rounding error.
+
+        The sum over phases cancels down to the kept share, which magnifies it.
+        """
         return ROUNDING
 
     @property
@@ -272,7 +276,10 @@ class TruncatedOnJumps(Truncated):
 
     @cached_property
     def wrongly_kept(self) -> FloatArray:
-        """P phases cannot tell a change of ±P in the number of ones from none."""
+        """`(steps,)`: the share of the kept shots whose number of ones changed by ±P.
+
+        A sum over P phases cannot tell such a change from none.
+        """
         run = self.run
         if not run.chain or not 1 < run.phases <= largest_change(run.start):
             return np.zeros(run.steps)
@@ -280,13 +287,16 @@ class TruncatedOnJumps(Truncated):
         return measured_share(run.first_phase @ np.array([1, 1j]), doubles, run.phases)
 
     def _coarse_share(self, share: Value, name: str) -> FloatArray:
-        """`(smaller χ, steps)`."""
+        """`(smaller χ, steps)`: the share that is kept, in each run at a smaller χ."""
         if not self.is_estimated:
             return np.empty((0, self.run.steps))
         return self._of_coarse(share, (name,))
 
     def kept_error(self, share: Value, name: str) -> FloatArray:
-        """The share falls by orders of magnitude, so the estimate works in units of it."""
+        """`(steps,)`: the error of the share that is kept.
+
+        That share falls by orders of magnitude, so we estimate its relative error.
+        """
         kept = self._of_main(share, (name,))[:, None]
         coarse = self._coarse_share(share, name)[..., None]
         size = np.maximum(np.abs(kept), 1e-300)
@@ -302,7 +312,8 @@ class TruncatedOnJumps(Truncated):
 
     def selection_warnings(self, lost: Mask, what: str) -> list[str]:
         found = super().selection_warnings(lost, what)
-        if (poor := (self.wrongly_kept > _ALIASING_MATTERS) & ~lost[1:]).any():
+        poor = (self.wrongly_kept > _ALIASING_MATTERS) & ~lost[1:]
+        if poor.any():
             found.append(
                 f"the number of ones spreads further than foreseen, so {self.run.phases} phases "
                 f"are too few from step {poor.argmax() + 1}. The errors allow for that; a smaller "

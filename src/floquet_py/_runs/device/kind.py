@@ -67,16 +67,16 @@ class DeviceKind(RunKind[DeviceSettings, R]):
     def series(self, settings: DeviceSettings, earlier: R) -> Series:
         return super().series(settings, earlier) | {"first_phase": earlier.first_phase}
 
-    def as_begun(self, settings: DeviceSettings, earlier: R) -> DeviceSettings:
+    def resumed_settings(self, settings: DeviceSettings, earlier: R) -> DeviceSettings:
         if earlier._is_outdated:
             return settings
         if settings.wanted == AUTO and settings.plan.method != earlier.method:
             # A longer run has a wider light cone, which the earlier method may be unable to serve.
             with suppress(ValueError):
                 settings = settings.by_method(earlier.method)
-        if not self.goes_on(settings, earlier):
+        if not self.can_resume(settings, earlier):
             return settings
-        return super().as_begun(settings, earlier)
+        return super().resumed_settings(settings, earlier)
 
     def _changes_method(self, settings: DeviceSettings, earlier: R) -> bool:
         """Whether a run by another method is to replace the checkpoint's."""
@@ -95,7 +95,7 @@ class DeviceKind(RunKind[DeviceSettings, R]):
         if earlier.trajectories > job.trajectories > 0:
             yield f"it already has {earlier.trajectories} trajectories"
 
-    def goes_on(self, settings: DeviceSettings, earlier: R) -> bool:
+    def can_resume(self, settings: DeviceSettings, earlier: R) -> bool:
         now = settings.recorded()
         if self._changes_method(settings, earlier):
             return False
@@ -104,7 +104,7 @@ class DeviceKind(RunKind[DeviceSettings, R]):
         # Each trajectory has run to its end and is gone, so it cannot be made longer.
         return not settings.sampling or earlier.steps == settings.steps
 
-    def loss(self, settings: DeviceSettings, earlier: R) -> str | None:
+    def replacement_warning(self, settings: DeviceSettings, earlier: R) -> str | None:
         if earlier._is_outdated:
             return (
                 "holds a run of an earlier release, whose post-selection was wrong on so long a "

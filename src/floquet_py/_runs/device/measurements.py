@@ -79,7 +79,8 @@ class SpinsMeasurement:
 
     def _on_the_ring(self, readings: Readings) -> Readings:
         """The profiles of an unrolled ring, without the sites that only pad it."""
-        margin, steps = self.job.depth, len(readings["spins"])
+        margin = self.job.depth
+        steps = len(readings["spins"])
         return {
             name: readings[name]
             .reshape(steps, -1, self.job.chain.sites)[..., margin:-margin]

@@ -48,7 +48,10 @@ def _expected_spread(job: Job, cut: int) -> float:
 
 
 def stencil_for(job: Job, counts: Counts) -> Stencil:
-    """A wider distribution needs a smaller circle, and a longer period."""
+    """The counting fields to use.
+
+    A wider distribution needs a smaller circle and a longer period.
+    """
     reach = largest_gain(job.chain, job.start, job.steps, counts.cut)
     spread = _expected_spread(job, counts.cut)
     period = 2 * min(reach, max(12, math.ceil(4.5 * spread))) + 1

@@ -96,7 +96,9 @@ class Expectation(DeviceKind[ExpectationResult]):
             qubits = whole.last_wires
             if "qiskit" in libraries_of(chain):
                 qubits = Wires(chain.num_qubits, whole.last_wires)
-            chain, bloch, steps = whole.chain, whole.bloch, 1
+            chain = whole.chain
+            bloch = whole.bloch
+            steps = 1
         else:
             bloch = checked_bloch(start, check_chain(chain).sites)
             qubits = chain._final_qubits or chain.qubits
@@ -121,15 +123,17 @@ class Expectation(DeviceKind[ExpectationResult]):
         return DeviceSettings.of(forms, wanted, described)
 
     def shares_of_chi(self, settings: DeviceSettings) -> tuple[float, ...]:
-        """Two χ can agree by chance, which the other steps of a long run would show.
+        """The smaller bond dimensions of the error estimate, as shares of χ.
 
-        A whole circuit is a single step of many layers, so a third χ takes their place.
+        Two χ can agree by chance. In a long run the other steps reveal that. A whole circuit is a
+        single step of many layers, so it gets a third χ instead.
         """
         is_few_and_deep = settings.steps < 4 and settings.job.chain.layers_per_step > 2
         return (1 / 2, 3 / 8) if is_few_and_deep else self.coarse_shares
 
     def plain_arguments(self, settings: DeviceSettings) -> dict[str, Any]:
-        names, texts = settings.described["names"], settings.described["observables"]
+        names = settings.described["names"]
+        texts = settings.described["observables"]
         return {"observables": dict(zip(names, texts, strict=True))}
 
     def series(self, settings: DeviceSettings, earlier: ExpectationResult) -> Series:

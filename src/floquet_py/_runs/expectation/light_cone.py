@@ -27,7 +27,7 @@ def _shortest_arc(sites: Sequence[int], length: int) -> tuple[int, int]:
 
 
 def _moved(string: String, first: int, length: int, shift: int = 0) -> String:
-    """With its sites counted from the `first` of a ring, and then shifted."""
+    """The string with its sites counted from site `first` of a ring, and then shifted."""
     return tuple(sorted(((site - first) % length + shift, letter) for site, letter in string))
 
 

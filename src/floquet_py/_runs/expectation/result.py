@@ -103,7 +103,7 @@ class ExpectationResult(DeviceRun):
 
     @derived
     def errors(self) -> FloatArray:
-        """The same shape: their truncation errors; NaN if not estimated."""
+        """`(steps + 1, observables)`: the errors of `values`, or NaN if they were not estimated."""
         main, coarse, probed = (
             _of_pairs(pairs) / self._norms if pairs.size else np.empty(0, complex)
             for pairs in (self.measured, self.coarse_measured, self.probed)
@@ -136,7 +136,8 @@ class ExpectationResult(DeviceRun):
     def warnings(self) -> tuple[str, ...]:
         """Reasons to distrust the result, as they were warned about."""
         of_the_bars = self._error_model.warnings(self.errors)
-        if not (poor := self.errors / self._norms > DEFAULT_ERROR).any():
+        poor = self.errors / self._norms > DEFAULT_ERROR
+        if not poor.any():
             return tuple(of_the_bars)
         step, column = np.argwhere(poor)[0]
         message = (

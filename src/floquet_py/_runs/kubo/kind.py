@@ -96,9 +96,9 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
             second_layer=second_layer,
             **checked_for_circuit(steps, chi, **common),
         )
-        return self.begun_at(settings, settings.chi)
+        return self.fresh_settings(settings, settings.chi)
 
-    def begun_at(self, settings: KuboSettings, chi: int) -> KuboSettings:
+    def fresh_settings(self, settings: KuboSettings, chi: int) -> KuboSettings:
         dynamics, given = settings.dynamics, settings.given_weights
         tuned_reweight, tuned_damping = _tuned_weights(dynamics, chi)
         reweight = given.reweight or tuned_reweight
@@ -112,7 +112,7 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
             has_unusual_weights=given.are_far_from(tuned_reweight, tuned_damping),
         )
 
-    def as_begun(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
+    def resumed_settings(self, settings: KuboSettings, earlier: KuboResult) -> KuboSettings:
         names = ("reweight", "transverse_gain", "damping")
         return replace(settings, **{name: getattr(earlier, name) for name in names})
 
@@ -159,7 +159,8 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
             was_given = f"{name}_given" in attributes
             if (was_given or given is not None) and given != getattr(earlier, name):
                 yield f"it has {name} = {getattr(earlier, name)}, not {given}"
-        old, new = earlier._dynamics.layers[1], settings.dynamics.layers[1]
+        old = earlier._dynamics.layers[1]
+        new = settings.dynamics.layers[1]
         if (earlier.second_layer or settings.second_layer) and not same_gate(old, new):
             yield f"it has second_layer = {earlier.second_layer}, not {settings.second_layer}"
 

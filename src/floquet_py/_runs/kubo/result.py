@@ -125,7 +125,7 @@ class KuboResult(TransportRun):
         return np.append(self.total_current[0], np.diff(self.total_current) / 2)
 
     def _spreads(self) -> FloatArray:
-        """The spin correlation's width, whose square grows by I(t) in each step."""
+        """`(runs, steps + 1)`: the width of the spin correlation, whose square grows by I(t)."""
         currents = np.array([self.total_current, *self.coarse_current])
         variances = np.insert(currents.cumsum(axis=1), 0, 0.0, axis=1)
         return np.asarray(np.sqrt(np.maximum(variances, 0)))
@@ -152,7 +152,8 @@ class KuboResult(TransportRun):
         Returns:
             The conductivity for unit susceptibility, in sites² a step and in the shape of `omega`.
         """
-        frequencies, times = real_frequencies("omega", omega), self.trusted_steps
+        frequencies = real_frequencies("omega", omega)
+        times = self.trusted_steps
         constant = 2 * self.drude_weight.value if self.regime == "ballistic" else 0.0
         terms = (self.autocorrelation[:times] - constant) * gaussian_window(times)
         return as_result(np.polynomial.chebyshev.chebval(np.cos(frequencies), terms))
@@ -167,7 +168,8 @@ class KuboResult(TransportRun):
                 "so later steps are not to be trusted and the estimates leave them out; raise chi, "
                 "or pass tolerance="
             )
-        estimate, bound = self.drude_weight, self._exact["drude_bound"]
+        estimate = self.drude_weight
+        bound = self._exact["drude_bound"]
         if estimate.value + estimate.error < 0.98 * bound:
             found.append(
                 f"the result is unphysical: the Drude weight {estimate} is below the Mazur bound "
@@ -176,7 +178,8 @@ class KuboResult(TransportRun):
         return tuple(found)
 
     def __repr__(self) -> str:
-        title, sizes = f"Infinite chain of {self.circuit}", f"{self.steps} steps, chi = {self.chi}"
+        title = f"Infinite chain of {self.circuit}"
+        sizes = f"{self.steps} steps, chi = {self.chi}"
         return summary(self, title, sizes, "the current", {}, last=self.trusted_steps)
 
     def _derived(self) -> Variables:

@@ -76,7 +76,11 @@ class CountingSample(ReadOnlyArrays):
 
 
 def _weights(ones: IntArray, counts: IntArray, kept: Any, sites: int, balance: bool) -> FloatArray:
-    """Relaxation spares strings with few ones more often, which tilts the start."""
+    """The weight of each kept shot.
+
+    Strings with few ones survive relaxation more often, which biases the kept starts. With
+    `balance` the weights undo that. Otherwise a clear bias gets a warning.
+    """
     prepared, survived = (np.bincount(ones, part, sites + 1) for part in (counts, counts * kept))
     if balance:
         return np.asarray((prepared / np.maximum(survived, 1))[ones[kept]])
@@ -168,14 +172,18 @@ def counting_from_bitstrings(
 
     experiment = read_experiment(before, after, order, draws, powers)
     prepared, _, counts, labels = experiment
-    kept, sites = experiment.used(postselect), prepared.shape[1]
-    left, shots = _left_sites(cut, sites), int(counts[kept].sum())
-    (groups, units), moved = experiment.units(kept), _moved(experiment, cut)[kept]
+    kept = experiment.used(postselect)
+    sites = prepared.shape[1]
+    left = _left_sites(cut, sites)
+    shots = int(counts[kept].sum())
+    groups, units = experiment.units(kept)
+    moved = _moved(experiment, cut)[kept]
     ones = np.count_nonzero(prepared, axis=1)
     weights = _weights(ones, counts, kept, sites, flag("balance", balance))
     samples = Samples(moved, weights, counts[kept], groups)
     moments, errors = sampled_moments(samples)
-    values = np.arange(-(most := np.abs(moved).max()), most + 1, 2)
+    most = np.abs(moved).max()
+    values = np.arange(-most, most + 1, 2)
     frequencies, spreads = sampled_distribution(samples, values)
     named: dict[str, Any] = dict(zip(MOMENTS, moments.tolist(), strict=True))
     named |= {f"{name}_error": error for name, error in zip(MOMENTS, errors.tolist(), strict=True)}

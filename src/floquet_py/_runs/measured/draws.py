@@ -27,9 +27,10 @@ def string_labels(bits: Bits) -> IntArray:
 
 
 def stated_draws(draws: Any, shots: int) -> IntArray:
-    """From the number of equal blocks, or from a label for each shot."""
+    """Each shot's draw, from the number of equal blocks or from a label for each shot."""
     if not np.ndim(draws):
-        if shots % (count := whole_number("draws", draws, 1, shots)):
+        count = whole_number("draws", draws, 1, shots)
+        if shots % count:
             raise ValueError(f"{shots} shots are not {count} equal draws; label each shot instead")
         return np.arange(shots) // (shots // count)
     if np.shape(draws) != (shots,):
@@ -52,7 +53,8 @@ def _lone_strings(strings: IntArray) -> int:
 
 def draws_in_order(prepared: Bits) -> IntArray | None:
     """Each shot's draw as far as the order tells, or `None` if each has its own."""
-    strings, shots = string_labels(prepared), len(prepared)
+    strings = string_labels(prepared)
+    shots = len(prepared)
     if not strings.any():
         return None
     for period in (np.flatnonzero(shots % np.arange(1, shots // 2 + 1) == 0) + 1).tolist():

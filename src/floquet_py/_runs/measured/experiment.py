@@ -40,14 +40,18 @@ class Experiment(NamedTuple):
     def used(self, postselect: bool) -> NDArray[np.bool_]:
         if not self.counts.any():
             raise ValueError("after holds no shots")
-        if not (rows := (self.unchanged | (not postselect)) & (self.counts > 0)).any():
+        rows = (self.unchanged | (not postselect)) & (self.counts > 0)
+        if not rows.any():
             raise ValueError(
                 "no shot kept its number of ones; check the data, or pass postselect=False"
             )
         return np.asarray(rows)
 
     def units(self, rows: NDArray[np.bool_]) -> tuple[IntArray | None, int]:
-        """The independent unit of each of these rows, if that is not a shot, and their number."""
+        """Group these rows into independent units, for the error estimate.
+
+        Returns each row's draw, or `None` if every shot is a unit, and the number of units.
+        """
         if self.draws is None:
             return None, int(self.counts[rows].sum())
         groups = np.unique(self.draws[rows], return_inverse=True)[1]
@@ -69,7 +73,8 @@ def _read(before: Any, after: Any, orders: list[str | None]) -> tuple[Shots, Sho
 
 def _starts_of(first: Shots, last: Shots) -> Bits:
     """The prepared bits of each row of `last`."""
-    (starts, width), (rows, sites) = first.bits.shape, last.bits.shape
+    starts, width = first.bits.shape
+    rows, sites = last.bits.shape
     by_draw = last.draws is not None and starts == last.draws[-1] + 1
     if first.counts is not None or (last.counts is not None and starts > 1 and not by_draw):
         raise ValueError(
@@ -92,7 +97,10 @@ def _starts_of(first: Shots, last: Shots) -> Bits:
 
 
 def _check_pooling(first: Shots, last: Shots) -> None:
-    """Parts with one start are no draws of it, and may be different experiments."""
+    """Refuse, or warn about, shots in several parts that were given only one start.
+
+    Such parts may be different experiments, which must not be pooled.
+    """
     if last.draws is None or len(first.bits) > 1:
         return
     count = last.draws[-1] + 1
@@ -134,10 +142,10 @@ def _warn_of_order(
     if order is None and last.is_plain:
         is_mirrored = _looks_mirrored(experiment)
         if is_mirrored or matters(measured=experiment.measured[:, ::-1]):
+            hint = "after looks like the mirror image of before. " if is_mirrored else ""
             warn(
-                "after looks like the mirror image of before. "
-                * is_mirrored
-                + "Its bits are read with site 1 first, and the other order gives another result. "
+                f"{hint}Its bits are read with site 1 first, "
+                "and the other order gives another result. "
                 "Qiskit's plain strings, counts and to_bool_array() have qubit 0 last: for those "
                 "pass order=('cirq', 'qiskit'), and otherwise order='cirq'"
             )
@@ -162,7 +170,8 @@ def _through_circuit(
     whole = WholeCircuit.read(circuit)
     first = Shots((whole.bitstring() < 0)[None], is_plain=False)
     read = partial(shots_through, circuit, whole.flat.measured, whole.last_wires, after)
-    experiment = _experiment(first, last := read(order), draws)
+    last = read(order)
+    experiment = _experiment(first, last, draws)
     # Text and counts come in one order from each library, but Qiskit gives arrays in either.
     is_bare_array = last.is_plain and not last.is_text and last.counts is None
     if order is None and is_bare_array and "qiskit" in libraries_of(circuit):
@@ -179,7 +188,11 @@ def _through_circuit(
 def read_experiment(
     before: Any, after: Any, order: Order, draws: Any, statistic: Callable[[Experiment], Any]
 ) -> Experiment:
-    """An order of bits that was only assumed gets a warning if it moves the `statistic`."""
+    """Read the prepared and the measured bits.
+
+    If the order of the bits had to be assumed, and the other order would change the `statistic`,
+    this warns.
+    """
     pair = order if isinstance(order, tuple | list) and len(order) == 2 else (order, order)
     orders = [None if order is None else one_of("order", each, ORDERS) for each in pair]
     if is_circuit(before):

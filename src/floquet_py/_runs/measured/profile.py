@@ -61,7 +61,10 @@ class ProfileSample(ReadOnlyArrays):
 
     @derived
     def _pairs(self) -> FloatArray:
-        """They grow with the square of the length, so they are worked out on first use."""
+        """`(2, sites, sites)`: `zz` and its error.
+
+        They are large, so they are computed on first use.
+        """
         assert self._source
         sites = len(self.profile)
         if (needed := _BYTES_A_PAIR * sites**2) > available_memory():
@@ -78,7 +81,7 @@ class ProfileSample(ReadOnlyArrays):
 
     @property
     def zz_error(self) -> FloatArray:
-        """The same shape: its error."""
+        """`(sites, sites)`: the error of `zz`."""
         return np.asarray(self._pairs[1])
 
     def __repr__(self) -> str:
@@ -102,11 +105,13 @@ class _Terms(NamedTuple):
         period = (len(readout) + 1) | 1 if select else 1
         phases = 2 * np.pi * np.arange(period // 2 + 1) / period
         shares = np.where(phases, 2, 1) / period
-        contrast, pull = 1 - readout.sum(axis=1)[:, None], np.diff(readout)
+        contrast = 1 - readout.sum(axis=1)[:, None]
+        pull = np.diff(readout)
         spins = (np.array([1, -1]) - pull) / contrast
         if not select:
             return cls(phases, shares, np.ones((1, *spins.shape)), spins[None])
-        zero, one = (1 + spins) / 2, (1 - spins) / 2 * np.exp(1j * phases)[:, None, None]
+        zero = (1 + spins) / 2
+        one = (1 - spins) / 2 * np.exp(1j * phases)[:, None, None]
         return cls(phases, shares, zero + one, (zero - one) / (zero + one))
 
     def of_rows(self, prepared: Bits, measured: Bits) -> tuple[Any, Any]:
@@ -131,7 +136,8 @@ def _sums(terms: _Terms, data: Experiment, groups: IntArray | None, rows: int) -
         for chunk in np.array_split(shots, len(shots) * entries // _ENTRIES_AT_ONCE + 1):
             yield data.counts[chunk], *terms.of_rows(data.prepared[chunk], data.measured[chunk])
 
-    every_shot, count = np.arange(len(data.counts)), len(terms.phases)
+    every_shot = np.arange(len(data.counts))
+    count = len(terms.phases)
     if groups is not None:
         for shots in np.split(np.argsort(groups), np.bincount(groups).cumsum()[:-1]):
             unit = np.zeros((rows, size))
@@ -207,7 +213,8 @@ def profile_from_bitstrings(
     """
     postselect = flag("postselect", postselect)
     data = read_experiment(before, after, order, draws, _mean_spins)
-    sites, all_shots = data.measured.shape[1], int(data.counts.sum())
+    sites = data.measured.shape[1]
+    all_shots = int(data.counts.sum())
     given = readout.readout if isinstance(readout, Chain) else readout
     wrong = Noise(sites, 0, {"readout": 0 if given is None else given}).readout
     contrast = 1 - wrong.sum(axis=1)

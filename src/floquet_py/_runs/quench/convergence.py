@@ -83,7 +83,8 @@ def chi_convergence(
         [16, 32]
     """
     circuit = as_circuit(eta, lam, circuit)
-    listed = chi if isinstance(chi := plain(chi), Iterable) else [chi]
+    chi = plain(chi)
+    listed = chi if isinstance(chi, Iterable) else [chi]
     sizes = sorted({whole_number("chi", size, 2, MAX_CHI) for size in listed})
     if len(sizes) < 2:
         raise ValueError("chi must list at least two different bond dimensions, like (32, 64)")

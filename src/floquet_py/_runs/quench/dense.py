@@ -21,8 +21,9 @@ MAX_DENSE_SITES = 12
 def _layer(
     settings: QuenchSettings, first: int, field: ComplexArray, kets: ComplexArray
 ) -> ComplexArray:
-    """One layer and the field, on each column."""
-    gate, size = settings.circuit.gate, len(kets)
+    """Apply one layer of gates, and then the field, to each column of `kets`."""
+    gate = settings.circuit.gate
+    size = len(kets)
     for site in range(first, settings.sites - 1, 2):
         kets = gate @ kets.reshape(2**site, 4, -1)
     return np.asarray(field * kets.reshape(size, size))
@@ -51,12 +52,15 @@ def _populations(
 
 
 def _profiles(settings: QuenchSettings) -> FloatArray:
-    sites, mean, unit = settings.sites, settings.halves.mean, settings.halves.half_difference
+    sites = settings.sites
+    mean = settings.halves.mean
+    unit = settings.halves.half_difference
     spins = 1.0 - 2 * (np.arange(2**sites)[:, None] >> np.arange(sites)[::-1] & 1)
     wall = np.repeat([1.0, -1.0], sites // 2)
     # 2^N ρ = uniform + unit × deviation, where the uniform state has the halves' mean and never
     # changes. It is built up site by site, so that it keeps its limit at μ = 0.
-    uniform, deviation = np.ones(2**sites), np.zeros(2**sites)
+    uniform = np.ones(2**sites)
+    deviation = np.zeros(2**sites)
     for spin, side in zip(spins.T, wall, strict=True):
         deviation += spin * (mean * deviation + side * (uniform + unit * deviation))
         uniform *= 1 + mean * spin
@@ -112,7 +116,8 @@ def dense_quench(
         dephasing=dephasing,
         staggered_field=staggered_field,
     )
-    profile, ideal_curve = _profiles(settings), np.empty(0)
+    profile = _profiles(settings)
+    ideal_curve = np.empty(0)
     if not settings.dynamics.integrable:
         ideal_curve = _transferred(_profiles(replace(settings, dephasing=0, staggered_field=0)))[1:]
     felt = np.flatnonzero(np.abs(profile - profile[0])[:, [0, -1]].max(axis=1) > 1e-6)

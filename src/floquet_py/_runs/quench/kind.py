@@ -29,7 +29,7 @@ from .settings import QuenchSettings, checked_settings, free_length
 # A step's fixed cost, in units of one bond update.
 _STEP_OVERHEAD = 8
 # The change of an end site's profile at which the end counts as felt.
-_FELT = 1e-6
+_END_DISTURBED_FROM = 1e-6
 _BYTES_OF_UNTOUCHED_SITE = 1000
 _OBSERVABLES = named("profile", "leak")
 
@@ -39,7 +39,10 @@ def _wall(sites: int) -> FloatArray:
 
 
 def _total_current(before: FloatArray, after: FloatArray) -> float:
-    """From two profiles on central sites, of which `after` spans all that have changed."""
+    """The total current of one step, Σₓ x (after − before), from two central windows.
+
+    The window `after` must span all sites that have changed.
+    """
     positions = np.arange(len(after)) - (len(after) - 1) / 2
     return float(positions @ (after - centred(before, _wall(len(after)))))
 
@@ -47,7 +50,8 @@ def _total_current(before: FloatArray, after: FloatArray) -> float:
 def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
     # Sites past the light cone are left out in fours, which keeps each gate in its layer.
     sites = min(settings.sites, free_length(settings.steps) + settings.sites % 4)
-    field, layers = settings.staggered_field, [ideal_gate(settings.circuit)] * 2
+    field = settings.staggered_field
+    layers = [ideal_gate(settings.circuit)] * 2
     gates = np.array(layer_gates(layers, field))[np.arange(sites - 1) % 2]
     # The two ends sit out the second layer, and take its field with the first.
     gates[0] = np.kron(z_rotation(-field), np.eye(2)) @ gates[0]
@@ -66,8 +70,10 @@ def _junction_spec(settings: QuenchSettings) -> JunctionSpec:
     )
 
 
-def _feels_an_end(window: FloatArray, sites: int) -> bool:
-    return len(window) == sites and bool(np.abs(window[[0, -1]] - [1, -1]).max() > _FELT)
+def _has_disturbed_an_end(window: FloatArray, sites: int) -> bool:
+    return len(window) == sites and bool(
+        np.abs(window[[0, -1]] - [1, -1]).max() > _END_DISTURBED_FROM
+    )
 
 
 class Quench(TransportKind[QuenchSettings, QuenchResult]):
@@ -120,7 +126,8 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         return ("transferred", "current", "profile")
 
     def trace(self, settings: QuenchSettings, reports: Sequence[Report], record: Record) -> Series:
-        windows, wall = [report["profile"] for report in reports], _wall(settings.sites)
+        windows = [report["profile"] for report in reports]
+        wall = _wall(settings.sites)
         gains = [window[len(window) // 2 :] + 1 for window in windows]
         currents = list(map(_total_current, [record.last("profile", wall), *windows], windows))
         if np.isnan(currents[0]):  # an older checkpoint has no profiles at the smaller χ
@@ -134,11 +141,11 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
             "current": np.array(currents),
             "profile": np.array([centred(window, wall) for window in (*kept, windows[-1])]),
             "drift": drift(reports, record),
-            "end_felt": np.array([_feels_an_end(window, len(wall)) for window in windows]),
+            "end_felt": np.array([_has_disturbed_an_end(window, len(wall)) for window in windows]),
         }
 
-    def fitted(self, settings: QuenchSettings, series: Series) -> Series:
-        """A longer run has a longer chain."""
+    def initial_series(self, settings: QuenchSettings, series: Series) -> Series:
+        """The earlier series with the profile widened, since a longer run has a longer chain."""
         wall = _wall(settings.sites)
         return series | {"profile": centred(series.get("profile", wall[None]), wall)}
 
@@ -159,7 +166,10 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         }
 
     def work_until(self, settings: QuenchSettings, step: int) -> float:
-        """Bond updates up to a step: each has two more until the light cone fills the chain."""
+        """The bond updates up to a step.
+
+        Each step adds two, until the light cone fills the chain.
+        """
         growing = min(step, settings.sites // 4)
         return growing**2 + (step - growing) * settings.sites / 2 + _STEP_OVERHEAD * step
 
@@ -197,8 +207,11 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
                 pairs[name] = (old, getattr(settings, name))
         yield from differing(pairs)
 
-    def as_begun(self, settings: QuenchSettings, earlier: QuenchResult) -> QuenchSettings:
-        """The weights follow from the arguments alone, so a checkpoint with others is refused."""
+    def resumed_settings(self, settings: QuenchSettings, earlier: QuenchResult) -> QuenchSettings:
+        """The settings, with the checkpoint's choice between a pure state and a density matrix.
+
+        The weights follow from the arguments alone, so a checkpoint with other weights is refused.
+        """
         return replace(settings, pure=earlier.provenance.get("state") == "pure")
 
     def checkpoint_attributes(self, settings: QuenchSettings) -> dict[str, Any]:
@@ -206,7 +219,7 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
 
 
 def _halves_evolved(settings: QuenchSettings) -> int:
-    """Opposite halves are each other's mirror image."""
+    """How many halves must be evolved: one if they are each other's mirror image."""
     return 1 if settings.halves.are_opposite else 2
 
 

@@ -117,7 +117,10 @@ class QuenchResult(TransportRun, RunWithState):
 
     @cached_property
     def _exact(self) -> dict[str, float]:
-        """Between unequal halves, D(t) tends to a mean over all rays of their own hydrodynamics."""
+        """The coefficients from theory.
+
+        Between unequal halves, D(t) tends to a mean of the hydrodynamic current over all rays.
+        """
         exact = super()._exact
         if self._dynamics.integrable and not self._halves.are_opposite:
             exact["drude_bound"] = quench_drude_weight(self.circuit, self._halves)
@@ -159,7 +162,8 @@ class QuenchResult(TransportRun, RunWithState):
         """The truncation error of each entry of `profile`; NaN if it was not estimated."""
         error = np.full(self.profile.shape, 0.0 if self.backend == "dense" else np.nan)
         # A run that went on from an older checkpoint has no smaller χ for its first rows.
-        if (known := np.isfinite(self.coarse_profile).all(axis=(0, 2))).any():
+        known = np.isfinite(self.coarse_profile).all(axis=(0, 2))
+        if known.any():
             rows = slice(known.argmax(), None)
             error[rows] = profile_error(self.profile[rows], self.coarse_profile[:, rows])
         return error
@@ -283,7 +287,8 @@ class QuenchResult(TransportRun, RunWithState):
         return rows | {"": f"hydrodynamics {beside_theory(self, measured, exact)}"}
 
     def __repr__(self) -> str:
-        moved, error = self.transferred[-1], self.transferred_error[-1]
+        moved = self.transferred[-1]
+        error = self.transferred_error[-1]
         return summary(
             self,
             f"Quench of {self.circuit}",

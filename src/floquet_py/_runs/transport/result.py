@@ -70,7 +70,7 @@ class TransportRun(Run):
     @property
     @abstractmethod
     def _margin(self) -> float:
-        """How the truncation error compares with the difference to the smaller χ."""
+        """The factor that turns the difference to the smaller χ into the truncation error."""
 
     @abstractmethod
     def _spreads(self) -> FloatArray:
@@ -121,12 +121,13 @@ class TransportRun(Run):
 
     @property
     def _regime_warnings(self) -> list[str]:
-        scales, current = self._timescales, self.total_current[: self._currents.trusted or None]
+        scales = self._timescales
+        current = self.total_current[: self._currents.trusted or None]
         return list(filter(None, [scales.too_short(self.steps) or scales.out_of_regime(current)]))
 
     @property
     def _weight_warnings(self) -> list[str]:
-        """The weights decide only what is truncated, so an exact run needs no warning."""
+        """The warning for weights far from the tuned ones, unless nothing was truncated."""
         has_truncated = np.nansum(self.discarded_weight) > _NOTHING_DROPPED
         return [UNUSUAL_WEIGHTS] if self.has_unusual_weights and has_truncated else []
 
@@ -177,7 +178,10 @@ class TransportRun(Run):
 
     @property
     def _format_version(self) -> int:
-        """Version 1 would take any run for an ideal quench."""
+        """The oldest file format that reads this run correctly.
+
+        Version 1 has only ideal quenches.
+        """
         if self.has_unusual_weights:
             return 6
         ideal = not (self.dephasing or self.staggered_field or has_z_phases(self.circuit))

@@ -21,6 +21,7 @@ def gaussian_window(times: int) -> FloatArray:
 
 
 def real_frequencies(name: str, values: object) -> FloatArray:
-    if (given := numbers(name, values)).imag.any() or not np.isfinite(given).all():
+    given = numbers(name, values)
+    if given.imag.any() or not np.isfinite(given).all():
         raise ValueError(f"{name} must be real and finite, in radians")
     return given.real

@@ -112,7 +112,10 @@ def summary(
     linear: bool = True,
     last: int = 0,
 ) -> str:
-    """`last` is the step whose exponent is shown, by default the run's own last."""
+    """The text that a transport run prints.
+
+    `last` is the step whose exponent is shown, and by default the run's last step.
+    """
     expected = f"{run._dynamics.expected}: {_EXPECTED[run.regime]}"
     if not linear and run.regime not in ("ballistic", "frozen"):
         expected = f"a strong bias need not follow linear response, which is {run.regime}"
@@ -124,12 +127,9 @@ def summary(
             amplitude_rows(run.circuit, fitted_amplitude(run.total_current[: last or None]))
             * linear
         )
-        rows = [
-            exponent,
-            *more.items(),
-            *fit,
-            *[("exact", "Drude weight 0, diffusion constant infinite")] * linear,
-        ]
+        rows = [exponent, *more.items(), *fit]
+        if linear:
+            rows.append(("exact", "Drude weight 0, diffusion constant infinite"))
     else:
         lead = _ballistic(run) if run.regime == "ballistic" else _diffusive(run, linear)
         rows = [*lead, *_crossover(run), exponent, *more.items()]

@@ -40,7 +40,7 @@ class GivenWeights(NamedTuple):
         )
 
     def are_far_from(self, reweight: float, damping: float) -> bool:
-        """Whether the record of the error bars does not hold for them, given the tuned ones."""
+        """Whether these weights are too far from the tuned ones for the errors' record to hold."""
         if self.reweight is not None and abs(self.reweight - reweight) > fitted.REWEIGHT_LEEWAY:
             return True
         if self.damping is None:

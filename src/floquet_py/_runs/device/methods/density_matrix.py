@@ -64,11 +64,16 @@ def _options(
 
 
 def _seconds(job: Job, runs: float) -> Callable[[int, str, int], float]:
-    """The time of so many real density matrices. A complex one counts as two."""
+    """A function that gives the time to evolve so many real density matrices.
+
+    A complex one counts as two `runs`.
+    """
     updates = runs * job.rounds * (job.chain.sites - 1)
 
     def seconds(chi: int, backend: str, threads: int) -> float:
-        return updates * bond_seconds(reachable_chi(job, chi), False, backend, threads)
+        return updates * bond_seconds(
+            reachable_chi(job, chi), real=False, backend=backend, threads=threads
+        )
 
     return seconds
 
@@ -101,7 +106,7 @@ def _specs_on_jumps(
 
 
 def _join_plain_and_tilted(readings: Readings) -> Readings:
-    """The first engine is the plain one, and each of the others has measured one tilt."""
+    """Join the readings of a plain first engine and of one engine for each tilt."""
     return {
         name: rows[:, 1:, 0] if name.startswith("tilted") else rows[:, 0]
         for name, rows in readings.items()
@@ -231,7 +236,7 @@ class DensityMatrix(Method):
         )
 
     def _plan_counting_on_wall(self, job: Job, counts: Counts, wall: dict[str, Any]) -> Plan:
-        """An endless wall is its own mirror image, so its engine evolves only one half."""
+        """The plan for an endless wall. It is its own mirror image, so one half is evolved."""
         fields = stencil_for(job, counts).fields.tolist()
         measurement = CountsFromFields()
 
@@ -248,7 +253,9 @@ class DensityMatrix(Method):
         def seconds(chi: int, backend: str, threads: int) -> float:
             # NumPy's overhead in each step is worth about eight updates.
             updates = job.steps**2 / 2 + (8 * job.steps if backend == "numpy" else 0)
-            of_one = bond_seconds(min(chi, 2 ** min(job.steps, 20)), False, backend, threads)
+            of_one = bond_seconds(
+                min(chi, 2 ** min(job.steps, 20)), real=False, backend=backend, threads=threads
+            )
             return _real_runs(fields) * updates * of_one
 
         return self._plan(
@@ -262,5 +269,8 @@ class DensityMatrix(Method):
 
 
 def _real_runs(fields: list[complex]) -> int:
-    """Two of the counting fields are real. Each of the others costs as much as two real ones."""
+    """The cost of these counting fields, in real runs.
+
+    Two of the fields are real, and each of the others costs as much as two real ones.
+    """
     return 2 * len(fields) - 2

@@ -23,7 +23,10 @@ _MOST_SITES_FOR_AUTO = 13
 
 
 def _join_tilted_copies(readings: Readings) -> Readings:
-    """Each copy has measured one tilt. The first tilt is trivial, so that copy gives the rest."""
+    """Join the readings of copies that have each measured one tilt.
+
+    The first tilt is trivial, so that copy also gives the observables that have no tilt.
+    """
     return {
         name: rows[:, :, 0] if name.startswith("tilted") else rows[:, 0]
         for name, rows in readings.items()
@@ -63,7 +66,10 @@ class ExactDensity(Method):
     def _plan_with_tilted_start(
         self, job: Job, measurement: Measurement, tilts: EndTilts, budget: float
     ) -> Plan:
-        """A mixed start is tilted before it evolves, so each tilt has its own density matrix."""
+        """The plan for post-selection from a mixed start.
+
+        Such a start is tilted before it evolves, so each tilt needs its own density matrix.
+        """
 
         def specs(chi: int, reweight: float) -> list[EngineSpec]:
             maps = channels(job.chain._matrices_with_fields, job.chain._noise)
@@ -86,7 +92,11 @@ class ExactDensity(Method):
         )
 
     def _plan_for_paulis(self, job: Job, paulis: Paulis, budget: float) -> Plan:
-        """A ladder string that creates q up spins reads one block, which needs q tilted sites."""
+        """The plan for Pauli sums, which evolves one block of ρ for each spin q that they read.
+
+        A string that creates q up spins reads block q. That block is zero unless at least q sites
+        start at an angle to z.
+        """
         measurement = PaulisMeasurement(paulis)
         read = set(map(spin_of, paulis.strings))
         blocks = sorted(spin for spin in read if spin <= paulis.tilted_sites) or [0]
@@ -113,7 +123,7 @@ class ExactDensity(Method):
         )
 
     def _plan(self, job: Job, copies: int, budget: float, **parts: Any) -> Plan:
-        """Adds the cost of evolving so many blocks side by side."""
+        """A plan from these `parts`, with the cost of evolving so many `copies` side by side."""
         sites = job.chain.sites
         entries = math.comb(2 * sites, sites)
 

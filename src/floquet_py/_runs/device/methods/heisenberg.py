@@ -55,7 +55,10 @@ def _split(paulis: Paulis) -> Iterator[_Part]:
 
 @lru_cache(maxsize=1)
 def _parts(paulis: Paulis) -> list[_Part]:
-    """If all sums are constants, one part with the factor 0 gives the loop an engine to run."""
+    """The parts of the sums, each of which is evolved by one engine.
+
+    If all sums are constants, a dummy part with the factor 0 gives the loop an engine to run.
+    """
     return list(_split(paulis)) or [_Part(0, 0, {((0, "Z"),): 1}, 0, 0)]
 
 
@@ -99,7 +102,10 @@ def _probes(
 
 
 def _picks(chain: Chain, layers: range) -> IntArray:
-    """After each layer: the start and the next layer's probe. Two layers store all three."""
+    """For each layer, the indices of the probes to measure after it.
+
+    They are the start and the next layer's probe. A chain of two layers measures all three.
+    """
     if chain._is_brickwork:
         return np.array([[0, 1, 2], [0, 1, 2]])
     return np.array([[0, 1 + following] for following in np.roll(layers, -1)])
@@ -125,9 +131,13 @@ class _Overlaps:
         return named("overlaps")
 
     def series(self, readings: Readings, record: Record) -> Series:
-        """`probed` is `(steps, layer, probe, observables, 2)`."""
+        """The values as `measured`, and the overlaps as `probed`.
+
+        `probed` has the shape `(steps, layers, probes, observables, 2)`.
+        """
         overlaps = readings["overlaps"]
-        steps, of_a_step = len(overlaps), overlaps.shape[-2:]
+        steps = len(overlaps)
+        of_a_step = overlaps.shape[-2:]
         probed = np.zeros((steps, *of_a_step, len(self.paulis.sums)), complex)
         by_part = overlaps.reshape(steps, -1, *of_a_step).swapaxes(0, 1)
         for part, values in zip(self.parts, by_part, strict=True):
@@ -199,7 +209,12 @@ class Heisenberg(Method):
             return [_spec(job, paulis.bloch, part, chi, reweight) for part in parts]
 
         def seconds(chi: int, backend: str, threads: int) -> float:
-            return float(updates * bond_seconds(reachable_chi(job, chi), False, backend, threads))
+            return float(
+                updates
+                * bond_seconds(
+                    reachable_chi(job, chi), real=False, backend=backend, threads=threads
+                )
+            )
 
         def state_bytes(chi: int, threads: int) -> int:
             return row_bytes(sites, reachable_chi(job, chi), threads, copies=1)

@@ -30,7 +30,11 @@ _TRIAL_LAYERS, _TRIAL_CHI, _TRIAL_LOSS = 80, 16, 1e-5
 
 
 def _stays_weakly_entangled(job: Job) -> bool:
-    """Entanglement grows fast, unless few domain walls are near each other or a gap pins them."""
+    """Whether a pure MPS is likely to stay accurate from this bitstring.
+
+    That is so if the run is short, if the gates are clearly gapped, or if few domain walls lie
+    within one light cone. Otherwise entanglement grows too fast.
+    """
     light_cone = np.ones(min(job.depth, job.chain.sites))
     return bool(
         job.rounds <= math.log2(job.chi)

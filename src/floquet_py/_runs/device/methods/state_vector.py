@@ -24,13 +24,13 @@ _MOST_WORK_FROM_ANY_PRODUCT = 24 * 2**24
 
 
 def size_obstacles(size: int, sites: int) -> list[str]:
-    """For a vector of this size in one sector."""
+    """The obstacle that a state vector with `size` entries is too large, if it is."""
     too_large = size * sites > _MOST_WORK
     return ["more bitstrings than 26 half-filled sites have"] if too_large else []
 
 
 def vector_bytes(size: int, sites: int) -> int:
-    """With the copies that a step and a save make, and the table of its bitstrings."""
+    """The memory of a state vector, with its working copies and its table of bitstrings."""
     return size * (64 + sites // 2)
 
 

@@ -60,7 +60,8 @@ def _largest_sector(job: Job, risk: float | None = None) -> int:
 
     Flips move a trajectory to other sectors, and those nearer to half filling are larger.
     """
-    jumps, sites = job.chain._noise.jumps, job.chain.sites
+    jumps = job.chain._noise.jumps
+    sites = job.chain.sites
     chance_of_one = (1 - job.start) / 2
     gate_errors = float(job.chain._summed_over_run(jumps.pair_errors, job.steps).sum())
 
@@ -115,7 +116,8 @@ class Trajectories(Method):
 
     def plan(self, job: Job, budget: float = math.inf) -> Plan:
         measurement, tilts = direct_measurement(job, TrajectorySpec.support)
-        needed, batch = _number_needed(job), _batch_size(job)
+        needed = _number_needed(job)
+        batch = _batch_size(job)
         work = _largest_sector(job) * job.chain.sites
 
         def seconds_of_one(backend: str, threads: int) -> float:

@@ -52,7 +52,7 @@ class JumpFields:
     """
 
     def __init__(self, job: Job, cut: int, counting_fields: ComplexArray) -> None:
-        """`counting_fields` must begin with 0."""
+        """List the terms of the sum over phases and `counting_fields`, whose first must be 0."""
         self._job = job
         self._cut = cut
         self._counting_fields = counting_fields
@@ -103,7 +103,10 @@ class JumpFields:
         return int(np.count_nonzero(decay < -math.log(_NEGLIGIBLE * self._aim)))
 
     def _site_fields(self, left: complex, right: complex) -> Any:
-        """`(sites,)`, and real if it can be, since a real engine is twice as fast."""
+        """`(sites,)`: each site's field.
+
+        They are real if possible, which halves an engine's time.
+        """
         fields = np.where(np.arange(self._job.chain.sites) < self._cut, left, right)
         return fields if fields.imag.any() else fields.real
 
@@ -127,7 +130,10 @@ class JumpFields:
         return EndTilts(chain, np.ones(chain.sites), np.array(angles))
 
     def tilts(self, terms: list[Term]) -> ComplexArray:
-        """`(terms, sites, 2)`: readout as one last jump. These tilts are close to 1."""
+        """`(terms, sites, 2)`: the factors of the readout, treated as one last jump.
+
+        All are near 1.
+        """
         readout = self._readout(terms)
         return np.asarray(readout.tilts * readout.start_tilts)
 

@@ -70,7 +70,8 @@ def chosen_phases(job: Job, aim: float) -> Phases:
     weights = np.array([gained * math.exp(shift), lost * math.exp(-shift), 1 - gained - lost])
     up, down, _ = chain.sites * (weights / weights.sum(axis=0))[:, some]
     variance = (up + down) * (1 + _WIDENING * gate_share(chain, steps))
-    doubles, period = doubles_share(chain, steps), 3
+    doubles = doubles_share(chain, steps)
+    period = 3
     while period <= min(largest_change(start), MAX_PHASES):
         wanted = max(aim * min(1, period / _CHEAP_PHASES) ** 5, _UNTRUNCATED_AIM)
         if aliased_share(up - down, variance, doubles, period).max() <= wanted:

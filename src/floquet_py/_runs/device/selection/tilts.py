@@ -44,9 +44,9 @@ def largest_change(start: FloatArray) -> int:
 
 
 def _period(start: FloatArray, flips: int) -> int:
-    """How many phases tell δn = 0 from all that so many flips can give.
+    """The number of phases that tells δn = 0 from every change that so many flips can make.
 
-    It is odd, because that leaves out α = π, where a tilt can be 0.
+    It is odd, because that avoids the phase π, where a tilt can be 0.
     """
     return (_largest_size(_range_of_change(start, flips)) + 1) | 1
 
@@ -174,7 +174,8 @@ class Tally(EndTilts):
 
     def series(self, tilted: Mapping[str, Any]) -> Series:
         """`readings` is `(steps, 2 reach + 1)`: the share of shots that are kept, for each M."""
-        norms, period = tilted["tilted_norm"], self._counting_period
+        norms = tilted["tilted_norm"]
+        period = self._counting_period
         kept = norms.reshape(len(norms), self._selection_period, -1).mean(axis=1)
         by_change = np.fft.hfft(kept, period) / period
         rows = np.zeros((len(norms), 2 * self.reach + 1))
