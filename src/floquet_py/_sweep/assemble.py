@@ -36,7 +36,11 @@ def _column(values: list[Any]) -> NDArray[Any]:
 
 
 def _axis_of(dim: str, labels: NDArray[Any]) -> _Axis:
-    """Labels of different types make different axes, and so do any that repeat."""
+    """A key for an axis of the results. Axes with equal keys are merged across points.
+
+    Labels of different types are not merged. Labels that repeat or hold NaN are merged only with
+    identical ones.
+    """
     ambiguous = len(np.unique(labels)) < len(labels) or (labels != labels).any()
     return dim, label_type(labels), labels.tobytes() if ambiguous else b""
 
@@ -54,7 +58,10 @@ def _places(labels: NDArray[Any], among: NDArray[Any]) -> NDArray[Any]:
 def _gathered(
     arrays: dict[int, NDArray[Any]], count: int, shape: tuple[int, ...], textual: bool
 ) -> NDArray[Any]:
-    """Room for one variable at every point, filled with what stands for a gap."""
+    """An empty array of shape `(count, *shape)`, for one variable at every point.
+
+    It is filled with NaN, or with empty text, if some point will leave a gap.
+    """
     dtype = np.result_type(*{array.dtype for array in arrays.values()})
     if textual:
         padded = dtype.itemsize * count * math.prod(shape)
@@ -65,7 +72,10 @@ def _gathered(
 
 
 def assemble(grid: Grid, outcomes: list[Outcome]) -> xr.Dataset:
-    """Arrays of different lengths are padded with NaN, as are points that failed."""
+    """Join the outcomes of all points into one dataset.
+
+    Points that failed are NaN, and arrays of different lengths are padded with NaN.
+    """
     status = per_point(
         grid,
         {name: [getattr(o, name) for o in outcomes] for name in ("error", "warning", "seconds")},

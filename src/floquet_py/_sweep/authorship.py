@@ -60,13 +60,16 @@ class Authorship:
         return replace(fingerprint, values={**fingerprint.values, **orders})
 
     def marks(self, arguments: Point) -> list[str]:
-        """The fingerprints that this function's point may have. A new point gets the first."""
+        """The fingerprints under which a stored point counts as this function's.
+
+        A new point is stored under the first.
+        """
         own = (self._original, self._reading.fingerprint)
         marks = dict.fromkeys(str(self._at_point(each, arguments)) for each in own)
         return [*marks] if self._reading.captures_data else [*marks, self._reading.old_fingerprint]
 
     def objections(self, stored: str | None, arguments: Point) -> list[str]:
-        """Why a point with this fingerprint may be another function's. Empty if it is ours."""
+        """The reasons why a stored point may come from another function. Empty if it is ours."""
         if stored in self.marks(arguments):
             return []
         if stored == UNCHECKED:
@@ -80,7 +83,10 @@ class Authorship:
         return ["its code has changed"]
 
     def note_own_changes(self) -> None:
-        """To be called when the sweep ends, however it ends."""
+        """Record that the function has changed its captured values while it ran.
+
+        The next sweep can then recognize the stored points. Call this however the sweep ends.
+        """
         after = Reading(self._function).fingerprint
         is_new = after not in (self._original, self._reading.fingerprint)
         if is_new and not after.unhashable and not self._note_of(after).exists():

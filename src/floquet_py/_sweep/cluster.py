@@ -28,7 +28,9 @@ class _Shared:
     """What all points have in common. A class of its own, so that Dask does not look inside."""
 
     def __init__(self, function: Callable[..., Any], fixed: Point) -> None:
-        self.function, self.fixed, self.sweep = function, fixed, uuid.uuid4().hex
+        self.function = function
+        self.fixed = fixed
+        self.sweep = uuid.uuid4().hex
 
     def itself(self) -> _Shared:
         return self
@@ -95,7 +97,8 @@ def on_executor(executor: Any, function: Callable[..., Any], points: dict[int, P
                 yield index, Outcome.failure(cause)
         suspects = []
         for future in as_completed(futures):
-            index, outcome = futures.pop(future), outcome_of(future)
+            index = futures.pop(future)
+            outcome = outcome_of(future)
             if dask and outcome.error.startswith("KilledWorker"):
                 suspects.append(index)
             else:
@@ -103,7 +106,8 @@ def on_executor(executor: Any, function: Callable[..., Any], points: dict[int, P
         # Dask blames every point that shared a worker with a crash. Alone, only one fails again.
         for index in suspects:
             common = shared
-            outcome = outcome_of(future := submit(index))
+            future = submit(index)
+            outcome = outcome_of(future)
             yield futures.pop(future), outcome
     finally:
         for future in futures:

@@ -113,7 +113,7 @@ def run_sweep(
 
 
 def _expected_seconds(jobs: list[Job], workers: int | None) -> list[float]:
-    """On the back end that each point will choose."""
+    """The expected time of each point, on the back end that it will choose."""
     points = len(jobs) / worker_count(workers, len(jobs), 0)
     start = seconds_until_julia_runs()
     on_julia = [job.seconds_on_julia + start / points for job in jobs]
@@ -156,7 +156,10 @@ def _prepare_all(
 
 
 def _warn_of_angles(grid: Grid, jobs: list[Job], messages: list[str]) -> None:
-    """They are judged as a whole, since a grid is bound to pass near simple fractions."""
+    """Warn about rounded angles, judging the grid as a whole.
+
+    Any fine grid passes near some simple fractions, so single points do not count.
+    """
     if "eta" in grid.coordinates and "eta" not in grid.fixed:
         angles = [getattr(next(iter(job.arguments.values())), "eta", 0.0) for job in jobs]
         warn_if_any_rounded(np.array([angle.real for angle in angles if not angle.imag]))

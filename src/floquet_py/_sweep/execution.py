@@ -66,7 +66,10 @@ def _begin_work(parent: int, safe_path: str) -> None:
 
 @contextmanager
 def _ignoring_this_folder() -> Iterator[str]:
-    """A `random.py` here must not shadow Python's own in a child. Yields the old setting."""
+    """Keep the current folder off the import path of children started in the block.
+
+    Otherwise a user's `random.py` would shadow Python's own. Yields the earlier setting.
+    """
     before = os.environ.get(_SAFE_PATH, "")
     os.environ[_SAFE_PATH] = "1"
     try:
@@ -79,12 +82,17 @@ def _ignoring_this_folder() -> Iterator[str]:
 
 
 def _started_pools(count: int, threads: int) -> list[Any]:
-    """Those that answer. A pool for each worker, so that a crash takes only its own point."""
+    """Start `count` workers, and return those that answer.
+
+    Each worker is a pool of its own, so that a crash loses only the point that it was running.
+    """
     # loky sends functions by value, so a notebook's work, and a script needs no main guard.
     from loky import ProcessPoolExecutor
 
     pools: list[Any] = []
-    answers, working, cause = [], [], None
+    answers = []
+    working = []
+    cause = None
     settings = blas_limits(threads) | _NEVER_RESTART
     try:
         with _ignoring_this_folder() as before:
@@ -111,7 +119,7 @@ def _started_pools(count: int, threads: int) -> list[Any]:
 
 
 def can_have_workers() -> bool:
-    """A worker of `multiprocessing.Pool` may have no children."""
+    """Whether this process may start workers. One of `multiprocessing.Pool` may not."""
     return can_start_python() and not multiprocessing.current_process().daemon
 
 
@@ -119,7 +127,8 @@ def on_local_cores(
     function: Callable[..., Any], points: dict[int, Point], workers: int, threads: int
 ) -> Finished:
     allow_open_files(_FILES_BESIDES + _FILES_A_POOL * workers)
-    pools, waiting = _started_pools(workers, threads), deque(points)
+    pools = _started_pools(workers, threads)
+    waiting = deque(points)
     running: dict[Future[Outcome], tuple[int, int]] = {}
 
     def start_next(slot: int) -> None:

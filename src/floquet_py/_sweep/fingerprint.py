@@ -52,7 +52,7 @@ class Fingerprint:
 
     @classmethod
     def parsed(cls, text: str) -> Fingerprint | None:
-        """`None` for what an earlier release wrote, or a sweep with `trust_store`."""
+        """The fingerprint in a stored text, or `None` for an older format or for `trust_store`."""
         with suppress(ValueError, TypeError):
             return cls(**json.loads(text))
         return None
@@ -62,7 +62,7 @@ class Fingerprint:
         return [name for name, value in self.values.items() if value.startswith(_UNHASHABLE)]
 
     def changes_since(self, old: Fingerprint) -> list[str]:
-        """What differs, in words."""
+        """Phrases that say how this fingerprint differs from an `old` one."""
         if self.python != old.python:
             return ["the version of Python has changed"]
         found = ["its code has changed"] if self.code != old.code else []
@@ -87,7 +87,10 @@ def _is_users_file(path: object) -> bool:
 
 
 def _is_users(module: ModuleType | None) -> bool:
-    """Whether a module can change without an upgrade. `__main__` in a notebook has no file."""
+    """Whether a module is the user's own, and so can change without an upgrade.
+
+    `__main__` counts, although in a notebook it has no file.
+    """
     if module is None or module.__name__ == "__main__":
         return True
     return _is_users_file(getattr(module, "__file__", None))
@@ -98,7 +101,10 @@ def _is_defined_by_user(thing: Any) -> bool:
 
 
 def _is_library_code(value: Any) -> bool:
-    """Whether a name says all about it. That is not so for a method or a closure."""
+    """Whether this is a library's module, class or function, identified by its name.
+
+    A method or a closure also holds data, so it does not count.
+    """
     if isinstance(value, ModuleType):
         return not _is_users(value)
     if isinstance(value, FunctionType | type):
@@ -111,7 +117,7 @@ def _is_library_code(value: Any) -> bool:
 
 
 def _is_wrapper(value: Any) -> bool:
-    """Such as what `functools.cache` makes of a function. Its pickle would hold only its name."""
+    """Whether this wraps a function as `functools.cache` does. Its pickle is only a name."""
     return inspect.ismethoddescriptor(value) and hasattr(value, "__wrapped__")
 
 
@@ -183,7 +189,10 @@ class Reading:
         self.fingerprint = Fingerprint(str(sys.implementation.cache_tag), code, self._values)
 
     def _read_code(self, value: Any) -> tuple[Any, ...] | None:
-        """What stands for a function, a class or a module in a hash. The user's own are read."""
+        """The stand-in that is hashed for a function, class or module, or `None` to pickle it.
+
+        For the user's own code, this also reads its bytecode and the values that it captures.
+        """
         if _is_library_code(value):
             # A pickle names a function or a class by itself, but refuses a module.
             return ("module", value.__name__) if isinstance(value, ModuleType) else None
@@ -274,7 +283,10 @@ class Reading:
         return f"{self.fingerprint.python} {self.fingerprint.code} {captured}"
 
     def matches_old(self, stored: str) -> bool:
-        """Those releases did not compare the bytecode of two versions of Python."""
+        """Whether a fingerprint of format versions 2 to 5 belongs to this function.
+
+        Bytecode is compared only if the version of Python is the same.
+        """
         if self.captures_data:
             return False
         python, code, captured = (*stored.split(" "), "", "")[:3]

@@ -46,7 +46,10 @@ def _listed(name: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _is_axis(value: object) -> bool:
-    """An object that only lets one iterate over its parts, as a sum of Pauli strings, is none."""
+    """Whether a sweep's argument is a list of values to sweep over, and not one value.
+
+    Some single values can be iterated over, such as text, a circuit, or a sum of Pauli strings.
+    """
     if isinstance(value, str | bytes) or libraries_of(value) & {"qiskit", "cirq"}:
         return False
     is_listed = isinstance(value, Sequence | Set | ValuesView | Iterator)

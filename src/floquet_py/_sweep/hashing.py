@@ -20,7 +20,10 @@ CodeReader = Callable[[Any], tuple[Any, ...] | None]
 
 
 def _qiskit_circuit(circuit: Any) -> tuple[Any, ...]:
-    """All that a circuit does. Its pickle also has a generated name, which differs between runs."""
+    """A Qiskit circuit as plain data for hashing.
+
+    Its pickle would not do, because that holds a generated name which differs between runs.
+    """
     instructions = [
         (
             each.operation,
@@ -79,5 +82,5 @@ class _WholeValueHasher(NumpyHasher):  # type: ignore[misc]
 
 
 def digest(value: Any, read_code: CodeReader) -> str:
-    """Raises whatever pickling the value raises."""
+    """A short hash of a value. If the value cannot be pickled, that error is raised."""
     return str(_WholeValueHasher(read_code).hash(value))[:16]

@@ -108,7 +108,7 @@ def subject_of(function: Callable[..., Any], values: Point) -> tuple[str, Any]:
 
 
 def prepare(function: Callable[..., Any], point: Point) -> Job:
-    """Raises `ValueError` for a point that our own functions would refuse."""
+    """The job for one point. Raises `ValueError` if one of our own functions would refuse it."""
     if not is_ours(function):
         return Job(point)
     first, subject = subject_of(function, point)
@@ -116,7 +116,8 @@ def prepare(function: Callable[..., Any], point: Point) -> Job:
     arguments = {first: subject, **options}
     if function in FORMULAS:
         return Job(arguments, FORMULAS[function](subject, options), 2 * _PROCESS_BYTES)
-    kind, backend = KINDS[function], requested_backend(options.pop("backend", "auto"))
+    kind = KINDS[function]
+    backend = requested_backend(options.pop("backend", "auto"))
     options.pop("threads", None)
     settings = kind.checked(subject, **options)
     arguments |= kind.plain_arguments(settings)

@@ -73,7 +73,7 @@ def _labelled(name: str, value: Any) -> Any:
 
 
 def _parts(name: str, value: Any) -> dict[str, Any] | None:
-    """The entries of a value that is no single array, each under a name of its own."""
+    """Split a value that is not a single array into named entries. `None` if it is one."""
     if isinstance(value, list | tuple) and _form(list(value)) is None:
         entries = zip(getattr(value, "_fields", range(len(value))), value, strict=True)
     elif "pandas" in libraries_of(value) and getattr(value, "ndim", 0) == 2:
@@ -147,14 +147,16 @@ class Outcome:
         self.variables[name] = (tuple(dims), array)
 
     def _axis(self, dim: str, labels: NDArray[Any], taken: list[str]) -> str:
-        """The axis's own name, unless that stands for other labels or for a variable already."""
-        name, count = dim, 1
+        """A name for an axis: `dim`, with a number added if that name has another meaning."""
+        name = dim
+        count = 1
         while (
             name in taken
             or name in self.variables
             or not same_labels(self.coordinates.setdefault(name, labels), labels)
         ):
-            name = f"{dim}_{(count := count + 1)}"
+            count += 1
+            name = f"{dim}_{count}"
         return name
 
 
@@ -175,12 +177,14 @@ def _reduce(function: Callable[..., Any], result: object) -> Outcome:
 def evaluate(
     function: Callable[..., Any], arguments: Point, threads: int, points: int = 1
 ) -> Outcome:
-    """`points` is about how many the same worker runs."""
-    started, share, load = (
-        time.perf_counter(),
-        thread_share.set(threads),
-        points_a_worker.set(points),
-    )
+    """Run the function at one point, and catch its errors and warnings.
+
+    `points` is about how many points this worker will run, which decides whether starting Julia
+    pays.
+    """
+    started = time.perf_counter()
+    share = thread_share.set(threads)
+    load = points_a_worker.set(points)
     with collecting_warnings() as messages:
         try:
             outcome = _reduce(function, function(**arguments))

@@ -51,7 +51,8 @@ def peak_width(scan: xarray.Dataset, eta: Angle = "pi/2") -> xarray.DataArray:
     above = scan["drude_series"] - xarray.apply_ufunc(envelope_bound, scan["lam"])
     heights = above / select(above, eta=eta)
     offsets = np.cos(scan["eta"].values) - np.cos(real_angle("eta", eta))
-    outwards, sides = np.argsort(np.abs(offsets)), []
+    outwards = np.argsort(np.abs(offsets))
+    sides = []
     for sign in (1, -1):
         side = [outwards[0], *(n for n in outwards[1:] if sign * offsets[n] > 0)]
         sides += [side] if len(side) > 1 else []

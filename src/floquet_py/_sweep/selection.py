@@ -45,7 +45,8 @@ def select(scan: xarray.Dataset, **values: Any) -> xarray.Dataset:
     for name, wanted in values.items():
         if name not in scan.coords:
             raise ValueError(f"the sweep has no {name}; it has {', '.join(map(str, scan.coords))}")
-        labels, is_list = scan[name].values, np.ndim(wanted) > 0
+        labels = scan[name].values
+        is_list = np.ndim(wanted) > 0
         places = []
         for value in wanted if is_list else [wanted]:
             if labels.dtype.kind in "iufc":

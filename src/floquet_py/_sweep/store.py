@@ -34,7 +34,10 @@ _NAME_LENGTH = 32
 
 
 def _with_unknown_errors(point: Contents) -> Contents:
-    """A quench from before there were estimates has an unknown truncation error, not none."""
+    """Bring a point from an older store up to date.
+
+    A quench that was stored without an error estimate gets NaN for its errors.
+    """
     variables = point.variables
     if {"final_profile", "transferred"} <= variables.keys() and "chi_used" not in variables:
         dims, moved = variables["transferred"]
@@ -49,7 +52,7 @@ def _with_unknown_errors(point: Contents) -> Contents:
 
 
 def _is_outdated(point: Contents) -> bool:
-    """Whether it selected shots on a truncated chain before there were fields on the jumps."""
+    """Whether an older release post-selected this point wrongly, so that it must be redone."""
     values = {name: entry[1] for name, entry in point.variables.items()}
     if "phases_used" in values or not {"kept", "chi_used"} <= values.keys():
         return False
@@ -58,7 +61,10 @@ def _is_outdated(point: Contents) -> bool:
 
 
 def _in_wanted_order(point: Contents, arguments: Point) -> Contents:
-    """Observables in another order make the same point, so its columns are put in this one's."""
+    """Put a stored point's observables in the order that this call asks for.
+
+    The same observables in any order are stored as one point.
+    """
     if "observable" not in point.coordinates:
         return point
     stored = point.coordinates["observable"].tolist()
@@ -130,7 +136,7 @@ class Store:
         return self.path(arguments, ".checkpoint")
 
     def _read(self, path: Path) -> Contents | None:
-        """One that failed, or whose file is damaged, is run again."""
+        """A stored point, or `None` if it must be run, being missing, failed or damaged."""
         if not path.exists():
             return None
         try:
@@ -146,7 +152,8 @@ class Store:
         return None if point.attributes["error"] else _with_unknown_errors(point)
 
     def _own_point(self, authorship: Authorship, arguments: Point) -> Contents | None:
-        path, arguments = self.path(arguments), self._bound | arguments
+        path = self.path(arguments)
+        arguments = self._bound | arguments
         first = self._read(path)
         objections = []
         if first:
@@ -175,7 +182,8 @@ class Store:
             point = _in_wanted_order(point, arguments)
         if point is None:
             return None
-        warning, seconds = point.attributes["warning"], float(point.attributes["seconds"])
+        warning = point.attributes["warning"]
+        seconds = float(point.attributes["seconds"])
         return Outcome(point.variables, point.coordinates, warning=warning, seconds=seconds)
 
     def report_doubts(self) -> None:

@@ -75,7 +75,7 @@ def _read_entry(entry: object) -> complex:
 
 
 def read_gate(value: object) -> Circuit:
-    """From a list of rows, or from text with `;` between the rows and `,` between the entries."""
+    """A gate from a list of rows, or from text with `;` between rows and `,` between entries."""
     if isinstance(value, str):
         value = [row.split(",") for row in value.strip(" ;\n").split(";")]
     if (
@@ -87,7 +87,7 @@ def read_gate(value: object) -> Circuit:
 
 
 def _read_circuit(name: str, value: object) -> Circuit:
-    """From a table, or text, that gives a pair of parameters or a `gate`."""
+    """A circuit from a table or a text, which gives a pair of parameters or a `gate`."""
     if isinstance(value, str):
         if "=" not in value:
             return read_gate(value)
@@ -203,7 +203,8 @@ def _interpret(path: Path, table: dict[str, Any]) -> SweepFile:
     ]
     parameters = [name for name in parameter_names(function) if name != "processor"]
     table = _fold_keys(table, [*parameters, "function", "points", "workers", *_PATHS, *_OF_TABLES])
-    of_tables, inputs = _table_options(table), {"the sweep file": path}
+    of_tables = _table_options(table)
+    inputs = {"the sweep file": path}
 
     def read(name: str, value: object, otherwise: Callable[[str, object], Any]) -> Any:
         if name != "chain":

@@ -38,8 +38,12 @@ def _decode(path: Path, data: bytes) -> str:
 
 
 def _refuse_deep_structure(path: Path, text: str) -> None:
-    """The parser's time and memory grow as the square of a key's parts."""
-    bare, depth = _STRING_OR_COMMENT.sub("", text), 0
+    """Raise for deep nesting, or for a key with very many dotted parts.
+
+    The parser's time and memory grow as the square of the number of parts.
+    """
+    bare = _STRING_OR_COMMENT.sub("", text)
+    depth = 0
     # Dots are counted in the text too, since a multi-line string can hide a key from `bare`.
     for source in (bare, text) if re.search("\"\"\"|'''", text) else (bare,):
         for number, line in enumerate(source.split("\n"), 1):
@@ -58,7 +62,10 @@ def _refuse_deep_structure(path: Path, text: str) -> None:
 
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
-    """[0,5, 1,5] is valid TOML, but hardly the four numbers that it says."""
+    """Raise for a list such as [0,5, 1,5].
+
+    It is valid TOML for four numbers, but its author almost surely meant two.
+    """
     bare = _STRING_OR_COMMENT.sub("", text)
     for match in re.finditer(r"\[[^\[\]]*\]", bare):
         if (
