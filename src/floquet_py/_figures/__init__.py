@@ -86,8 +86,11 @@ class Reproduction:
         }
         for name, (function, given) in formulas.items():
             self._functions[name], self._arguments[name] = function, given
-        self._runs, self._preset = {name for named in whole.values() for name in named}, preset
-        self._folder, self._workers, self._progress = folder, workers, progress
+        self._runs = {name for named in whole.values() for name in named}
+        self._preset = preset
+        self._folder = folder
+        self._workers = workers
+        self._progress = progress
         self._store = folder / "store"
 
     def _checkpoint(self, name: str) -> Path:
@@ -133,9 +136,11 @@ class Reproduction:
             with without_pyplot():
                 figure, own_data = draw(**inputs)
             for suffix in ("png", "pdf"):
-                save_picture(figure, path := self._folder / f"figure-{name}.{suffix}")
+                path = self._folder / f"figure-{name}.{suffix}"
+                save_picture(figure, path)
                 yield path
             for label, data in (inputs | own_data).items():
-                save(data, path := self._folder / f"figure-{name}-{label}.h5")
+                path = self._folder / f"figure-{name}-{label}.h5"
+                save(data, path)
                 to_csv(data, path.with_suffix(".csv"))
                 yield from (path, path.with_suffix(".csv"))

@@ -34,13 +34,18 @@ from .presets import GAPPED, MAGNETIZED
 
 
 def fractal(peaks: xr.Dataset, fractal: xr.Dataset) -> Drawn:
-    """Next to a peak the error bars are as high as the peak, so they get a panel of their own."""
+    """The bound with TEBD's values.
+
+    Next to a peak the error bars are as high as the peak, so they are shown in a second panel.
+    """
     figure, (above, below) = new_figure(1, 2)
     figure.set_size_inches(10, 6.5)
     if grid := above.get_gridspec():
         grid.set_height_ratios([5, 2])
     scan = whole_fractal(peaks, fractal)
-    eta, value, error = scan.eta.values, scan.drude_weight.values, scan.drude_weight_error.values
+    eta = scan.eta.values
+    value = scan.drude_weight.values
+    error = scan.drude_weight_error.values
     is_peak, converged = peaks_and_converged(scan)
     miss = (value - scan.drude_bound.values) / error
     plotting.plot_fractal_bound(above)
@@ -73,7 +78,8 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
     figure, (left, right) = new_figure(2)
     backgrounds = np.linspace(0, 0.9, 46)
     for index, (name, circuit) in enumerate(MAGNETIZED.items()):
-        part, colour = magnetized.isel(circuit=index), CYCLE[index]
+        part = magnetized.isel(circuit=index)
+        colour = CYCLE[index]
         left.plot(
             backgrounds, drude_bound(circuit, magnetization=backgrounds), color=colour, linewidth=1
         )
@@ -81,9 +87,12 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         left.errorbar(*measured, fmt=MARKERS[index], color=colour, fillstyle="none", label=name)
     left.set(xlabel="magnetization $z$", ylabel="Drude weight $D$")
     for index, circuit in enumerate(GAPPED):
-        part, colour, theory = gapped.isel(circuit=index), CYCLE[index], diffusion_constant(circuit)
+        part = gapped.isel(circuit=index)
+        colour = CYCLE[index]
+        theory = diffusion_constant(circuit)
         late = part.sel(t=slice(4, int(part.trusted_steps)))
-        ratio, error = late.total_current / 2 / theory, late.current_error / 2 / theory
+        ratio = late.total_current / 2 / theory
+        error = late.current_error / 2 / theory
         right.plot(late.t**-0.5, ratio, color=colour, linewidth=1, label=f"Δ = {circuit.delta:.3g}")
         right.fill_between(
             late.t**-0.5, ratio - error, ratio + error, color=colour, alpha=0.2, linewidth=0
@@ -110,7 +119,8 @@ def _draw_excess(ax: Axes, run: xr.Dataset, floor: float, colour: str, label: st
     late = run.sel(
         t=slice(min(int(run.steps) // 200, int(run.trusted_steps)), int(run.trusted_steps))
     )
-    excess, error = 100 * (late.drude_series / floor - 1), 25 * late.current_error / late.t / floor
+    excess = 100 * (late.drude_series / floor - 1)
+    error = 25 * late.current_error / late.t / floor
     ax.semilogx(late.t, excess, color=colour, linewidth=1, label=label)
     ax.fill_between(late.t, excess - error, excess + error, color=colour, alpha=0.2, linewidth=0)
     if run.trusted_steps < run.steps:
@@ -195,7 +205,8 @@ def junction(**runs: QuenchResult) -> Drawn:
         exact = hydrodynamic_profile(run.circuit, 0.0, mu=run.mu, mu_right=run.mu_right).current
         # The current of the first steps swings too widely to share an axis with the later one.
         late = slice(run.steps // 8, None)
-        current, error = run.junction_current[late], run.junction_current_error[late]
+        current = run.junction_current[late]
+        error = run.junction_current_error[late]
         times = np.arange(1, run.steps + 1)[late]
         below.plot(times, current, color=BLUE, linewidth=1, label="TEBD, with its truncation error")
         below.fill_between(

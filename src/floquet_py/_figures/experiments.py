@@ -39,11 +39,9 @@ _FIRST_STEP_OF_SHAPE = 4
 
 
 def _draw_moment(ax: Axes, run: CountingResult, moment: str, steps: slice, **style: Any) -> None:
-    times, values, errors = (
-        np.arange(run.steps + 1),
-        getattr(run, moment),
-        getattr(run, f"{moment}_error"),
-    )
+    times = np.arange(run.steps + 1)
+    values = getattr(run, moment)
+    errors = getattr(run, f"{moment}_error")
     band(ax, times[steps], values[steps], errors[steps], **style)
 
 

@@ -16,6 +16,6 @@ GOOGLE_KURTOSIS = (-0.05, 0.02)
 
 
 def google_device(sites: int) -> Chain:
-    """Their published gate. The rates are guessed, and none is fitted."""
+    """The chain of Rosenberg et al., with their published gate and with guessed noise rates."""
     gate = Circuit.from_fsim("0.4pi", "0.8pi", convention="cirq")
     return Chain(gate, sites=sites, gate_error=0.002, relaxation=0.003, readout=(0.004, 0.017))

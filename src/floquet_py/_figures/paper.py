@@ -87,7 +87,8 @@ def phase_diagram(phases: xr.Dataset, stars: xr.Dataset) -> Drawn:
     for index, (regime, colour) in enumerate(
         zip(REGIME_CIRCUITS, (VERMILION, GREEN, BLUE), strict=True)
     ):
-        run, (power, name) = stars.isel(circuit=index), EXPONENTS[regime]
+        run = stars.isel(circuit=index)
+        power, name = EXPONENTS[regime]
         left.plot(
             run.circuit_j, run.circuit_jz, "*", color=colour, markersize=15, markeredgecolor="black"
         )
@@ -208,7 +209,8 @@ def fractal_bound(
     peaks: xr.Dataset, fractal: xr.Dataset, convergence: xr.Dataset, walls: xr.Dataset
 ) -> Drawn:
     figure, (plain, scaled, inset) = new_stack(3)
-    draw_estimates(plain, scan := whole_fractal(peaks, fractal))
+    scan = whole_fractal(peaks, fractal)
+    draw_estimates(plain, scan)
     check = (np.cos(walls.eta), walls.drude_weight, walls.drude_weight_error)
     plain.errorbar(
         *check, fmt="s", color=GREEN, fillstyle="none", markersize=8, label="measured on a wall"

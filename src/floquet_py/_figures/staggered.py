@@ -21,7 +21,7 @@ RING_STEPS = (10, 60)
 
 
 def fractions(max_m: int) -> list[str]:
-    """η = lπ/m up to π/2."""
+    """The angles η = lπ/m up to π/2, as text. They name stored points, so their form is fixed."""
     ratios = {Fraction(top, m) for m in range(2, max_m + 1) for top in range(1, m // 2 + 1)}
     return [f"{ratio.numerator}pi/{ratio.denominator}" for ratio in sorted(ratios)]
 
@@ -33,7 +33,7 @@ def neel_limit(eta: str) -> dict[str, float]:
 
 
 def staggered_on_ring(circuit: Circuit, sites: int, steps: int) -> FloatArray:
-    """From a Néel state, at each step."""
+    """`(steps + 1,)`: the first site's ⟨σᶻ⟩ on a ring that starts from a Néel state."""
     ring = Chain(circuit, sites=sites, ring=True)
     run = tebd_chain(ring, start="01" * (sites // 2), steps=steps, method="state vector")
     return run.profile[:, 0]
@@ -52,7 +52,8 @@ def staggered(limits: xr.Dataset, rings: xr.Dataset) -> Drawn:
     ax.plot(angles, limits.staggered, "o", color=BLUE, markersize=4, label="late-time state")
     ax.plot(angles, limits.linear, "_", color=GREY, label="linear response, $D/2$")
     for sites, colour, marker in zip(rings.sites.values, CYCLE[1:], MARKERS[1:], strict=False):
-        ring, name = rings.sel(sites=sites), f"ring of {sites}"
+        ring = rings.sel(sites=sites)
+        name = f"ring of {sites}"
         ax.plot(ring.angle / np.pi, ring.staggered, marker, c=colour, fillstyle="none", label=name)
     ax.set(xlabel="η / π", ylabel=r"lasting $\langle\sigma^z\rangle$ of odd sites")
     ax.legend(ncols=2, fontsize="small")

@@ -15,7 +15,9 @@ from .paper import Drawn, draw_series_by_chi, draw_tebd_over_bound, sweep_sizes,
 
 def quasilocality() -> Drawn:
     figure, (left, right) = new_figure(2)
-    phi, orders, sites = np.pi / 2 + 0.6j, [3, 4, 5, 6, 7], np.arange(4, 401, 4)
+    phi = np.pi / 2 + 0.6j
+    orders = [3, 4, 5, 6, 7]
+    sites = np.arange(4, 401, 4)
     norms, misses = [], []
     for m, colour in zip(orders, CYCLE, strict=False):
         circuit = Circuit(np.pi / m, 0.75)
