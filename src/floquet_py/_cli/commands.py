@@ -65,7 +65,8 @@ def _subject(function: Callable[..., Run], options: Namespace) -> tuple[Any, dic
     if hasattr(options, "gate"):
         values = vars(options) | {"circuit": options.gate and read_gate(options.gate)}
     if getattr(options, "chain", None):
-        ignored, duration = options.ignore.split(","), _given(options, "duration")
+        ignored = options.ignore.split(",")
+        duration = _given(options, "duration")
         values["chain"] = Chain.from_csv(
             options.chain, ignore=ignored, ring=options.ring, **duration
         )
@@ -80,8 +81,12 @@ def _subject(function: Callable[..., Run], options: Namespace) -> tuple[Any, dic
 
 
 def _with_files(answer: Answer, writers: Mapping[Path, Callable[[Path], object]]) -> Answer:
-    """Try every output. One that fails costs neither the others nor the printed result."""
-    lines, failed = [answer.text], answer.failed
+    """Write each output file, and add a line about it to the answer.
+
+    If one file fails, the others are still written and the result is still printed.
+    """
+    lines = [answer.text]
+    failed = answer.failed
     for path, write in writers.items():
         try:
             write(path)
@@ -116,7 +121,8 @@ def bound(options: Namespace) -> Answer:
 
 def diffusion(options: Namespace) -> Answer:
     """the diffusion constant from hydrodynamics"""
-    value = diffusion_constant(circuit := _circuit(options))
+    circuit = _circuit(options)
+    value = diffusion_constant(circuit)
     return Answer(f"{value:.15g}", {"diffusion_constant": value, "circuit": _describe(circuit)})
 
 
@@ -145,10 +151,8 @@ def _cost(plans: list[xarray.Dataset], workers: int | None) -> Answer:
     from .._sweep.driver import worker_count
 
     todo = [plan.where(~plan["stored"] & (plan["error"] == "")) for plan in plans]
-    points, left = (
-        sum(plan["stored"].size for plan in plans),
-        sum(int(part["seconds"].count()) for part in todo),
-    )
+    points = sum(plan["stored"].size for plan in plans)
+    left = sum(int(part["seconds"].count()) for part in todo)
     core_seconds = sum(float(part["seconds"].sum()) for part in todo)
     longest, memory = (
         max((float(part[name].fillna(0).max()) for part in todo), default=0.0)

@@ -48,9 +48,9 @@ def diagnose() -> list[Finding]:
     with collecting_warnings():
         for kind, name, probe in probes:
             try:
-                findings.append(Finding(f"{kind} {name}", True, probe(name)))
+                findings.append(Finding(f"{kind} {name}", works=True, detail=probe(name)))
             except (BackendUnavailableError, JuliaError) as failure:
-                findings.append(Finding(f"{kind} {name}", False, str(failure)))
+                findings.append(Finding(f"{kind} {name}", works=False, detail=str(failure)))
     # With no Julia at all, juliacall lacks the same thing as the pipe.
     pipe, juliacall = findings[:2]
     if not (pipe.works or juliacall.works) and "setup-julia" in pipe.detail:

@@ -58,7 +58,7 @@ def _path(text: str) -> Path:
 
 
 def joined_negatives(arguments: Sequence[str]) -> list[str]:
-    """argparse takes the value in `--eta -pi/3` for a flag, but not in `--eta=-pi/3`."""
+    """Turn `--eta -pi/3` into `--eta=-pi/3`, since argparse takes `-pi/3` for a flag."""
     joined: list[str] = []
     for word in arguments:
         if (
@@ -86,7 +86,8 @@ def _add_run(parser: ArgumentParser, function: Callable[..., Any]) -> None:
     for name, parameter in inspect.signature(function).parameters.items():
         if name in commands.NOT_FLAGS:
             continue
-        flag, default = f"--{name.replace('_', '-')}", parameter.default
+        flag = f"--{name.replace('_', '-')}"
+        default = parameter.default
         # A whole circuit can take the place of these, but the command line has none.
         is_needed = name == "steps" or (name == "start" and "circuit" not in subjects)
         required = default is parameter.empty or is_needed
@@ -131,7 +132,8 @@ def build_parser() -> ArgumentParser:
     def command(
         run: Callable[[Namespace], commands.Answer], name: str = "", purpose: str = ""
     ) -> ArgumentParser:
-        name, purpose = name or run.__name__.replace("_", "-"), purpose or str(run.__doc__)
+        name = name or run.__name__.replace("_", "-")
+        purpose = purpose or str(run.__doc__)
         sub = subparsers.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         sub.add_argument("--json", action="store_true", help="print the result as JSON")
         sub.set_defaults(run=run)

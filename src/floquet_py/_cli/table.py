@@ -25,7 +25,7 @@ _OF_A_DRY_RUN = ("seconds", "memory", "stored")
 
 
 def records_of(dataset: xarray.Dataset) -> list[dict[str, Any]]:
-    """For each point, all that has a single value there."""
+    """For each point of a sweep, a dict of the quantities that are single values there."""
     from .._storage.tables import point_columns
 
     columns = point_columns(dataset)
