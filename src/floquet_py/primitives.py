@@ -74,14 +74,16 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
         for place in np.ndindex(numbers.shape):
             places[numbers[place]].append(place)
         evs, stds = np.zeros(numbers.shape), np.zeros(numbers.shape)
-        methods, chis = np.empty(numbers.shape, object), np.zeros(numbers.shape, int)
+        methods = np.empty(numbers.shape, object)
+        chis = np.zeros(numbers.shape, int)
         for number, own in places.items():
             for first in range(0, len(own), MAX_OBSERVABLES):
                 batch = own[first : first + MAX_OBSERVABLES]
                 entries: list[Any] = [observables[place] for place in batch]
                 run = self._run(circuits.flat[number], entries, pub.precision)
                 for place, value, error in zip(batch, run.values[-1], run.errors[-1], strict=True):
-                    evs[place], stds[place] = value.real, error
+                    evs[place] = value.real
+                    stds[place] = error
                     methods[place], chis[place] = run.method, run.chi
         metadata = {"target_precision": pub.precision, "method": methods, "chi": chis}
         return PubResult(DataBin(evs=evs, stds=stds, shape=evs.shape), metadata)
