@@ -40,17 +40,18 @@ const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "counting_chain" => (CountingChain, itensors_counting_chain, ["observables"]),
 )
 
-"An observable's arguments are the entries `<observable>.<keyword>`."
+"The observables that a request asks for. Their arguments are its entries named `<observable>.<keyword>`."
 observables_of(request::State) = Observables(
     Symbol(name) => Dict{Symbol,Any}(Symbol(chopprefix(key, "$name.")) => argument(key, array) for (key, array) in request if startswith(key, "$name."))
     for name in split(text(request["observables"]))
 )
 
-"The request's other entries are the constructor's arguments."
+"Start the engine that a request names. The request's other entries are the arguments of its constructor."
 function start_engine(request::State)
     on_blocks, on_itensors, unused = CONSTRUCTORS[text(request["engine"])]
     engine = text(request["backend"]) == "itensors" ? on_itensors : on_blocks
-    first_name, options = haskey(request, "gate") ? "gate" : "gates", Dict{Symbol,Any}()
+    first_name = haskey(request, "gate") ? "gate" : "gates"
+    options = Dict{Symbol,Any}()
     for (name, array) in request
         ('.' in name || name in ("call", "backend", "engine", first_name, unused...)) && continue
         options[Symbol(name)] = name == "observables" ? observables_of(request) : argument(name, array)
@@ -70,8 +71,10 @@ values end to end, beside their shapes.
 An engine that breaks down stops there, and the others go on.
 """
 function advance_engines(request::State)
-    engines, steps = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}], scalar(request, "steps")::Int64
-    names, reports = Symbol.(split(text(request["names"]))), [Readings[] for _ in engines]
+    engines = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}]
+    steps = scalar(request, "steps")::Int64
+    names = Symbol.(split(text(request["names"])))
+    reports = [Readings[] for _ in engines]
     lanes = scalar(request, "threads")::Int64
     with_serial_blas() do
         each_in_lanes(length(engines), lanes) do index, _
@@ -84,7 +87,8 @@ function advance_engines(request::State)
             end
         end
     end
-    reply, steps_done = State("completed" => map(length, reports)), reduce(vcat, reports)
+    reply = State("completed" => map(length, reports))
+    steps_done = reduce(vcat, reports)
     for name in names
         reply["$name"], reply["$(name)_shapes"] = end_to_end(Any[readings[name] for readings in steps_done])
     end
@@ -94,7 +98,8 @@ end
 "Numbers or arrays as one vector, and the shape of each as NumPy has it."
 function end_to_end(values::Vector{Any})
     isempty(values) && return Float64[], zeros(Int64, 0, 0)
-    entries, shapes = eltype(values[1])[], zeros(Int64, ndims(values[1]), length(values))
+    entries = eltype(values[1])[]
+    shapes = zeros(Int64, ndims(values[1]), length(values))
     for (k, value) in enumerate(values)
         append!(entries, value)
         value isa Number || (shapes[:, k] .= reverse(size(value)))

@@ -9,7 +9,9 @@ end
 
 "Through the bridge, with requests like Python's."
 function warm_up_sectors()
-    sites, tilts, names = 4, ones(ComplexF64, 2, 4, 1), "spins tilted_norm tilted_spins"
+    sites = 4
+    tilts = ones(ComplexF64, 2, 4, 1)
+    names = "spins tilted_norm tilted_spins"
     copies(matrix, count) = repeat(ComplexF64.(matrix), 1, 1, count)
     shared = State("start" => [1.0, -1.0, 1.0, -1.0], "offset" => [0], "layers" => [2], "layers_per_step" => [2], "tilted_norm.tilts" => tilts, "observables" => text(names), "threads" => [1])
     gates = copies(r_check(1.0, 1.0im), sites - 1)

@@ -61,7 +61,8 @@ function closed_string(lax, sites::Integer, ends)
     sites <= MAX_DENSE_SITES ||
         throw(ArgumentError("sites = $sites is past the dense limit of $MAX_DENSE_SITES"))
     half = sites ÷ 2
-    left, right = lax_string(map(lax, 1:half)), lax_string(map(lax, (half + 1):sites))
+    left = lax_string(map(lax, 1:half))
+    right = lax_string(map(lax, (half + 1):sites))
     n = 2^half
     joined = zeros(ComplexF64, n * n, n * n)
     for (a, b) in ends

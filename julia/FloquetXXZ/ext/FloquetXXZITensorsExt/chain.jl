@@ -58,7 +58,7 @@ trivial_link(pinned::Int) = Link(zeros(Int, pinned), ones(pinned))
 site_tensor(entries::Array, left::Link, leg::Index, right::Link) =
     ITensor(entries, dag(left.index), leg, right.index; tol=0.0)
 
-"Copies block by block, where `Array` would go entry by entry."
+"A tensor's entries as a plain array, in the order of `indices`. This copies whole blocks, which is faster than `Array`."
 entries_of(tensor::ITensor, indices...) = array(dense(permute(tensor, indices...)))
 
 site_entries(chain::Chain, n::Int) =

@@ -26,7 +26,8 @@ function shift!(chain::Chain)
     left, middle, right = chain.links
     twin = Link(middle.charges, middle.weights, middle.memory)
     moved = replaceinds(chain.tensors[1], (left.index, middle.index), (right.index, twin.index))
-    chain.tensors, chain.links = [chain.tensors[2], moved], [middle, right, twin]
+    chain.tensors = [chain.tensors[2], moved]
+    chain.links = [middle, right, twin]
     reverse!(chain.legs)
     return nothing
 end

@@ -22,7 +22,8 @@ end
 
 "From the `overlaps` of the images with the left half's states, and with each other. Pinned states are their own images."
 function centre_of(chain::Chain, overlaps::Matrix{ComplexF64}, gram::Matrix{ComplexF64}, charges::Vector{Int})
-    centre, free = Matrix{ComplexF64}(I, size(gram)), (chain.pinned + 1):length(charges)
+    centre = Matrix{ComplexF64}(I, size(gram))
+    free = (chain.pinned + 1):length(charges)
     isempty(free) || (centre[free, free] = (gram[free, free] \ overlaps[free, free]) .* (charges[free] .== charges[free]'))
     return centre
 end
@@ -40,7 +41,8 @@ function fold!(chain::Chain)
     carried(left, image, own) = sum(image[:, s, :]' * left * own[:, s, :] for s in 1:4)
     for n in 1:half
         image = image_entries(chain, 2half + 1 - n)
-        overlaps, gram = carried(overlaps, image, site_entries(chain, n)), carried(gram, image, image)
+        overlaps = carried(overlaps, image, site_entries(chain, n))
+        gram = carried(gram, image, image)
         overlaps, gram = (overlaps, gram) ./ norm(gram)
     end
     foreach(part -> deleteat!(part, 1:(half - 1)), (chain.legs, chain.tensors, chain.links))

@@ -44,7 +44,8 @@ function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int,
 end
 
 function FloquetXXZ.truncation!(open::ITensorsChain)
-    discarded, open.weights = discarded_share(open.weights..., open.chain.amplitude), (0.0, 0.0)
+    discarded = discarded_share(open.weights..., open.chain.amplitude)
+    open.weights = (0.0, 0.0)
     return truncation_readings(discarded, largest_bond(open.chain))
 end
 

@@ -22,18 +22,22 @@ function FloquetXXZ.itensors_quench(
     return ITensorsQuench(chain, Matrix(I, chain.pinned, chain.pinned), sites ÷ 2, threads, both_layers, reweight, idle, 0.0)
 end
 
-"Ahead of the front there is nothing for a gate to change."
+"Whether the pair at `n` still lies ahead of the front, where a gate would change nothing."
 function is_still(chain::Chain, n::Int, profile::Vector{Float64}, last_cutoff::Float64)
     untouched = all(k -> length(chain.links[k].charges) == chain.pinned, n:(n + 2))
     return untouched && abs(profile[n] - profile[n + 1]) <= FLOOR_PER_CUTOFF * last_cutoff / chain.amplitude
 end
 
 function FloquetXXZ.step!(quench::ITensorsQuench)
-    chain, total, kept, leak = quench.chain, 0.0, 0.0, 0.0
+    chain = quench.chain
+    total = 0.0
+    kept = 0.0
+    leak = 0.0
     midway = profile = z_terms(chain)
     for layer in 0:1
         # The chain's first layer starts on its first site, which fixes where the centre falls.
-        first, reach = 1 + (quench.half + layer + 1) % 2, length(chain.legs) - 1
+        first = 1 + (quench.half + layer + 1) % 2
+        reach = length(chain.legs) - 1
         reach < quench.half && isodd(reach - first) && add_site!(chain, push!, -1)
         first == 1 && build_ghost!(chain, quench.centre)
         midway, last_cutoff = z_terms(chain), quench.largest_dropped
@@ -42,7 +46,9 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
         first == 1 && (quench.centre = absorbed_ghost(chain))
         layer == 1 && length(chain.legs) > quench.half && apply_on_site!(chain, quench.half + 1, quench.idle)
         profile = z_terms(chain)
-        total, kept, leak = total + layer_total, kept + layer_kept, leak + sum((profile - midway)[(4 - first):end])
+        total = total + layer_total
+        kept = kept + layer_kept
+        leak = leak + sum((profile - midway)[(4 - first):end])
     end
     return truncation_readings(
         discarded_share(total, kept, chain.amplitude), largest_bond(chain), :leak => leak,

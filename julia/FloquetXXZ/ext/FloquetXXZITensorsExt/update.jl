@@ -40,7 +40,7 @@ function place!(target::AbstractMatrix, block::AbstractArray{ComplexF64,4})
     end
 end
 
-"The reverse for one factor, whose matrices have the states of the `middle` link as their columns."
+"One site's ITensor from its `matrices`, which have the states of the `middle` link as their columns."
 function factor_of(matrices::Matrices, side::Side, outer::Index, leg::Index, middle::Index)
     tensor = ITensor(ComplexF64, QN(), outer, leg, middle)
     for block in nzblocks(tensor)
@@ -73,7 +73,8 @@ function candidates(chain::Chain, weighted::Matrices, left::Link, rows::Side, me
     rank = sum(matrix -> minimum(size(matrix)), values(weighted))
     is_exact = rank <= EXACT_UP_TO_RANK * chain.chi
     share = is_exact ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
-    found, next_memory = Dict{Int,Tuple{Vector{Float64},Matrix{ComplexF64}}}(), Memory()
+    found = Dict{Int,Tuple{Vector{Float64},Matrix{ComplexF64}}}()
+    next_memory = Memory()
     for (charge, matrix) in weighted
         count = min(floor(Int, share * minimum(size(matrix))) + CANDIDATE_EXTRA, size(matrix)...)
         if chain.warm_rounds.most == 0
@@ -103,8 +104,13 @@ Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below 
 the straddling weight before and after, the factor on the trace, and the cutoff.
 """
 function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.0)
-    left, right, s, t = chain.links[n], chain.links[n + 2], chain.legs[n], chain.legs[n + 1]
-    l, r, pinned = dag(left.index), right.index, 1:(chain.pinned)
+    left = chain.links[n]
+    right = chain.links[n + 2]
+    s = chain.legs[n]
+    t = chain.legs[n + 1]
+    l = dag(left.index)
+    r = right.index
+    pinned = 1:(chain.pinned)
     gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
     theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, r, prime(t), prime(s); allow_alias=true)
     rows, columns = Side(left, -1), Side(right, 1)
@@ -112,7 +118,8 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     trace = matrices[0][1, 1]
     abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
-    left_trace, right_trace = matrices[0][:, pinned], matrices[0][pinned, :]
+    left_trace = matrices[0][:, pinned]
+    right_trace = matrices[0][pinned, :]
     mul!(matrices[0], left_trace, right_trace, -1, 1)
     weighted = Matrices(q => rows.weights[q] .* matrix for (q, matrix) in matrices)
     total = sum(matrix -> sum(abs2, matrix), values(weighted))
@@ -120,7 +127,11 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     # At finite bias, states are measured against the reduced operators, as in `trace_norms`.
     norms = chain.pinned == 2 ? (1.0, 1.0) : (norm(rows.weights[0] .* left_trace), norm(right_trace))
     left_scale, right_scale = norms ./ chain.damping
-    charges, weights, first, second, kept = zeros(Int, chain.pinned), ones(chain.pinned), Matrices(), Matrices(), 0.0
+    charges = zeros(Int, chain.pinned)
+    weights = ones(chain.pinned)
+    first = Matrices()
+    second = Matrices()
+    kept = 0.0
     found, memory = candidates(chain, weighted, left, rows, chain.links[n + 1].memory)
     states, cutoff = heaviest_states(found, chain.chi, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
     for q in sort!(collect(keys(states)); by=q -> (abs(q), q))

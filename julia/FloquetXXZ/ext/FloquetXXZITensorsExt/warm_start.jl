@@ -24,7 +24,8 @@ function recall(memory::Memory, parts::Vector, height::Int, count::Int)
     image, known = zeros(ComplexF64, height, count), 0
     for (link_charge, run, down) in parts
         haskey(memory, (link_charge, run)) || continue
-        old, new = memory[link_charge, run], rows_by_state(image, down, run)
+        old = memory[link_charge, run]
+        new = rows_by_state(image, down, run)
         shared = CartesianIndices(min.(size(old), size(new)))
         copyto!(new, shared, old, shared)
         known = max(known, size(shared, 3))

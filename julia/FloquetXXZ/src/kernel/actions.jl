@@ -24,10 +24,11 @@ function check_options(chi::Integer, reweight::Real, dephasing::Real, staggered_
     return nothing
 end
 
-"The gate with its share of the field, less the rotation of all spins, which moves none."
+"The gate times its share of a staggered field. A z rotation that is common to all spins does not change transport, and is left out."
 function layer_gate(gate::Matrix{ComplexF64}, field::Float64, layer::Int)
     # The first layer's pairs start on an odd site.
-    level, turn = angle(gate[1, 1] / gate[4, 4]) / 2, layer == 0 ? -field : field
+    level = angle(gate[1, 1] / gate[4, 4]) / 2
+    turn = layer == 0 ? -field : field
     return kron(z_rotation(level + turn), z_rotation(level - turn)) * gate
 end
 
@@ -55,7 +56,9 @@ function superoperator(
     gate::Matrix{ComplexF64}, basis::Basis, reweight::Float64, dephasing::Float64, magnetization::Float64, gain::Float64=1.0,
 )
     weighted = in_background(basis, magnetization)
-    strings, scale, kept = zeros(ComplexF64, 16, 16), zeros(16), zeros(16)
+    strings = zeros(ComplexF64, 16, 16)
+    scale = zeros(16)
+    kept = zeros(16)
     for a in 1:4, b in 1:4
         strings[:, 4a + b - 4] = vec(kron(weighted[a], weighted[b]))
         scale[4a + b - 4] = reweight^((a > 1) + (b > 1)) * gain^(is_coherence(basis[a]) + is_coherence(basis[b]))

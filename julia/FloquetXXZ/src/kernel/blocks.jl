@@ -20,10 +20,13 @@ const Four = Ptr{NTuple{4,Float64}}
 @inline function copy_cell!(to::Cell, from::Cell, rows::Int, entries::Int)
     target, source = to.data, from.data
     GC.@preserve target source @inbounds for row in 0:(rows - 1)
-        a, b = to.start + row * to.row_step, from.start + row * from.row_step
+        a = to.start + row * to.row_step
+        b = from.start + row * from.row_step
         if to.step == from.step == 1 && entries >= 4
             # Rows are too short for `@simd`, whose scalar tail would take most of the time.
-            into, out_of, entry = pointer(target, a), pointer(source, b), 0
+            into = pointer(target, a)
+            out_of = pointer(source, b)
+            entry = 0
             while entry < entries
                 at = 8min(entry, entries - 4)
                 unsafe_store!(Four(into + at), unsafe_load(Four(out_of + at)))

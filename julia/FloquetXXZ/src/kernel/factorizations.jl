@@ -13,7 +13,9 @@ same Q and is not (Terao, Ozaki and Ogita, Parallel Computing 92, 102571).
 """
 function orthonormalize!(arena::Arena, A::Mat)
     n, real = A.columns, A.parts == 1
-    tau, work, C = take_matrix!(arena, n, 1, 2), take_matrix!(arena, n, 1, 2), take_matrix!(arena, n, n, A.parts)
+    tau = take_matrix!(arena, n, 1, 2)
+    work = take_matrix!(arena, n, 1, 2)
+    C = take_matrix!(arena, n, n, A.parts)
     GC.@preserve arena begin
         if n >= CHOLESKY_FROM
             real ? real_lower_factor!(A, work) : complex_lower_factor!(A, work)
@@ -46,7 +48,9 @@ turn the columns of `Q` with it. LAPACK's `steqr` does the same several times sl
 `off_diagonal` ends in a spare zero.
 """
 function diagonalize!(Q::Mat, diagonal::Mat, off_diagonal::Mat)
-    data, d, e = diagonal.data, diagonal.offset, off_diagonal.offset
+    data = diagonal.data
+    d = diagonal.offset
+    e = off_diagonal.offset
     last, sweeps = Q.columns, 0
     @inbounds while last > 1
         first = last
@@ -58,7 +62,8 @@ function diagonalize!(Q::Mat, diagonal::Mat, off_diagonal::Mat)
             continue
         end
         (sweeps += 1) > 30Q.columns && return false
-        gap, link = (data[d + last - 1] - data[d + last]) / 2, data[e + last - 1]
+        gap = (data[d + last - 1] - data[d + last]) / 2
+        link = data[e + last - 1]
         shift = data[d + last] - link^2 / (gap + copysign(sqrt(gap^2 + link^2), gap))
         a, b = data[d + first], data[e + first]
         x, bulge = a - shift, b
@@ -94,7 +99,9 @@ end
 function eigenvectors!(arena::Arena, A::Mat, values::Mat, order::Vector{Int}, keys::Vector{Float64})
     n = A.rows
     n > ROTATIONS_UP_TO && return columns_of(A, 0, heevd!(arena, A, values) ? n : 0)
-    links, tau, work = clear!(take_matrix!(arena, n, 1, 1)), take_matrix!(arena, n, 1, 2), take_matrix!(arena, n, 1, 2)
+    links = clear!(take_matrix!(arena, n, 1, 1))
+    tau = take_matrix!(arena, n, 1, 2)
+    work = take_matrix!(arena, n, 1, 2)
     GC.@preserve arena A.parts == 1 ? real_tridiagonalize!(A, values, links, tau, work) : complex_tridiagonalize!(A, values, links, tau, work)
     scale = floatmin()
     for j in 1:n

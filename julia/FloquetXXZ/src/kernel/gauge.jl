@@ -7,8 +7,11 @@ function restore_trace!(site::SiteView, symmetry::Symmetry, excess::Vector{Compl
     data, parts = site.data, symmetry.sectors[1].parts
     # A piece as [inner, outer]: its two sizes, and how to read and to add to an entry.
     function access(index::Int)
-        rows, entries = site.left[symmetry.pieces[index].left], site.right[symmetry.pieces[index].right]
-        start, inner_step, outer_step = site.starts[index], rightwards ? entries : 1, rightwards ? 1 : entries
+        rows = site.left[symmetry.pieces[index].left]
+        entries = site.right[symmetry.pieces[index].right]
+        start = site.starts[index]
+        inner_step = rightwards ? entries : 1
+        outer_step = rightwards ? 1 : entries
         place(i, j) = start + (i - 1) * inner_step + (j - 1) * outer_step
         read(i, j) = complex(data[place(i, j)], parts == 2 ? data[place(i, j) + rows * entries] : 0.0)
         function add!(i, j, value)

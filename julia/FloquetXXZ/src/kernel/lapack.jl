@@ -73,7 +73,10 @@ end
 
 "Take `factor` times column `k` of `from` away from column `j` of `A`."
 function subtract_column!(A::Mat, j::Int, factor::ComplexF64, from::Mat, k::Int)
-    data, source, at, along = A.data, from.data, position_of(A, 0, j), position_of(from, 0, k)
+    data = A.data
+    source = from.data
+    at = position_of(A, 0, j)
+    along = position_of(from, 0, k)
     if A.parts == 1
         @inbounds @simd ivdep for i in 0:(A.rows - 1)
             data[at + i] -= real(factor) * source[along + i]
@@ -163,8 +166,10 @@ end
 function heevd!(arena::Arena, A::Mat, values::Mat)
     n = A.rows
     size, integers = 2n^2 + 8n + 8, 5n + 8
-    work, real_work = take_matrix!(arena, size, 1, 2), take_matrix!(arena, size, 1, 1)
-    integer_work, info = take_matrix!(arena, integers, 1, 1), Ref{BlasInt}(0)
+    work = take_matrix!(arena, size, 1, 2)
+    real_work = take_matrix!(arena, size, 1, 1)
+    integer_work = take_matrix!(arena, integers, 1, 1)
+    info = Ref{BlasInt}(0)
     GC.@preserve arena if A.parts == 1
         ccall((@blasfunc(dsyevd_), libblas), Cvoid,
             (Char_, Char_, Int_, Data_, Int_, Data_, Data_, Int_, Data_, Int_, Int_, Clong, Clong),
@@ -197,7 +202,8 @@ function singular_vectors!(arena::Arena, A::Mat, ::Type{T}) where {T}
     dense = Matrix{T}(undef, A.rows, A.columns)
     GC.@preserve arena dense unsafe_copyto!(Data_(pointer(dense)), address(A), floats(A))
     U, S, _ = robust_svd(dense)
-    vectors, values = take_matrix!(arena, A.rows, length(S), A.parts), take_matrix!(arena, length(S), 1, 1)
+    vectors = take_matrix!(arena, A.rows, length(S), A.parts)
+    values = take_matrix!(arena, length(S), 1, 1)
     GC.@preserve arena U unsafe_copyto!(address(vectors), Data_(pointer(U)), floats(vectors))
     for i in eachindex(S)
         values.data[values.offset + i] = S[i]^2

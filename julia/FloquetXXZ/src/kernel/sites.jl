@@ -48,7 +48,9 @@ const State = Dict{String,Array}
 
 "Sites and the bonds on their left as named arrays, in the layout that the NumPy engines also use."
 function export_sites(sites::Vector{Vector{Float64}}, bonds::Vector{Bond}, cutoff::Float64)
-    dims, tensors, weights = zeros(Int64, length(bonds[1].dims), length(sites)), Float64[], Float64[]
+    dims = zeros(Int64, length(bonds[1].dims), length(sites))
+    tensors = Float64[]
+    weights = Float64[]
     for n in eachindex(sites)
         dims[:, n] = bonds[n].dims
         append!(tensors, sites[n])
@@ -76,13 +78,15 @@ function unsafe_copy(::Type{T}, from::Vector) where {T}
 end
 
 function stored_bonds(state::State)
-    dims, weights = state["dims"]::Matrix{Int64}, Reader{Float64}(state["weights"], 0)
+    dims = state["dims"]::Matrix{Int64}
+    weights = Reader{Float64}(state["weights"], 0)
     return Bond[Bond(dims[:, n], [next_run!(weights, dim) for dim in dims[:, n]]) for n in axes(dims, 2)]
 end
 
 "The sites between consecutive `bonds`."
 function stored_sites(state::State, symmetry::Symmetry, bonds::Vector{Bond})
-    tensors, starts = Reader{Float64}(state["tensors"], 0), zeros(Int, length(symmetry.pieces))
+    tensors = Reader{Float64}(state["tensors"], 0)
+    starts = zeros(Int, length(symmetry.pieces))
     return Vector{Float64}[
         next_run!(tensors, piece_starts!(starts, symmetry, bonds[n - 1].dims, bonds[n].dims)) for n in 2:length(bonds)
     ]
@@ -91,7 +95,9 @@ end
 "Add what the bonds remember to an exported state."
 function with_memories(state::State, bonds::Vector{Bond})
     sectors = length(bonds[1].dims)
-    counts, left, images = zeros(Int64, sectors, length(bonds)), zeros(Int64, sectors, length(bonds)), Float64[]
+    counts = zeros(Int64, sectors, length(bonds))
+    left = zeros(Int64, sectors, length(bonds))
+    images = Float64[]
     for (n, bond) in enumerate(bonds)
         counts[:, n] = bond.memory.counts
         left[:, n] = bond.memory.left
@@ -101,7 +107,7 @@ function with_memories(state::State, bonds::Vector{Bond})
     return state
 end
 
-"A state that has no memories leaves the bonds to start afresh."
+"Give the bonds the memories in an exported state. If it has none, their next updates start afresh."
 function restore_memories!(bonds::Vector{Bond}, symmetry::Symmetry, state::State)
     haskey(state, "memory") || return
     counts, left = state["memory_counts"]::Matrix{Int64}, state["memory_left"]::Matrix{Int64}

@@ -16,7 +16,7 @@ multiplicity(sector::Sector) = length(sector.components)
 
 pinned(sector::Sector) = sector.pinned
 
-"Under a complex counting field the operator is not, and each charge is its own complex sector."
+"Whether the evolved operator is Hermitian. Under a complex counting field it is not, and each charge is then its own complex sector."
 is_hermitian(sectors::Vector{Sector}) = sectors[1].parts == 1
 
 struct Piece
@@ -125,7 +125,8 @@ struct ChannelGate
 end
 
 function channel_tensor(symmetry::Symmetry, channel::Channel)
-    A, B = symmetry.pieces[channel.first].coupling, symmetry.pieces[channel.second].coupling
+    A = symmetry.pieces[channel.first].coupling
+    B = symmetry.pieces[channel.second].coupling
     tensor = zeros(ComplexF64, 16, size(A, 1) * size(B, 3))
     for i in axes(A, 1), s in 1:4, j in axes(A, 3), k in axes(B, 1), t in 1:4, l in axes(B, 3)
         link = channel.part == 0 ? ComplexF64(j == k) : is_hermitian(symmetry.sectors) ? ComplexF64(TURN[j, k]) : 1.0im

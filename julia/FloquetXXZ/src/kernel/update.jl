@@ -85,7 +85,9 @@ function apply_gate!(work::Workspace, gates::Vector{ChannelGate}, left::Dims, ri
     cell(c::Channel, top::Int) =
         Cell(work.theta[c.block], work.row_offsets[c.first] + top, work.column_offsets[c.second], c.part)
     for gate in gates
-        height, entries, count = left[gate.left], right[gate.right], length(gate.channels)
+        height = left[gate.left]
+        entries = right[gate.right]
+        count = length(gate.channels)
         height * entries == 0 && continue
         if length(gate.matrix) == 1
             for channel in gate.channels
@@ -115,7 +117,8 @@ Remove and return the rank-one parts of a neutral block that hold both sides' re
 What remains is traceless on either side, so truncating it changes no magnetization.
 """
 function split_off_traces!(arena::Arena, theta::Mat, slots::Int)
-    first, second = take_matrix!(arena, slots, theta.columns, theta.parts), take_matrix!(arena, theta.rows, slots, theta.parts)
+    first = take_matrix!(arena, slots, theta.columns, theta.parts)
+    second = take_matrix!(arena, theta.rows, slots, theta.parts)
     inverse = 1 / real(entry(theta, 0, 0))
     foreach(slot -> copy_column!(second, slot, theta, slot), 0:(slots - 1))
     rescale!(second, inverse)
@@ -144,7 +147,8 @@ function leading_states!(work::Workspace, theta::Mat, count::Int)
     basis = orthonormalize!(arena, product!(arena, 'N', theta, 'N', product!(arena, 'C', theta, 'N', start)))
     image = product!(arena, 'C', basis, 'N', theta)
     # The negated Gram matrix has its eigenvalues in the order wanted.
-    gram, weights = rescale!(product!(arena, 'N', image, 'C', image), -1.0), take_matrix!(arena, count, 1, 1)
+    gram = rescale!(product!(arena, 'N', image, 'C', image), -1.0)
+    weights = take_matrix!(arena, count, 1, 1)
     rotation = eigenvectors!(arena, gram, weights, work.order, work.norms)
     rotation.columns > 0 && return Candidates(basis, image, rotation, rescale!(weights, -1.0))
     rotation, weights = singular_vectors!(arena, image)
@@ -173,7 +177,8 @@ end
 function in_line_with(arena::Arena, states::Candidates, remembered::Mat)
     basis, image = states.basis, states.image
     if states.rotation.rows > 0
-        basis, image = product!(arena, 'N', basis, 'N', states.rotation), product!(arena, 'C', states.rotation, 'N', image)
+        basis = product!(arena, 'N', basis, 'N', states.rotation)
+        image = product!(arena, 'C', states.rotation, 'N', image)
     end
     follow_memory!(basis, image, remembered)
     return Candidates(basis, image, take_matrix!(arena, 0, 0, 1), states.weights)
@@ -255,11 +260,15 @@ end
 
 "The two factors of a block, pinned states first, with the other states of norm `scale`."
 function factors!(work::Workspace, block::Int, slot::Int, scale::Float64)
-    arena, states, kept, theta = work.arena, work.candidates[block], work.kept[block], work.theta[block]
+    arena = work.arena
+    states = work.candidates[block]
+    kept = work.kept[block]
+    theta = work.theta[block]
     image, basis = states.image, states.basis
     if states.rotation.rows > 0
         rotation = columns_of(states.rotation, 0, kept)
-        image, basis = product!(arena, 'C', rotation, 'N', image), product!(arena, 'N', basis, 'N', rotation)
+        image = product!(arena, 'C', rotation, 'N', image)
+        basis = product!(arena, 'N', basis, 'N', rotation)
     end
     if scale != 1
         rescale!(image, 1 / scale)

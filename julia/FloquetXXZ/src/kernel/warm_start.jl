@@ -91,7 +91,9 @@ Overwrite the real `A = Q R` with Q by modified Gram-Schmidt, and write the inve
 Both matrices lie in one buffer.
 """
 function gram_schmidt!(A::Mat, inverse::Mat)
-    data, m, n = A.data, A.rows, A.columns
+    data = A.data
+    m = A.rows
+    n = A.columns
     for j in 0:(n - 1)
         column, record = A.offset + j * m, inverse.offset + j * n
         data[record + j + 1] = 1.0
@@ -162,7 +164,8 @@ end
 
 "The squared norm of each row."
 function row_weights(arena::Arena, image::Mat)
-    weights, squares = take_matrix!(arena, image.rows, 1, 1), clear!(take_matrix!(arena, image.rows, 1, image.parts))
+    weights = take_matrix!(arena, image.rows, 1, 1)
+    squares = clear!(take_matrix!(arena, image.rows, 1, image.parts))
     data, height = arena.data, floats(squares)
     for column in 0:(image.columns - 1)
         before = image.offset + column * height
@@ -177,7 +180,7 @@ function row_weights(arena::Arena, image::Mat)
     return weights
 end
 
-"A sector keeps its first states, so each state claims the largest weight of itself and those after it."
+"For each state, the largest weight of itself and all later states. A sector can keep only its first states, so they compete by these."
 function claims_of(arena::Arena, weights::Mat)
     claims, largest = take_matrix!(arena, weights.rows, 1, 1), 0.0
     for k in weights.rows:-1:1

@@ -24,9 +24,11 @@ end
 "The layer of its first event, or the run's `depth` if it has none."
 first_layer(plan::Plan, depth::Int) = minimum(keys(plan.events); init=depth)
 
-"The run's first event is in slot `first`, unless that is 0."
+"Draw one trajectory's start and events from its `key`. If `first` is not 0, the first event is forced into that slot."
 function draw_plan(key::UInt64, start::Vector{Float64}, chances::Matrix{Float64}, depth::Int, first::Int)
-    sites, slots, events = length(start), size(chances, 1), Dict{Int,Vector{Float64}}()
+    sites = length(start)
+    slots = size(chances, 1)
+    events = Dict{Int,Vector{Float64}}()
     scaled = zeros(slots)
     for layer in 0:(depth - 1)
         for slot in 1:slots
@@ -42,7 +44,8 @@ end
 "The sites with a σᶻ error, those that a gate error flips, and each site's slot for a jump."
 function effect_of(drawn::Vector{Float64}, sites::Int)
     bonds = length(drawn) - 1 - 2sites
-    turned, flipped = Bool[drawn[bonds + site] < 1 for site in 1:sites], zeros(Bool, sites)
+    turned = Bool[drawn[bonds + site] < 1 for site in 1:sites]
+    flipped = zeros(Bool, sites)
     for bond in 1:bonds
         drawn[bond] < 1 || continue
         for (site, pauli) in zip((bond, bond % sites + 1), divrem(1 + floor(Int, 15drawn[bond]), 4))

@@ -1,10 +1,11 @@
 # The two exact engines: a state vector, and a density matrix as a vector on twice as many qubits.
 
-"It has a `vector`, its `steps`, `buffers`, a `meter`, and says whether `midway` is wanted."
+"An engine that holds a whole state. Each has the fields `vector`, `steps`, `buffers`, `meter` and `midway`."
 abstract type ExactEngine end
 
 function step!(engine::ExactEngine)
-    readings, layers = truncation_readings(0.0, 0), next_layers!(engine.steps.schedule)
+    readings = truncation_readings(0.0, 0)
+    layers = next_layers!(engine.steps.schedule)
     if engine isa ExactDensity && !isempty(engine.apart)
         readings[:gains] = stack(gains!(engine, layer + 1) for layer in layers)
     elseif engine.midway
@@ -47,7 +48,8 @@ function SectorChain(
     gates::AbstractVector; start::AbstractVector, offset::Integer=0, cut::Integer=0, threads::Integer=Threads.nthreads(),
     layers::Integer=2, layers_per_step::Integer=layers, observables::Observables=Observables(),
 )
-    sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
+    sites = length(start)
+    layout = Layout(length(start), length(start) ÷ 2)
     schedule = Schedule(offset, layers, layers_per_step)
     ring = bond_count(schedule, gates) == sites >= 4 && iseven(sites)
     steps = Steps{Float64}(layout, check_chain(gates, ring ? [start; 1] : start, schedule), Gates(), sites, schedule)
@@ -77,12 +79,13 @@ function measure(chain::SectorChain, ::Val{:entropy})
     return Float64[[entropy_beyond(chain, 1, inner) for inner in (left - 1):-1:0]; [entropy_beyond(chain, 2, inner) for inner in 1:(right - 1)]]
 end
 
-"Of a half's sites past its first `inner`. Each number of ones there is one block."
+"The entanglement entropy of a half's sites after its first `inner`. Their density matrix has a block for each number of ones."
 function entropy_beyond(chain::SectorChain, side::Int, inner::Int)
     parts = Dict{Int,Vector{Matrix{ComplexF64}}}()
     for block in chain.vector.blocks
         outer = block.halves[side][:, (inner + 1):end]
-        counts, by_string = vec(sum(outer; dims=2)), side == 1 ? permutedims(entries_of(block)) : entries_of(block)
+        counts = vec(sum(outer; dims=2))
+        by_string = side == 1 ? permutedims(entries_of(block)) : entries_of(block)
         for ones in unique(counts)
             # Strings in rising order run through all outer ones for each inner one in turn.
             push!(get!(parts, ones, []), reshape(by_string[counts .== ones, :], binomial(size(outer, 2), ones), :))
@@ -121,7 +124,8 @@ function ExactDensity(
     at_start = Tilted(reshape(populations, 2, sites, 1))
     weights = transpose(half_tables(at_start, 2, bits[2])[1]) .* half_tables(at_start, 1, bits[1])[1]
     block.re[strings[2], strings[1]], block.im[strings[2], strings[1]] = real(weights), imag(weights)
-    steps, meter = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, schedule), Meter(observables, sites)
+    steps = Steps{Float64}(vector.layout, pair_noise .* gates, end_noise, sites, schedule)
+    meter = Meter(observables, sites)
     parts = haskey(observables, :gains) ? [(gates, Gates()), (pair_noise, end_noise)] : []
     apart = Steps{Float64}[Steps{Float64}(vector.layout, pairs, ends, sites, schedule) for (pairs, ends) in parts]
     return ExactDensity(vector, steps, thread_buffers(Float64, threads), meter, haskey(observables, :midway_spins), apart, block, strings, bits)
@@ -140,7 +144,8 @@ diagonal(density::ExactDensity) = complex.(density.block.re[reverse(density.stri
 parts_of(density::ExactDensity) = ((diagonal(density), density.bits),)
 
 function measure(density::ExactDensity, ::Val{:spins})
-    weights, ones = real(diagonal(density)), zeros(sum(density.vector.layout.lengths) ÷ 2)
+    weights = real(diagonal(density))
+    ones = zeros(sum(density.vector.layout.lengths) ÷ 2)
     foreach(side -> add_ones!(ones, density.bits[side], vec(sum(weights; dims=side)), side), 1:2)
     return 1 .- 2 .* ones
 end

@@ -6,7 +6,8 @@ const TILTED = (:tilted_norm, :tilted_spins, :tilted_zz)
 
 "The weight of each string of the left half, and of the right, in a pure state's block."
 function marginals(block::Block{T}) where {T}
-    left, right = zeros(T, size(block.re, 2)), zeros(T, size(block.re, 1))
+    left = zeros(T, size(block.re, 2))
+    right = zeros(T, size(block.re, 1))
     @inbounds for j in eachindex(left)
         total = zero(T)
         @simd for i in eachindex(right)
@@ -145,7 +146,7 @@ function tilted_moments(tilted::Tilted, parts, names)
     return readings
 end
 
-"All that is wanted of some populations, besides `:spins`."
+"The observables to compute from the bitstrings' probabilities, besides `:spins`."
 struct Meter
     names::Vector{Symbol}
     tilted::Tilted
@@ -154,7 +155,8 @@ struct Meter
 end
 
 function Meter(observables::Observables, sites::Int)
-    names, none = Symbol[name for name in TILTED if haskey(observables, name)], ones(ComplexF64, 2, sites, 1)
+    names = Symbol[name for name in TILTED if haskey(observables, name)]
+    none = ones(ComplexF64, 2, sites, 1)
     return Meter(names, Tilted(isempty(names) ? none : observables[:tilted_norm][:tilts]), Tilted(none), haskey(observables, :zz))
 end
 

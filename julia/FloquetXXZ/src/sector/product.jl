@@ -3,7 +3,7 @@
 
 const Z_LETTER, RAISING, LOWERING = 1, 2, 3
 
-"As `[site, string]`, with 0 for the identity."
+"The letter of each Pauli string on each site, as `[site, string]`, with 0 for the identity."
 function letters_of(table::Matrix{Int64}, sites::Int)
     letters = zeros(Int8, sites, table[1, end] + 1)
     foreach(factor -> letters[factor[2] + 1, factor[1] + 1] = factor[3], eachcol(table))
@@ -24,13 +24,15 @@ function ProductState(
 )
     schedule = Schedule(offset, layers, layers_per_step)
     width, sites = size(amplitudes, 1) ÷ 2, length(start)
-    layout, own = Layout(width * sites, width * (sites ÷ 2)), (amplitudes[:, (sites ÷ 2):-1:1], amplitudes[:, (sites ÷ 2 + 1):end])
+    layout = Layout(width * sites, width * (sites ÷ 2))
+    own = (amplitudes[:, (sites ÷ 2):-1:1], amplitudes[:, (sites ÷ 2 + 1):end])
     # The left half lists a site's ket last.
     state(bits, string, site, side) = width == 1 ? 1 + bits[string, site] : 1 + 2bits[string, 2site + 1 - side] + bits[string, 2site - 2 + side]
     of_half(bits, side) = ComplexF64[prod(site -> own[side][state(bits, string, site, side), site], axes(own[side], 2)) for string in axes(bits, 1)]
     vectors = SectorVector{Float64}[zero_vector(Float64, layout, ones) for ones in vec(sectors)]
     for vector in vectors, block in vector.blocks
-        left, right = of_half(block.halves[1], 1), of_half(block.halves[2], 2)
+        left = of_half(block.halves[1], 1)
+        right = of_half(block.halves[2], 2)
         for j in eachindex(left), i in eachindex(right)
             block.re[i, j], block.im[i, j] = reim(right[i] * left[j])
         end
@@ -56,7 +58,8 @@ end
 "For each string, the sum of `entry(right, left)` times its σᶻ on the `bits` of both."
 function signed_sums(entry::F, bits::NTuple{2,Matrix{Bool}}, sides::NTuple{2,Matrix{Int8}}) where {F}
     left, right = map((own, letters) -> 1 .- 2 .* rem.(Matrix{Float64}(own) * Matrix{Float64}(letters .== Z_LETTER), 2), bits, sides)
-    sums, column = zeros(ComplexF64, size(left, 2)), zeros(ComplexF64, size(right, 1))
+    sums = zeros(ComplexF64, size(left, 2))
+    column = zeros(ComplexF64, size(right, 1))
     for j in axes(left, 1)
         map!(i -> entry(i, j), column, eachindex(column))
         for string in eachindex(sums)
@@ -72,7 +75,7 @@ end
 
 at(block::Block, i::Int, j::Int) = @inbounds complex(block.re[i, j], block.im[i, j])
 
-"Strings with the same ladder operators, from their letters on either half."
+"The values of strings that share their σ⁺ and σ⁻, given their letters on either half."
 function read_vectors(product::ProductState, sides::NTuple{2,Matrix{Int8}})
     places = map(letters -> findall(>(Z_LETTER), letters[:, 1]), sides)
     before = map((letters, own) -> Vector{Bool}(letters[own, 1] .== RAISING), sides, places)
@@ -81,7 +84,8 @@ function read_vectors(product::ProductState, sides::NTuple{2,Matrix{Int8}})
         target = block_with(product, vector.ones - sum(spin_of, sides), share - spin_of(sides[1]))
         target === nothing && continue
         # Flipping the same bits of all these strings keeps their order.
-        found, moved = map(having, source.halves, places, before), map(having, target.halves, places, map(.!, before))
+        found = map(having, source.halves, places, before)
+        moved = map(having, target.halves, places, map(.!, before))
         total += signed_sums(map((bits, own) -> bits[own, :], source.halves, found), sides) do i, j
             at(source, found[2][i], found[1][j]) * conj(at(target, moved[2][i], moved[1][j]))
         end
@@ -100,13 +104,16 @@ function read_density(product::ProductState, sides::NTuple{2,Matrix{Int8}})
     return signed_sums((i, j) -> at(block, found[2][i], found[1][j]), kets, sides)
 end
 
-"Strings that differ only in their σᶻ read the same entries."
+"The value of each Pauli string. Strings that differ only in their σᶻ read the same entries, so they are measured together."
 function measure(product::ProductState, ::Val{:strings}; table)
-    letters, alike, middle = letters_of(table, product.sites), Dict{Vector{Int8},Vector{Int}}(), product.sites ÷ 2
+    letters = letters_of(table, product.sites)
+    alike = Dict{Vector{Int8},Vector{Int}}()
+    middle = product.sites ÷ 2
     for (index, string) in enumerate(eachcol(letters))
         push!(get!(alike, string .* (string .> Z_LETTER), Int[]), index)
     end
-    found, groups = zeros(ComplexF64, size(letters, 2)), collect(values(alike))
+    found = zeros(ComplexF64, size(letters, 2))
+    groups = collect(values(alike))
     read = sum(product.vectors[1].layout.lengths) == product.sites ? read_vectors : read_density
     each_in_lanes(length(groups), length(product.buffers)) do index, _
         found[groups[index]] = read(product, (letters[middle:-1:1, groups[index]], letters[(middle + 1):end, groups[index]]))

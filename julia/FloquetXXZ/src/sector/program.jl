@@ -2,7 +2,7 @@
 
 const LANES = 16
 
-"Its qubits are listed from the most significant."
+"A matrix on some qubits, which are listed from the most significant."
 struct Operation
     qubits::Vector{Int}
     matrix::Matrix{ComplexF64}
@@ -10,7 +10,8 @@ end
 
 "A layer's gates, and what acts on an end of a line that they leave out, if there is any `idle`."
 function layer_operations(gates::Gates, idle::Gates, sites::Int, schedule::Schedule, layer::Int)
-    width, firsts = trailing_zeros(size(gates[1], 1)) ÷ 2, layer_bonds(length(gates) + 1, schedule, layer)
+    width = trailing_zeros(size(gates[1], 1)) ÷ 2
+    firsts = layer_bonds(length(gates) + 1, schedule, layer)
     on(matrix, places...) = Operation([width * (site - 1) + k for site in places for k in 1:width], matrix)
     operations = Operation[on(gates[n], n, n % sites + 1) for n in firsts]
     (isempty(idle) || length(gates) == sites) && return operations
@@ -19,7 +20,8 @@ end
 
 "For each number of ones on an operation's qubits, its matrix and its patterns of bits, unless it is 1."
 function by_ones(operation::Operation)
-    width, groups = length(operation.qubits), Tuple{Matrix{ComplexF64},Vector{Vector{Bool}}}[]
+    width = length(operation.qubits)
+    groups = Tuple{Matrix{ComplexF64},Vector{Vector{Bool}}}[]
     for ones in 0:width
         codes = filter(code -> count_ones(code) == ones, 0:(2^width - 1))
         matrix = operation.matrix[codes .+ 1, codes .+ 1]
@@ -71,9 +73,11 @@ end
 
 "Copy `width` strings of the other half, `from` this one on, into a tile or back."
 function transfer_tile!(tile::Vector{T}, block::Block{T}, side::Int, from::Int, width::Int, ::Val{back}) where {T,back}
-    own_stride, lane_stride = stride(block.re, 3 - side), stride(block.re, side)
+    own_stride = stride(block.re, 3 - side)
+    lane_stride = stride(block.re, side)
     for (matrix, shift) in ((block.re, 0), (block.im, LANES)), k in 0:(size(matrix, 3 - side) - 1)
-        here, there = 1 + 2LANES * k + shift, 1 + own_stride * k + lane_stride * from
+        here = 1 + 2LANES * k + shift
+        there = 1 + own_stride * k + lane_stride * from
         move(lane) = @inbounds back ? (matrix[there + lane * lane_stride] = tile[here + lane]) : (tile[here + lane] = matrix[there + lane * lane_stride])
         if width == LANES  # a known length unrolls
             @simd ivdep for lane in 0:(LANES - 1)
@@ -122,9 +126,11 @@ end
 as_rows(lists::Vector{Vector{Int}}) = Int[lists[row][k] for row in eachindex(lists), k in eachindex(lists[1])]
 
 function mixtures(::Type{T}, layout::Layout, ones::Int, operation::Operation) where {T}
-    located, found = [locate(layout, qubit) for qubit in operation.qubits], Mixture{T}[]
+    located = [locate(layout, qubit) for qubit in operation.qubits]
+    found = Mixture{T}[]
     on_left, on_right = (Int[k for k in eachindex(located) if located[k][1] == side] for side in 1:2)
-    left, right = Int[located[k][2] for k in on_left], Int[located[k][2] for k in on_right]
+    left = Int[located[k][2] for k in on_left]
+    right = Int[located[k][2] for k in on_right]
     for (matrix, patterns) in by_ones(operation), rest in 0:(layout.lengths[1] - length(left))
         # `rest` are the ones on the rest of the left half. The rest of the right half has all others.
         0 <= ones - sum(patterns[1]) - rest <= layout.lengths[2] - length(right) || continue

@@ -3,7 +3,7 @@
 const Single = SectorVector{Float32}
 const RENORMALIZE_EVERY = 4
 
-"Its step is one batch of trajectories through the whole run."
+"The engine that averages trajectories. One of its steps takes a batch of them through the whole run."
 mutable struct Trajectories
     layout::Layout
     quiet::Steps{Float32}
@@ -29,7 +29,8 @@ function Trajectories(
     observables, threads,
 )
     schedule = Schedule(offset, layers, layers_per_step)
-    sites, layout = length(start), Layout(length(start), length(start) ÷ 2)
+    sites = length(start)
+    layout = Layout(length(start), length(start) ÷ 2)
     staying = [sqrt.(1 .- rates[site, [2, 1]]) for site in 1:sites]
     # A common factor does not matter, and with a 1 for 00 there is less to do.
     relative = [factors / max(factors[1], 0.5) for factors in staying]
@@ -42,7 +43,7 @@ function Trajectories(
     )
 end
 
-"Each thread takes a batch, and those that were not yet asked for wait."
+"Report the next batch. Each thread computes one batch, and the spare ones are kept for the next calls."
 function step!(engine::Trajectories)
     if isempty(engine.ready)
         resize!(engine.ready, min(length(engine.lanes), cld(engine.trajectories, engine.batch) - engine.batches))
@@ -71,21 +72,23 @@ function draw_plans(engine::Trajectories, batch::Int, with_event::Bool)
     end
 end
 
-"For each uniform number, a string with the state's own probabilities."
+"Sample one bitstring from the state for each uniform random number in `picks`."
 function draw_strings(vector::Single, picks::Vector{Float64})
     lefts = first.(all_marginals(vector))
-    edges, ends = [0; cumsum(Float64.(reduce(vcat, lefts)))], cumsum(length.(lefts))
+    edges = [0; cumsum(Float64.(reduce(vcat, lefts)))]
+    ends = cumsum(length.(lefts))
     return map(picks * edges[end]) do target
         index = searchsortedlast(edges, target)
         k = searchsortedfirst(ends, index)
-        block, column = vector.blocks[k], index - ends[k] + length(lefts[k])
+        block = vector.blocks[k]
+        column = index - ends[k] + length(lefts[k])
         along = cumsum(Float64.(view(block.re, :, column) .^ 2 .+ view(block.im, :, column) .^ 2))
         row = searchsortedlast(along, (target - edges[index]) / (edges[index + 1] - edges[index]) * along[end]) + 1
         Bool[reverse(block.halves[1][column, :]); block.halves[2][row, :]]
     end
 end
 
-"Multiply by each site's factor for its bit."
+"Multiply each amplitude by every site's factor for the bit that it has there."
 function scale!(vector::Single, factors::Vector{NTuple{2,Float32}})
     sides = split_sides(vector.layout, factors)
     for block in vector.blocks
@@ -122,7 +125,9 @@ function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float6
     turned, flipped, jumps = effect_of(drawn, length(engine.start))
     factors = [(zero, turn ? -one : one) for ((zero, one), turn) in zip(engine.staying, turned)]
     if any(flipped) || any(<(1), jumps)
-        old, lowering, raising = only(draw_strings(vector, drawn[end:end])), engine.rates[:, 1], engine.rates[:, 2]
+        old = only(draw_strings(vector, drawn[end:end]))
+        lowering = engine.rates[:, 1]
+        raising = engine.rates[:, 2]
         midway = old .⊻ flipped
         has_jumped = jumps .* max.(lowering, raising) .< ifelse.(midway, lowering, raising)
         found = Vector{Bool}(flipped .| has_jumped)
@@ -137,9 +142,13 @@ divide_norm!(vector::Single, squared::Real) = foreach(block -> (block.re ./= sqr
 
 "The state after a step, what was `found` on the way, and its `⟨σᶻ⟩` and squared norm."
 function advanced(engine::Trajectories, vector::Single, events::Dict{Int,Vector{Float64}}, step::Int, buffers)
-    wants_midway, wants_gains, found = :midway_spins in engine.observables, :gains in engine.observables, Pair{Symbol,Array{Float64}}[]
+    wants_midway = :midway_spins in engine.observables
+    wants_gains = :gains in engine.observables
+    found = Pair{Symbol,Array{Float64}}[]
     first = step * engine.quiet.schedule.per_step
-    layers, gains, midway = layers_from(engine.quiet.schedule, first), Float64[], Float64[]
+    layers = layers_from(engine.quiet.schedule, first)
+    gains = Float64[]
+    midway = Float64[]
     if length(layers) < RENORMALIZE_EVERY && !(wants_midway || wants_gains || any(count -> haskey(events, first + count - 1), eachindex(layers)))
         apply!(vector, engine.quiet, layers, buffers)
     else
@@ -172,7 +181,8 @@ function walk(visit, engine::Trajectories, plans::Vector{Plan}, buffers)
         end
     end
     is_bitstring(engine) || return foreach(k -> branch(string_vector(Float32, engine.layout, plans[k].start), k, 0), eachindex(plans))
-    path, firsts = string_vector(Float32, engine.layout, plans[1].start), first_layer.(plans, depth(engine)) .÷ engine.quiet.schedule.per_step
+    path = string_vector(Float32, engine.layout, plans[1].start)
+    firsts = first_layer.(plans, depth(engine)) .÷ engine.quiet.schedule.per_step
     for step in 0:(engine.steps - 1)
         foreach(index -> branch(copy(path), index, step), findall(==(step), firsts))
         waiting = findall(>(step), firsts)
@@ -184,14 +194,16 @@ end
 
 function batch_of_means(engine::Trajectories, batch::Int, meter::Meter, buffers)
     share = is_bitstring(engine) ? engine.any_event[end] : 1.0
-    plans, sums = draw_plans(engine, batch, is_bitstring(engine) && share > 0), Readings()
+    plans = draw_plans(engine, batch, is_bitstring(engine) && share > 0)
+    sums = Readings()
     weights = [fill(share / length(plans), length(plans)); 1 - share]
     function add!(name::Symbol, step::Int, value::Array, weight)
         total = get!(() -> zeros(eltype(value), size(value)..., engine.steps), sums, name)::Array{eltype(value),ndims(value) + 1}
         selectdim(total, ndims(total), step) .+= weight .* value
     end
     walk(engine, plans, buffers) do step, state, members
-        weight, start = sum(k -> weights[k], members), plans[min(members[1], end)].start
+        weight = sum(k -> weights[k], members)
+        start = plans[min(members[1], end)].start
         add!(:spins, step, state.spins, weight)
         foreach(((name, value),) -> add!(name, step, value, weight), state.found)
         for (name, value) in read_meter(meter, parts_of(state.vector))

@@ -38,10 +38,10 @@ locate(layout::Layout, qubit::Int) = qubit <= layout.lengths[1] ? (1, layout.len
 "Values along the qubits, for each half in its own order."
 split_sides(layout::Layout, values::AbstractVector) = (values[layout.lengths[1]:-1:1], values[(layout.lengths[1] + 1):end])
 
-"How many of the ones the left half can have."
+"The possible numbers of ones in the left half, if there are `ones` in all."
 shares(layout::Layout, ones::Int) = max(0, ones - layout.lengths[2]):min(ones, layout.lengths[1])
 
-"The real and the imaginary parts stand apart, as `[right string, left string]`, which vectorizes."
+"One block of amplitudes, as `[right string, left string]`. Real and imaginary parts are stored apart, so that loops vectorize."
 struct Block{T}
     re::Matrix{T}
     im::Matrix{T}
@@ -56,7 +56,8 @@ end
 
 function zero_vector(::Type{T}, layout::Layout, ones::Int) where {T}
     blocks = map(shares(layout, ones)) do share
-        left, right = half(layout, 1, share), half(layout, 2, ones - share)
+        left = half(layout, 1, share)
+        right = half(layout, 2, ones - share)
         Block(zeros(T, size(right, 1), size(left, 1)), zeros(T, size(right, 1), size(left, 1)), (left, right))
     end
     return SectorVector{T}(layout, ones, blocks)

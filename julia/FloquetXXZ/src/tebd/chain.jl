@@ -1,6 +1,6 @@
 const Gates = Vector{Matrix{ComplexF64}}
 
-"Returns the gates, each with `U[1, 1] = 1`."
+"Check a chain's arguments, and return its gates, each scaled to `U[1, 1] = 1`."
 function check_chain(gates::AbstractVector, start::AbstractVector, schedule::Schedule)
     length(gates) == (length(start) - 1) * row_count(schedule) >= 1 ||
         throw(ArgumentError("start must have one entry more than gates has for each two layers"))
@@ -36,7 +36,8 @@ function noisy_actions(
         end_noise = sites[[1, end]]
     end
     change = ComplexF64[dot(a, b) / 2 for a in basis, b in PAULI]
-    to, from = change .* [1 reweight reweight reweight], change' ./ [1, reweight, reweight, reweight]
+    to = change .* [1 reweight reweight reweight]
+    from = change' ./ [1, reweight, reweight, reweight]
     ideal = Dict(gate => superoperator(gate, basis, reweight, 0.0, 0.0) for gate in unique(gates))
     action(n) = mod1(n, bonds) == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
     pair_to, pair_from = kron(to, to), kron(from, from)
@@ -49,7 +50,7 @@ abstract type OpenChain end
 
 schedule_of(chain::OpenChain) = chain.schedule::Schedule
 
-"`:midway_spins` is the profile between each two layers of the step, end to end."
+"Apply one step. The reading `:midway_spins` joins the profiles between its layers."
 function step!(chain::OpenChain)
     midway = Float64[]
     for (count, layer) in enumerate(next_layers!(schedule_of(chain)))
@@ -68,7 +69,9 @@ function tilted_moments(chain::OpenChain, tilt::AbstractMatrix, pairs::Bool)
     end
     rights = reverse(accumulate((right, (without, _)) -> without * right, reverse(matrices); init=ones(ComplexF64, 1)))
     push!(rights, ones(ComplexF64, 1))
-    total, spins, zz = rights[1][1], zeros(ComplexF64, sites), zeros(ComplexF64, pairs * sites, pairs * sites)
+    total = rights[1][1]
+    spins = zeros(ComplexF64, sites)
+    zz = zeros(ComplexF64, pairs * sites, pairs * sites)
     lefts = ones(ComplexF64, 1, 1)  # a row with no σᶻ so far, and then one for each
     for (site, (without, with_z)) in enumerate(matrices)
         closed = lefts * (with_z * rights[site + 1])
@@ -87,7 +90,7 @@ measure(chain::OpenChain, ::Val{:zz}) = real(tilted_moments(chain, ones(2, site_
 
 window_names(::OpenChain) = (:midway_spins, :spins)
 
-"Those of a layer's `firsts` that lie from `low` to `high`."
+"The first sites of those pairs of a layer that start from `low` to `high`."
 within(firsts::StepRange{Int,Int}, low::Int, high::Int) = (low + isodd(low - first(firsts))):2:high
 
 """
@@ -126,7 +129,8 @@ end
 
 "The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
 function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
-    row, firsts = chain.row, layer_bonds(site_count(chain), chain.schedule, layer)
+    row = chain.row
+    firsts = layer_bonds(site_count(chain), chain.schedule, layer)
     for n in idle_ends(site_count(chain), firsts)
         row.noisy && apply_on_site!(site_view!(row, n), row.symmetry, chain.end_noise[min(n, 2)])
     end

@@ -24,7 +24,8 @@ function CountingWall(
 )
     first, second = check_quench(gate, 2, chi, abs(polarization), reweight, dephasing, staggered_field)
     (symmetry, bases), w = tables(false, false, isreal(field)), Float64(reweight)
-    row, z = Row(symmetry, Int(chi), w, Float64(damping), dephasing > 0, 1), -w * polarization
+    row = Row(symmetry, Int(chi), w, Float64(damping), dephasing > 0, 1)
+    z = -w * polarization
     foreach(_ -> add_site!(row, z), 1:2)
     bulk = layer_channels(bases, [first, second], w, Float64(dephasing), 0.0)
     noise = idle_superoperator(PAULI, 0.0, Float64(dephasing))
@@ -38,7 +39,10 @@ function next_step!(engine)
 end
 
 function step!(wall::CountingWall)
-    row, trace, live, step = wall.row, complex(1.0), 0, next_step!(wall)
+    row = wall.row
+    trace = complex(1.0)
+    live = 0
+    step = next_step!(wall)
     for layer in 0:1
         # The sites that the central gate has reached, and that can still reach it.
         live = min(2step + layer, 2(wall.horizon - step) - layer)
@@ -73,7 +77,10 @@ function CountingChain(gates::AbstractVector; field::Number, cut::Integer, horiz
 end
 
 function step!(counting::CountingChain)
-    chain, cut, trace, step = counting.chain, counting.cut, complex(1.0), next_step!(counting)
+    chain = counting.chain
+    cut = counting.cut
+    trace = complex(1.0)
+    step = next_step!(counting)
     schedule = schedule_of(chain)
     for (count, layer) in enumerate(next_layers!(schedule))
         # The sites on either side that can still reach the cut.
@@ -101,7 +108,8 @@ itensors_counting_chain(gates::AbstractVector; options...) = CountingChain(gates
 
 "The wall as a whole chain, as long as both light cones need."
 function itensors_counting_wall(gate::AbstractMatrix; horizon::Integer, polarization::Real, dephasing::Real, staggered_field::Real, options...)
-    layers, half = [layer_gate(check_gate("gate", gate), Float64(staggered_field), layer) for layer in 0:1], horizon + isodd(horizon)
+    layers = [layer_gate(check_gate("gate", gate), Float64(staggered_field), layer) for layer in 0:1]
+    half = horizon + isodd(horizon)
     return itensors_counting_chain(
         [layers[2 - n % 2] for n in 1:(2half - 1)]; cut=half, horizon=horizon,
         start=repeat([polarization, -polarization]; inner=half), rates=repeat([dephasing 0.0 0.0], 2half), threads=1, options...,

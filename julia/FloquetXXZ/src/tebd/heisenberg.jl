@@ -7,7 +7,8 @@ sector_starts(symmetry::Symmetry, dims::Dims) = cumsum([0; multiplicity.(symmetr
 dense_site(chain::OperatorChain, n::Int) = dense_site(chain.row.symmetry, site_view!(chain.row, n))
 
 function dense_site(symmetry::Symmetry, site::SiteView)
-    rows, columns = sector_starts(symmetry, site.left), sector_starts(symmetry, site.right)
+    rows = sector_starts(symmetry, site.left)
+    columns = sector_starts(symmetry, site.right)
     dense = zeros(columns[end], 4, rows[end])
     for (index, piece) in enumerate(symmetry.pieces)
         (height, _, width), count = size(piece.coupling), site.right[piece.right]
@@ -24,7 +25,7 @@ end
 
 reweight_of(chain::OperatorChain) = chain.row.amplitude
 
-"Each string is contracted from its first site to its last. Beyond, state 0 is the trace."
+"The value of each Pauli string, contracted from its first site to its last. State 0 of a bond is the trace of all beyond it."
 function measure(chain::OpenChain, ::Val{:strings}; table)
     letters = letters_of(table, site_count(chain))
     spans = [findfirst(>(0), string):findlast(>(0), string) for string in eachcol(letters)]

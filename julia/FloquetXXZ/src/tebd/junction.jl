@@ -21,7 +21,9 @@ itensors_junction(gates::AbstractVector; options...) = Junction(gates; engine=it
 "The first and last sites that differ from their halves, or else the two in the middle."
 function fronts(junction::Junction)
     chain, start = junction.chain, junction.start
-    spins, half, floor = measure(chain, :spins), length(start) ÷ 2, spin_floor(chain)
+    spins = measure(chain, :spins)
+    half = length(start) ÷ 2
+    floor = spin_floor(chain)
     moved(n) = n in (half, half + 1) || is_entangled(chain, n) || abs(spins[n] - start[n]) > floor
     return findfirst(moved, eachindex(start)), findlast(moved, eachindex(start))
 end
@@ -44,7 +46,7 @@ end
 window_names(::Junction) = (:profile,)
 export_state(junction::Junction) = export_state(junction.chain)
 
-"A shorter run stored a shorter chain, which goes in the middle."
+"Continue from an exported state. A shorter run has stored a shorter chain, which is placed in the middle."
 function restore_state!(junction::Junction, state::State)
     chain = restore_state!(junction.chain, state)
     while site_count(chain) < length(junction.start)

@@ -14,7 +14,8 @@ function kubo_weights(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, m
     on_the_line = abs(delta - 1) < 1e-9 && abs(first[2, 2]) > 1e-14
     integrable && on_the_line && magnetization == 0 && return TUNING["uniform_reweight"], 1.0, 1.0
     interacting = min(1.0, delta / TUNING["nearly_free"])
-    reweight, loss = 1 - (1 - TUNING["uniform_reweight"]) * interacting, TUNING["loss_otherwise"]
+    reweight = 1 - (1 - TUNING["uniform_reweight"]) * interacting
+    loss = TUNING["loss_otherwise"]
     if delta < 1 + 1e-9 && !on_the_line && all(layer -> abs(layer[2, 3]) > 1e-14, layers)
         crowding = delta^8 / max(1.0, chi * (1 - delta^2) / TUNING["fully_damped_up_to"])
         loss = TUNING["gapless_loss"] + TUNING["gapless_loss_per_delta8"] * crowding
@@ -22,14 +23,14 @@ function kubo_weights(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, m
     return reweight, 1 / reweight, 1 - loss * interacting
 end
 
-"Those that were given, and the defaults for the rest. A given `reweight` keeps σˣ and σʸ at 1."
+"The weights that were given, with the defaults for the rest. If `reweight` is given, σˣ and σʸ get no further gain."
 function kubo_weights((reweight, gain, damping)::Tuple, arguments...)
     defaults = kubo_weights(arguments...)
     weight = something(reweight, defaults[1])
     return weight, something(gain, defaults[2] == 1 == defaults[3] ? 1.0 : 1 / weight), something(damping, defaults[3])
 end
 
-"Returns the gates of the two layers."
+"Check the arguments, and return the gates of the two layers."
 function check_kubo(gate::AbstractMatrix, second_layer::AbstractMatrix, chi, magnetization, reweight, dephasing, staggered_field)
     check_options(chi, reweight, dephasing, staggered_field)
     abs(magnetization) < 1 || throw(ArgumentError("magnetization = $magnetization must lie inside (-1, 1)"))
@@ -85,7 +86,8 @@ function step!(kubo::Kubo)
     for a in 1:2
         b = 3 - a
         # A gate conserves its pair's magnetization, so of X it sees only (σᶻ₂ − σᶻ₁) / 2.
-        first, second = add_z!(kubo, a, -0.5) + 0.5, add_z!(kubo, b, 0.5) - 0.5
+        first = add_z!(kubo, a, -0.5) + 0.5
+        second = add_z!(kubo, b, 0.5) - 0.5
         exact = kubo.largest_dropped < EXACT_BELOW_CUTOFF * kubo.amplitude
         floor = exact || !kubo.noisy ? ROUNDING_FLOOR : FLOOR_PER_CUTOFF * EXACT_BELOW_CUTOFF
         truncation = update_bond!(

@@ -39,21 +39,26 @@ states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges,
 
 "The pair after its gate, as a block for each middle charge `q`: rows `q` and `q + 1`, columns `q - 1` and `q`."
 function pure_blocks(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, charges::UnitRange{Int})
-    left, middle, right = chain.bonds[n], chain.bonds[n + 1], chain.bonds[n + 2]
+    left = chain.bonds[n]
+    middle = chain.bonds[n + 1]
+    right = chain.bonds[n + 2]
     blocks = Matrix{ComplexF64}[]
     for q in charges
         inner = states_of(middle, q, q)
         push!(blocks, chain.tensors[n][states_of(left, q, q + 1), inner] * chain.tensors[n + 1][inner, states_of(right, q - 1, q)])
     end
     for (k, q) in enumerate(charges)
-        block, downs, ups = blocks[k], length(states_of(left, q, q)), length(states_of(right, q - 1, q - 1))
+        block = blocks[k]
+        downs = length(states_of(left, q, q))
+        ups = length(states_of(right, q - 1, q - 1))
         for j in (ups + 1):size(block, 2)
             for i in 1:downs
                 block[i, j] *= gate[4, 4]
             end
             # ↑↓ here is ↓↑ in the next block.
             for i in (downs + 1):size(block, 1)
-                here, there = block[i, j], blocks[k + 1][i - downs, j - ups]
+                here = block[i, j]
+                there = blocks[k + 1][i - downs, j - ups]
                 block[i, j], blocks[k + 1][i - downs, j - ups] = gate[2, 2] * here + gate[2, 3] * there, gate[3, 2] * here + gate[3, 3] * there
             end
         end
@@ -65,7 +70,9 @@ end
 function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, floor::Float64)
     left, right = chain.bonds[n], chain.bonds[n + 2]
     charges = max(left.charges[1] - 1, right.charges[1]):min(left.charges[end], right.charges[end] + 1)
-    blocks, values, bases = pure_blocks(chain, gate, n, charges), Vector{Float64}[], Matrix{ComplexF64}[]
+    blocks = pure_blocks(chain, gate, n, charges)
+    values = Vector{Float64}[]
+    bases = Matrix{ComplexF64}[]
     for (block, q) in zip(blocks, charges)
         weighted = left.weights[states_of(left, q, q + 1)] .* block
         # The outermost charges are mostly too light to keep a state, and then need no SVD.
@@ -77,11 +84,14 @@ function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, f
     cutoff = length(ranked) > chain.chi ? ranked[chain.chi + 1] : 0.0
     counts = Int[count(>(max(cutoff, floor)), S) for S in values]
     sum(counts) > 0 || throw(BREAKDOWN)
-    size, middle = norm(ranked[1:sum(counts)]), PureBond(Int[], Float64[])
-    first, second = zeros(ComplexF64, length(left.charges), sum(counts)), zeros(ComplexF64, sum(counts), length(right.charges))
+    size = norm(ranked[1:sum(counts)])
+    middle = PureBond(Int[], Float64[])
+    first = zeros(ComplexF64, length(left.charges), sum(counts))
+    second = zeros(ComplexF64, sum(counts), length(right.charges))
     for (k, q) in enumerate(charges)
         counts[k] == 0 && continue
-        states, rows = length(middle.charges) .+ (1:counts[k]), bases[k][1:counts[k], :]
+        states = length(middle.charges) .+ (1:counts[k])
+        rows = bases[k][1:counts[k], :]
         first[states_of(left, q, q + 1), states] = blocks[k] * rows' / size
         second[states, states_of(right, q - 1, q)] = rows
         append!(middle.charges, fill(q, counts[k]))
@@ -93,7 +103,9 @@ end
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the weight discarded."
 function apply_layer!(chain::PureChain, firsts::StepRange{Int,Int}, gates::Gates=chain.gates[1])
-    floor, shares, cutoffs = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped), zeros(length(firsts)), zeros(length(firsts))
+    floor = max(ROUNDING_FLOOR, FLOOR_PER_CUTOFF * chain.largest_dropped)
+    shares = zeros(length(firsts))
+    cutoffs = zeros(length(firsts))
     each_in_lanes(length(firsts), chain.threads) do index, _
         shares[index], cutoffs[index] = update_pure_bond!(chain, gates[min(firsts[index], end)], firsts[index], floor)
     end
@@ -114,7 +126,8 @@ end
 measure(chain::PureChain, ::Val{:spins}) = -2 .* diff(Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]) .- 1
 
 function measure(chain::PureChain, ::Val{:ups_beyond_cut}; cut::Int=chain.cut)
-    counts, bond = zeros(length(chain.bonds) - cut), chain.bonds[cut + 1]
+    counts = zeros(length(chain.bonds) - cut)
+    bond = chain.bonds[cut + 1]
     foreach((charge, weight) -> counts[charge + 1] += weight^2, bond.charges, bond.weights)
     return counts
 end
@@ -149,7 +162,10 @@ window_names(chain::PureChain) = chain.cut > 0 ? (:ups_beyond_cut,) : (:spins,)
 export_state(chain::PureChain) = with_position(export_pure(chain.tensors, chain.bonds, chain.largest_dropped), chain.schedule)
 
 function export_pure(tensors::Vector{Matrix{ComplexF64}}, bonds::Vector{PureBond}, cutoff::Float64)
-    sizes, charges, weights, entries = Int64[], Int64[], Float64[], ComplexF64[]
+    sizes = Int64[]
+    charges = Int64[]
+    weights = Float64[]
+    entries = ComplexF64[]
     for bond in bonds
         push!(sizes, length(bond.charges))
         append!(charges, bond.charges)
@@ -166,7 +182,9 @@ end
 
 "The reverse of `export_pure`, for tensors of these shapes."
 function restore_pure!(chain::PureChain, state::State, rows::Vector{Int64}, columns::Vector{Int64})
-    entries, charges, weights = Reader{ComplexF64}(as_complex(state["tensors"]), 0), Reader{Int64}(state["charges"], 0), Reader{Float64}(state["weights"], 0)
+    entries = Reader{ComplexF64}(as_complex(state["tensors"]), 0)
+    charges = Reader{Int64}(state["charges"], 0)
+    weights = Reader{Float64}(state["weights"], 0)
     chain.bonds = [PureBond(next_run!(charges, size), next_run!(weights, size)) for size in state["sizes"]::Vector{Int64}]
     chain.tensors = [permutedims(reshape(next_run!(entries, down * across), across, down)) for (down, across) in zip(rows, columns)]
     chain.largest_dropped = state["cut"][1]

@@ -1,7 +1,7 @@
 # Corrections to linear response are under the last digit here, and no spin flip is needed.
 const VANISHING_POLARIZATION = 1e-8
 
-"Returns the gates of the two layers."
+"Check the arguments, and return the gates of the two layers."
 function check_quench(gate::AbstractMatrix, sites, chi, polarization, reweight, dephasing, staggered_field)
     check_ring(sites)
     check_options(chi, reweight, dephasing, staggered_field)
@@ -101,7 +101,8 @@ Returns `profile`, `(steps + 1) × sites` values of `⟨σᶻ⟩ / tanh(μ/2)`, 
 """
 function tebd_quench(gate::AbstractMatrix; steps::Integer, sites::Integer=4steps + 4, chi::Integer=64, mu::Real=0.0, engine=Quench, staggered_field::Real=0.0, options...)
     # Engines start with the left half up. Flipping every spin turns the field round as well.
-    polarization, field = tanh(abs(mu) / 2), mu < 0 ? -staggered_field : staggered_field
+    polarization = tanh(abs(mu) / 2)
+    field = mu < 0 ? -staggered_field : staggered_field
     quench = engine(gate; sites=sites, chi=chi, polarization=polarization < 1e-8 ? 0.0 : polarization, staggered_field=field, options...)
     profile = [n <= sites ÷ 2 ? 1.0 : -1.0 for _ in 0:steps, n in 1:sites]
     for step in 1:steps

@@ -44,12 +44,13 @@ end
 
 z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in from:length(row.tensors)]
 
-"This lets chi fall toward a front, and ends the light cone there."
+"The weight below which a state is dropped even if chi has room. This lets bonds shrink toward a front, and ends the light cone there."
 weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUTOFF * row.largest_dropped)
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
-    floor, exact = weight_floor(row), row.largest_dropped < EXACT_BELOW_CUTOFF * row.amplitude ? row.exact_rank : 0.0
+    floor = weight_floor(row)
+    exact = row.largest_dropped < EXACT_BELOW_CUTOFF * row.amplitude ? row.exact_rank : 0.0
     truncations = Vector{Truncation}(undef, length(firsts))
     each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
         n = firsts[index]
@@ -59,11 +60,13 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
             warm_rounds=row.warm_rounds,
         )
     end
-    cutoff, trace = isempty(truncations) ? row.largest_dropped : 0.0, complex(1.0)
+    cutoff = isempty(truncations) ? row.largest_dropped : 0.0
+    trace = complex(1.0)
     for truncation in truncations
         row.total += truncation.total_weight
         row.kept += truncation.kept_weight
-        cutoff, trace = max(cutoff, truncation.cutoff), trace * truncation.trace
+        cutoff = max(cutoff, truncation.cutoff)
+        trace = trace * truncation.trace
     end
     row.largest_dropped = row.noisy ? noisy_cutoff(cutoff, row.largest_dropped, row.amplitude) : cutoff
     return trace
@@ -79,7 +82,8 @@ end
 
 "What truncation did since the last call, to the tensors `from` this one on."
 function truncation!(row::Row, from::Int)
-    largest, discarded = 1, discarded_share(row.total, row.kept, row.amplitude)
+    largest = 1
+    discarded = discarded_share(row.total, row.kept, row.amplitude)
     for n in from:length(row.bonds)
         largest = max(largest, state_count(row.symmetry, row.bonds[n]))
     end

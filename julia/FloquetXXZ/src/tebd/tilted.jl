@@ -32,7 +32,8 @@ truncation!(tilted::TiltedChain) = truncation!(tilted.chain)
 export_state(tilted::TiltedChain) = push!(export_state(tilted.chain), "layers" => [tilted.layers], "trace" => flat(tilted.trace))
 
 function restore_state!(tilted::TiltedChain, state::State)
-    tilted.layers, tilted.trace = state["layers"][1], complex(state["trace"]...)
+    tilted.layers = state["layers"][1]
+    tilted.trace = complex(state["trace"]...)
     restore_state!(tilted.chain, state)
     return tilted
 end

@@ -28,7 +28,9 @@ function mirror_image(row::Row, site::SiteView)
 end
 
 function build_ghost!(wall::Wall)
-    symmetry, arena, image = wall.row.symmetry, wall.row.workspaces[1].arena, mirror_image(wall)
+    symmetry = wall.row.symmetry
+    arena = wall.row.workspaces[1].arena
+    image = mirror_image(wall)
     # Each state of the mirrored basis has unit norm.
     unit = [fill(sqrt(multiplicity(s)), image.left[block]) for (block, s) in enumerate(symmetry.sectors)]
     wall.row.bonds[1] = Bond(image.left, unit)
@@ -43,14 +45,17 @@ end
 
 "Project the updated ghost on the mirrored basis, which gives the new centre matrix."
 function absorb_ghost!(wall::Wall)
-    symmetry, arena, image = wall.row.symmetry, wall.row.workspaces[1].arena, mirror_image(wall)
+    symmetry = wall.row.symmetry
+    arena = wall.row.workspaces[1].arena
+    image = mirror_image(wall)
     ghost = site_view!(wall.row, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
         dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, wall.row.bonds[1].weights, 2)
         C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, true), 'C', dual)
         gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, true), 'C', dual)
-        centre, weights = resize!(wall.centre[block], floats(C)), wall.row.bonds[2].weights[block]
+        centre = resize!(wall.centre[block], floats(C))
+        weights = wall.row.bonds[2].weights[block]
         fill!(weights, 0.0)
         for j in 0:(C.columns - 1), i in 0:(C.rows - 1), part in 0:(C.parts - 1)
             at = position_of(C, i, j) + part
@@ -71,7 +76,8 @@ end
 
 "Continue a fresh engine from an exported state."
 function restore_wall!(wall::Wall, state::State)
-    symmetry, centre = wall.row.symmetry, Reader{Float64}(state["centre"], 0)
+    symmetry = wall.row.symmetry
+    centre = Reader{Float64}(state["centre"], 0)
     dims = restore_row!(wall.row, state, 2).bonds[2].dims
     for (block, sector) in enumerate(symmetry.sectors)
         wall.centre[block] = next_run!(centre, dims[block] * dims[symmetry.mirror_sector[block]] * sector.parts)
