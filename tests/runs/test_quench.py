@@ -234,3 +234,14 @@ def test_import_loads_nothing_heavy():
 def test_a_polarized_wall_is_not_held_against_linear_response():
     summary = str(tebd_quench(Circuit.from_couplings(0.3, 0.3), steps=6, mu=np.inf))
     assert "2/3" not in summary and "need not follow linear response" in summary
+
+
+@pytest.mark.parametrize("angles", [(0.17, 0.6), (0.25, 0.8)])
+def test_a_truncated_wall_does_not_depend_on_the_signs_that_a_solver_picks(angles):
+    theta, phi = np.pi * np.array(angles)
+    one, other = (
+        tebd_quench(Circuit.from_fsim(theta * factor, phi), steps=10, estimate_error=False)
+        for factor in (1, 1 + 1e-14)
+    )
+    assert one.discarded_weight.sum() > 1e-10
+    np.testing.assert_allclose(one.profile, other.profile, rtol=0, atol=1e-9)

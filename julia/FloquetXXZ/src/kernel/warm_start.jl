@@ -59,13 +59,21 @@ end
 """
 Give the states of a factorization `basis * image` the phases that are nearest to the `remembered` ones.
 
-A solver picks these phases at will. Were they left so, the next bond's memory would be of no use.
+A solver picks these phases at will. Were they left so, the next bond's memory would be of no use. A state that is
+not remembered gets the phase that makes the sum of its image positive, so that no result depends on the solver's choice.
 """
 function follow_memory!(basis::Mat, image::Mat, remembered::Mat)
-    for state in 0:(remembered.rows - 1)
+    for state in 0:(image.rows - 1)
         overlap = 0.0im
-        for j in 0:(image.columns - 1)
-            overlap += conj(entry(remembered, state, j)) * entry(image, state, j)
+        if state < remembered.rows
+            for j in 0:(image.columns - 1)
+                overlap += conj(entry(remembered, state, j)) * entry(image, state, j)
+            end
+        end
+        if overlap == 0
+            for j in 0:(image.columns - 1)
+                overlap += entry(image, state, j)
+            end
         end
         overlap == 0 && continue
         phase = overlap / abs(overlap)

@@ -155,15 +155,18 @@ def _with_phases_of(remembered: Stack, states: Candidates) -> Candidates:
     """A solver's `states` with their rotation applied, and with the remembered ones' phases.
 
     A solver picks these phases at will. Were they left so, the next bond's memory would be of no
-    use.
+    use. A state that is not remembered gets the phase that makes the sum of its image positive, so
+    that no result depends on the solver's choice.
     """
     basis, image = states.basis, states.image
     if states.rotation is not None:
         basis, image = basis @ states.rotation, image @ states.rotation
     width = min(remembered.shape[-1], image.shape[-1])
-    overlaps = np.vecdot(image[..., :width].mT, remembered[..., :width].mT)
-    phases = np.ones(states.weights.shape, dtype=image.dtype)
-    np.divide(overlaps, np.abs(overlaps), out=phases[..., :width], where=overlaps != 0)
+    overlaps = np.zeros(states.weights.shape, dtype=image.dtype)
+    overlaps[..., :width] = np.vecdot(image[..., :width].mT, remembered[..., :width].mT)
+    overlaps = np.where(overlaps != 0, overlaps, image.sum(axis=-2).conj())
+    phases = np.ones_like(overlaps)
+    np.divide(overlaps, np.abs(overlaps), out=phases, where=overlaps != 0)
     turn = phases[..., None, :]
     return states._replace(basis=basis * turn, image=image * turn, rotation=None)
 
