@@ -17,7 +17,8 @@ _ACTION_BYTES = 256
 
 
 def _of_profiler() -> set[int]:
-    return {signal.SIGUSR1, signal.SIGUSR2} if sys.platform == "linux" else set()
+    """The two signals, on a system that has them."""
+    return {getattr(signal, name) for name in ("SIGUSR1", "SIGUSR2") if hasattr(signal, name)}
 
 
 def take_back_from_julia(handlers: Mapping[int, Any]) -> None:
