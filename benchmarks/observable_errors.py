@@ -18,7 +18,7 @@ TRUNCATED = 1e-8
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    random, groups = np.random.default_rng(2900), defaultdict(list)
+    random, groups = np.random.default_rng(2901), defaultdict(list)
 
     def compare(group: str, name: str, run: Any, fine: Any) -> None:
         miss = np.abs(getattr(run, name) - getattr(fine, name))

@@ -19,7 +19,7 @@ COLLAPSE = 0.25
 # Without damping, a bond state is worth this many times less.
 UNDAMPED_HANDICAP = 1.5
 # An exponent's error is g (a + b √g), with g its difference to the smaller χ, plus the floor.
-EXPONENT_MARGINS, EXPONENT_FLOOR = (1.0, 3.0), 1e-6
+EXPONENT_MARGINS, EXPONENT_FLOOR = (1.3, 3.0), 1e-6
 # The bars hold up to this far from the tuned reweighting, and this share off the tuned loss.
 REWEIGHT_LEEWAY, LOSS_LEEWAY = 0.03, 0.25
 
@@ -30,6 +30,8 @@ PROFILE_REACH, PROFILE_MEMORY = 4, 0.9
 PROFILE_FRONT = 0.01
 # With g the step's largest difference, each is widened by a + b √g.
 PROFILE_MARGIN, PROFILE_WIDENING = 1.5, 7
+# The same two for the density matrix of a wall, whose bonds start from their last step.
+WALL_PROFILE_MARGINS = (2.2, 3.5)
 # A pure state's largest error is at least this times the weight that it has dropped for each site.
 LOST_WEIGHT_SHARE = 6.0
 

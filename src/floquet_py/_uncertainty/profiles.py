@@ -59,5 +59,7 @@ def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     The correlation flattens as it spreads, so each row is judged in units of its own peak.
     """
     peaks = np.abs(main).max(axis=1, keepdims=True)
-    relative = profile_error(main / peaks, coarse / peaks if len(coarse) else coarse)
+    relative = profile_error(
+        main / peaks, coarse / peaks if len(coarse) else coarse, fitted.WALL_PROFILE_MARGINS
+    )
     return np.asarray(relative * peaks + ROUNDING)

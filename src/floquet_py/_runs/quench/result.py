@@ -165,7 +165,9 @@ class QuenchResult(TransportRun, RunWithState):
         known = np.isfinite(self.coarse_profile).all(axis=(0, 2))
         if known.any():
             rows = slice(known.argmax(), None)
-            error[rows] = profile_error(self.profile[rows], self.coarse_profile[:, rows])
+            is_pure = self.provenance.get("state") == "pure"
+            margins = None if is_pure else fitted.WALL_PROFILE_MARGINS
+            error[rows] = profile_error(self.profile[rows], self.coarse_profile[:, rows], margins)
         return error
 
     @property
