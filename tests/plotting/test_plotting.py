@@ -68,7 +68,7 @@ def test_a_runs_plot_fits_its_regime_and_has_a_band(function, circuit, options, 
     bands = [
         band for ax in figure.axes for band in ax.collections if isinstance(band, PolyCollection)
     ]
-    assert len(bands) == (1 if function is tebd_kubo else 2)
+    assert len(bands) == (2 if function is tebd_kubo else 3)
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 import re
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -56,7 +57,8 @@ def test_the_isotropic_current_does_not_overshoot(julia):
 @pytest.mark.slow
 def test_a_collapse_is_named_and_left_out(monkeypatch):
     # The weights of a version 2 checkpoint, with which the current does collapse.
-    monkeypatch.setattr("floquet_py._runs.kubo.kind._weights", lambda *_: {"reweight": 0.9})
+    weights = {"reweight": 0.9, "transverse_gain": 1.0, "damping": 1.0}
+    monkeypatch.setattr(type(KUBO), "fresh_settings", lambda _, old, chi: replace(old, **weights))
     with pytest.warns(FloquetWarning, match=r"from step \d+ of 1000"):
         run = tebd_kubo("pi/8", 1.0, steps=1000, chi=64)
     bound, estimate = drude_bound("pi/8", 1.0), run.drude_weight

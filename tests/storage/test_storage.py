@@ -1,6 +1,7 @@
 import csv
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -22,6 +23,7 @@ from floquet_py import (
     tebd_quench,
     to_csv,
 )
+from floquet_py._runs.kubo.kind import KUBO
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "v1"
 
@@ -192,8 +194,14 @@ def test_a_version_1_checkpoint_gains_an_estimate_as_it_resumes(tmp_path):
     run, fresh = (
         tebd_quench("pi/3", 1.0, steps=10, chi=16, checkpoint=file) for file in (path, None)
     )
-    np.testing.assert_allclose(run.profile, fresh.profile, atol=1e-9)
-    np.testing.assert_allclose(run.transferred_error, fresh.transferred_error, atol=1e-9)
+    # The stored steps were truncated without a warm start, so the runs differ by truncation.
+    exact = tebd_quench("pi/3", 1.0, steps=10, chi=256, estimate_error=False)
+    assert (
+        np.abs(run.profile - exact.profile).max()
+        < 1.5 * np.abs(fresh.profile - exact.profile).max()
+    )
+    assert (np.abs(run.transferred - exact.transferred) <= run.transferred_error + 1e-12).all()
+    np.testing.assert_allclose(run.transferred_error[-1], fresh.transferred_error[-1], rtol=0.5)
 
 
 def test_version_2_files(tmp_path):
@@ -219,7 +227,8 @@ def test_version_2_files(tmp_path):
 def test_a_checkpoint_goes_on_with_its_own_weights(tmp_path, monkeypatch):
     options, path = {"eta": "pi/5", "lam": 1.0, "chi": 24, "dephasing": 0.001}, tmp_path / "c.h5"
     with monkeypatch.context() as patch:
-        patch.setattr("floquet_py._runs.kubo.kind._weights", lambda *_: {"reweight": 0.9})
+        weights = {"reweight": 0.9, "transverse_gain": 1.0, "damping": 1.0}
+        patch.setattr(type(KUBO), "fresh_settings", lambda _, old, chi: replace(old, **weights))
         whole = tebd_kubo(steps=30, **options)
         tebd_kubo(steps=10, checkpoint=path, **options)
     resumed, fresh = (tebd_kubo(steps=30, checkpoint=file, **options) for file in (path, None))

@@ -221,6 +221,14 @@ def test_next_to_a_swap_the_error_of_the_drude_weight_covers_its_rounding(lam):
     assert abs(state.drude_weight - np.tanh(lam) ** 2) <= state.drude_weight_error
 
 
-def test_a_drude_weight_that_rounding_has_spoilt_is_warned_of():
-    with pytest.warns(FloquetWarning, match="too close to a SWAP"):
-        late_time_state(Circuit("pi/2", 25), "01")
+@pytest.mark.filterwarnings("error")
+def test_the_drude_weight_next_to_a_swap_is_accurate():
+    state = late_time_state(Circuit("pi/2", 25), "01")
+    assert abs(state.drude_weight - 1) <= state.drude_weight_error < 1e-4
+
+
+@pytest.mark.parametrize("circuit", [Circuit("pi/3", 1.0), Circuit.from_couplings(0.3, 0.525)])
+def test_a_fully_polarized_start_is_the_limit_of_a_nearly_polarized_one(circuit):
+    full, nearly = (late_time_state(circuit, (z, z)) for z in (1.0, 0.99999))
+    assert (full.spin, full.current) == pytest.approx((1, 0), abs=1e-12)
+    assert full.drude_weight == pytest.approx(nearly.drude_weight, abs=1e-4)
