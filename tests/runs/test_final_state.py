@@ -1,13 +1,24 @@
 """`keep_state=True`, against dense evolution and by going on with the state elsewhere."""
 
 from functools import reduce
+from pathlib import Path
 
 import device_reference as reference
 import numpy as np
 import pytest
 from dense import REAL_GATE, dense_operator
 
-from floquet_py import Chain, Circuit, NotMeasuredError, load, sweep, tebd_chain, tebd_quench
+from floquet_py import (
+    Chain,
+    Circuit,
+    NotMeasuredError,
+    expectation,
+    load,
+    sweep,
+    tebd_chain,
+    tebd_quench,
+)
+from floquet_py._cli import main
 
 GATE = Circuit.from_couplings(0.6, 0.25)
 TEXT = "X3 Y4 - 0.5 Z2 + Y1 Z2 X3"
@@ -146,3 +157,20 @@ def test_quimb_gets_the_same_state():
     ket = np.asarray(pure.to_quimb().to_dense())
     np.testing.assert_allclose(ket @ ket.conj().T, dense_operator(pure), atol=1e-12)
     np.testing.assert_allclose(mixed.to_quimb().to_dense(), dense_operator(pure), atol=1e-12)
+
+
+def test_a_stored_state_of_version_6_opens():
+    run = load(Path(__file__).parents[1] / "data" / "v6-more" / "final-state.h5")
+    exact = expectation(
+        run.chain, start="000111", steps=3, observables=[TEXT], method="exact density matrix"
+    )
+    assert run.state.expectation(TEXT) == pytest.approx(exact.values[-1, 0], abs=1e-9)
+
+
+def test_the_command_line_keeps_the_state_and_takes_weights(tmp_path):
+    path = tmp_path / "run.h5"
+    line = f"quench --eta pi/3 --lam 1 --steps 2 --mu 1 --keep-state --damping 0.9 --out {path}"
+    assert main(line.split()) == 0
+    run = load(path)
+    assert run.damping == 0.9
+    assert run.state.expectation("Z6") == pytest.approx(run.magnetization[-1, 5], abs=1e-9)

@@ -40,7 +40,7 @@ _WHOLE = (
     "trajectories",
 )
 _WORDS = ("function", "backend", "method", "kernel")
-_FLAGS = ("estimate_error", "distribution", "ring", "postselect", "readout")
+_FLAGS = ("keep_state", "estimate_error", "distribution", "ring", "postselect", "readout")
 _CIRCUITS = ("circuit", "second_layer")
 _TRUTHS = {"true": True, "yes": True, "false": False, "no": False}
 
