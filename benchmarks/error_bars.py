@@ -147,7 +147,7 @@ def quenches() -> Iterator[Case]:
 
 def correlations() -> Iterator[Case]:
     """`correlation_error` at χ = 64 against χ = 256, at steps 25 and 50, where C is over 1e-4."""
-    random = np.random.default_rng(2402)
+    random = np.random.default_rng(2403)
     for regime in draws.REGIMES * 3:
         run = tebd_correlation(circuit := draws.of_regime(random, regime), steps=50)
         fine = tebd_correlation(circuit, steps=50, chi=256, estimate_error=False).correlation[

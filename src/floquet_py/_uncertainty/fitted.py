@@ -32,6 +32,8 @@ PROFILE_FRONT = 0.01
 PROFILE_MARGIN, PROFILE_WIDENING = 1.5, 7
 # The same two for the density matrix of a wall, whose bonds start from their last step.
 WALL_PROFILE_MARGINS = (2.2, 3.5)
+# A correlation is the slope of such a profile, and its two χ agree by chance more often.
+CORRELATION_MARGINS = (3.6, 3.5)
 # A pure state's largest error is at least this times the weight that it has dropped for each site.
 LOST_WEIGHT_SHARE = 6.0
 

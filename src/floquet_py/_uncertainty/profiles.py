@@ -60,6 +60,6 @@ def correlation_error(main: FloatArray, coarse: FloatArray) -> FloatArray:
     """
     peaks = np.abs(main).max(axis=1, keepdims=True)
     relative = profile_error(
-        main / peaks, coarse / peaks if len(coarse) else coarse, fitted.WALL_PROFILE_MARGINS
+        main / peaks, coarse / peaks if len(coarse) else coarse, fitted.CORRELATION_MARGINS
     )
     return np.asarray(relative * peaks + ROUNDING)
