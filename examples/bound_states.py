@@ -44,13 +44,16 @@ for photons, letter, ax in zip((2, 3), "ab", axes, strict=True):
         cells, energies, np.fft.fftshift(power / power.max(axis=0), 0), cmap="Blues"
     )
     misses = []
+    all_levels: list[float] = []
     for momentum in cells.tolist():
         levels = bound_levels(photons, momentum)
+        all_levels.extend(levels)
         ax.plot([momentum] * len(levels), levels, ".", color="#D55E00", markersize=5)
         peak = energies[np.fft.fftshift(power[:, momentum]).argmax()]
         misses.append(np.abs(np.angle(np.exp(1j * (levels - peak)))).min())
     print(f"{photons} photons: each peak is within {max(misses):.3f} of a quasienergy")
-    ax.set(xlabel="momentum (2π / 12 cells)", ylabel="quasienergy", ylim=(-2.6, -1.3))
+    ax.set(xlabel="momentum (2π / 12 cells)", ylabel="quasienergy")
+    ax.set_ylim(min(all_levels) - 0.4, max(all_levels) + 0.4)
     ax.set_title(f"({letter}) {photons} photons: spectroscopy, and levels as dots")
 figure.colorbar(image, ax=axes, label="spectral weight, over its peak at that momentum")
 figure.suptitle("fSim(π/6, 2π/3) on a ring of 24 qubits")
