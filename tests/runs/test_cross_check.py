@@ -47,7 +47,13 @@ def true_causes(chain, bloch):
     causes = {name: getattr(chain, name).any() for name in rates}
     is_mixed = not (np.abs(bloch[:, 2]) == 1).all()
     flips = chain.readout.any() or any(causes[name] for name in rates[1:])
+    # A full reset of a site, or a gate error of 15/16, leaves nothing of the spins.
+    erases = (chain.relaxation + chain.excitation > 0.999).any() or (
+        abs(chain.gate_error - 15 / 16) < 1e-3
+    ).any()
     return causes | {
+        "noise that erases a bond together with gate errors given by layer": erases
+        and chain.gate_error.ndim > 1,
         "a ring": chain.ring,
         "steps that differ from each other": chain.layers_per_step % len(chain.layers),
         "a start that is no bitstring": is_mixed,

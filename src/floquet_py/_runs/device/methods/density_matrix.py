@@ -132,7 +132,7 @@ class DensityMatrix(Method):
         if isinstance(observable, Paulis) and observable.tilted_sites:
             found.append("a start that is not along z")
         if isinstance(observable, Spins) and loses_current(job.chain):
-            found.append("a gate error that erases the spins in only some layers")
+            found.append("noise that erases a bond together with gate errors given by layer")
         if job.drops_shots and chosen_phases(job, phase_aim(job)).period > MAX_PHASES:
             found.append(f"so many flips that post-selection needs over {MAX_PHASES} phases")
         return found
