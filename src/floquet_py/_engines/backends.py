@@ -45,9 +45,10 @@ def seconds_until_julia_runs() -> float:
 def _julia_pays(seconds_saved: float) -> bool:
     """Whether `auto` gains by starting Julia, and if need be by compiling it."""
     saved_by_worker = seconds_saved * points_a_worker.get()
-    if saved_by_worker <= JULIA_STARTUP_SECONDS or not has_julia():
+    if saved_by_worker <= JULIA_STARTUP_SECONDS:
         return False
-    return saved_by_worker > seconds_until_julia_runs() or is_worth_compiling(seconds_saved)
+    wait = seconds_until_julia_runs()
+    return math.isfinite(wait) and (saved_by_worker > wait or is_worth_compiling(seconds_saved))
 
 
 def julia_for(backend: str, seconds_saved: float, threads: int | None = None) -> Session | None:

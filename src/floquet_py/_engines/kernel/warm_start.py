@@ -292,7 +292,7 @@ class WarmStart:
         if not (self._memory.rounds.gives_up and unsettled.any()):
             return self._note(stack, states, counts)
         # The unsettled blocks make a stack of their own, with one sector for each "bond".
-        picked = (unsettled.nonzero()[0][:, None], unsettled.nonzero()[1][:, None])
+        picked = tuple(index[:, None] for index in unsettled.nonzero())
         solved = leading_states(blocks[picked], row_norms[picked], counts[picked])
         fresh = _with_phases_of(start[picked], solved)
         for field in ("basis", "image", "weights", "claims"):

@@ -83,7 +83,8 @@ def checked_settings(
             f"{halves} make equal halves, to {_EQUAL_BELOW:g} in ⟨σᶻ⟩, so nothing flows; for the "
             f"linear response of that state, use tebd_kubo(magnetization={halves.mean:.6g})"
         )
-    if flag("keep_state", keep_state) and has_z_phases(circuit):
+    keeps_state = flag("keep_state", keep_state)
+    if keeps_state and has_z_phases(circuit):
         raise ValueError(
             "keep_state=True cannot have a gate with z phases: tebd_quench leaves them out, which "
             "changes no ⟨σᶻ⟩ in the bulk but does change the state. tebd_chain applies them"
@@ -104,7 +105,7 @@ def checked_settings(
         # A pure state has no Pauli strings to weigh.
         has_unusual_weights=not is_pure and given.are_far_from(tuned_reweight, tuned_damping),
         pure=is_pure,
-        keep_state=flag("keep_state", keep_state),
+        keep_state=keeps_state,
         stride=whole_number("stride", stride, 1, MAX_STEPS),
         **common,
     )
