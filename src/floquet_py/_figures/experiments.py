@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
@@ -39,7 +38,7 @@ _FIRST_STEP_OF_SHAPE = 4
 
 
 def _draw_moment(ax: Axes, run: CountingResult, moment: str, steps: slice, **style: Any) -> None:
-    times = np.arange(run.steps + 1)
+    times = run.times
     values = getattr(run, moment)
     errors = getattr(run, f"{moment}_error")
     band(ax, times[steps], values[steps], errors[steps], **style)

@@ -92,7 +92,6 @@ def unscaled(peaks: xr.Dataset, fractal: xr.Dataset, peak: xr.Dataset, chi: xr.D
         figure,
         "The Drude weight at |λ| = 1. (a) D(t) and the bound; a gap is a run that has "
         "not converged in χ. (b) The central peak's width, beside 1/√t. (c, d) The effect of χ at "
-        "two "
-        f"peaks. TEBD: {sweep_sizes(fractal)} unless marked.",
+        f"two peaks. TEBD: {sweep_sizes(fractal)} unless marked.",
     )
     return figure, {"widths": xr.Dataset({"width": widths})}

@@ -144,9 +144,9 @@ def warn_if_off_peak(of_hamiltonian: float, of_circuit: float) -> bool:
     warn(
         f"Δ = {of_hamiltonian:.8g} lies on the peak of the Drude weight at eta = "
         f"{format_fraction(*simple.as_integer_ratio())}, but this Trotter step has Δ = "
-        f"{of_circuit:.12g} and misses it. To stay on the peak, use Circuit.from_trotter(delta, "
-        "dt, "
-        "keep_delta=True). A short run on a finite chain does not feel the difference."
+        f"{of_circuit:.12g} and misses it. To stay on the peak, use "
+        "Circuit.from_trotter(delta, dt, keep_delta=True). A short run on a finite chain does not "
+        "feel the difference."
     )
     return True
 
