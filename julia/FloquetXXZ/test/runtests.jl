@@ -182,6 +182,26 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
         @test_throws ErrorException FloquetXXZ.robust_svd(fill(NaN, 2, 2))
     end
 
+    @testset "products of every small shape" begin
+        random = MersenneTwister(7)
+        arena = FloquetXXZ.Arena(zeros(8), 0)
+        dense(A) = reshape(A.data[A.offset .+ (1:(A.rows * A.columns))], A.rows, A.columns)
+        function stored(matrix)
+            A = FloquetXXZ.take_matrix!(arena, size(matrix)..., 1)
+            A.data[A.offset .+ (1:length(matrix))] = matrix
+            return A
+        end
+        worst = 0.0
+        for rows in 1:18, inner in (1, 5), columns in 1:9, a in ('N', 'C'), b in ('N', 'C')
+            left = randn(random, rows, inner)
+            right = randn(random, inner, columns)
+            A = stored(a == 'N' ? left : permutedims(left))
+            B = stored(b == 'N' ? right : permutedims(right))
+            worst = max(worst, norm(dense(FloquetXXZ.product!(arena, a, A, b, B)) - left * right))
+        end
+        @test worst < 1e-13
+    end
+
     @testset "QR and eigenvectors of $T blocks" for T in (Float64, ComplexF64)
         random, arena = MersenneTwister(3), FloquetXXZ.Arena(zeros(8), 0)
         as_mat(A) = FloquetXXZ.Mat(collect(reinterpret(Float64, vec(A))), 0, size(A)..., T <: Real ? 1 : 2)

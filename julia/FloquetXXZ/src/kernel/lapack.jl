@@ -154,14 +154,6 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
     end
 end
 
-"`op(A) op(B)`, where `'N'` leaves a factor as it is and `'C'` takes its adjoint."
-function product!(arena::Arena, a::Char, A::Mat, b::Char, B::Mat)
-    C = take_matrix!(arena, a == 'N' ? A.rows : A.columns, b == 'N' ? B.columns : B.rows, A.parts)
-    (floats(A) == 0 || floats(B) == 0) && return clear!(C)
-    GC.@preserve arena A.parts == 1 ? real_gemm!(C, a, A, b, B) : complex_gemm!(C, a, A, b, B)
-    return C
-end
-
 "Overwrite `A` with its eigenvectors in rising order. Returns whether the solver converged."
 function heevd!(arena::Arena, A::Mat, values::Mat)
     n = A.rows
