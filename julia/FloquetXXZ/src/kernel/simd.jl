@@ -33,6 +33,13 @@ end
     )
 end
 
+filled(::Type{Float64}, value::Float64) = value
+filled(::Type{Quad}, value::Float64) = quad(value)
+
+"`Σ a[k] b[k]`, for numbers or entry by entry for quads."
+@inline sum_of_products(a::Tuple{T}, b::Tuple{T}) where {T} = multiply_add(a[1], b[1], filled(T, -0.0))
+@inline sum_of_products(a::Tuple, b::Tuple) = multiply_add(a[1], b[1], sum_of_products(Base.tail(a), Base.tail(b)))
+
 "Keep LLVM from unrolling a loop that already uses most registers. The unrolled loop would run at half the speed."
 macro not_unrolled(loop)
     push!(loop.args[2].args, Expr(:loopinfo, (Symbol("llvm.loop.unroll.disable"),)))
