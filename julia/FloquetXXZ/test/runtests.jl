@@ -222,6 +222,14 @@ commutator(A, B) = norm(A * B - B * A) / norm(A * B)
                 @test opnorm(V * Diagonal(found) * V' - H) <= 1e-13opnorm(H)
             end
         end
+        for n in (1:13..., 40, 130), extra_rows in (2, 3n)
+            A = randn(random, T, n + extra_rows, n) * Diagonal(0.8 .^ (1:n))
+            Q, skew = FloquetXXZ.ordered_basis!(arena, as_mat(A))
+            R = cholesky(Hermitian(A'A)).U
+            @test dense(Q) ≈ A / R
+            @test skew ≈ sum(abs2, Diagonal(norm.(eachcol(A))) / R) / n
+        end
+        @test !(FloquetXXZ.ordered_basis!(arena, as_mat(ones(T, 9, 5)))[2] < FloquetXXZ.CHOLESKY_UP_TO_SKEW)
         values = FloquetXXZ.take_matrix!(arena, 4, 1, 1)
         @test FloquetXXZ.eigenvectors!(arena, as_mat(fill(T(NaN), 4, 4)), values, Int[], Float64[]).columns == 0
     end

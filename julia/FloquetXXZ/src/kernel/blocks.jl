@@ -127,6 +127,15 @@ function column_norm2(A::Mat, column::Int)
     return total
 end
 
+"The sum of the squared sizes of all entries."
+squared_norm(A::Mat) = column_norm2(Mat(A.data, A.offset, A.rows * A.columns, 1, A.parts), 0)
+
+function copy_of(arena::Arena, A::Mat)
+    twin = take_matrix!(arena, A.rows, A.columns, A.parts)
+    copyto!(twin.data, twin.offset + 1, A.data, A.offset + 1, floats(A))
+    return twin
+end
+
 function copy_column!(to::Mat, j::Int, from::Mat, k::Int)
     copyto!(to.data, position_of(to, 0, j), from.data, position_of(from, 0, k), to.rows * to.parts)
     return nothing

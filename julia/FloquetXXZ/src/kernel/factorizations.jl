@@ -22,7 +22,7 @@ function orthonormalize!(arena::Arena, A::Mat)
             clear!(C)
             definite = real ? real_inverse_cholesky!(C, A) : complex_inverse_cholesky!(C, A)
             # L's entries are of order one, so the inverse's norm stands for its condition.
-            if definite && column_norm2(Mat(C.data, C.offset, n * n, 1, C.parts), 0) < MAX_CONDITION_SQUARED
+            if definite && squared_norm(C) < MAX_CONDITION_SQUARED
                 real ? real_times_lower_adjoint!(A, C) : complex_times_lower_adjoint!(A, C)
                 return A
             end

@@ -4,6 +4,9 @@
 # Above this size BLAS is about as fast, and faster on a processor with wider vectors.
 const OWN_PRODUCT_UP_TO = 6000  # entries of the left factor
 
+"What a product may leave out: nothing, the result below its diagonal, or the zeros of an upper triangular right factor."
+@enum Saving NO_SAVING SYMMETRIC_RESULT TRIANGULAR_FACTOR
+
 @inline add_products(sums::NTuple{4,Quad}, left::Quad, factors::NTuple{4,Quad}) =
     ntuple(j -> multiply_add(left, factors[j], sums[j]), Val(4))
 
@@ -13,14 +16,15 @@ Compute `rows` rows of `C = A op(B)`, which is 4 or 8 of them, from row `top` on
 Four columns are done at a time, so that all their sums stay in registers. Entry `(k, j)` of `op(B)` lies
 `k * row_step + j * column_step` after its first entry.
 """
-function multiply_strip!(C::Mat, A::Mat, B::Mat, row_step::Int, column_step::Int, top::Int, ::Val{rows}) where {rows}
+function multiply_strip!(C::Mat, A::Mat, B::Mat, row_step::Int, column_step::Int, top::Int, ::Val{rows}, saving::Saving) where {rows}
     result, left, right = C.data, A.data, B.data
-    for first_column in 0:4:(C.columns - 1)
+    for first_column in (saving == SYMMETRIC_RESULT ? top : 0):4:(C.columns - 1)
+        terms = saving == TRIANGULAR_FACTOR ? min(first_column + 4, A.columns) : A.columns
         # Where fewer than four columns are left, the last one is computed several times.
         columns = ntuple(j -> min(first_column + j - 1, C.columns - 1), Val(4))
         starts = ntuple(j -> B.offset + 1 + columns[j] * column_step, Val(4))
         upper = lower = ntuple(_ -> quad(0.0), Val(4))
-        @not_unrolled for k in 0:(A.columns - 1)
+        @not_unrolled for k in 0:(terms - 1)
             factors = ntuple(j -> quad(@inbounds right[starts[j] + k * row_step]), Val(4))
             at = A.offset + 1 + top + k * A.rows
             upper = add_products(upper, load_quad(left, at), factors)
@@ -38,15 +42,15 @@ function multiply_strip!(C::Mat, A::Mat, B::Mat, row_step::Int, column_step::Int
 end
 
 "`C = A op(B)` for real matrices, where `A` has at least four rows. The last strip of rows may overlap the one before it."
-function small_product!(C::Mat, A::Mat, b::Char, B::Mat)
+function small_product!(C::Mat, A::Mat, b::Char, B::Mat, saving::Saving=NO_SAVING)
     row_step, column_step = b == 'N' ? (1, B.rows) : (B.rows, 1)
     top = 0
     while top < C.rows
         if C.rows - top > 4 && C.rows >= 8
-            multiply_strip!(C, A, B, row_step, column_step, min(top, C.rows - 8), Val(8))
+            multiply_strip!(C, A, B, row_step, column_step, min(top, C.rows - 8), Val(8), saving)
             top += 8
         else
-            multiply_strip!(C, A, B, row_step, column_step, min(top, C.rows - 4), Val(4))
+            multiply_strip!(C, A, B, row_step, column_step, min(top, C.rows - 4), Val(4), saving)
             top += 4
         end
     end
