@@ -113,7 +113,9 @@ def _ordered_basis(columns: Stack, counts: IntArray, needs_all: bool) -> tuple[S
     skews = (np.vecdot(entries, entries) - (width - counts)) / np.maximum(counts, 1)
     too_skew = ~(skews < _CHOLESKY_UP_TO_SKEW)
     inverses[too_skew] = 0.0
-    basis = columns @ adjoint(inverses * scales[..., None, :])
+    inverses *= scales[..., None, :]
+    # Computed as rows, which is faster, and is how the second site stores them.
+    basis = adjoint(inverses @ adjoint(columns))
     if not (needs_all and too_skew.any()):
         return basis, skews
     householder, triangle = np.linalg.qr(columns[too_skew])
@@ -267,7 +269,8 @@ class WarmStart:
             rows = memory.rows(sector, self._outline)
             images = memory.images[sector][self._bonds, rows, :width]
             start[:, place, : images.shape[1], : images.shape[2]] = images
-        start *= np.arange(width) < counts[..., None, None]
+        bond, place, state = (np.arange(width) >= counts[..., None]).nonzero()
+        start[bond, place, :, state] = 0.0
         return start
 
     def _note(self, stack: Stacked, states: Candidates, counts: IntArray) -> Candidates:
