@@ -108,14 +108,14 @@ function export_chain(chain::Chain)
 end
 
 function restore_chain!(chain::Chain, state::State)
-    charges, weights, tensors = (Reader(state[name], 0) for name in ("link_charges", "weights", "tensors"))
-    links = chain.links = [Link(next_run!(charges, dim), next_run!(weights, dim)) for dim in state["link_dims"]]
+    charges, weights, tensors = (ArrayReader(state[name], 0) for name in ("link_charges", "weights", "tensors"))
+    links = chain.links = [Link(read_next!(charges, dim), read_next!(weights, dim)) for dim in state["link_dims"]]
     restore_memories!(links, state)
     chain.legs = Index[charged_index(SITE_CHARGES, "Site") for _ in 2:length(links)]
     chain.tensors = map(eachindex(chain.legs)) do n
         allowed = conserving(links[n], links[n + 1])
         entries = zeros(ComplexF64, size(allowed))
-        entries[allowed] = next_run!(tensors, count(allowed))
+        entries[allowed] = read_next!(tensors, count(allowed))
         site_tensor(entries, links[n], chain.legs[n], links[n + 1])
     end
     return chain

@@ -85,8 +85,8 @@ end
 
 function restore_memories!(links::Vector{Link}, state::State)
     haskey(state, "link_memory") || return
-    entries = Reader{ComplexF64}(state["link_memory"], 0)
+    entries = ArrayReader{ComplexF64}(state["link_memory"], 0)
     for (n, link_charge, run, shape...) in eachcol(state["link_memory_shapes"]::Matrix{Int64})
-        links[n].memory[link_charge, run] = reshape(next_run!(entries, prod(shape)), shape...)
+        links[n].memory[link_charge, run] = reshape(read_next!(entries, prod(shape)), shape...)
     end
 end

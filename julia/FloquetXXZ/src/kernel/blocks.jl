@@ -1,5 +1,7 @@
-# Moving entries between stored sites and a bond's blocks. A site stores its pieces one after
-# another, row by row, so a block is held transposed: a row of the block is a column of its `Mat`.
+# Moving entries between stored sites and a bond's blocks.
+#
+# A site stores its pieces one after another, each row by row. A `Mat` is stored column by column. So that both can be
+# copied in runs, a block is held transposed: a row of the block is a column of its `Mat`.
 
 const Dims = Vector{Int}  # states in each sector of a bond, pinned slots included
 
@@ -15,26 +17,22 @@ end
 Cell(A::Mat, row::Int, entry::Int, part::Int) =
     Cell(A.data, position_of(A, entry, row) + part, A.rows * A.parts, A.parts)
 
-const Four = Ptr{NTuple{4,Float64}}
-
+"Copy a rectangle of `rows` × `entries` numbers."
 @inline function copy_cell!(to::Cell, from::Cell, rows::Int, entries::Int)
     target, source = to.data, from.data
-    GC.@preserve target source @inbounds for row in 0:(rows - 1)
-        a = to.start + row * to.row_step
-        b = from.start + row * from.row_step
+    @inbounds for row in 0:(rows - 1)
+        target_start = to.start + row * to.row_step
+        source_start = from.start + row * from.row_step
         if to.step == from.step == 1 && entries >= 4
-            # Rows are too short for `@simd`, whose scalar tail would take most of the time.
-            into = pointer(target, a)
-            out_of = pointer(source, b)
             entry = 0
             while entry < entries
-                at = 8min(entry, entries - 4)
-                unsafe_store!(Four(into + at), unsafe_load(Four(out_of + at)))
+                at = min(entry, entries - 4)  # the last four may overlap the four before them
+                store_quad!(target, target_start + at, load_quad(source, source_start + at))
                 entry += 4
             end
         else
             for entry in 0:(entries - 1)
-                target[a + entry * to.step] = source[b + entry * from.step]
+                target[target_start + entry * to.step] = source[source_start + entry * from.step]
             end
         end
     end
@@ -56,7 +54,7 @@ function piece_starts!(starts::Vector{Int}, symmetry::Symmetry, left::Dims, righ
     return used
 end
 
-"The rows that a bond brings to a block from the left. From the right it brings as many columns."
+"The number of rows of a block whose left bond has the size `dims`. A right bond of that size gives as many columns."
 function block_size(symmetry::Symmetry, block::Int, dims::Dims)
     total = 0
     for index in symmetry.rows[block]
@@ -80,47 +78,71 @@ function site_view!(data::Vector{Float64}, starts::Vector{Int}, symmetry::Symmet
 end
 
 """
-Copy a site to (`store = false`) or from its matrix in one block: (left, Pauli) × block for the
-`first` site of a pair, block × (Pauli, right) for the second.
+A site's place in a pair. In each block, the first site is a matrix (left state, Pauli) × middle state, and the
+second site is a matrix middle state × (Pauli, right state).
 """
-function transfer!(A::Mat, site::SiteView, symmetry::Symmetry, block::Int, first::Bool, store::Bool)
+@enum PairPlace FIRST_SITE SECOND_SITE
+
+"Copy between a stored site and its matrix `A` in one block."
+@inline function copy_block!(A::Mat, site::SiteView, symmetry::Symmetry, block::Int, place::PairPlace; into_site::Bool)
     offset = 0
-    for index in (first ? symmetry.rows : symmetry.columns)[block]
+    for index in (place == FIRST_SITE ? symmetry.rows[block] : symmetry.columns[block])
         piece = symmetry.pieces[index]
-        rows, entries = site.left[piece.left], site.right[piece.right]
+        rows = site.left[piece.left]
+        entries = site.right[piece.right]
         for part in 0:(A.parts - 1)
-            stored = Cell(site.data, site.starts[index + part], entries, 1)
-            cell = first ? Cell(A, offset, 0, part) : Cell(A, 0, offset, part)
-            store ? copy_cell!(stored, cell, rows, entries) : copy_cell!(cell, stored, rows, entries)
+            in_site = Cell(site.data, site.starts[index + part], entries, 1)
+            in_block = place == FIRST_SITE ? Cell(A, offset, 0, part) : Cell(A, 0, offset, part)
+            if into_site
+                copy_cell!(in_site, in_block, rows, entries)
+            else
+                copy_cell!(in_block, in_site, rows, entries)
+            end
         end
-        offset += first ? rows : entries
+        offset += place == FIRST_SITE ? rows : entries
     end
     return A
 end
 
-function load_block!(arena::Arena, site::SiteView, symmetry::Symmetry, block::Int, first::Bool)
+"A site's matrix in one block."
+function load_block!(arena::Arena, site::SiteView, symmetry::Symmetry, block::Int, place::PairPlace)
     parts = symmetry.sectors[block].parts
-    A = first ?
-        take_matrix!(arena, site.right[block], block_size(symmetry, block, site.left), parts) :
-        take_matrix!(arena, block_size(symmetry, block, site.right), site.left[block], parts)
-    return transfer!(A, site, symmetry, block, first, false)
+    if place == FIRST_SITE
+        A = take_matrix!(arena, site.right[block], block_size(symmetry, block, site.left), parts)
+    else
+        A = take_matrix!(arena, block_size(symmetry, block, site.right), site.left[block], parts)
+    end
+    return copy_block!(A, site, symmetry, block, place; into_site=false)
 end
 
-"Multiply each row of a first-site block by its left state's weight to the `power` 1, 2 or -1."
-function weigh_rows!(A::Mat, symmetry::Symmetry, block::Int, weights::Vector{Vector{Float64}}, power::Int)
-    at, width = A.offset, A.rows * A.parts
+"Write a site's matrix in one block back into the site."
+store_block!(A::Mat, site::SiteView, symmetry::Symmetry, block::Int, place::PairPlace) =
+    copy_block!(A, site, symmetry, block, place; into_site=true)
+
+"Multiply each row of a first site's block by its left state's weight to the `power` 1, 2 or -1."
+function weigh_rows!(A::Mat, symmetry::Symmetry, block::Int, weights::Vector{Vector{Float64}}; power::Int)
+    done = A.offset
+    width = A.rows * A.parts
     for index in symmetry.rows[block], weight in weights[symmetry.pieces[index].left]
-        factor = power == 1 ? weight : power == 2 ? weight * weight : 1 / max(weight, 1e-150)
-        @inbounds @simd for i in (at + 1):(at + width)
+        factor = if power == 1
+            weight
+        elseif power == 2
+            weight * weight
+        else
+            1 / max(weight, 1e-150)
+        end
+        @inbounds @simd for i in (done + 1):(done + width)
             A.data[i] *= factor
         end
-        at += width
+        done += width
     end
     return A
 end
 
+"The squared norm of one column, counted from 0."
 function column_norm2(A::Mat, column::Int)
-    start, total = position_of(A, 0, column), 0.0
+    start = position_of(A, 0, column)
+    total = 0.0
     @inbounds @simd for i in start:(start + A.rows * A.parts - 1)
         total += A.data[i]^2
     end
@@ -136,6 +158,7 @@ function copy_of(arena::Arena, A::Mat)
     return twin
 end
 
+"Copy column `k` of `from` into column `j` of `to`, both counted from 0."
 function copy_column!(to::Mat, j::Int, from::Mat, k::Int)
     copyto!(to.data, position_of(to, 0, j), from.data, position_of(from, 0, k), to.rows * to.parts)
     return nothing

@@ -1,39 +1,66 @@
+# State 0 of each bond stands for the trace of everything beyond the bond. A counting field spoils that, and a
+# change of gauge of rank one restores it, site by site, outwards from the field. A site's *inner* bond faces the field.
+
+"One piece of a site as a matrix `[inner state, outer state]`. A complex piece stores its imaginary parts after its real ones."
+struct OrientedPiece
+    data::Vector{Float64}
+    start::Int
+    inner_count::Int
+    outer_count::Int
+    rightwards::Bool  # whether the inner bond is the left one
+    is_complex::Bool
+end
+
+function OrientedPiece(site::SiteView, symmetry::Symmetry, index::Int; rightwards::Bool)
+    left_count = site.left[symmetry.pieces[index].left]
+    right_count = site.right[symmetry.pieces[index].right]
+    inner_count, outer_count = rightwards ? (left_count, right_count) : (right_count, left_count)
+    is_complex = !is_hermitian(symmetry.sectors)
+    return OrientedPiece(site.data, site.starts[index], inner_count, outer_count, rightwards, is_complex)
+end
+
+"Where the real part and the imaginary part of an entry are stored."
+function positions_of(piece::OrientedPiece, inner::Int, outer::Int)
+    offset = piece.rightwards ? (inner - 1) * piece.outer_count + outer - 1 : (outer - 1) * piece.inner_count + inner - 1
+    return piece.start + offset, piece.start + offset + piece.inner_count * piece.outer_count
+end
+
+function entry(piece::OrientedPiece, inner::Int, outer::Int)
+    real_at, imaginary_at = positions_of(piece, inner, outer)
+    return complex(piece.data[real_at], piece.is_complex ? piece.data[imaginary_at] : 0.0)
+end
+
+function add_to_entry!(piece::OrientedPiece, inner::Int, outer::Int, value::ComplexF64)
+    real_at, imaginary_at = positions_of(piece, inner, outer)
+    piece.data[real_at] += real(value)
+    if piece.is_complex
+        piece.data[imaginary_at] += imag(value)
+    end
+    return nothing
+end
+
 """
-One site's share of making bond state 0 the trace again, after maps that do not keep it: a change
-of gauge by rank one. `excess` is the trace of all that lies inside the site's inner bond, less state 0
-itself. Returns the same for its outer bond.
+Change the gauge on both bonds of one site, so that state 0 of its outer bond is the trace again.
+
+`excess[i]` is the trace that state `i` of the inner bond has gained, where the first entry is not used.
+Returns the same for the outer bond, which the next site needs.
 """
-function restore_trace!(site::SiteView, symmetry::Symmetry, excess::Vector{ComplexF64}, rightwards::Bool)
-    data, parts = site.data, symmetry.sectors[1].parts
-    # A piece as [inner, outer]: its two sizes, and how to read and to add to an entry.
-    function access(index::Int)
-        rows = site.left[symmetry.pieces[index].left]
-        entries = site.right[symmetry.pieces[index].right]
-        start = site.starts[index]
-        inner_step = rightwards ? entries : 1
-        outer_step = rightwards ? 1 : entries
-        place(i, j) = start + (i - 1) * inner_step + (j - 1) * outer_step
-        read(i, j) = complex(data[place(i, j)], parts == 2 ? data[place(i, j) + rows * entries] : 0.0)
-        function add!(i, j, value)
-            data[place(i, j)] += real(value)
-            parts == 2 && (data[place(i, j) + rows * entries] += imag(value))
-            return nothing
-        end
-        return rightwards ? rows : entries, rightwards ? entries : rows, read, add!
-    end
-    for index in (rightwards ? symmetry.columns : symmetry.rows)[1]
-        _, outer, read, add! = access(index)
-        for j in 1:outer, i in 2:length(excess)
-            add!(1, j, excess[i] * read(i, j))
+function restore_trace!(site::SiteView, symmetry::Symmetry, excess::Vector{ComplexF64}; rightwards::Bool)
+    neutral_on_left = symmetry.columns[1]
+    neutral_on_right = symmetry.rows[1]
+    for index in (rightwards ? neutral_on_left : neutral_on_right)
+        piece = OrientedPiece(site, symmetry, index; rightwards)
+        for outer in 1:piece.outer_count, inner in 2:length(excess)
+            add_to_entry!(piece, 1, outer, excess[inner] * entry(piece, inner, outer))
         end
     end
-    _, count, identity, _ = access(1)
-    next = ComplexF64[identity(1, j) / identity(1, 1) for j in 1:count]
-    for index in (rightwards ? symmetry.rows : symmetry.columns)[1]
-        inner, _, read, add! = access(index)
-        for i in 1:inner, j in 2:count
-            add!(i, j, -read(i, 1) * next[j])
+    identity = OrientedPiece(site, symmetry, 1; rightwards)
+    outer_excess = ComplexF64[entry(identity, 1, outer) / entry(identity, 1, 1) for outer in 1:identity.outer_count]
+    for index in (rightwards ? neutral_on_right : neutral_on_left)
+        piece = OrientedPiece(site, symmetry, index; rightwards)
+        for inner in 1:piece.inner_count, outer in 2:identity.outer_count
+            add_to_entry!(piece, inner, outer, -entry(piece, inner, 1) * outer_excess[outer])
         end
     end
-    return next
+    return outer_excess
 end

@@ -29,7 +29,9 @@ end
 function set_entry!(A::Mat, i::Int, j::Int, value::ComplexF64)
     at = position_of(A, i, j)
     A.data[at] = real(value)
-    A.parts == 2 && (A.data[at + 1] = imag(value))
+    if A.parts == 2
+        A.data[at + 1] = imag(value)
+    end
     return nothing
 end
 
@@ -43,10 +45,13 @@ mutable struct Arena
     used::Int
 end
 
+"A new matrix from the arena. Its entries are whatever was there before."
 function take_matrix!(arena::Arena, rows::Int, columns::Int, parts::Int)
     A = Mat(arena.data, arena.used, rows, columns, parts)
-    arena.used += (floats(A) + 7) & ~7
-    arena.used >= length(arena.data) && resize!(arena.data, 2arena.used + 8)
+    arena.used += (floats(A) + 7) & ~7  # rounded up to whole cache lines
+    if arena.used >= length(arena.data)
+        resize!(arena.data, 2arena.used + 8)
+    end
     return A
 end
 
@@ -98,14 +103,17 @@ function clear_to_unit_lower!(A::Mat)
     end
 end
 
+# The types of Fortran's arguments.
 const Char_ = Ref{UInt8}
 const Int_ = Ref{BlasInt}
 const Data_ = Ptr{Float64}
 
+# Each function below is defined twice, as `real_…` and as `complex_…`.
 for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2, ungtr) in (
     (:real, :Float64, :dgemm_, :dgeqr2_, :dorg2r_, :dgetrf_, :dlaswp_, :dsyrk_, :dpotrf_, :dtrtri_, :dtrmm_, :dsytd2_, :dorgtr_),
     (:complex, :ComplexF64, :zgemm_, :zgeqr2_, :zung2r_, :zgetrf_, :zlaswp_, :zherk_, :zpotrf_, :ztrtri_, :ztrmm_, :zhetd2_, :zungtr_),
 )
+    # C = op(A) op(B).
     @eval function $(Symbol(name, :_gemm!))(C::Mat, a::Char, A::Mat, b::Char, B::Mat)
         ccall((@blasfunc($gemm), libblas), Cvoid,
             (Char_, Char_, Int_, Int_, Int_, Ref{$T}, Data_, Int_, Data_, Int_,
@@ -113,6 +121,7 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
             a, b, C.rows, C.columns, a == 'N' ? A.columns : A.rows, one($T), address(A), A.rows,
             address(B), B.rows, zero($T), address(C), C.rows, 1, 1)
     end
+    # A = Q R becomes Q.
     @eval function $(Symbol(name, :_qr!))(A::Mat, tau::Mat, work::Mat)
         ccall((@blasfunc($geqr2), libblas), Cvoid, (Int_, Int_, Data_, Int_, Data_, Data_, Int_),
             A.rows, A.columns, address(A), A.rows, address(tau), address(work), 0)
@@ -128,17 +137,20 @@ for (name, T, gemm, geqr2, org2r, getrf, laswp, herk, potrf, trtri, trmm, hetd2,
         ccall((@blasfunc($laswp), libblas), Cvoid, (Int_, Data_, Int_, Int_, Int_, Data_, Int_),
             A.columns, address(A), A.rows, 1, A.columns, address(pivots), -1)
     end
-    # The inverse of C, where A' A = C C'.
+    # C becomes the inverse of L, where A' A = L L'. Returns whether A' A was positive definite.
     @eval function $(Symbol(name, :_inverse_cholesky!))(C::Mat, A::Mat)
-        n, info = C.rows, Ref{BlasInt}(0)
+        n = C.rows
+        info = Ref{BlasInt}(0)
         ccall((@blasfunc($herk), libblas), Cvoid,
             (Char_, Char_, Int_, Int_, Ref{Float64}, Data_, Int_, Ref{Float64}, Data_, Int_, Clong, Clong),
             'L', 'C', n, A.rows, 1.0, address(A), A.rows, 0.0, address(C), n, 1, 1)
         ccall((@blasfunc($potrf), libblas), Cvoid, (Char_, Int_, Data_, Int_, Int_, Clong), 'L', n, address(C), n, info, 1)
-        info[] == 0 && ccall((@blasfunc($trtri), libblas), Cvoid, (Char_, Char_, Int_, Data_, Int_, Int_, Clong, Clong),
+        info[] == 0 || return false
+        ccall((@blasfunc($trtri), libblas), Cvoid, (Char_, Char_, Int_, Data_, Int_, Int_, Clong, Clong),
             'L', 'N', n, address(C), n, info, 1, 1)
         return info[] == 0
     end
+    # A becomes A C', for a lower triangular C.
     @eval function $(Symbol(name, :_times_lower_adjoint!))(A::Mat, C::Mat)
         ccall((@blasfunc($trmm), libblas), Cvoid,
             (Char_, Char_, Char_, Char_, Int_, Int_, Ref{$T}, Data_, Int_, Data_, Int_, Clong, Clong, Clong, Clong),
@@ -157,7 +169,8 @@ end
 "Overwrite `A` with its eigenvectors in rising order. Returns whether the solver converged."
 function heevd!(arena::Arena, A::Mat, values::Mat)
     n = A.rows
-    size, integers = 2n^2 + 8n + 8, 5n + 8
+    size = 2n^2 + 8n + 8
+    integers = 5n + 8
     work = take_matrix!(arena, size, 1, 2)
     real_work = take_matrix!(arena, size, 1, 1)
     integer_work = take_matrix!(arena, integers, 1, 1)
@@ -179,7 +192,7 @@ const BREAKDOWN = ErrorException("the state is no longer finite")
 
 divide_and_conquer(A::Matrix) = LAPACK.gesdd!('S', A)
 
-"`U` and `S` of a thin SVD. Divide and conquer can fail where QR iteration goes through."
+"The thin SVD `(U, S, V')`. Divide and conquer is fast but can fail to converge, and then QR iteration takes over."
 function robust_svd(A::Matrix, driver=divide_and_conquer)
     all(isfinite, A) || throw(BREAKDOWN)
     try

@@ -4,7 +4,7 @@
 # the same shape. The gate mixes the entries that have the same place in their rectangles, by one small real matrix.
 
 "The rectangle of a channel, from its row `top` on."
-function channel_cell(work::Workspace, channel::Channel, top::Int)
+function channel_cell(work::Workspace, channel::PairChannel, top::Int)
     return Cell(work.theta[channel.block], work.row_offsets[channel.first] + top, work.column_offsets[channel.second], channel.part)
 end
 

@@ -1,10 +1,12 @@
 # What every geometry does with its sites and bonds, besides updating them.
 
+"A bond that has only its pinned states."
 function trivial_bond(symmetry::Symmetry)
     dims = [pinned(sector) for sector in symmetry.sectors]
     return Bond(dims, [ones(dim) for dim in dims])
 end
 
+"The bond dimension. The pinned states count as one, and a doublet counts as two."
 function state_count(symmetry::Symmetry, bond::Bond)
     count = 1
     for (sector, dim) in zip(symmetry.sectors, bond.dims)
@@ -33,17 +35,20 @@ function apply_on_site!(site::SiteView, symmetry::Symmetry, action::Matrix{<:Num
     before = copy(site.data)
     fill!(site.data, 0.0)
     for (source, old) in enumerate(symmetry.pieces), (target, new) in enumerate(symmetry.pieces)
-        (new.left, new.right) == (old.left, old.right) && site.left[old.left] * site.right[old.right] > 0 || continue
+        (new.left, new.right) == (old.left, old.right) || continue
+        entries = site.left[old.left] * site.right[old.right]
+        entries == 0 && continue
         factor = 0.0
         for i in axes(old.coupling, 1), j in axes(old.coupling, 3), a in 1:4, b in 1:4
             factor += real(conj(new.coupling[i, a, j]) * action[a, b] * old.coupling[i, b, j]) / size(old.coupling, 1)
         end
-        for entry in 0:(site.left[old.left] * site.right[old.right] - 1)
+        for entry in 0:(entries - 1)
             site.data[site.starts[target] + entry] += factor * before[site.starts[source] + entry]
         end
     end
 end
 
+"Named arrays. An engine exports its state in this form, and messages to and from Python have it too."
 const State = Dict{String,Array}
 
 "Sites and the bonds on their left as named arrays, in the layout that the NumPy engines also use."
@@ -60,12 +65,16 @@ function export_sites(sites::Vector{Vector{Float64}}, bonds::Vector{Bond}, cutof
 end
 
 "Hands out consecutive runs of a flat array."
-mutable struct Reader{T}
+mutable struct ArrayReader{T}
     data::Vector{T}
     used::Int
 end
 
-next_run!(reader::Reader, count::Int) = reader.data[(reader.used + 1):(reader.used += count)]
+function read_next!(reader::ArrayReader, count::Int)
+    first = reader.used + 1
+    reader.used += count
+    return reader.data[first:reader.used]
+end
 
 as_floats(entries::Vector{ComplexF64}) = unsafe_copy(Float64, entries)
 as_complex(floats::Vector{Float64}) = unsafe_copy(ComplexF64, floats)
@@ -79,16 +88,16 @@ end
 
 function stored_bonds(state::State)
     dims = state["dims"]::Matrix{Int64}
-    weights = Reader{Float64}(state["weights"], 0)
-    return Bond[Bond(dims[:, n], [next_run!(weights, dim) for dim in dims[:, n]]) for n in axes(dims, 2)]
+    weights = ArrayReader{Float64}(state["weights"], 0)
+    return Bond[Bond(dims[:, n], [read_next!(weights, dim) for dim in dims[:, n]]) for n in axes(dims, 2)]
 end
 
 "The sites between consecutive `bonds`."
 function stored_sites(state::State, symmetry::Symmetry, bonds::Vector{Bond})
-    tensors = Reader{Float64}(state["tensors"], 0)
+    tensors = ArrayReader{Float64}(state["tensors"], 0)
     starts = zeros(Int, length(symmetry.pieces))
     return Vector{Float64}[
-        next_run!(tensors, piece_starts!(starts, symmetry, bonds[n - 1].dims, bonds[n].dims)) for n in 2:length(bonds)
+        read_next!(tensors, piece_starts!(starts, symmetry, bonds[n - 1].dims, bonds[n].dims)) for n in 2:length(bonds)
     ]
 end
 
@@ -103,18 +112,22 @@ function with_memories(state::State, bonds::Vector{Bond})
         left[:, n] = bond.memory.left
         foreach(image -> append!(images, image), bond.memory.images)
     end
-    state["memory_counts"], state["memory_left"], state["memory"] = counts, left, images
+    state["memory_counts"] = counts
+    state["memory_left"] = left
+    state["memory"] = images
     return state
 end
 
 "Give the bonds the memories in an exported state. If it has none, their next updates start afresh."
 function restore_memories!(bonds::Vector{Bond}, symmetry::Symmetry, state::State)
     haskey(state, "memory") || return
-    counts, left = state["memory_counts"]::Matrix{Int64}, state["memory_left"]::Matrix{Int64}
-    images = Reader{Float64}(state["memory"], 0)
+    counts = state["memory_counts"]::Matrix{Int64}
+    left = state["memory_left"]::Matrix{Int64}
+    images = ArrayReader{Float64}(state["memory"], 0)
     for (n, bond) in enumerate(bonds), (block, sector) in enumerate(symmetry.sectors)
         memory = bond.memory
-        memory.counts[block], memory.left[block] = counts[block, n], left[block, n]
-        memory.images[block] = next_run!(images, counts[block, n] * block_size(symmetry, block, left[:, n]) * sector.parts)
+        memory.counts[block] = counts[block, n]
+        memory.left[block] = left[block, n]
+        memory.images[block] = read_next!(images, counts[block, n] * block_size(symmetry, block, left[:, n]) * sector.parts)
     end
 end

@@ -11,28 +11,38 @@
 What a bond remembers: for each block the `image` of its `counts[block]` candidates, with one column
 for each row of the block. `left` is the size that the bond on its left had at that time.
 """
-struct Recollection
+struct BondMemory
     images::Vector{Vector{Float64}}
     counts::Vector{Int}
     left::Dims
 end
 
-Recollection(sectors::Int) = Recollection([Float64[] for _ in 1:sectors], zeros(Int, sectors), zeros(Int, sectors))
+BondMemory(sectors::Int) = BondMemory([Float64[] for _ in 1:sectors], zeros(Int, sectors), zeros(Int, sectors))
 
 "Keep the first `count` rows of a block's `image`."
-function remember!(memory::Recollection, block::Int, image::Mat, count::Int)
+function remember!(memory::BondMemory, block::Int, image::Mat, count::Int)
     memory.counts[block] = count
-    kept = resize!(memory.images[block], count * image.columns * image.parts)
-    copy_cell!(Cell(kept, 1, count * image.parts, 1), Cell(image.data, image.offset + 1, image.rows * image.parts, 1), image.columns, count * image.parts)
+    height = count * image.parts
+    kept = resize!(memory.images[block], height * image.columns)
+    from = Cell(image.data, image.offset + 1, image.rows * image.parts, 1)
+    copy_cell!(Cell(kept, 1, height, 1), from, image.columns, height)
+end
+
+function forget!(memory::BondMemory, block::Int)
+    memory.counts[block] = 0
+    empty!(memory.images[block])
 end
 
 "The first `count` remembered states, on the rows that the block has now. Whatever is new is zero."
-function recall(arena::Arena, memory::Recollection, symmetry::Symmetry, block::Int, left::Dims, count::Int)
+function recall(arena::Arena, memory::BondMemory, symmetry::Symmetry, block::Int, left::Dims, count::Int)
     parts = symmetry.sectors[block].parts
     old = Mat(memory.images[block], 0, memory.counts[block], block_size(symmetry, block, memory.left), parts)
-    count == old.rows && left == memory.left && return old
+    if count == old.rows && left == memory.left
+        return old
+    end
     image = clear!(take_matrix!(arena, count, block_size(symmetry, block, left), parts))
-    old_column = column = 0
+    old_column = 0
+    column = 0
     for index in symmetry.rows[block]
         sector = symmetry.pieces[index].left
         from = Cell(old.data, position_of(old, 0, old_column), old.rows * parts, 1)
@@ -51,7 +61,9 @@ function align_phases!(Q::Mat, A::Mat)
         for i in 0:(Q.rows - 1)
             overlap += conj(entry(Q, i, j)) * entry(A, i, j)
         end
-        overlap == 0 || rescale!(columns_of(Q, j, 1), overlap / abs(overlap))
+        if overlap != 0
+            rescale!(columns_of(Q, j, 1), overlap / abs(overlap))
+        end
     end
     return Q
 end
@@ -94,8 +106,10 @@ function iterate_from!(arena::Arena, theta::Mat, image::Mat, rounds::WarmRounds)
         columns = product!(arena, 'N', theta, 'C', image)
         basis, skew = ordered_basis!(arena, columns)
         is_settled = skew < rounds.settled_skew
-        rounds.gives_up && round == rounds.most && !is_settled && return basis, image, false
-        if !(skew < CHOLESKY_UP_TO_SKEW)
+        if rounds.gives_up && round == rounds.most && !is_settled
+            return basis, image, false
+        end
+        if !(skew < CHOLESKY_UP_TO_SKEW)  # which includes NaN
             basis = align_phases!(orthonormalize!(arena, copy_of(arena, columns)), columns)
         end
         image = product!(arena, 'C', basis, 'N', theta)
@@ -108,7 +122,8 @@ end
 function row_weights(arena::Arena, image::Mat)
     weights = take_matrix!(arena, image.rows, 1, 1)
     squares = clear!(take_matrix!(arena, image.rows, 1, image.parts))
-    data, height = arena.data, floats(squares)
+    data = arena.data
+    height = floats(squares)
     for column in 0:(image.columns - 1)
         before = image.offset + column * height
         @inbounds @simd ivdep for i in 1:height
@@ -122,9 +137,13 @@ function row_weights(arena::Arena, image::Mat)
     return weights
 end
 
-"For each state, the largest weight of itself and all later states. A sector can keep only its first states, so they compete by these."
+"""
+The weights by which states are selected. A sector can keep only its first states, so each state claims the
+largest weight of itself and all later ones.
+"""
 function claims_of(arena::Arena, weights::Mat)
-    claims, largest = take_matrix!(arena, weights.rows, 1, 1), 0.0
+    claims = take_matrix!(arena, weights.rows, 1, 1)
+    largest = 0.0
     for k in weights.rows:-1:1
         largest = max(largest, weights.data[weights.offset + k])
         claims.data[claims.offset + k] = largest

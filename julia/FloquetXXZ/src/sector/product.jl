@@ -128,9 +128,9 @@ end
 
 function restore_state!(product::ProductState, state::State)
     restore_position!(product.steps.schedule, state)
-    floats = Reader{Float64}(state["tensors"], 0)
+    floats = ArrayReader{Float64}(state["tensors"], 0)
     for vector in product.vectors
-        restore_vector!(vector, State("tensors" => next_run!(floats, 2sum(block -> length(block.re), vector.blocks))))
+        restore_vector!(vector, State("tensors" => read_next!(floats, 2sum(block -> length(block.re), vector.blocks))))
     end
     return product
 end

@@ -84,9 +84,9 @@ function export_vector(vector::SectorVector{Float64})
 end
 
 function restore_vector!(vector::SectorVector{Float64}, state::State)
-    entries = Reader{ComplexF64}(as_complex(state["tensors"]), 0)
+    entries = ArrayReader{ComplexF64}(as_complex(state["tensors"]), 0)
     for block in vector.blocks
-        own = next_run!(entries, length(block.re))
+        own = read_next!(entries, length(block.re))
         copyto!(block.re, real(own))
         copyto!(block.im, imag(own))
     end

@@ -119,7 +119,7 @@ function OperatorChain(
     check_options(chi, reweight, 0, 0)
     schedule = Schedule(offset, layers, layers_per_step)
     ends, actions, noisy, hermitian = noisy_actions(check_chain(gates, start, schedule), length(start) - 1, PAULI, Float64(reweight); field, noise...)
-    symmetry, bases = tables(false, false, hermitian)
+    symmetry, bases = symmetry_tables(; linear=false, flip=false, hermitian)
     row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), noisy, Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.

@@ -23,7 +23,8 @@ function CountingWall(
     dephasing::Real=0.0, staggered_field::Real=0.0,
 )
     first, second = check_quench(gate, 2, chi, abs(polarization), reweight, dephasing, staggered_field)
-    (symmetry, bases), w = tables(false, false, isreal(field)), Float64(reweight)
+    symmetry, bases = symmetry_tables(; linear=false, flip=false, hermitian=isreal(field))
+    w = Float64(reweight)
     row = Row(symmetry, Int(chi), w, Float64(damping), dephasing > 0, 1)
     z = -w * polarization
     foreach(_ -> add_site!(row, z), 1:2)

@@ -67,7 +67,7 @@ function Kubo(
     reweight, transverse_gain, damping =
         kubo_weights((reweight, transverse_gain, damping), gate, second_layer, chi, magnetization, dephasing, staggered_field)
     gates = check_kubo(gate, second_layer, chi, magnetization, reweight, dephasing, staggered_field)
-    symmetry, bases = tables(true, magnetization == 0 && all(keeps_spin_flip, gates))
+    symmetry, bases = symmetry_tables(; linear=true, flip=magnetization == 0 && all(keeps_spin_flip, gates))
     return Kubo(
         symmetry, layer_channels(bases, gates, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(transverse_gain)),
         chi, reweight, damping, Workspace(symmetry), [fresh_site(symmetry, 0.0), fresh_site(symmetry, 0.0)],

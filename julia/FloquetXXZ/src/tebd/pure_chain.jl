@@ -182,11 +182,11 @@ end
 
 "The reverse of `export_pure`, for tensors of these shapes."
 function restore_pure!(chain::PureChain, state::State, rows::Vector{Int64}, columns::Vector{Int64})
-    entries = Reader{ComplexF64}(as_complex(state["tensors"]), 0)
-    charges = Reader{Int64}(state["charges"], 0)
-    weights = Reader{Float64}(state["weights"], 0)
-    chain.bonds = [PureBond(next_run!(charges, size), next_run!(weights, size)) for size in state["sizes"]::Vector{Int64}]
-    chain.tensors = [permutedims(reshape(next_run!(entries, down * across), across, down)) for (down, across) in zip(rows, columns)]
+    entries = ArrayReader{ComplexF64}(as_complex(state["tensors"]), 0)
+    charges = ArrayReader{Int64}(state["charges"], 0)
+    weights = ArrayReader{Float64}(state["weights"], 0)
+    chain.bonds = [PureBond(read_next!(charges, size), read_next!(weights, size)) for size in state["sizes"]::Vector{Int64}]
+    chain.tensors = [permutedims(reshape(read_next!(entries, down * across), across, down)) for (down, across) in zip(rows, columns)]
     chain.largest_dropped = state["cut"][1]
     return chain
 end

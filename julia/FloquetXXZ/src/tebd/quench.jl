@@ -38,7 +38,8 @@ function Quench(
 )
     gates = check_quench(gate, sites, chi, polarization, reweight, dephasing, staggered_field)
     linear = polarization == 0 && staggered_field == 0
-    (symmetry, bases), noise = tables(linear, linear), Float64(dephasing)
+    symmetry, bases = symmetry_tables(; linear, flip=linear)
+    noise = Float64(dephasing)
     amplitude = reweight * (linear ? 1.0 : polarization == 0 ? VANISHING_POLARIZATION : polarization)
     row = Row(symmetry, Int(chi), Float64(amplitude), Float64(damping), noise > 0, Int(threads); exact_rank=Inf, warm_rounds=rounds_on_wall(amplitude))
     foreach(_ -> add_site!(row, -row.amplitude), 1:2)

@@ -76,7 +76,7 @@ end
 function restore_traces!(row::Row, first::Int, count::Int, rightwards::Bool)
     excess = ComplexF64[]
     for k in 0:(count - 1)
-        excess = restore_trace!(site_view!(row, rightwards ? first + k : first - k), row.symmetry, excess, rightwards)
+        excess = restore_trace!(site_view!(row, rightwards ? first + k : first - k), row.symmetry, excess; rightwards)
     end
 end
 

@@ -38,8 +38,8 @@ function build_ghost!(wall::Wall)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
         centre = Mat(wall.centre[block], 0, ghost.right[block], image.right[block], sector.parts)
-        A = product!(arena, 'N', centre, 'N', load_block!(arena, image, symmetry, block, true))
-        transfer!(A, ghost, symmetry, block, true, true)
+        A = product!(arena, 'N', centre, 'N', load_block!(arena, image, symmetry, block, FIRST_SITE))
+        store_block!(A, ghost, symmetry, block, FIRST_SITE)
     end
 end
 
@@ -51,9 +51,9 @@ function absorb_ghost!(wall::Wall)
     ghost = site_view!(wall.row, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
-        dual = weigh_rows!(load_block!(arena, image, symmetry, block, true), symmetry, block, wall.row.bonds[1].weights, 2)
-        C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, true), 'C', dual)
-        gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, true), 'C', dual)
+        dual = weigh_rows!(load_block!(arena, image, symmetry, block, FIRST_SITE), symmetry, block, wall.row.bonds[1].weights; power=2)
+        C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, FIRST_SITE), 'C', dual)
+        gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, FIRST_SITE), 'C', dual)
         centre = resize!(wall.centre[block], floats(C))
         weights = wall.row.bonds[2].weights[block]
         fill!(weights, 0.0)
@@ -77,10 +77,10 @@ end
 "Continue a fresh engine from an exported state."
 function restore_wall!(wall::Wall, state::State)
     symmetry = wall.row.symmetry
-    centre = Reader{Float64}(state["centre"], 0)
+    centre = ArrayReader{Float64}(state["centre"], 0)
     dims = restore_row!(wall.row, state, 2).bonds[2].dims
     for (block, sector) in enumerate(symmetry.sectors)
-        wall.centre[block] = next_run!(centre, dims[block] * dims[symmetry.mirror_sector[block]] * sector.parts)
+        wall.centre[block] = read_next!(centre, dims[block] * dims[symmetry.mirror_sector[block]] * sector.parts)
     end
     return wall
 end
