@@ -30,7 +30,7 @@ function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high
     return trace
 end
 
-function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int, rightwards::Bool)
+function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int; rightwards::Bool)
     chain, way = open.chain, rightwards ? 1 : -1
     for n in range(first; step=way, length=count)
         1 <= n + way <= length(chain.legs) || return

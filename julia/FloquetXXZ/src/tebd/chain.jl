@@ -1,3 +1,5 @@
+# The density matrix of a whole open chain, with its own gate on each bond.
+
 const Gates = Vector{Matrix{ComplexF64}}
 
 "Check a chain's arguments, and return its gates, each scaled to `U[1, 1] = 1`."
@@ -15,16 +17,29 @@ idle_ends(sites::Int, firsts::StepRange{Int,Int}) = Int[n for n in (1, sites) if
 function site_noise(rates::AbstractMatrix, sites::Int)
     size(rates) == (sites, 3) || throw(ArgumentError("rates must have three columns, and a row for each site"))
     return map(eachrow(rates)) do (dephasing, relaxation, excitation)
-        kept = max(1 - relaxation - excitation, 0.0)
-        across = (1 - 2dephasing) * sqrt(kept)
-        ComplexF64[1 0 0 0; 0 across 0 0; 0 0 across 0; relaxation-excitation 0 0 kept]
+        along_z = max(1 - relaxation - excitation, 0.0)
+        across_z = (1 - 2dephasing) * sqrt(along_z)
+        drift = relaxation - excitation
+        ComplexF64[1 0 0 0; 0 across_z 0 0; 0 0 across_z 0; drift 0 0 along_z]
     end
 end
 
+"The noise on a pair as a 16 × 16 map: a Pauli error with the chance `gate_error`, and then each site's own noise."
+function noise_on_pair(first::Matrix{ComplexF64}, second::Matrix{ComplexF64}, gate_error::Real)
+    survival = [1; fill(1 - 16 / 15 * gate_error, 15)]
+    return kron(first, second) .* survival'
+end
+
 """
-The noise of either end, and each bond's gate with all the noise after it, on `basis`. The gate on bond `cut` has the
-counting `field`. Python gives the maps themselves, as `pair_noise` and `end_noise`. Also whether there is any noise, and
-whether the operator stays Hermitian.
+The superoperators of a noisy chain, on the operators of `basis` and with the `reweight` applied.
+
+The noise is given either as `rates` and `gate_error`, or as the maps `pair_noise` and `end_noise` in the Pauli basis, which is
+how Python gives it. The gate on bond `cut` has the counting `field`. The result has these fields:
+
+- `ends`: the noise on the left and on the right end, for the layers that leave them out
+- `actions`: each gate with all the noise that follows it
+- `noisy`: whether there is any noise
+- `hermitian`: whether the evolved operator stays Hermitian
 """
 function noisy_actions(
     gates::Gates, bonds::Int, basis::Basis, reweight::Float64; cut::Int=0, field::ComplexF64=0.0im,
@@ -32,25 +47,32 @@ function noisy_actions(
 )
     if pair_noise === nothing
         sites = site_noise(rates, bonds + 1)
-        pair_noise = [kron(sites[n], sites[n + 1]) .* [1; fill(1 - 16 / 15 * gate_error[n], 15)]' for n in mod1.(eachindex(gates), bonds)]
+        pair_noise = [noise_on_pair(sites[n], sites[n + 1], gate_error[n]) for n in mod1.(eachindex(gates), bonds)]
         end_noise = sites[[1, end]]
     end
-    change = ComplexF64[dot(a, b) / 2 for a in basis, b in PAULI]
-    to = change .* [1 reweight reweight reweight]
-    from = change' ./ [1, reweight, reweight, reweight]
+    change = ComplexF64[dot(operator, pauli) / 2 for operator in basis, pauli in PAULI]
+    from_paulis = change .* [1 reweight reweight reweight]
+    to_paulis = change' ./ [1, reweight, reweight, reweight]
+    pair_from_paulis = kron(from_paulis, from_paulis)
+    pair_to_paulis = kron(to_paulis, to_paulis)
     ideal = Dict(gate => superoperator(gate, basis, reweight, 0.0, 0.0) for gate in unique(gates))
-    action(n) = mod1(n, bonds) == cut ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
-    pair_to, pair_from = kron(to, to), kron(from, from)
-    actions = [pair_to * pair_noise[n] * pair_from * action(n) for n in eachindex(gates)]
-    return [to * map * from for map in end_noise], actions, any(!=(I), pair_noise), isreal(field) && all(isreal, pair_noise)
+    actions = map(eachindex(gates)) do n
+        is_counted = mod1(n, bonds) == cut
+        action = is_counted ? counting_superoperator(gates[n], basis, reweight, field) : ideal[gates[n]]
+        pair_from_paulis * pair_noise[n] * pair_to_paulis * action
+    end
+    ends = [from_paulis * noise * to_paulis for noise in end_noise]
+    noisy = any(!=(I), pair_noise)
+    hermitian = isreal(field) && all(isreal, pair_noise)
+    return (; ends, actions, noisy, hermitian)
 end
 
-"A whole chain's density matrix, which has the functions that `OperatorChain` has below."
+"A whole chain's density matrix. Each subtype defines the functions that `OperatorChain` defines below."
 abstract type OpenChain end
 
 schedule_of(chain::OpenChain) = chain.schedule::Schedule
 
-"Apply one step. The reading `:midway_spins` joins the profiles between its layers."
+"Apply one step. The reading `:midway_spins` holds the profiles between its layers, end to end."
 function step!(chain::OpenChain)
     midway = Float64[]
     for (count, layer) in enumerate(next_layers!(schedule_of(chain)))
@@ -60,33 +82,52 @@ function step!(chain::OpenChain)
     return push!(truncation!(chain), :midway_spins => midway)
 end
 
-"The norm, `⟨σᶻ⟩` and with `pairs` `⟨σᶻσᶻ⟩`, under weights for each site's 0 and 1."
-function tilted_moments(chain::OpenChain, tilt::AbstractMatrix, pairs::Bool)
-    sites = site_count(chain)
-    matrices = map(1:sites) do site
-        (one, z), even, odd = diagonal_slices(chain, site), (tilt[1, site] + tilt[2, site]) / 2, (tilt[1, site] - tilt[2, site]) / 2
-        Matrix{ComplexF64}(even * one + odd * z), Matrix{ComplexF64}(odd * one + even * z)
-    end
-    rights = reverse(accumulate((right, (without, _)) -> without * right, reverse(matrices); init=ones(ComplexF64, 1)))
-    push!(rights, ones(ComplexF64, 1))
-    total = rights[1][1]
-    spins = zeros(ComplexF64, sites)
-    zz = zeros(ComplexF64, pairs * sites, pairs * sites)
-    lefts = ones(ComplexF64, 1, 1)  # a row with no σᶻ so far, and then one for each
-    for (site, (without, with_z)) in enumerate(matrices)
-        closed = lefts * (with_z * rights[site + 1])
-        spins[site] = closed[1]
-        pairs && (zz[1:site, site] = zz[site, 1:site] = [closed[2:end]; total])
-        lefts = pairs ? [lefts * without; lefts[1:1, :] * with_z] : lefts * without
-    end
-    return total, spins, zz
+"A site's matrix between its bonds' neutral states, without and with a σᶻ, where its bits 0 and 1 have these weights."
+function tilted_slices(chain::OpenChain, site::Int, weight_of_0::Number, weight_of_1::Number)
+    identity, z = diagonal_slices(chain, site)
+    even = (weight_of_0 + weight_of_1) / 2
+    odd = (weight_of_0 - weight_of_1) / 2
+    return Matrix{ComplexF64}(even * identity + odd * z), Matrix{ComplexF64}(odd * identity + even * z)
 end
 
-each_tilt(chain::OpenChain, tilts, part::Int) = stack(tilted_moments(chain, tilt, part == 3)[part] for tilt in eachslice(tilts; dims=3))
-measure(chain::OpenChain, ::Val{:tilted_norm}; tilts) = each_tilt(chain, tilts, 1)
-measure(chain::OpenChain, ::Val{:tilted_spins}; tilts) = each_tilt(chain, tilts, 2)
-measure(chain::OpenChain, ::Val{:tilted_zz}; tilts) = each_tilt(chain, tilts, 3)
-measure(chain::OpenChain, ::Val{:zz}) = real(tilted_moments(chain, ones(2, site_count(chain)), true)[3])
+"""
+Sums over all bitstrings, where each string counts with its probability times `tilt[1 + bit, site]` for each site.
+
+Returns `norm`, the sum of 1; `spins`, that of each σᶻ; and `zz`, that of each σᶻσᶻ, which is empty unless `with_pairs`.
+"""
+function tilted_moments(chain::OpenChain, tilt::AbstractMatrix; with_pairs::Bool)
+    sites = site_count(chain)
+    slices = [tilted_slices(chain, site, tilt[1, site], tilt[2, site]) for site in 1:sites]
+    rights = [ones(ComplexF64, 1)]  # rights[n] is the product of the sites from n on, with no σᶻ
+    for (plain, _) in reverse(slices)
+        pushfirst!(rights, plain * rights[1])
+    end
+    norm = rights[1][1]
+    spins = zeros(ComplexF64, sites)
+    zz = with_pairs ? zeros(ComplexF64, sites, sites) : zeros(ComplexF64, 0, 0)
+    lefts = ones(ComplexF64, 1, 1)  # one row with no σᶻ so far, and then one with a σᶻ on each earlier site
+    for (site, (plain, with_z)) in enumerate(slices)
+        closed = lefts * (with_z * rights[site + 1])
+        spins[site] = closed[1]
+        if with_pairs
+            zz[1:site, site] = zz[site, 1:site] = [closed[2:end]; norm]
+            lefts = [lefts * plain; lefts[1:1, :] * with_z]
+        else
+            lefts = lefts * plain
+        end
+    end
+    return (; norm, spins, zz)
+end
+
+"One field of `tilted_moments` for each of the `tilts`, stacked along a last axis."
+function each_tilt(chain::OpenChain, tilts, name::Symbol)
+    return stack(tilted_moments(chain, tilt; with_pairs=name == :zz)[name] for tilt in eachslice(tilts; dims=3))
+end
+
+measure(chain::OpenChain, ::Val{:tilted_norm}; tilts) = each_tilt(chain, tilts, :norm)
+measure(chain::OpenChain, ::Val{:tilted_spins}; tilts) = each_tilt(chain, tilts, :spins)
+measure(chain::OpenChain, ::Val{:tilted_zz}; tilts) = each_tilt(chain, tilts, :zz)
+measure(chain::OpenChain, ::Val{:zz}) = real(tilted_moments(chain, ones(2, site_count(chain)); with_pairs=true).zz)
 
 window_names(::OpenChain) = (:midway_spins, :spins)
 
@@ -118,16 +159,17 @@ function OperatorChain(
 )
     check_options(chi, reweight, 0, 0)
     schedule = Schedule(offset, layers, layers_per_step)
-    ends, actions, noisy, hermitian = noisy_actions(check_chain(gates, start, schedule), length(start) - 1, PAULI, Float64(reweight); field, noise...)
+    checked = check_chain(gates, start, schedule)
+    (; ends, actions, noisy, hermitian) = noisy_actions(checked, length(start) - 1, PAULI, Float64(reweight); field, noise...)
     symmetry, bases = symmetry_tables(; linear=false, flip=false, hermitian)
-    row = Row(symmetry, Int(chi), Float64(reweight), Float64(damping), noisy, Int(threads))
+    row = Row(symmetry; chi=Int(chi), amplitude=Float64(reweight), damping=Float64(damping), noisy, threads=Int(threads))
     foreach(z -> add_site!(row, row.amplitude * z), start)
     # Equal bonds share their gates, which then stay in the cache.
     channels = Dict(action => channel_gates(bases, action) for action in unique(actions))
     return OperatorChain(row, by_row(schedule, [channels[action] for action in actions]), ends, schedule)
 end
 
-"The gates that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
+"Apply the gates of a layer that start on sites `low` to `high`, and the noise on idle ends. Returns the factor on the trace."
 function apply_layer!(chain::OperatorChain, layer::Int, low::Int, high::Int)
     row = chain.row
     firsts = layer_bonds(site_count(chain), chain.schedule, layer)
@@ -140,10 +182,14 @@ end
 "A site's matrices for the identity and for σᶻ, between the neutral states of its bonds."
 function diagonal_slices(chain::OperatorChain, n::Int)
     site = site_view!(chain.row, n)
-    rows, columns = site.left[1], site.right[1]
-    entries(piece) = permutedims(reshape(site.data[site.starts[piece] .+ (0:(rows * columns - 1))], columns, rows))
     symmetry = chain.row.symmetry
-    unit, spin = (is_hermitian(symmetry.sectors) ? entries(piece) : complex.(entries(piece), entries(piece + 1)) for piece in symmetry.rows[1][1:2])
+    rows = site.left[1]
+    columns = site.right[1]
+    stored(piece) = permutedims(reshape(site.data[site.starts[piece] .+ (0:(rows * columns - 1))], columns, rows))
+    # A complex piece has its imaginary parts in the next piece.
+    matrix_of(piece) = is_hermitian(symmetry.sectors) ? stored(piece) : complex.(stored(piece), stored(piece + 1))
+    unit = matrix_of(symmetry.rows[1][1])
+    spin = matrix_of(symmetry.rows[1][2])
     return unit, spin / chain.row.amplitude
 end
 
@@ -154,11 +200,14 @@ function widen!(chain::OperatorChain, left::Float64, right::Float64)
 end
 
 is_entangled(chain::OperatorChain, n::Int) = any(k -> state_count(chain.row.symmetry, chain.row.bonds[k]) > 1, n:(n + 1))
+
+"The change of `⟨σᶻ⟩` below which a site counts as undisturbed."
 spin_floor(chain::OperatorChain) = weight_floor(chain.row) / chain.row.amplitude
+
 site_count(chain::OperatorChain) = length(chain.row.tensors)
 measure(chain::OperatorChain, ::Val{:spins}) = z_terms(chain.row, 1)
 truncation!(chain::OperatorChain) = truncation!(chain.row, 1)
-restore_traces!(chain::OperatorChain, first::Int, count::Int, rightwards::Bool) = restore_traces!(chain.row, first, count, rightwards)
+restore_traces!(chain::OperatorChain, first::Int, count::Int; rightwards::Bool) = restore_traces!(chain.row, first, count; rightwards)
 export_state(chain::OperatorChain) = with_position(export_row(chain.row, 1), chain.schedule)
 
 function restore_state!(chain::OperatorChain, state::State)

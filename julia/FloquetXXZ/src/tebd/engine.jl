@@ -10,11 +10,13 @@ const Observables = Dict{Symbol,Dict{Symbol,Any}}
 truncation_readings(discarded::Float64, largest::Int, more::Pair...) =
     Readings(:discarded_weight => discarded, :bond_dimension => largest, more...)
 
+"The share of the `total` weight that was not `kept`. A total that is smaller than one spin's weight counts as that much."
 function discarded_share(total::Float64, kept::Float64, amplitude::Float64)
     isfinite(total) || throw(BREAKDOWN)
     return max(total - kept, 0.0) / max(total, amplitude^2)
 end
 
+"Apply one step, and return its `Readings`."
 function step! end
 
 """
@@ -29,7 +31,9 @@ measure(engine, ::Val{name}) where {name} = throw(ArgumentError("a $(nameof(type
 function step_and_measure!(engine, observables::Observables)
     readings = step!(engine)::Readings
     for (name, arguments) in observables
-        haskey(readings, name) || (readings[name] = measure(engine, name; arguments...))
+        if !haskey(readings, name)
+            readings[name] = measure(engine, name; arguments...)
+        end
     end
     return readings
 end
@@ -58,7 +62,8 @@ flat(values::Vector{Float64}) = values
 Apply both layers of one step, and return a [`StepReport`](@ref).
 """
 function advance!(engine)
-    readings = with_serial_blas(() -> step_and_measure!(engine, Observables(name => Dict() for name in window_names(engine))))
+    observables = Observables(name => Dict() for name in window_names(engine))
+    readings = with_serial_blas(() -> step_and_measure!(engine, observables))
     window = reduce(vcat, [flat(readings[name]) for name in window_names(engine)])
     return StepReport(window, readings[:discarded_weight], readings[:bond_dimension], get(readings, :leak, 0.0))
 end

@@ -1,6 +1,6 @@
-# Contracting an operator chain with ladder strings, and an observable evolved backwards.
+# Measuring Pauli strings on a chain's density matrix, and evolving an observable backwards in time.
 
-"Where each sector begins among a bond's dense states, from 0, and their number. A doublet's components are adjacent."
+"Where each sector begins in the list of all of a bond's states, counted from 0, and last their total number. A doublet's two states are adjacent."
 sector_starts(symmetry::Symmetry, dims::Dims) = cumsum([0; multiplicity.(symmetry.sectors) .* dims])
 
 "A Hermitian operator's site as `[right state, Pauli, left state]`."
@@ -11,12 +11,17 @@ function dense_site(symmetry::Symmetry, site::SiteView)
     columns = sector_starts(symmetry, site.right)
     dense = zeros(columns[end], 4, rows[end])
     for (index, piece) in enumerate(symmetry.pieces)
-        (height, _, width), count = size(piece.coupling), site.right[piece.right]
-        site.left[piece.left] * count == 0 && continue
-        for a in 1:height, pauli in 1:4, b in 1:width
-            (factor = real(piece.coupling[a, pauli, b])) == 0 && continue
-            @inbounds for i in 0:(site.left[piece.left] - 1), j in 0:(count - 1)
-                dense[columns[piece.right] + width * j + b, pauli, rows[piece.left] + height * i + a] = factor * site.data[site.starts[index] + i * count + j]
+        left_components, _, right_components = size(piece.coupling)
+        left_count = site.left[piece.left]
+        right_count = site.right[piece.right]
+        left_count * right_count == 0 && continue
+        for a in 1:left_components, pauli in 1:4, b in 1:right_components
+            factor = real(piece.coupling[a, pauli, b])
+            factor == 0 && continue
+            @inbounds for i in 0:(left_count - 1), j in 0:(right_count - 1)
+                row = rows[piece.left] + left_components * i + a
+                column = columns[piece.right] + right_components * j + b
+                dense[column, pauli, row] = factor * site.data[site.starts[index] + i * right_count + j]
             end
         end
     end
@@ -25,10 +30,15 @@ end
 
 reweight_of(chain::OperatorChain) = chain.row.amplitude
 
-"The value of each Pauli string, contracted from its first site to its last. State 0 of a bond is the trace of all beyond it."
+"""
+The value of each string of the `table`, whose form `product.jl` describes.
+
+State 0 of a bond is the trace of all the sites beyond it, so a string is contracted only from its first site to its last.
+"""
 function measure(chain::OpenChain, ::Val{:strings}; table)
     letters = letters_of(table, site_count(chain))
     spans = [findfirst(>(0), string):findlast(>(0), string) for string in eachcol(letters)]
+    # Column 1 + letter holds the Pauli coefficients of 1, σᶻ, σ⁺ or σ⁻, with the reweighting undone.
     weights = transpose(ComplexF64[reweight_of(chain) 0 0 0; 0 0 0 1; 0 0.5 0.5im 0; 0 0.5 -0.5im 0]) / reweight_of(chain)
     lefts = [ComplexF64[1] for _ in spans]
     for site in minimum(first, spans):maximum(last, spans)
@@ -42,7 +52,10 @@ function measure(chain::OpenChain, ::Val{:strings}; table)
     return map(first, lefts)
 end
 
-"An observable and its `probes`, as `heisenberg_engine.py` describes them."
+"""
+An observable that is evolved backwards, and is measured in states called *probes*. Probe 0 is the start, and probe 1 + n is the
+start after layer n alone. Comparing the two shows what each truncation has lost.
+"""
 mutable struct Heisenberg
     const chain::OperatorChain
     const support::UnitRange{Int}
@@ -51,26 +64,37 @@ mutable struct Heisenberg
     reach::Int  # how far its light cone has spread
 end
 
-function Heisenberg(gates::Gates; dims::Matrix{Int64}, tensors::Matrix{Float64}, weights::Matrix{Float64}, low::Int, high::Int, probes, picks::Matrix{Int64}, options...)
+function Heisenberg(
+    gates::Gates; dims::Matrix{Int64}, tensors::Matrix{Float64}, weights::Matrix{Float64}, low::Int, high::Int,
+    probes, picks::Matrix{Int64}, options...,
+)
     chain = OperatorChain(gates; options...)
     chain.row.bonds[end] = Bond(dims[:, end], ones.(dims[:, end]))
     state = State("dims" => dims[:, 1:(end - 1)], "tensors" => vec(tensors), "weights" => vec(weights), "cut" => [0.0], "reach" => [0])
     return restore_state!(Heisenberg(chain, (low + 1):(high + 1), probes, picks, 0), state)
 end
 
-light_cone(observable::Heisenberg, margin::Int=0) =
-    max(first(observable.support) - observable.reach, 1):min(last(observable.support) + observable.reach + margin, site_count(observable.chain))
+"The sites that the observable can have reached, and `margin` more on the right."
+function light_cone(observable::Heisenberg, margin::Int=0)
+    low = first(observable.support) - observable.reach
+    high = last(observable.support) + observable.reach + margin
+    return max(low, 1):min(high, site_count(observable.chain))
+end
 
-function overlaps(observable::Heisenberg, picks::Vector{Int})
-    row, count = observable.chain.row, length(picks)
+"The observable's overlap with each of the probes in `picks`."
+function probe_overlaps(observable::Heisenberg, picks::Vector{Int})
+    row = observable.chain.row
+    count = length(picks)
+    # The sites so far, contracted, as [state of the observable, state of the probe, probe].
     left = zeros(1, 4, count)
     left[1, 1, :] .= 1
-    # One site more closes a probe's pair that the cone's edge divides.
+    # A probe can join the last site of the cone to the next one, so that site is contracted too.
     for site in light_cone(observable, 1)
         dense = dense_site(observable.chain, site)
         joined = reshape(reshape(dense, :, size(dense, 3)) * reshape(left, :, 4count), :, 16, count)
         left = stack(joined[:, :, k] * permutedims(reshape(observable.probes[:, :, :, picks[k], site], 4, 16)) for k in 1:count)
     end
+    # On the last bond, the observable's neutral part ends in state 2, and each charged part in the first state of its sector.
     dims = row.bonds[end].dims
     charged = sector_starts(row.symmetry, dims)[2:(end - 1)][dims[2:end] .> 0] .+ 1
     return left[2, 1, :] + √2 * vec(sum(left[charged, 1, :]; dims=1))
@@ -80,7 +104,7 @@ function step!(observable::Heisenberg)
     found = map(next_layers!(observable.chain.schedule)) do layer
         observable.reach += 1
         apply_layer!(observable.chain, layer, first(light_cone(observable)), last(light_cone(observable)) - 1)
-        overlaps(observable, observable.picks[:, layer + 1] .+ 1)
+        probe_overlaps(observable, observable.picks[:, layer + 1] .+ 1)
     end
     return push!(truncation!(observable.chain), :overlaps => stack(found))
 end

@@ -11,8 +11,9 @@ end
 
 function Junction(gates::AbstractVector; start::AbstractVector, engine=OperatorChain, options...)
     left, right = first(start), last(start)
-    left != right && start == repeat([left, right]; inner=length(start) ÷ 2) ||
+    if left == right || start != repeat([left, right]; inner=length(start) ÷ 2)
         throw(ArgumentError("start must be two different halves of equal length"))
+    end
     return Junction(engine(gates; start, options...), Vector{Float64}(start))
 end
 
@@ -20,7 +21,7 @@ itensors_junction(gates::AbstractVector; options...) = Junction(gates; engine=it
 
 "The first and last sites that differ from their halves, or else the two in the middle."
 function fronts(junction::Junction)
-    chain, start = junction.chain, junction.start
+    (; chain, start) = junction
     spins = measure(chain, :spins)
     half = length(start) ÷ 2
     floor = spin_floor(chain)
@@ -29,7 +30,8 @@ function fronts(junction::Junction)
 end
 
 function step!(junction::Junction)
-    chain, before = junction.chain, measure(junction, :profile)
+    chain = junction.chain
+    before = measure(junction, :profile)
     for layer in 0:1
         low, high = fronts(junction)
         apply_layer!(chain, layer, max(low - 1, 1), min(high, site_count(chain) - 1))

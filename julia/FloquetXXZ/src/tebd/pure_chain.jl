@@ -32,12 +32,20 @@ function PureChain(
     schedule = Schedule(offset, layers, layers_per_step)
     rows = by_row(schedule, check_chain(gates, start, schedule))
     ups_beyond = [reverse(cumsum(reverse(start .> 0))); 0]
-    return PureChain(rows, schedule, chi, threads, [ones(ComplexF64, 1, 1) for _ in start], [PureBond([q], [1.0]) for q in ups_beyond], 0.0, cut)
+    tensors = [ones(ComplexF64, 1, 1) for _ in start]
+    bonds = [PureBond([charge], [1.0]) for charge in ups_beyond]
+    return PureChain(rows, schedule, chi, threads, tensors, bonds, 0.0, cut)
 end
 
+"The states of a bond whose charges lie from `low` to `high`."
 states_of(bond::PureBond, low::Int, high::Int) = searchsortedfirst(bond.charges, low):searchsortedlast(bond.charges, high)
 
-"The pair after its gate, as a block for each middle charge `q`: rows `q` and `q + 1`, columns `q - 1` and `q`."
+"""
+The pair of sites `n` and `n + 1` after its gate, as one block for each middle charge `q`.
+
+The rows are the left states of charge `q`, where the first spin is down, and then those of `q + 1`, where it is up.
+The columns are the right states of charge `q - 1`, where the second spin is up, and then those of `q`.
+"""
 function pure_blocks(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, charges::UnitRange{Int})
     left = chain.bonds[n]
     middle = chain.bonds[n + 1]
@@ -45,7 +53,9 @@ function pure_blocks(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, charges
     blocks = Matrix{ComplexF64}[]
     for q in charges
         inner = states_of(middle, q, q)
-        push!(blocks, chain.tensors[n][states_of(left, q, q + 1), inner] * chain.tensors[n + 1][inner, states_of(right, q - 1, q)])
+        first = chain.tensors[n][states_of(left, q, q + 1), inner]
+        second = chain.tensors[n + 1][inner, states_of(right, q - 1, q)]
+        push!(blocks, first * second)
     end
     for (k, q) in enumerate(charges)
         block = blocks[k]
@@ -55,11 +65,12 @@ function pure_blocks(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, charges
             for i in 1:downs
                 block[i, j] *= gate[4, 4]
             end
-            # ↑↓ here is ↓↑ in the next block.
+            # The gate mixes ↑↓ in this block with ↓↑ in the next one.
             for i in (downs + 1):size(block, 1)
-                here = block[i, j]
-                there = blocks[k + 1][i - downs, j - ups]
-                block[i, j], blocks[k + 1][i - downs, j - ups] = gate[2, 2] * here + gate[2, 3] * there, gate[3, 2] * here + gate[3, 3] * there
+                up_down = block[i, j]
+                down_up = blocks[k + 1][i - downs, j - ups]
+                block[i, j] = gate[2, 2] * up_down + gate[2, 3] * down_up
+                blocks[k + 1][i - downs, j - ups] = gate[3, 2] * up_down + gate[3, 3] * down_up
             end
         end
     end
@@ -75,8 +86,13 @@ function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, f
     bases = Matrix{ComplexF64}[]
     for (block, q) in zip(blocks, charges)
         weighted = left.weights[states_of(left, q, q + 1)] .* block
-        # The outermost charges are mostly too light to keep a state, and then need no SVD.
-        _, S, rows = norm(weighted) <= floor ? (weighted, [norm(weighted)], weighted) : robust_svd(weighted)
+        if norm(weighted) <= floor
+            # The outermost charges are mostly too light to keep a state, and then need no SVD.
+            S = [norm(weighted)]
+            rows = weighted
+        else
+            _, S, rows = robust_svd(weighted)
+        end
         push!(values, S)
         push!(bases, rows)
     end
@@ -84,7 +100,7 @@ function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, f
     cutoff = length(ranked) > chain.chi ? ranked[chain.chi + 1] : 0.0
     counts = Int[count(>(max(cutoff, floor)), S) for S in values]
     sum(counts) > 0 || throw(BREAKDOWN)
-    size = norm(ranked[1:sum(counts)])
+    kept_norm = norm(ranked[1:sum(counts)])
     middle = PureBond(Int[], Float64[])
     first = zeros(ComplexF64, length(left.charges), sum(counts))
     second = zeros(ComplexF64, sum(counts), length(right.charges))
@@ -92,13 +108,15 @@ function update_pure_bond!(chain::PureChain, gate::Matrix{ComplexF64}, n::Int, f
         counts[k] == 0 && continue
         states = length(middle.charges) .+ (1:counts[k])
         rows = bases[k][1:counts[k], :]
-        first[states_of(left, q, q + 1), states] = blocks[k] * rows' / size
+        first[states_of(left, q, q + 1), states] = blocks[k] * rows' / kept_norm
         second[states, states_of(right, q - 1, q)] = rows
         append!(middle.charges, fill(q, counts[k]))
-        append!(middle.weights, values[k][1:counts[k]] / size)
+        append!(middle.weights, values[k][1:counts[k]] / kept_norm)
     end
-    chain.tensors[n], chain.bonds[n + 1], chain.tensors[n + 1] = first, middle, second
-    return 1 - (size / norm(ranked))^2, cutoff
+    chain.tensors[n] = first
+    chain.bonds[n + 1] = middle
+    chain.tensors[n + 1] = second
+    return 1 - (kept_norm / norm(ranked))^2, cutoff
 end
 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the weight discarded."
@@ -109,12 +127,15 @@ function apply_layer!(chain::PureChain, firsts::StepRange{Int,Int}, gates::Gates
     each_in_lanes(length(firsts), chain.threads) do index, _
         shares[index], cutoffs[index] = update_pure_bond!(chain, gates[min(firsts[index], end)], firsts[index], floor)
     end
-    isempty(cutoffs) || (chain.largest_dropped = maximum(cutoffs))
+    if !isempty(cutoffs)
+        chain.largest_dropped = maximum(cutoffs)
+    end
     return sum(shares)
 end
 
 function step!(chain::PureChain)
-    discarded, midway = 0.0, Float64[]
+    discarded = 0.0
+    midway = Float64[]
     for (count, layer) in enumerate(next_layers!(chain.schedule))
         count > 1 && append!(midway, measure(chain, Val(:spins)))
         discarded += apply_layer!(chain, layer_bonds(length(chain.tensors), chain.schedule, layer), chain.gates[row_of(layer)])
@@ -122,20 +143,26 @@ function step!(chain::PureChain)
     return truncation_readings(max(discarded, 0.0), maximum(bond -> length(bond.charges), chain.bonds), :midway_spins => midway)
 end
 
-# From the charge on each bond, so that the profile conserves spin whatever was truncated.
-measure(chain::PureChain, ::Val{:spins}) = -2 .* diff(Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]) .- 1
+function measure(chain::PureChain, ::Val{:spins})
+    # A site's chance to be up is the difference of its bonds' mean charges. That conserves spin whatever was truncated.
+    ups_beyond = Float64[dot(bond.charges, bond.weights .^ 2) for bond in chain.bonds]
+    return -2 .* diff(ups_beyond) .- 1
+end
 
 function measure(chain::PureChain, ::Val{:ups_beyond_cut}; cut::Int=chain.cut)
     counts = zeros(length(chain.bonds) - cut)
     bond = chain.bonds[cut + 1]
-    foreach((charge, weight) -> counts[charge + 1] += weight^2, bond.charges, bond.weights)
+    for (charge, weight) in zip(bond.charges, bond.weights)
+        counts[charge + 1] += weight^2
+    end
     return counts
 end
 
 function measure(chain::PureChain, ::Val{:zz})
-    sites, bonds = length(chain.tensors), chain.bonds
+    sites = length(chain.tensors)
+    bonds = chain.bonds
     correlations = zeros(sites, sites)
-    # For each charge on a bond, its density matrix with no σᶻ on the left, and then with each.
+    # For each charge on a bond, a list of density matrices: first with no σᶻ, and then with a σᶻ on each earlier site.
     opened = Dict(bonds[1].charges[1] => [ones(ComplexF64, 1, 1)])
     for site in 1:sites
         carried = empty(opened)

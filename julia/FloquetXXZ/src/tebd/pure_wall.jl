@@ -21,12 +21,16 @@ end
 reach(wall::PureWall) = length(wall.chain.tensors) - 1
 
 function step!(wall::PureWall)
-    chain, discarded = wall.chain, 0.0
-    tensors, bonds = chain.tensors, chain.bonds
+    chain = wall.chain
+    (; tensors, bonds) = chain
+    discarded = 0.0
     for layer in 0:1
         # The chain's first layer starts on its first site, which fixes where the centre falls.
-        start, last = (wall.half + layer + 1) % 2, reach(wall)
-        if last < wall.half && iseven(last - start) && any(!iszero, bonds[last + 1].charges)
+        start = (wall.half + layer + 1) % 2
+        last = reach(wall)
+        last_needs_partner = last < wall.half && iseven(last - start)
+        last_can_be_up = any(!iszero, bonds[last + 1].charges)
+        if last_needs_partner && last_can_be_up
             push!(tensors, ones(ComplexF64, 1, 1))
             push!(bonds, empty_bond())
         end
@@ -41,13 +45,21 @@ function step!(wall::PureWall)
             wall.centre = (conj(tensors[2]) * tensors[1]) .* (bonds[2].charges .== bonds[2].charges')
         end
     end
-    reach(wall) == wall.half && (tensors[end][bonds[end - 1].charges .== 1, :] *= wall.idle_up)
+    if reach(wall) == wall.half
+        is_up = bonds[end - 1].charges .== 1
+        tensors[end][is_up, :] *= wall.idle_up
+    end
     largest = maximum(bond -> length(bond.charges), bonds[2:end])
     return truncation_readings(max(discarded, 0.0), largest, :leak => 0.0, :profile => mirrored(measure(chain, :spins)[2:end]))
 end
 
 window_names(::PureWall) = (:profile,)
-export_state(wall::PureWall) = export_pure([[wall.centre]; wall.chain.tensors[2:end]], wall.chain.bonds[2:end], wall.chain.largest_dropped)
+
+"The centre is stored in the place of the ghost."
+function export_state(wall::PureWall)
+    tensors = [[wall.centre]; wall.chain.tensors[2:end]]
+    return export_pure(tensors, wall.chain.bonds[2:end], wall.chain.largest_dropped)
+end
 
 function restore_state!(wall::PureWall, state::State)
     sizes = state["sizes"]::Vector{Int64}

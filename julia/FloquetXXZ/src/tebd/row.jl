@@ -1,7 +1,9 @@
 """
-A row of operator tensors that layers of gates act on, with bond `n` on the left of tensor `n`.
-Each layer is truncated by what χ dropped from the one before, and `amplitude` sets the thresholds' scale.
-If it has `warm_rounds`, each bond starts its update from the states that it found one step ago.
+A row of operator tensors that layers of gates act on. Bond `n` is on the left of tensor `n`.
+
+`amplitude` is the size of one spin's term, and all thresholds are relative to it. How finely a layer is truncated
+depends on `largest_dropped`, the largest singular value that did not fit into χ in the layer before.
+With `warm_rounds`, each bond starts its update from the states that it found one step ago.
 """
 mutable struct Row
     symmetry::Symmetry
@@ -20,11 +22,13 @@ mutable struct Row
 end
 
 function Row(
-    symmetry::Symmetry, chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int;
+    symmetry::Symmetry; chi::Int, amplitude::Float64, damping::Float64, noisy::Bool, threads::Int,
     exact_rank::Float64=EXACT_UP_TO_RANK, warm_rounds::WarmRounds=NO_WARM_START,
 )
     workspaces = [Workspace(symmetry) for _ in 1:clamp(threads, 1, Threads.nthreads())]
-    return Row(symmetry, chi, amplitude, damping, noisy, exact_rank, warm_rounds, workspaces, Vector{Float64}[], [trivial_bond(symmetry)], 0.0, 0.0, 0.0)
+    tensors = Vector{Float64}[]
+    bonds = [trivial_bond(symmetry)]
+    return Row(symmetry, chi, amplitude, damping, noisy, exact_rank, warm_rounds, workspaces, tensors, bonds, 0.0, 0.0, 0.0)
 end
 
 site_view!(row::Row, n::Int, starts::Vector{Int}=row.workspaces[1].first_starts) =
@@ -42,6 +46,7 @@ function z_term(row::Row, n::Int)
     return site.data[z_entry(site, row.symmetry)]
 end
 
+"The profile of the tensors `from` this one on, in units of the row's amplitude."
 z_terms(row::Row, from::Int) = Float64[z_term(row, n) / row.amplitude for n in from:length(row.tensors)]
 
 "The weight below which a state is dropped even if chi has room. This lets bonds shrink toward a front, and ends the light cone there."
@@ -50,13 +55,13 @@ weight_floor(row::Row) = max(ROUNDING_FLOOR * row.amplitude, FLOOR_PER_CUTOFF * 
 "Update the pairs that start on `firsts`. Pair `n` has gate `n`, or the last. Returns the factor on the trace."
 function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::StepRange{Int,Int})
     floor = weight_floor(row)
-    exact = row.largest_dropped < EXACT_BELOW_CUTOFF * row.amplitude ? row.exact_rank : 0.0
+    exact_rank = row.largest_dropped < EXACT_BELOW_CUTOFF * row.amplitude ? row.exact_rank : 0.0
     truncations = Vector{Truncation}(undef, length(firsts))
     each_in_lanes(length(firsts), length(row.workspaces)) do index, lane
         n = firsts[index]
         truncations[index] = update_bond!(
             row.workspaces[lane], row.symmetry, gates[min(n, end)], row.tensors[n], row.tensors[n + 1],
-            row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact, row.damping;
+            row.bonds[n], row.bonds[n + 1], row.bonds[n + 2], row.chi, floor, exact_rank, row.damping;
             warm_rounds=row.warm_rounds,
         )
     end
@@ -73,17 +78,17 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
 end
 
 "Make bond state 0 the trace again on `count` sites, outwards from a counting gate's own site `first`."
-function restore_traces!(row::Row, first::Int, count::Int, rightwards::Bool)
+function restore_traces!(row::Row, first::Int, count::Int; rightwards::Bool)
     excess = ComplexF64[]
     for k in 0:(count - 1)
         excess = restore_trace!(site_view!(row, rightwards ? first + k : first - k), row.symmetry, excess; rightwards)
     end
 end
 
-"What truncation did since the last call, to the tensors `from` this one on."
+"The readings of the truncation since the last call. The bond dimension is that of the bonds `from` this one on."
 function truncation!(row::Row, from::Int)
-    largest = 1
     discarded = discarded_share(row.total, row.kept, row.amplitude)
+    largest = 1
     for n in from:length(row.bonds)
         largest = max(largest, state_count(row.symmetry, row.bonds[n]))
     end

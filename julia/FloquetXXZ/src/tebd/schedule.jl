@@ -40,7 +40,14 @@ function next_layers!(schedule::Schedule)
 end
 
 "Add the place in the list to an engine's state, unless every step begins at the list's start."
-with_position(state::State, schedule::Schedule) =
-    schedule.per_step % schedule.layers == 0 ? state : push!(state, "position" => [schedule.position])
+function with_position(state::State, schedule::Schedule)
+    if schedule.per_step % schedule.layers != 0
+        state["position"] = [schedule.position]
+    end
+    return state
+end
 
-restore_position!(schedule::Schedule, state::State) = schedule.position = haskey(state, "position") ? state["position"][1] : 0
+function restore_position!(schedule::Schedule, state::State)
+    schedule.position = haskey(state, "position") ? state["position"][1] : 0
+    return nothing
+end

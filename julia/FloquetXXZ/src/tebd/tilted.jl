@@ -15,16 +15,21 @@ TiltedChain(gates::AbstractVector; horizon::Integer, engine=OperatorChain, optio
 itensors_tilted_chain(gates::AbstractVector; options...) = TiltedChain(gates; engine=itensors_chain, options...)
 
 function apply_layer!(tilted::TiltedChain, layer::Int, low::Int, high::Int)
-    tilted.layers == schedule_of(tilted).per_step * tilted.horizon && return tilted.trace = 0
-    chain, sites = tilted.chain, site_count(tilted)
+    if tilted.layers == schedule_of(tilted).per_step * tilted.horizon
+        tilted.trace = 0
+        return tilted.trace
+    end
+    chain = tilted.chain
+    sites = site_count(tilted)
+    factor = apply_layer!(chain, layer, low, high)
     tilted.layers += 1
-    tilted.trace *= factor = apply_layer!(chain, layer, low, high)
-    restore_traces!(chain, 1, sites, true)
-    restore_traces!(chain, sites, sites, false)
+    tilted.trace *= factor
+    restore_traces!(chain, 1, sites; rightwards=true)
+    restore_traces!(chain, sites, sites; rightwards=false)
     return factor
 end
 
-each_tilt(tilted::TiltedChain, tilts, part::Int) = tilted.trace * each_tilt(tilted.chain, tilts, part)
+each_tilt(tilted::TiltedChain, tilts, name::Symbol) = tilted.trace * each_tilt(tilted.chain, tilts, name)
 measure(tilted::TiltedChain, name::Val{:spins}) = measure(tilted.chain, name)
 schedule_of(tilted::TiltedChain) = schedule_of(tilted.chain)
 site_count(tilted::TiltedChain) = site_count(tilted.chain)

@@ -1,11 +1,18 @@
 """
-The right half of a chain whose left half is its mirror image, as a `row` and a `centre` matrix for
-each sector. Tensor 1 of the row is a ghost: the image of the first real site, times the centre.
+A chain whose left half is the mirror image of its right half, with all spins flipped. Only the right half is stored,
+as a `row`. A `centre` matrix for each sector joins it to its image.
+
+The central gate needs a site of the left half. So tensor 1 of the row is a *ghost*: the image of the first real site, times
+the centre. It is built before that gate, and afterwards it is absorbed into the centre again.
 """
 abstract type Wall end
 
-trivial_centre(symmetry::Symmetry) = Vector{Float64}[Float64[k == 1 for k in 1:(pinned(s) * s.parts)] for s in symmetry.sectors]
+"The centre between two halves that no gate has joined. It is 1 between the pinned states."
+function trivial_centre(symmetry::Symmetry)
+    return Vector{Float64}[Float64[k == 1 for k in 1:(pinned(sector) * sector.parts)] for sector in symmetry.sectors]
+end
 
+"The number of real sites that are stored."
 reach(wall::Wall) = length(wall.row.tensors) - 1
 
 "The first real site, reflected and spin-flipped."
@@ -19,7 +26,8 @@ function mirror_image(row::Row, site::SiteView)
     )
     for (index, piece) in enumerate(symmetry.pieces)
         target, factor = symmetry.mirror_piece[index]
-        rows, entries = site.left[piece.left], site.right[piece.right]
+        rows = site.left[piece.left]
+        entries = site.right[piece.right]
         for i in 0:(rows - 1), j in 0:(entries - 1)
             image.data[image.starts[target] + j * rows + i] = factor * site.data[site.starts[index] + i * entries + j]
         end
@@ -51,15 +59,21 @@ function absorb_ghost!(wall::Wall)
     ghost = site_view!(wall.row, 1)
     for (block, sector) in enumerate(symmetry.sectors)
         arena.used = 0
-        dual = weigh_rows!(load_block!(arena, image, symmetry, block, FIRST_SITE), symmetry, block, wall.row.bonds[1].weights; power=2)
+        mirrored_basis = load_block!(arena, image, symmetry, block, FIRST_SITE)
+        dual = weigh_rows!(copy_of(arena, mirrored_basis), symmetry, block, wall.row.bonds[1].weights; power=2)
         C = product!(arena, 'N', load_block!(arena, ghost, symmetry, block, FIRST_SITE), 'C', dual)
-        gram = product!(arena, 'N', load_block!(arena, image, symmetry, block, FIRST_SITE), 'C', dual)
+        gram = product!(arena, 'N', mirrored_basis, 'C', dual)
         centre = resize!(wall.centre[block], floats(C))
         weights = wall.row.bonds[2].weights[block]
         fill!(weights, 0.0)
         for j in 0:(C.columns - 1), i in 0:(C.rows - 1), part in 0:(C.parts - 1)
             at = position_of(C, i, j) + part
-            value = pinned(sector) == 1 && i * j == 0 ? Float64(i == j && part == 0) : C.data[at] / gram.data[position_of(gram, j, j)]
+            if pinned(sector) == 1 && (i == 0 || j == 0)
+                # A pinned state is joined only to its own image.
+                value = Float64(i == j && part == 0)
+            else
+                value = C.data[at] / gram.data[position_of(gram, j, j)]
+            end
             centre[at - C.offset] = value
             weights[i + 1] += value^2 * multiplicity(sector)
         end
@@ -68,7 +82,8 @@ function absorb_ghost!(wall::Wall)
 end
 
 function export_wall(wall::Wall)
-    state, centre = export_row(wall.row, 2), Float64[]
+    state = export_row(wall.row, 2)
+    centre = Float64[]
     foreach(sector -> append!(centre, sector), wall.centre)
     state["centre"] = centre
     return state

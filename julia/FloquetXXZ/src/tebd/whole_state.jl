@@ -59,7 +59,8 @@ state_tensors(chain::OpenChain) = [operator_tensor(reversed_axes(dense_site(chai
 state_tensors(junction::Junction) = state_tensors(junction.chain)
 
 function state_tensors(quench::Quench)
-    row, symmetry = quench.row, quench.row.symmetry
+    row = quench.row
+    symmetry = row.symmetry
     pauli_site(site::SiteView) = reversed_axes(dense_site(symmetry, site))
     function stored(n::Int)
         n <= length(row.tensors) && return site_view!(row, n)
@@ -71,7 +72,8 @@ function state_tensors(quench::Quench)
     sites = [images; [pauli_site(stored(n)) for n in 1:(quench.half + 1)]]
     if symmetry.linear
         # Spin flip puts the state before any term in sector 2, whose coupling to σᶻ is -1.
-        close_ends!(sites, 2)[1] *= -1
+        close_ends!(sites, 2)
+        sites[1] *= -1
     elseif quench.polarization == 0
         sites = close_ends!([first_order(site, VANISHING_POLARIZATION) for site in sites], 1)
     end
