@@ -1,11 +1,13 @@
-# Observables of the probabilities of strings. `populations.py` defines the tilted ones. A stack of
-# tilts is indexed [bit, site, tilt].
+# Observables that depend only on the probabilities of the bitstrings.
+#
+# A *tilt* gives each site a weight for its bit 0 and one for its bit 1. A tilted observable is a sum over the bitstrings, where each
+# counts with its probability times the product of its bits' weights. A stack of tilts is indexed [bit, site, tilt].
 
 const Tilts = Array{ComplexF64,3}
 const TILTED = (:tilted_norm, :tilted_spins, :tilted_zz)
 
 "The weight of each string of the left half, and of the right, in a pure state's block."
-function marginals(block::Block{T}) where {T}
+function marginals(block::AmplitudeBlock{T}) where {T}
     left = zeros(T, size(block.re, 2))
     right = zeros(T, size(block.re, 1))
     @inbounds for j in eachindex(left)
@@ -26,20 +28,22 @@ function all_marginals(vector::SectorVector{T}, threads::Int=1) where {T}
     return found
 end
 
-"Add to each site's weight of ones, from the weights of a half's strings."
+"For each site of one half, add to `ones[site]` the weights of those strings that have a 1 there."
 function add_ones!(ones::Vector{Float64}, bits::Matrix{Bool}, weights::Vector{T}, side::Int) where {T}
     @inbounds for place in axes(bits, 2)
         total = zero(T)
         @simd for string in eachindex(weights)
             total += ifelse(bits[string, place], weights[string], zero(T))
         end
-        ones[side == 1 ? size(bits, 2) + 1 - place : length(ones) - size(bits, 2) + place] += total
+        site = side == 1 ? size(bits, 2) + 1 - place : length(ones) - size(bits, 2) + place
+        ones[site] += total
     end
 end
 
 "⟨σᶻ⟩ of a state, and its squared norm."
 function pure_spins(vector::SectorVector, threads::Int=1)
-    ones, total = zeros(sum(vector.layout.lengths)), 0.0
+    ones = zeros(sum(vector.layout.lengths))
+    total = 0.0
     for (block, weights) in zip(vector.blocks, all_marginals(vector, threads))
         foreach(side -> add_ones!(ones, block.halves[side], weights[side], side), 1:2)
         total += sum(weights[1])
@@ -47,20 +51,22 @@ function pure_spins(vector::SectorVector, threads::Int=1)
     return 1 .- 2 / total .* ones, total
 end
 
-"The probabilities as `[right string, left string]`, with the strings of both halves."
-parts_of(vector::SectorVector) = ((Float64.(block.re .^ 2 .+ block.im .^ 2), block.halves) for block in vector.blocks)
+"For each block, its probabilities as `[right string, left string]`, and the strings of both halves."
+probability_blocks(vector::SectorVector) = ((Float64.(block.re .^ 2 .+ block.im .^ 2), block.halves) for block in vector.blocks)
 
-struct Tilted
+"A stack of tilts, and for each side a cache of `half_tables`."
+struct TiltTables
     tilts::Tilts
     known::NTuple{2,IdDict{Matrix{Bool},Tuple{Matrix{ComplexF64},Matrix{Float64}}}}
 end
 
-Tilted(tilts::Tilts) = Tilted(tilts, (IdDict(), IdDict()))
+TiltTables(tilts::Tilts) = TiltTables(tilts, (IdDict(), IdDict()))
 
 "A half's products of weights as `[tilt, string]`, and its σᶻ as `[string, site]` from the left."
-function half_tables(tilted::Tilted, side::Int, bits::Matrix{Bool})
+function half_tables(tilted::TiltTables, side::Int, bits::Matrix{Bool})
     return get!(tilted.known[side], bits) do
-        ordered, before = side == 1 ? (reverse(bits; dims=2), 0) : (bits, size(tilted.tilts, 2) - size(bits, 2))
+        ordered = side == 1 ? reverse(bits; dims=2) : bits
+        before = side == 1 ? 0 : size(tilted.tilts, 2) - size(bits, 2)
         products = ones(ComplexF64, size(tilted.tilts, 3), size(bits, 1))
         for site in axes(ordered, 2), string in axes(ordered, 1), tilt in axes(products, 1)
             products[tilt, string] *= tilted.tilts[1 + ordered[string, site], before + site, tilt]
@@ -93,10 +99,12 @@ end
 
 "Add the strings whose probabilities are `unit` times `weights`, as `[right string, left string]`."
 @noinline function add_part!(
-    moments::Moments, tilted::Tilted, unit::ComplexF64, weights::Matrix{Float64}, left::Matrix{Bool}, right::Matrix{Bool},
+    moments::Moments, tilted::TiltTables, unit::ComplexF64, weights::Matrix{Float64}, left::Matrix{Bool}, right::Matrix{Bool},
 )
     left_factors, left_spins = half_tables(tilted, 1, left)
-    unit == 1 || (left_factors = unit * left_factors)
+    if unit != 1
+        left_factors = unit * left_factors
+    end
     right_factors, right_spins = half_tables(tilted, 2, right)
     # Each string of one half, summed over the other half.
     of_left = left_factors .* times_real(right_factors, weights)
@@ -128,20 +136,28 @@ end
     end
 end
 
-function tilted_moments(tilted::Tilted, parts, names)
+"The tilted observables in `names`, from the `probability_blocks` of a state."
+function tilted_readings(tilted::TiltTables, parts, names)
     _, sites, count = size(tilted.tilts)
+    wants_spins = any(!=(:tilted_norm), names)
+    wants_zz = :tilted_zz in names
     moments = Moments(
-        zeros(ComplexF64, count), zeros(ComplexF64, sites, all(==(:tilted_norm), names) ? 0 : count),
-        zeros(ComplexF64, sites, sites, :tilted_zz in names ? count : 0),
+        zeros(ComplexF64, count),
+        zeros(ComplexF64, sites, wants_spins ? count : 0),
+        zeros(ComplexF64, sites, sites, wants_zz ? count : 0),
     )
     for (weights, (left, right)) in parts
         add_part!(moments, tilted, complex(1.0), real(weights), left, right)
         # A density matrix under a counting field has complex populations.
-        eltype(weights) <: Real || isreal(weights) || add_part!(moments, tilted, 1.0im, imag(weights), left, right)
+        if eltype(weights) <: Complex && !isreal(weights)
+            add_part!(moments, tilted, 1.0im, imag(weights), left, right)
+        end
     end
     readings = Readings()
     for (name, value) in zip(TILTED, Any[moments.total, moments.spins, moments.zz])
-        name in names && (readings[name] = value)
+        if name in names
+            readings[name] = value
+        end
     end
     return readings
 end
@@ -149,21 +165,24 @@ end
 "The observables to compute from the bitstrings' probabilities, besides `:spins`."
 struct Meter
     names::Vector{Symbol}
-    tilted::Tilted
-    plain::Tilted
+    tilted::TiltTables
+    plain::TiltTables
     zz::Bool
 end
 
 function Meter(observables::Observables, sites::Int)
     names = Symbol[name for name in TILTED if haskey(observables, name)]
-    none = ones(ComplexF64, 2, sites, 1)
-    return Meter(names, Tilted(isempty(names) ? none : observables[:tilted_norm][:tilts]), Tilted(none), haskey(observables, :zz))
+    no_tilt = ones(ComplexF64, 2, sites, 1)
+    tilts = isempty(names) ? no_tilt : observables[:tilted_norm][:tilts]
+    return Meter(names, TiltTables(tilts), TiltTables(no_tilt), haskey(observables, :zz))
 end
 
-plain_zz(meter::Meter, parts) = real(tilted_moments(meter.plain, parts, (:tilted_zz,))[:tilted_zz][:, :, 1])
+plain_zz(meter::Meter, parts) = real(tilted_readings(meter.plain, parts, (:tilted_zz,))[:tilted_zz][:, :, 1])
 
 function read_meter(meter::Meter, parts)
-    readings = isempty(meter.names) ? Readings() : tilted_moments(meter.tilted, parts, meter.names)
-    meter.zz && (readings[:zz] = plain_zz(meter, parts))
+    readings = isempty(meter.names) ? Readings() : tilted_readings(meter.tilted, parts, meter.names)
+    if meter.zz
+        readings[:zz] = plain_zz(meter, parts)
+    end
     return readings
 end

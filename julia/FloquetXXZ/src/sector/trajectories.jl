@@ -1,18 +1,23 @@
-# A noisy chain as an average over pure states. `trajectory_engine.py` describes the method.
+# A noisy chain as an average over pure states, each in one sector of fixed spin.
+#
+# From a bitstring, a batch follows the path without events once, and weighs it exactly. Its trajectories branch off at their first
+# events, which are spread evenly over all that can happen first. So weak noise has a small statistical error.
 
-const Single = SectorVector{Float32}
+# The error is statistical, so single precision is enough.
+const TrajectoryVector = SectorVector{Float32}
+# A long step could take the norm out of that precision's range, so it is restored after so many layers.
 const RENORMALIZE_EVERY = 4
 
 "The engine that averages trajectories. One of its steps takes a batch of them through the whole run."
 mutable struct Trajectories
     layout::Layout
-    quiet::Steps{Float32}
-    bare::Steps{Float32}
+    quiet::LayerPrograms{Float32}  # a layer without events: its gates, and the factors `staying`
+    bare::LayerPrograms{Float32}  # the gates alone
     start::Vector{Float64}
-    rates::Matrix{Float64}
-    staying::Vector{NTuple{2,Float32}}  # what it does to 0 and to 1 that a site did not jump
-    chances::Matrix{Float64}
-    any_event::Vector{Float64}
+    rates::Matrix{Float64}  # each site's chances of lowering and of raising
+    staying::Vector{NTuple{2,Float32}}  # for each site that does not jump, the factors on its 0 and on its 1
+    chances::Matrix{Float64}  # [slot, layer]
+    any_event::Vector{Float64}  # from `chance_of_any`
     start_tilts::Tilts
     observables::Vector{Symbol}
     steps::Int
@@ -21,7 +26,7 @@ mutable struct Trajectories
     seed::Int
     lanes::Vector{Tuple{Meter,Vector{Vector{Float32}}}}  # each thread's own
     batches::Int  # so far
-    ready::Vector{Readings}
+    ready::Vector{Readings}  # batches that have been computed, but not yet reported
 end
 
 function Trajectories(
@@ -30,16 +35,21 @@ function Trajectories(
 )
     schedule = Schedule(offset, layers, layers_per_step)
     sites = length(start)
-    layout = Layout(length(start), length(start) ÷ 2)
+    layout = Layout(sites, sites ÷ 2)
     staying = [sqrt.(1 .- rates[site, [2, 1]]) for site in 1:sites]
-    # A common factor does not matter, and with a 1 for 00 there is less to do.
+    # A common factor does not matter. Dividing it out leaves a 1 for the bits 00, which then need no work.
     relative = [factors / max(factors[1], 0.5) for factors in staying]
-    damped = Matrix{ComplexF64}[kron(relative[n], relative[n % sites + 1]) .* row[n] for row in by_row(schedule, gates) for n in eachindex(row)]
-    quiet = Steps{Float32}(layout, damped, Matrix{ComplexF64}[Diagonal(relative[n]) for n in (1, sites)], sites, schedule)
+    damped_gates = Matrix{ComplexF64}[
+        kron(relative[n], relative[n % sites + 1]) .* row[n] for row in by_row(schedule, gates) for n in eachindex(row)
+    ]
+    damped_ends = Matrix{ComplexF64}[Diagonal(relative[n]) for n in (1, sites)]
+    quiet = LayerPrograms{Float32}(layout, damped_gates, damped_ends, sites, schedule)
+    bare = LayerPrograms{Float32}(layout, gates, Gates(), sites, schedule)
+    any_event = chance_of_any(chances, steps * layers_per_step)
     lanes = [(Meter(observables, sites), [buffer]) for buffer in thread_buffers(Float32, threads)]
     return Trajectories(
-        layout, quiet, Steps{Float32}(layout, gates, Gates(), sites, schedule), start, rates, Tuple.(staying), chances,
-        chance_of_any(chances, steps * layers_per_step), start_tilts, collect(keys(observables)), steps, batch, trajectories, seed, lanes, 0, Readings[],
+        layout, quiet, bare, start, rates, Tuple.(staying), chances, any_event, start_tilts, collect(keys(observables)),
+        steps, batch, trajectories, seed, lanes, 0, Readings[],
     )
 end
 
@@ -57,23 +67,30 @@ function step!(engine::Trajectories)
 end
 
 export_state(engine::Trajectories) = State("batches" => [engine.batches])
-restore_state!(engine::Trajectories, state::State) = (engine.batches = state["batches"][1]; engine)
+
+function restore_state!(engine::Trajectories, state::State)
+    engine.batches = state["batches"][1]
+    return engine
+end
 
 "The layers of a whole run."
 depth(engine::Trajectories) = engine.steps * engine.quiet.schedule.per_step
 is_bitstring(engine::Trajectories) = all(z -> abs(z) == 1, engine.start)
 
-function draw_plans(engine::Trajectories, batch::Int, with_event::Bool)
+"The plans of one batch. If `with_event`, each has an event, and their first events are spread evenly over the possible ones."
+function draw_plans(engine::Trajectories, batch::Int; with_event::Bool)
     indices = (batch * engine.batch):(min((batch + 1) * engine.batch, engine.trajectories) - 1)
     return map(enumerate(indices)) do (stratum, index)
         key = trajectory_key(engine.seed, index)
         level = (stratum - 1 + uniform(key, 1)) / length(indices) * engine.any_event[end]
-        draw_plan(key, engine.start, engine.chances, depth(engine), with_event ? searchsortedlast(engine.any_event, level) + 1 : 0)
+        first_slot = with_event ? searchsortedlast(engine.any_event, level) + 1 : 0
+        draw_plan(key, engine.start, engine.chances, depth(engine), first_slot)
     end
 end
 
 "Sample one bitstring from the state for each uniform random number in `picks`."
-function draw_strings(vector::Single, picks::Vector{Float64})
+function draw_strings(vector::TrajectoryVector, picks::Vector{Float64})
+    # A pick first chooses the left half's string. What remains of it then chooses the right half's.
     lefts = first.(all_marginals(vector))
     edges = [0; cumsum(Float64.(reduce(vcat, lefts)))]
     ends = cumsum(length.(lefts))
@@ -89,7 +106,7 @@ function draw_strings(vector::Single, picks::Vector{Float64})
 end
 
 "Multiply each amplitude by every site's factor for the bit that it has there."
-function scale!(vector::Single, factors::Vector{NTuple{2,Float32}})
+function scale!(vector::TrajectoryVector, factors::Vector{NTuple{2,Float32}})
     sides = split_sides(vector.layout, factors)
     for block in vector.blocks
         left, right = map(block.halves, sides) do bits, own
@@ -104,24 +121,26 @@ function scale!(vector::Single, factors::Vector{NTuple{2,Float32}})
     end
 end
 
-"The part that has the `old` bits on these `sites`, with the `new` ones in their place."
-function jumped(vector::Single, sites::Vector{Bool}, old::Vector{Bool}, new::Vector{Bool})
+"The part of a state that has the `old` bits on the marked `sites`, with the `new` bits in their place."
+function after_jump(vector::TrajectoryVector, sites::Vector{Bool}, old::Vector{Bool}, new::Vector{Bool})
     layout = vector.layout
     places = map(findall, split_sides(layout, sites))
     before, after = (map(getindex, split_sides(layout, bits), places) for bits in (old, new))
     gains = map((a, b) -> sum(b) - sum(a), before, after)
     moved = zero_vector(Float32, layout, vector.ones + sum(gains))
-    for (share, block) in zip(shares(layout, vector.ones), vector.blocks)
-        columns, rows = map(having, block.halves, places, before)
+    for (share, block) in zip(left_counts(layout, vector.ones), vector.blocks)
+        columns, rows = map(strings_with, block.halves, places, before)
         (isempty(columns) || isempty(rows)) && continue
         target = block_with(moved, share + gains[1])
-        to_columns, to_rows = map(having, target.halves, places, after)
-        target.re[to_rows, to_columns], target.im[to_rows, to_columns] = view(block.re, rows, columns), view(block.im, rows, columns)
+        to_columns, to_rows = map(strings_with, target.halves, places, after)
+        target.re[to_rows, to_columns] = view(block.re, rows, columns)
+        target.im[to_rows, to_columns] = view(block.im, rows, columns)
     end
     return moved
 end
 
-function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float64})
+"The state after one layer's events. What a flip or a jump does is decided by one bitstring that is drawn from the state."
+function after_events(engine::Trajectories, vector::TrajectoryVector, drawn::Vector{Float64})
     turned, flipped, jumps = effect_of(drawn, length(engine.start))
     factors = [(zero, turn ? -one : one) for ((zero, one), turn) in zip(engine.staying, turned)]
     if any(flipped) || any(<(1), jumps)
@@ -130,97 +149,154 @@ function after_events(engine::Trajectories, vector::Single, drawn::Vector{Float6
         raising = engine.rates[:, 2]
         midway = old .⊻ flipped
         has_jumped = jumps .* max.(lowering, raising) .< ifelse.(midway, lowering, raising)
-        found = Vector{Bool}(flipped .| has_jumped)
-        any(found) && (vector = jumped(vector, found, old, Vector{Bool}(midway .⊻ has_jumped)))
-        fill!(view(factors, found), (1.0f0, 1.0f0))
+        is_measured = Vector{Bool}(flipped .| has_jumped)
+        if any(is_measured)
+            vector = after_jump(vector, is_measured, old, Vector{Bool}(midway .⊻ has_jumped))
+        end
+        fill!(view(factors, is_measured), (1.0f0, 1.0f0))
     end
     scale!(vector, factors)
     return vector
 end
 
-divide_norm!(vector::Single, squared::Real) = foreach(block -> (block.re ./= sqrt(squared); block.im ./= sqrt(squared)), vector.blocks)
+function divide_norm!(vector::TrajectoryVector, squared_norm::Real)
+    for block in vector.blocks
+        block.re ./= sqrt(squared_norm)
+        block.im ./= sqrt(squared_norm)
+    end
+end
 
-"The state after a step, what was `found` on the way, and its `⟨σᶻ⟩` and squared norm."
-function advanced(engine::Trajectories, vector::Single, events::Dict{Int,Vector{Float64}}, step::Int, buffers)
+"""
+Apply step number `step`, counted from 0, with a trajectory's `events`. The result has these fields:
+
+- `vector`: the new state, which after a jump is not the one that was passed in
+- `found`: the observables that were measured between the layers
+- `spins` and `total`: the new state's `⟨σᶻ⟩` and squared norm
+"""
+function advance_trajectory!(engine::Trajectories, vector::TrajectoryVector, events::Dict{Int,Vector{Float64}}, step::Int, buffers)
     wants_midway = :midway_spins in engine.observables
     wants_gains = :gains in engine.observables
-    found = Pair{Symbol,Array{Float64}}[]
     first = step * engine.quiet.schedule.per_step
     layers = layers_from(engine.quiet.schedule, first)
+    has_event = any(count -> haskey(events, first + count - 1), eachindex(layers))
     gains = Float64[]
     midway = Float64[]
-    if length(layers) < RENORMALIZE_EVERY && !(wants_midway || wants_gains || any(count -> haskey(events, first + count - 1), eachindex(layers)))
-        apply!(vector, engine.quiet, layers, buffers)
-    else
+    if wants_midway || wants_gains || has_event || length(layers) >= RENORMALIZE_EVERY
         for (count, layer) in enumerate(layers)
-            wants_midway && count > 1 && append!(midway, pure_spins(vector)[1])
-            drawn = get(events, first + count - 1, wants_gains ? fill(Inf, size(engine.chances, 1) + 1) : nothing)
-            before = wants_gains ? pure_spins(vector)[1] : Float64[]
-            apply!(vector, (drawn === nothing ? engine.quiet : engine.bare).layers[layer + 1], buffers)
+            if wants_midway && count > 1
+                append!(midway, pure_spins(vector)[1])
+            end
+            drawn = get(events, first + count - 1, nothing)
+            before = Float64[]
+            if wants_gains
+                # The gains are those of the gates alone, so even a layer without events applies its noise separately.
+                drawn = something(drawn, fill(Inf, size(engine.chances, 1) + 1))
+                before = pure_spins(vector)[1]
+            end
+            programs = drawn === nothing ? engine.quiet : engine.bare
+            apply!(vector, programs.layers[layer + 1], buffers)
             wants_gains && append!(gains, pure_spins(vector)[1] - before)
-            drawn === nothing || (vector = after_events(engine, vector, drawn))
-            # A long step could otherwise take the norm out of single precision's range.
-            count % RENORMALIZE_EVERY == 0 && divide_norm!(vector, pure_spins(vector)[2])
+            if drawn !== nothing
+                vector = after_events(engine, vector, drawn)
+            end
+            if count % RENORMALIZE_EVERY == 0
+                divide_norm!(vector, pure_spins(vector)[2])
+            end
         end
+    else
+        apply!(vector, engine.quiet, layers, buffers)
     end
+    found = Pair{Symbol,Array{Float64}}[]
     wants_gains && push!(found, :gains => reshape(gains, :, length(layers)))
     wants_midway && push!(found, :midway_spins => midway)
     spins, total = pure_spins(vector)
-    0.01 < total < 100 && return (; vector, found, spins, total)
-    divide_norm!(vector, total)
-    return (; vector, found, spins, total=1.0)
+    if !(0.01 < total < 100)
+        divide_norm!(vector, total)
+        total = 1.0
+    end
+    return (; vector, found, spins, total)
 end
 
-"Call `visit(step, state, members)` for each state. The path without events is the member after the last plan."
-function walk(visit, engine::Trajectories, plans::Vector{Plan}, buffers)
-    function branch(vector::Single, index::Int, from::Int)
+"""
+Run all `plans`, and call `visit(step, state, members)` after each step of each different state.
+
+`members` are the plans that are in this state. The path without events counts as one more member, after the last plan.
+"""
+function visit_states(visit, engine::Trajectories, plans::Vector{Plan}, buffers)
+    function branch(vector::TrajectoryVector, index::Int, from::Int)
         for step in from:(engine.steps - 1)
-            state = advanced(engine, vector, plans[index].events, step, buffers)
+            state = advance_trajectory!(engine, vector, plans[index].events, step, buffers)
             visit(step + 1, state, [index])
             vector = state.vector
         end
     end
-    is_bitstring(engine) || return foreach(k -> branch(string_vector(Float32, engine.layout, plans[k].start), k, 0), eachindex(plans))
+    if !is_bitstring(engine)  # each plan then has its own start
+        for (index, plan) in enumerate(plans)
+            branch(string_vector(Float32, engine.layout, plan.start), index, 0)
+        end
+        return
+    end
     path = string_vector(Float32, engine.layout, plans[1].start)
-    firsts = first_layer.(plans, depth(engine)) .÷ engine.quiet.schedule.per_step
+    no_events = Dict{Int,Vector{Float64}}()
+    first_steps = first_layer.(plans, depth(engine)) .÷ engine.quiet.schedule.per_step
+    # Shots do not use the path itself. Under strong noise it has no weight, and may have no norm.
+    path_counts = !(:found in engine.observables) && engine.any_event[end] != 1
     for step in 0:(engine.steps - 1)
-        foreach(index -> branch(copy(path), index, step), findall(==(step), firsts))
-        waiting = findall(>(step), firsts)
-        # Under strong noise the path has no weight, and may have no norm.
-        isempty(waiting) && (:found in engine.observables || engine.any_event[end] == 1) && return
-        visit(step + 1, advanced(engine, path, Dict{Int,Vector{Float64}}(), step, buffers), [waiting; length(plans) + 1])
+        for index in findall(==(step), first_steps)
+            branch(copy(path), index, step)
+        end
+        waiting = findall(>(step), first_steps)
+        if isempty(waiting) && !path_counts
+            return
+        end
+        visit(step + 1, advance_trajectory!(engine, path, no_events, step, buffers), [waiting; length(plans) + 1])
     end
 end
 
+"For each tilt of the start, the product of its weights for the prepared `bits`."
+function start_factors(engine::Trajectories, bits::Vector{Bool})
+    return [prod(site -> tilt[1 + bits[site], site], eachindex(bits)) for tilt in eachslice(engine.start_tilts; dims=3)]
+end
+
+"One batch's mean of each observable, with the step as a last axis."
 function batch_of_means(engine::Trajectories, batch::Int, meter::Meter, buffers)
+    # The plans share this weight, and the path without events has the rest.
     share = is_bitstring(engine) ? engine.any_event[end] : 1.0
-    plans = draw_plans(engine, batch, is_bitstring(engine) && share > 0)
-    sums = Readings()
+    plans = draw_plans(engine, batch; with_event=is_bitstring(engine) && share > 0)
     weights = [fill(share / length(plans), length(plans)); 1 - share]
+    sums = Readings()
     function add!(name::Symbol, step::Int, value::Array, weight)
         total = get!(() -> zeros(eltype(value), size(value)..., engine.steps), sums, name)::Array{eltype(value),ndims(value) + 1}
         selectdim(total, ndims(total), step) .+= weight .* value
     end
-    walk(engine, plans, buffers) do step, state, members
-        weight = sum(k -> weights[k], members)
+    visit_states(engine, plans, buffers) do step, state, members
+        weight = sum(member -> weights[member], members)
         start = plans[min(members[1], end)].start
         add!(:spins, step, state.spins, weight)
-        foreach(((name, value),) -> add!(name, step, value, weight), state.found)
-        for (name, value) in read_meter(meter, parts_of(state.vector))
-            factors = name == :zz ? [1.0] : [prod(site -> tilt[1 + start[site], site], eachindex(start)) for tilt in eachslice(engine.start_tilts; dims=3)]
-            add!(name, step, value, reshape(factors, ntuple(_ -> 1, ndims(value) - 1)..., :) * (weight / state.total))
+        for (name, value) in state.found
+            add!(name, step, value, weight)
+        end
+        for (name, value) in read_meter(meter, probability_blocks(state.vector))
+            factors = name == :zz ? [1.0] : start_factors(engine, start)
+            along_last_axis = reshape(factors, ntuple(_ -> 1, ndims(value) - 1)..., :)
+            add!(name, step, value, along_last_axis * (weight / state.total))
         end
     end
     return sums
 end
 
+"One batch of independent shots: the bits that each has `:prepared` and `:found`, as `[site, shot]`."
 function batch_of_shots(engine::Trajectories, batch::Int, ::Meter, buffers)
-    plans = draw_plans(engine, batch, false)
+    plans = draw_plans(engine, batch; with_event=false)
     found = zeros(Int64, length(engine.start), length(plans))
-    walk(engine, plans, buffers) do step, state, members
+    visit_states(engine, plans, buffers) do step, state, members
         step == engine.steps || return
         shots = filter(<=(length(plans)), members)
-        foreach((shot, string) -> found[:, shot] = string, shots, draw_strings(state.vector, Float64[plans[k].last_pick for k in shots]))
+        strings = draw_strings(state.vector, Float64[plans[shot].last_pick for shot in shots])
+        for (shot, string) in zip(shots, strings)
+            found[:, shot] = string
+        end
     end
-    return Readings(:prepared => Int64[plan.start[site] for site in eachindex(engine.start), plan in plans], :found => found)
+    prepared = Int64[plan.start[site] for site in eachindex(engine.start), plan in plans]
+    return Readings(:prepared => prepared, :found => found)
 end
