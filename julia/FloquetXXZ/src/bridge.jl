@@ -8,6 +8,8 @@ scalar(request::State, name::String) = first(request[name])
 ratio_of(request::State) = scalar(request, "l") // scalar(request, "m")
 point_of(request::State) = (ratio_of(request), scalar(request, "lam"), scalar(request, "phi"))
 engine_of(request::State) = ENGINES[scalar(request, "handle")]
+
+# NumPy reads the axes in the opposite order.
 matrix_reply(A::AbstractMatrix) = State("value" => permutedims(A))
 number_reply(x::Number) = State("value" => [x])
 
@@ -16,12 +18,17 @@ load_itensors() = string(pkgversion(Base.require(Main, :ITensors)))
 
 "An array that NumPy sent, as the engines take it."
 function argument(name::String, array::Array)
-    name in ("gates", "pair_noise", "end_noise") && return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
-    name in ("gate", "second_layer") && return permutedims(array)
-    return ndims(array) > 1 || name == "start" ? array : first(array)
+    if name in ("gates", "pair_noise", "end_noise")
+        return Matrix{ComplexF64}[permutedims(array[:, :, n]) for n in axes(array, 3)]
+    elseif name in ("gate", "second_layer")
+        return permutedims(array)
+    elseif name == "start" || ndims(array) > 1
+        return array
+    end
+    return first(array)  # a number arrives as an array of one entry
 end
 
-"Each engine's constructor on the block kernel, that on ITensors, and what a spec has that it does not need."
+"For each engine: its constructor on the block kernel, its constructor on ITensors, and the entries of a request that it does not take."
 const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
     "wall" => (Quench, itensors_quench, ["observables"]),
     "pure_wall" => (PureWall, nothing, ["observables", "reweight", "damping", "dephasing", "polarization"]),
@@ -41,34 +48,69 @@ const CONSTRUCTORS = Dict{String,Tuple{Any,Any,Vector{String}}}(
 )
 
 "The observables that a request asks for. Their arguments are its entries named `<observable>.<keyword>`."
-observables_of(request::State) = Observables(
-    Symbol(name) => Dict{Symbol,Any}(Symbol(chopprefix(key, "$name.")) => argument(key, array) for (key, array) in request if startswith(key, "$name."))
+function observables_of(request::State)
+    observables = Observables()
     for name in split(text(request["observables"]))
-)
+        arguments = Dict{Symbol,Any}()
+        for (key, array) in request
+            if startswith(key, "$name.")
+                arguments[Symbol(chopprefix(key, "$name."))] = argument(key, array)
+            end
+        end
+        observables[Symbol(name)] = arguments
+    end
+    return observables
+end
 
 "Start the engine that a request names. The request's other entries are the arguments of its constructor."
 function start_engine(request::State)
     on_blocks, on_itensors, unused = CONSTRUCTORS[text(request["engine"])]
-    engine = text(request["backend"]) == "itensors" ? on_itensors : on_blocks
-    first_name = haskey(request, "gate") ? "gate" : "gates"
+    constructor = text(request["backend"]) == "itensors" ? on_itensors : on_blocks
+    gates_name = haskey(request, "gate") ? "gate" : "gates"
     options = Dict{Symbol,Any}()
     for (name, array) in request
-        ('.' in name || name in ("call", "backend", "engine", first_name, unused...)) && continue
+        belongs_to_observable = '.' in name
+        if belongs_to_observable || name in ("call", "backend", "engine", gates_name) || name in unused
+            continue
+        end
         options[Symbol(name)] = name == "observables" ? observables_of(request) : argument(name, array)
     end
-    # Sorted, so that each constructor is compiled for one order of its keywords.
-    ENGINES[LAST_HANDLE[] += 1] = Base.invokelatest(engine, argument(first_name, request[first_name]); sort!(collect(options); by=first)...)
-    OBSERVED[LAST_HANDLE[]] = observables_of(request)
-    return State("handle" => [LAST_HANDLE[]])
+    # Sorted, so that each constructor is compiled for only one order of its keywords.
+    keywords = sort!(collect(options); by=first)
+    engine = Base.invokelatest(constructor, argument(gates_name, request[gates_name]); keywords...)
+    LAST_HANDLE[] += 1
+    handle = LAST_HANDLE[]
+    ENGINES[handle] = engine
+    OBSERVED[handle] = observables_of(request)
+    return State("handle" => [handle])
+end
+
+function close_engines(request::State)
+    for handle in request["handles"]
+        delete!(ENGINES, handle)
+        delete!(OBSERVED, handle)
+    end
+    return State()
+end
+
+function restore_engine(request::State)
+    restore_state!(engine_of(request), request)
+    return State()
+end
+
+function engine_tensors(request::State)
+    entries, shapes = end_to_end(Any[state_tensors(engine_of(request))...])
+    return State("entries" => entries, "shapes" => shapes)
 end
 
 is_breakdown(failure) = failure isa LAPACKException || failure == BREAKDOWN
 is_breakdown(failure::TaskFailedException) = is_breakdown(failure.task.exception)
 
 """
-Many steps of several engines, `threads` of them at once. The reports come engine by engine, with each named observable's
-values end to end, beside their shapes.
-An engine that breaks down stops there, and the others go on.
+Advance several engines by many steps, with `threads` engines at a time. An engine that breaks down stops there, and the others go on.
+
+The reply has the number of steps that each engine `completed`. For each observable it has all values end to end, engine by engine,
+and their shapes.
 """
 function advance_engines(request::State)
     engines = Any[ENGINES[handle] for handle in request["handles"]::Vector{Int64}]
@@ -102,7 +144,9 @@ function end_to_end(values::Vector{Any})
     shapes = zeros(Int64, ndims(values[1]), length(values))
     for (k, value) in enumerate(values)
         append!(entries, value)
-        value isa Number || (shapes[:, k] .= reverse(size(value)))
+        if !(value isa Number)
+            shapes[:, k] .= reverse(size(value))
+        end
     end
     return entries, shapes
 end
@@ -118,6 +162,26 @@ function solve_fredholm(request::State)
     )
 end
 
+function solve_fredholm_on_grid(request::State)
+    lam = Float64(scalar(request, "lam"))
+    kernel = Symbol(text(request["kernel"]))
+    value, solution = with_serial_blas(() -> solve_on_grid(ratio_of(request), lam, kernel, request["z"]))
+    return State("value" => [value], "solution" => solution)
+end
+
+function lax_operator_reply(request::State)
+    derivative = scalar(request, "derivative") == 1
+    L = lax_operator(ratio_of(request), scalar(request, "phi"), scalar(request, "s"); derivative)
+    return matrix_reply([L[1, 1] L[1, 2]; L[2, 1] L[2, 2]])
+end
+
+function six_vertex_reply(request::State)
+    eta, lam, phi, sites = (scalar(request, name) for name in ("eta", "lam", "phi", "sites"))
+    rational = scalar(request, "is_rational") == 1
+    return matrix_reply(six_vertex_transfer_matrix(eta, lam, phi, sites; rational, twist=scalar(request, "twist")))
+end
+
+"The function that answers each call. It takes the request `r`."
 const CALLS = Dict{String,Function}(
     "info" => r -> State(
         "julia" => text(string(VERSION)), "threads" => [Threads.nthreads()],
@@ -127,27 +191,14 @@ const CALLS = Dict{String,Function}(
     "start" => start_engine,
     "advance" => advance_engines,
     "export" => r -> export_state(engine_of(r)),
-    "tensors" => r -> begin
-        entries, shapes = end_to_end(Any[state_tensors(engine_of(r))...])
-        State("entries" => entries, "shapes" => shapes)
-    end,
-    "restore" => r -> (restore_state!(engine_of(r), r); State()),
-    "close" => r -> (foreach(handle -> (delete!(ENGINES, handle); delete!(OBSERVED, handle)), r["handles"]); State()),
+    "tensors" => engine_tensors,
+    "restore" => restore_engine,
+    "close" => close_engines,
     "fredholm" => solve_fredholm,
-    "fredholm_on_grid" => r -> begin
-        value, solution = with_serial_blas() do
-            solve_on_grid(ratio_of(r), Float64(scalar(r, "lam")), text(r["kernel"]) == "recurrence", r["z"])
-        end
-        State("value" => [value], "solution" => solution)
-    end,
-    "lax_operator" => r -> begin
-        L = lax_operator(ratio_of(r), scalar(r, "phi"), scalar(r, "s"); derivative=scalar(r, "derivative") == 1)
-        matrix_reply([L[1, 1] L[1, 2]; L[2, 1] L[2, 2]])
-    end,
+    "fredholm_on_grid" => solve_fredholm_on_grid,
+    "lax_operator" => lax_operator_reply,
     "transfer_matrix" => r -> matrix_reply(transfer_matrix(point_of(r)..., scalar(r, "s"), scalar(r, "sites"))),
-    "six_vertex_transfer_matrix" => r -> matrix_reply(
-        six_vertex_transfer_matrix(scalar(r, "eta"), scalar(r, "lam"), scalar(r, "phi"), scalar(r, "sites"); rational=scalar(r, "is_rational") == 1, twist=scalar(r, "twist")),
-    ),
+    "six_vertex_transfer_matrix" => six_vertex_reply,
     "quasilocal_charge" => r -> matrix_reply(quasilocal_charge(point_of(r)..., scalar(r, "sites"))),
     "auxiliary_transfer_matrix" =>
         r -> matrix_reply(auxiliary_transfer_matrix(ratio_of(r), scalar(r, "phi"), scalar(r, "phi2"))),

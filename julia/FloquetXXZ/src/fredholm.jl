@@ -3,10 +3,12 @@ const FREDHOLM_GRIDS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 768, 1024, 1536
 
 """
 What the recurrence gives for `sinh_ratio`. With `S = sin φ sin φ′`, `S (1 - T)` depends on
-`φ + φ′` alone, so the recurrence factorizes and leaves one tridiagonal solve: this fraction.
+`φ + φ′` alone, so the recurrence factorizes and leaves one tridiagonal solve, which is the continued fraction below.
+`sines[k]` is `sin kη`.
 """
 function recurrence_ratio(sines::Vector{Float64}, d::Number)
-    c, tail = cosh(d), zero(d)
+    c = cosh(d)
+    tail = zero(d)
     for k in length(sines):-1:2
         tail = (sines[k - 1] * sines[k])^2 / 4 / (sines[k]^2 * c - tail)
     end
@@ -14,20 +16,21 @@ function recurrence_ratio(sines::Vector{Float64}, d::Number)
 end
 
 "`K′` between `φ = π/2 + ia` and `π/2 + ib`, without the factors that belong to one of them alone."
-@noinline function gram_entry(sines::Vector{Float64}, recurrence::Bool, lam::Float64, a::T, b::T) where {T}
+@noinline function gram_entry(sines::Vector{Float64}, kernel::Symbol, lam::Float64, a::T, b::T) where {T}
     d = b - conj(a)
-    shape = recurrence ? recurrence_ratio(sines, d) : sinh_ratio(length(sines) + 1, d)
+    shape = kernel == :recurrence ? recurrence_ratio(sines, d) : sinh_ratio(length(sines) + 1, d)
     return (cosh(conj(a) + b) + cosh(d) / cosh(lam)) * shape
 end
 
 "The bound from the charges at `φ = π/2 ± iu`, and the even solution of (Gram matrix) x = 1 on `u`."
-function solve_on_grid(ratio::Rational, lam::Float64, recurrence::Bool, u::Vector{T}) where {T}
+function solve_on_grid(ratio::Rational, lam::Float64, kernel::Symbol, u::Vector{T}) where {T}
     sines = [sin(π * k * float(ratio)) for k in 1:(denominator(ratio) - 1)]
-    folded(a, b) = gram_entry(sines, recurrence, lam, a, b) + gram_entry(sines, recurrence, lam, a, -b)
+    folded(a, b) = gram_entry(sines, kernel, lam, a, b) + gram_entry(sines, kernel, lam, a, -b)
     scale = [1 / sqrt(real(folded(a, a))) for a in u]
     gram = T[i <= j ? scale[i] * scale[j] * folded(u[i], u[j]) : 0 for i in eachindex(u), j in eachindex(u)]
     values, vectors = LAPACK.syev!('V', 'U', gram)::Tuple{Vector{Float64},Matrix{T}}
     overlaps = vectors' * Vector{T}(scale)
+    # Neighbouring charges are nearly the same operator, so directions whose eigenvalue is rounding are left out.
     amplitudes = T[value > 1e-14 * values[end] ? overlap / value : 0 for (value, overlap) in zip(values, overlaps)]
     # The kernel's rank-one term, by the Sherman-Morrison formula.
     strength = sinh(lam) * tanh(lam) * real(dot(overlaps, amplitudes))
@@ -35,9 +38,11 @@ function solve_on_grid(ratio::Rational, lam::Float64, recurrence::Bool, u::Vecto
 end
 
 "The bound from `points` charges on the line `φ = π/2 + iu`."
-function discrete_bound(ratio::Rational, lam::Float64, recurrence::Bool, points::Int)
-    half, reach = points ÷ 2, asinh(4 + log2(points) / 2)
-    return solve_on_grid(ratio, lam, recurrence, [sinh(reach * (i - 0.5) / half) for i in 1:half])[1]
+function discrete_bound(ratio::Rational, lam::Float64, kernel::Symbol, points::Int)
+    # The solution is even in u, so only the positive half of the points is used.
+    half = points ÷ 2
+    reach = asinh(4 + log2(points) / 2)
+    return solve_on_grid(ratio, lam, kernel, [sinh(reach * (i - 0.5) / half) for i in 1:half])[1]
 end
 
 """
@@ -59,10 +64,11 @@ function fredholm_bound(
     isnan(lam) && throw(ArgumentError("lam is NaN"))
     older = old = change = Inf
     for points in FREDHOLM_GRIDS
-        value = discrete_bound(ratio, Float64(abs(lam)), kernel == :recurrence, points)
+        value = discrete_bound(ratio, Float64(abs(lam)), kernel, points)
         change = max(abs(value - old), abs(old - older) / 10)
-        change <= tolerance * value &&
+        if change <= tolerance * value
             return (value=value, error=change, points=points, converged=true)
+        end
         older, old = old, value
     end
     return (value=old, error=change, points=last(FREDHOLM_GRIDS), converged=false)

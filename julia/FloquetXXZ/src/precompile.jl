@@ -7,15 +7,21 @@ function warm_up_tebd()
     restore_state!(quench, decode(encode(export_state(quench))))
 end
 
-"Through the bridge, with requests like Python's."
+"Run the exact engines and the trajectories through the bridge, with requests like those that Python sends."
 function warm_up_sectors()
     sites = 4
     tilts = ones(ComplexF64, 2, 4, 1)
     names = "spins tilted_norm tilted_spins"
     copies(matrix, count) = repeat(ComplexF64.(matrix), 1, 1, count)
-    shared = State("start" => [1.0, -1.0, 1.0, -1.0], "offset" => [0], "layers" => [2], "layers_per_step" => [2], "tilted_norm.tilts" => tilts, "observables" => text(names), "threads" => [1])
+    shared = State(
+        "start" => [1.0, -1.0, 1.0, -1.0], "offset" => [0], "layers" => [2], "layers_per_step" => [2],
+        "tilted_norm.tilts" => tilts, "observables" => text(names), "threads" => [1],
+    )
     gates = copies(r_check(1.0, 1.0im), sites - 1)
-    density = State("gates" => copies(ones(16, 16), sites - 1), "pair_noise" => copies(ones(16, 16), sites - 1), "end_noise" => copies(ones(4, 4), 2), "populations" => tilts[:, :, 1])
+    density = State(
+        "gates" => copies(ones(16, 16), sites - 1), "pair_noise" => copies(ones(16, 16), sites - 1),
+        "end_noise" => copies(ones(4, 4), 2), "populations" => tilts[:, :, 1],
+    )
     trajectories = State(
         "gates" => gates, "rates" => fill(0.1, sites, 2), "chances" => fill(0.1, 3sites - 1, 2), "start_tilts" => tilts,
         "steps" => [2], "batch" => [4], "trajectories" => [4], "seed" => [0],

@@ -23,7 +23,8 @@ function encode(message::State)
 end
 
 function decode(bytes::Vector{UInt8})
-    io, message = IOBuffer(bytes), State()
+    io = IOBuffer(bytes)
+    message = State()
     for _ in 1:read(io, Int64)
         name = String(read(io, read(io, Int64)))
         T = WIRE_TYPES[read(io, Int64)]
