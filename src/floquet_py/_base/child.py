@@ -58,7 +58,8 @@ def read_message(stream: IO[bytes]) -> bytes:
 
 
 def _stop(process: subprocess.Popen[bytes], log: IO[bytes], owner: int) -> None:
-    # A forked copy of this object lets go of the pipes, but the child is not its to kill.
+    # After a fork, the copy of this object closes its pipes, but only the process that started the
+    # child may kill it.
     if os.getpid() == owner:
         process.kill()
         process.wait()
@@ -77,7 +78,7 @@ def _listen(output: int, greeted: threading.Event) -> None:
 
 
 class Child:
-    """It is killed by `close`, and at the latest when this object or this process ends."""
+    """A child process. `close` kills it, and so does the end of this object or of this process."""
 
     def __init__(self, command: Sequence[str], settings: Mapping[str, str]) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115 - lives as long as the child
@@ -97,7 +98,8 @@ class Child:
             raise
         self.close = weakref.finalize(self, _stop, self.process, self._log, os.getpid())
         self.greeted = threading.Event()
-        # On a descriptor of its own, so that closing never waits for this thread.
+        # The listener reads from its own copy of the descriptor, so that closing the pipe never
+        # waits for that thread.
         output = os.dup(cast(IO[bytes], self.process.stdout).fileno())
         self._listener = threading.Thread(target=_listen, args=(output, self.greeted), daemon=True)
         self._listener.start()

@@ -14,7 +14,8 @@ from .checks import whole_number
 
 MAX_THREADS = 1024
 _MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-# The limit, the use, and the part of the use that is only cache: in version 2, then version 1.
+# Where a container states its memory limit, its use, and the part of that use that is only cache.
+# The first row is for cgroups version 2, and the second for version 1.
 _MEMORY_FILES = (
     ("memory.max", "memory.current", "inactive_file"),
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
@@ -22,7 +23,8 @@ _MEMORY_FILES = (
 
 # Set while a sweep's point runs, so that its workers together do not oversubscribe.
 thread_share: ContextVar[int | None] = ContextVar("thread_share", default=None)
-# Set beside it: how many points the worker runs, and so shares a start of Julia between.
+# Also set while a sweep's point runs: the number of points that this worker runs. They all share
+# one start of Julia.
 points_a_worker: ContextVar[int] = ContextVar("points_a_worker", default=1)
 
 
@@ -71,7 +73,7 @@ def thread_count(threads: int | None) -> int:
     if setting := os.environ.get("FLOQUET_PY_THREADS"):
         number = int(setting) if setting.strip().isdecimal() else setting
         return whole_number("FLOQUET_PY_THREADS", number, 1, MAX_THREADS)
-    # This one is not ours, so a value that we cannot read is no error.
+    # This variable belongs to other libraries, so we ignore a value that we cannot read.
     outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()[:9]
     asked = int(outermost) if outermost.isdecimal() else 0
     return min(asked or MAX_THREADS, allowed_cores())

@@ -78,7 +78,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         text = json.dumps(_plain(answer.data), allow_nan=False) if options.json else answer.text
         print(text, flush=True)
     except OSError as failure:
-        # Or Python would fail again as it exits. A reader that has had enough needs no message.
+        # Python flushes the output as it exits, and would fail again there. A closed pipe, as after
+        # `| head`, needs no message.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         if not isinstance(failure, BrokenPipeError):
             print(f"floquet-py: error: the result was not printed: {failure}", file=sys.stderr)

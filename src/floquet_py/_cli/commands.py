@@ -246,7 +246,7 @@ def doctor(options: Namespace) -> Answer:
     lines: list[str] = []
     said: dict[str, str] = {}
     for name, works, detail in findings:
-        # Several probes fail for one cause, whose cure is long.
+        # Several checks can fail for the same cause. Its long explanation is printed only once.
         first = name if works else said.setdefault(detail, name)
         shown = detail if first == name else f"as for {first}"
         lines.append(f"{'ok' if works else 'missing':8}{name:21}{shown}")

@@ -44,7 +44,7 @@ def diagnose() -> list[Finding]:
         *(("backend", name, backend) for name in ("numpy", "julia", "itensors")),
     ]
     findings = []
-    # So short a chain feels its ends, which is no news here.
+    # The test runs use so short a chain that they warn about its ends. We hide those warnings.
     with collecting_warnings():
         for kind, name, probe in probes:
             try:

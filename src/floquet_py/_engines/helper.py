@@ -31,7 +31,8 @@ from .numpy_team import advance_engine, keep_freed_memory, start_engine
 from .sector.trajectory_engine import Trajectories
 from .workers import Workers
 
-# What to advance, by handle: a spec and a state, or None for one that the last job left there.
+# The engines to advance, by handle. Each has a spec and a state, or `None` if the helper still
+# holds it from the last job.
 Job = Mapping[int, tuple[EngineSpec, State] | None]
 Outcome = dict[int, tuple[list[Report], State]]
 

@@ -19,7 +19,7 @@ Report = dict[str, Any]
 Observables = Mapping[str, Mapping[str, Any]]
 # The share of the weight across bonds that the step dropped, and the largest bond after it.
 TRUNCATION = ("discarded_weight", "bond_dimension")
-# An engine that takes noise as maps, or as jumps, has every kind.
+# An engine that takes noise as maps, or as jumps, supports all of these kinds.
 NOISES = tuple(PLACES)
 ALL_BACKENDS = ("numpy", "julia", "itensors")
 
@@ -33,7 +33,8 @@ class Support(NamedTuple):
     backends: tuple[str, ...]
     mixed_starts: bool
     on_the_way: tuple[str, ...] = ()  # the observables that cost nothing
-    tilted_starts: bool = False  # which post-selection needs, unless the start is a bitstring
+    # Whether the start's bitstrings can be weighted. Post-selection needs that for a mixed start.
+    tilted_starts: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +43,7 @@ class EngineSpec:
 
     engine: ClassVar[str]  # its name in `bridge.jl`
     support: ClassVar[Support]
-    # Whether a run's engines share the cores out among them, and each takes one.
+    # Whether a run's engines work at the same time, with one core each.
     side_by_side: ClassVar[bool] = False
     details: ClassVar[dict[str, str]] = {}  # for a result's provenance
 

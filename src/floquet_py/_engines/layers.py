@@ -28,7 +28,11 @@ def _batches(sites: range, chi: int) -> list[range]:
 
 
 class Layers:
-    """Each layer is truncated by what χ dropped before it. `amplitude` is a spin's size."""
+    """Applies layers of gates, and keeps count of what their truncations drop.
+
+    `amplitude` is the size of one spin's term, and all thresholds are relative to it. How finely a
+    layer is truncated depends on the largest singular value that the layer before it dropped.
+    """
 
     def __init__(
         self,

@@ -14,9 +14,9 @@ from .interface import Report, State
 from .numpy_team import NumpyTeam, start_engine
 from .sector.trajectory_engine import Trajectories, TrajectorySpec
 
-# Helpers start once they could have saved this process so long. Short runs never need one.
+# Helpers start only once they could have saved this much time, so short runs never start one.
 _START_AFTER_SECONDS = 0.1
-# A step's time goes as the sum of this squared and χ squared.
+# The time of a step is proportional to χ² plus the square of this number.
 _CHI_OF_OVERHEAD = 100
 
 

@@ -94,7 +94,8 @@ class Reproduction:
         self._store = folder / "store"
 
     def _checkpoint(self, name: str) -> Path:
-        # With its size, since a preset's sizes change between releases and a checkpoint cannot.
+        # The name holds the run's size. A release may change a preset's sizes, and the old
+        # checkpoint would then not fit.
         sizes = "-".join(str(self._arguments[name].get(key)) for key in ("steps", "chi"))
         return self._store / f"{self._preset}-{name}-{sizes}.h5"
 

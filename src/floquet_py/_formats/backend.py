@@ -18,7 +18,8 @@ from .matrices import libraries_of, require_qiskit
 
 # An infidelity from here on marks a broken part. IBM reports 1.
 BROKEN = 0.5
-# To compare lines, a readout error counts as much as a gate's error in one of so many steps.
+# When we compare lines, a gate's error counts this many times and a readout error once, as in a run
+# of so many steps.
 _TYPICAL_STEPS = 8
 Pair = tuple[int, int]
 
@@ -45,7 +46,8 @@ class Calibration:
         if "qiskit" not in libraries_of(target) or not hasattr(target, "build_coupling_map"):
             raise ValueError(f"{name} must be a Qiskit BackendV2 or Target, not {brief(backend)}")
         require_qiskit("Reading a processor")
-        # IBM's have both readout errors here, and only their mean in the target.
+        # IBM's processors list both readout errors in `properties`, and only their mean in the
+        # target.
         self._properties = (
             backend.properties() if callable(getattr(backend, "properties", None)) else None
         )

@@ -69,7 +69,8 @@ def cheapest_line(
         if len(pieces) == 1:
             return pieces[0]
         for piece in pieces:
-            # Among these qubits, fewer pairs than qubits are used, whichever one is left uncounted.
+            # Forbid a closed loop on these qubits: with any one of them left out of the count, no
+            # more of their pairs are used than of their qubits.
             inside = np.isin(np.arange(count), piece).astype(float)
             row = np.concatenate([touches.T @ inside == 2, -inside, np.zeros(count)])
             cuts = np.tile(row, (len(piece), 1))

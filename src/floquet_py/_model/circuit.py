@@ -318,9 +318,10 @@ class Circuit:
         circuit = cls._from_matrix(matrix)
         if circuit.regime != "frozen":
             theta, phi = fsim_angles(matrix)
-            # Rounding along the unitary gates goes unseen, so allow for more than was mended.
+            # Rounding that keeps the gate unitary cannot be seen, so we allow for more than we
+            # mended.
             blur = 10 * mended / math.sin(theta)
-            # The matrix may be exact, and made from rounded angles that differ from ours by turns.
+            # An exact matrix may still come from rounded angles, so we try each equivalent pair.
             for pair in product((theta, math.pi - theta), (abs(phi), 2 * math.pi - abs(phi))):
                 blur = max(blur, 2 * delta_blur(lambda x, y: _delta(x / 2, y / 4), *pair))
             circuit._warn_if_borderline(blur)

@@ -16,7 +16,8 @@ from .noise import floats, refuse_unless
 from .units import SECONDS, split_unit
 
 RATES = ("dephasing", "relaxation", "excitation")
-# A device's coherence times last between so many layers. Outside, two units were likely mixed.
+# A device's coherence times lie in this range, in layers. Outside it, the times were probably given
+# in different units.
 _USUAL_LAYERS = (10, 1e6)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from .._base.types import ComplexArray
 
-# Four typed digits leave a defect of 2e-4 at most, and three ten times that.
+# A matrix that is typed with three digits misses being a valid gate by up to 2e-3, and one with
+# four digits by up to 2e-4.
 MAX_DEFECT = 5e-3
 PAULI = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 _UP_SPINS = np.array([2, 1, 1, 0])

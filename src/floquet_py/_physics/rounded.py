@@ -15,9 +15,9 @@ from .angles import format_fraction, nearest_fractions
 # Among more angles than this, some lie next to a fraction by chance.
 _FEW = 100
 _LARGEST_M = 12
-# Closer than this to a jump, no number is meant, whatever its digits.
+# An angle this close to a jump was meant to lie on it, however many digits it has.
 _TOO_CLOSE = 1e-6
-# A miss of this over m² in η happens by chance to a few gates in a hundred.
+# A few gates in a hundred lie this close to a fraction lπ/m by chance, in units of 1 / m².
 _BY_CHANCE = 0.04
 
 

@@ -100,7 +100,7 @@ class Batches(Course[S, R]):
     def is_met_by(self, run: R, attributes: Mapping[str, Any]) -> bool:
         if self._plan.asked:
             return run.trajectories == self._plan.asked
-        # One that was cut short goes on to where it would have looked at its error.
+        # A run that was interrupted goes on to the next point at which it checks its error.
         return bool(attributes.get("complete", True)) and self._suffices(run)
 
     def _suffices(self, run: R) -> bool:
@@ -114,7 +114,8 @@ class Batches(Course[S, R]):
         spec = cast(TrajectorySpec, self.kind.specs(self.settings)[0])
         first = 0
         if self.earlier:
-            # Its last batch may have been short, or of another size. No number is drawn twice.
+            # The earlier run's last batch may have been short, or of another size. We start after
+            # it, so that no trajectory is drawn twice.
             first = self._batches_for(int(states[MAIN]["batches"][0]) * self.earlier.batch)
         spec = replace(spec, trajectories=spec.trajectories + first * spec.batch - self._count)
         self._engine = team.start(spec, {"batches": np.array([first])})
@@ -122,7 +123,8 @@ class Batches(Course[S, R]):
     def goal(self) -> int:
         if self._plan.asked:
             return self.done + self._batches_for(self._plan.asked - self._count)
-        # The error is looked at after fixed numbers of batches, so a resumed run stops at the same.
+        # The error is checked after fixed numbers of batches, so that a resumed run stops where the
+        # uninterrupted one would have.
         check = FEWEST_BATCHES
         while check < self.done or (check == self.done and not self._suffices(self.result())):
             check += 4 * max(check // 32, 1)

@@ -16,7 +16,10 @@ MAIN = "main"
 
 
 class Course(ABC, Generic[S, R]):
-    """It counts in its own unit, such as steps. `earlier` is the run that a checkpoint holds."""
+    """Advances one run, and counts its progress in a unit of its own, such as steps or batches.
+
+    `earlier` is the run that a checkpoint holds, if there is one.
+    """
 
     # Whether only the back end that began a run gives the same numbers.
     needs_one_backend = False

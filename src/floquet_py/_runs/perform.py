@@ -64,7 +64,7 @@ def perform(
                 obstacle = raised
             else:
                 settings = raised
-    # The estimate is too uneven to prefer a smaller χ for a slightly smaller figure.
+    # The error estimate is uneven, so we prefer a smaller χ only if its error is less than half.
     best = runs[-1]
     for run in runs[-2::-1]:
         best = run if 2 * run.truncation_error < best.truncation_error else best

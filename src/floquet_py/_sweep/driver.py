@@ -166,7 +166,8 @@ def _warn_of_angles(grid: Grid, jobs: list[Job], messages: list[str]) -> None:
         return
     axes = [grid.coordinates[name][1] for name in CIRCUIT_NAMES[3:] if name in grid.axes]
     distinct = list(dict.fromkeys(messages))
-    # A few points of a grid come close by chance. Most of them do only if it was typed.
+    # In a scan, a few points lie close to a fraction by chance, and need no warning. If most points
+    # do, the user typed rounded fractions.
     scan = any(axis.dtype.kind in "iuf" and is_even_grid(axis) for axis in axes) or len(jobs) > 100
     if scan and len(messages) < 0.7 * len(jobs):
         distinct = [message for message in distinct if "degrees" in message]

@@ -46,7 +46,7 @@ def _with_unknown_errors(point: Contents) -> Contents:
     if "drude_weight" in variables and np.isposinf(
         variables.get("exact_diffusion_constant", ((), 0))[1]
     ):
-        # Such a point once held the last I / 2, which grows for ever.
+        # Older files hold the last I / 2 here, although that grows without limit.
         variables["diffusion_constant"] = ((), np.array(np.inf))
     return point
 

@@ -156,7 +156,8 @@ def read_value(name: str, value: object) -> Any:
 
 
 def _read_axis(name: str, value: object) -> Any:
-    # Floats come as text, and no start in letters has a point or is -1.
+    # Floats arrive as text. An item that has a decimal point, or is -1, cannot be a start in
+    # letters, so the list is a profile of numbers.
     if (
         name == "start"
         and isinstance(value, list)

@@ -21,7 +21,8 @@ from .._base.types import ComplexArray, FloatArray
 from .._model.cell import Cell
 from .dressing import StringKind
 
-# A pure start is moved by this much, and the rapidities by the second, so that no load is stuck.
+# For a pure start, the Markov chain could get stuck in one load. To prevent that, the start is
+# mixed by `_IMPURITY`, and the rapidities are moved off the axis by `_OFF_AXIS`.
 _IMPURITY, _OFF_AXIS = 1e-15, 1e-13
 # Beyond this exponent a density is far under the last digit.
 _NO_OVERFLOW = 150

@@ -130,8 +130,10 @@ class Filled(NamedTuple):
     spin: float
     holes: FloatArray  # `(strings, rapidities)`: their share of each string's total density
     typical: FloatArray  # `(strings,)`: the same for all rapidities together
-    onward: FloatArray  # over ω: the holes of the following string, for each of the last's total
-    # The spin's density is the last string's total, times the first over ω, then times the second.
+    # For each ω: the holes of the following string, per unit of the last string's total density.
+    onward: FloatArray
+    # The spin's density is the last string's total density, multiplied by `to_spin` for each ω, and
+    # then by `polarization` for each rapidity.
     to_spin: FloatArray
     polarization: FloatArray
 
@@ -305,7 +307,8 @@ class Dressing:
         share = _from_the_left(left + right, speeds)
         left, right = share * left, (1 - share) * right
         spin = (left * self._left.polarization + right * self._right.polarization).sum(axis=1)
-        # The strings that were left out are taken to turn where the very last do, and may not.
+        # We assume that the strings that were left out change sides where the very last ones do.
+        # `doubt` measures how much that assumption matters.
         own = to_spin[:, :1] * (spectrum[:, 0] / 2 + np.outer([1, -1], leaning.sum(axis=1)))
         doubt = np.abs(own.sum(axis=0) - (left + right).sum(axis=1))
         return np.transpose([(spin.real + spin.imag) / 2, spin.real - spin.imag, doubt])

@@ -32,7 +32,7 @@ from .rapidities import (
 
 # Both are relative to half the difference of the halves.
 _AIM, _WARN_ABOVE = 2e-4, 2e-3
-# Between product states, tails are kept down to exp(−this).
+# Between product states, a density's tails are kept down to exp(−_DIGITS).
 _DIGITS = 14
 # An odd number, so that the middle ray is among them.
 _RAYS_SUMMED = 81

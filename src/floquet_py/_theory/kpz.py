@@ -20,7 +20,8 @@ from .points import numbers
 _HEISENBERG = 1.9265
 # ∫ x² f, from Prähofer and Spohn. The tests hold our f to it.
 KPZ_VARIANCE = 0.510523
-# From where the Tracy–Widom distribution is under 1e-12, to where the integrands have ended.
+# The range of integration. Below it the Tracy–Widom distribution is under 1e-12, and above it the
+# integrands are negligible.
 _SPAN = (-7.0, 36.0)
 _WIDEST, _NODES, _TAIL = 4.2, 28, 3.5
 
@@ -81,7 +82,7 @@ def _baik_rains_variance(y: FloatArray) -> FloatArray:
             [u * b, u * a - both * b, a[0] * a[1], rows[4] * np.exp(log_cdf)], None
         )
 
-    # Each is integrated the way that its solution grows.
+    # Each equation is integrated in the direction in which its solution grows, which is stable.
     options: dict[str, Any] = {"method": "DOP853", "rtol": 1e-12, "atol": 1e-100}
     start = [*-np.array(airy(_SPAN[1])[:2]), -1e-100]
     background = solve_ivp(painleve, _SPAN[::-1], start, dense_output=True, **options).sol

@@ -21,7 +21,7 @@ from .ensemble import Ensemble, check_solvable
 from .rapidities import Rapidities, free_speed, rapidities_of, too_fine
 
 _AIM, _WARN_ABOVE, _ROUNDING = 1e-6, 1e-3, 1e-10
-# Tails are solved down to exp(−the first), and listed down to exp(−the second).
+# A density's tails are solved down to exp(−_DIGITS), and reported down to exp(−_DIGITS_LISTED).
 _DIGITS, _DIGITS_LISTED = 24, 20
 # By these |λ|, the Drude weight of a Néel state is within about 1e-6 of its limit.
 _CONVERGED_LAMS = (12.0, 14.0)
@@ -125,7 +125,7 @@ def _errors(coarse: Ensemble, fine: Ensemble) -> FloatArray:
     """
     changes = np.abs(np.subtract(fine.spin_and_current, coarse.spin_and_current))
     downs = fine.down_spins[: len(coarse.down_spins)]
-    # Where the list has no end, its strings are the flipped spins of the nearer polarized state.
+    # If the list of strings is endless, they count the flipped spins of the nearer polarized state.
     spin = abs(fine.cell.spin) if fine.grid.following else fine.cell.spin
     strings = 2 * np.abs(downs - coarse.down_spins).sum() + abs(1 - 2 * downs.sum() - spin)
     drude_weight = abs(fine.drude_weight - coarse.drude_weight)

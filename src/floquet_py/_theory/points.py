@@ -48,7 +48,8 @@ def _stagger(circuit: Circuit) -> float:
     tangent = abs(math.tan(2 * circuit.j))
     if circuit.regime == "superdiffusive":
         return tangent
-    # The two are equal; the first has lost digits next to λ = π, the second next to a SWAP.
+    # The two formulas below are equal. The first loses digits next to λ = π, and the second next to
+    # a SWAP.
     sine = abs(math.sin(circuit.lam.real))
     return sine if sine * tangent > 1 else min(tangent * math.sinh(abs(circuit.eta.imag)), 1.0)
 

@@ -20,7 +20,7 @@ MOST_GRIDS, MOST_ENTRIES = 6, 2**21
 _MOST_LOADS = 1.2e7
 # The strings of |Δ| ≥ 1 are those of a very small η.
 _ENDLESS = Fraction(1, 10**12)
-# A string longer than this over μ / 2 is empty.
+# A string is empty if its length times μ / 2 is above this.
 _EMPTY = 7.0
 
 
@@ -46,7 +46,7 @@ class Rapidities(NamedTuple):
         else:
             period = min(self.period, 2**level * (8 * self.shift + 24 / np.clip(weakest, 0.3, 1)))
         nodes = math.ceil(1.5**level * max(6 * period, 192))
-        # Only the sign differs between opposite halves, and the first string tells all.
+        # Opposite halves differ only in the sign of their spin, and then one string is enough.
         most = 1 if fields[0] == -fields[1] else 10 * 2**level
         return Grid(
             period, next_fast_len(min(nodes, 2 * MOST_ENTRIES)), *self._strings(most, weakest)

@@ -39,11 +39,13 @@ def _best(fit_until: Callable[[int], _Fit], currents: Currents) -> _Fit:
     After some time, truncation adds more error than a longer run removes.
     """
     trusted = currents.trusted or len(currents.main)
-    # The same ends for any length, so that a longer run has all of a shorter one's to choose from.
+    # The fits end at the same steps in every run, so a longer run can choose any fit of a shorter
+    # one.
     stops = (end * 10**k for k in range(6) for end in _ENDS) if len(currents.coarse) else ()
     usable = [stop for stop in stops if 2 * fitted.SHORTEST <= stop <= trusted]
     fits = map(fit_until, sorted(usable, reverse=True) or [trusted])
-    # By relative error, or a current that truncation has worn down would win. Later wins ties.
+    # We compare relative errors, because otherwise a current that truncation has worn down would
+    # win. Among equal fits the latest wins.
     return min(fits, key=lambda fit: min(fitted.UNRESOLVED, fit.error / (abs(fit.value) + 1e-300)))
 
 
@@ -80,7 +82,7 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
             share = min(fitted.GAP_HEIGHT * gap * scales.hop, 1) if gap else 0.0
             yield size * share * _faded(steps * gap / fitted.GAP_LIFE, fitted.GAP_FADING), 0, 0
         return
-    # All of the current may go, unless spins are hardly ever reflected.
+    # The whole current may still decay, unless spins are hardly ever reflected.
     height = fitted.HEIGHT_PER_REFLECTION * scales.reflection / math.cosh(scales.field)
     settling = fitted.PLATEAU_LIFE * max(scales.isotropic, scales.hop)
     yield min(size, height) * _faded(steps / settling, fitted.PLATEAU_FADING), 0, 0
@@ -98,7 +100,8 @@ def _lingering(scales: Timescales, value: float, steps: int) -> Iterator[tuple[f
     fraction = dynamics.circuit.commensurability
     sharpness = resolved / fraction[1] if fraction else 0.0
     power = 2 if sharpness >= 1 else 1
-    # Wherever the angle is, peaks too narrow for this run blur into it, until its own stands clear.
+    # At any angle, nearby peaks that are too narrow for this run add to D(t). That ends once the
+    # gate's own peak is resolved.
     yield peak(resolved) / max(sharpness, 1) ** fitted.BLUR_FADING, 0, 0
     for top, m, time in scales.neighbours:
         yield (
@@ -155,7 +158,8 @@ def kubo_drude_weight(currents: Currents, scales: Timescales) -> DrudeEstimate:
             _hidden_error(scales, value, stop),
             value * (stop < 2 * fitted.SHORTEST),
         )
-        # Bound states that no χ here can hold are lost in collisions, and alike at each χ.
+        # Collisions create bound states that are too long for any of our χ. All χ lose them alike,
+        # so the difference between two χ does not show that loss.
         lost = (
             unseen * value * min(1, stop / (fitted.COLLISIONS_TO_LOSE * scales.isotropic + 1e-300))
         )

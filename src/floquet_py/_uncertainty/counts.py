@@ -98,7 +98,8 @@ def moments_on_circle(logs: ComplexArray, radius: float) -> tuple[FloatArray, Fl
         values = moments(terms)
         linear, quadratic = linear + terms[1], quadratic + terms[2]
     linear, quadratic = linear - terms[1], quadratic - terms[2]
-    # G(0) is 1, and the highest term is negligible, but for what spoils the others too.
+    # G(0) should be 1, and the highest term should be negligible. What they show instead is the
+    # noise that all the terms have.
     noise = np.hypot(terms[0] - 1, terms[-1]) + 1e-14
     shifts = [moments(terms + np.outer(orders == k, noise)) - values for k in (1, 2, 3, 4)]
     return values, np.linalg.norm(shifts, axis=0)

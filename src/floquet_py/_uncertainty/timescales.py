@@ -59,7 +59,8 @@ class Timescales:
         gap = abs(circuit.eta.imag)
         distance = 2 * math.tanh(gap / 2) if gap else abs(math.sin(circuit.eta.real))
         distance *= circuit.regime != "superdiffusive"
-        # From the isotropic line. A background cuts off the long bound states just as that does.
+        # The distance from the isotropic line. A background magnetization cuts off the long bound
+        # states just as such a distance does.
         self.distance = max(distance, min(self.field, 1))
         sinh = abs(math.tan(2 * circuit.j)) * self.distance
         self.reflection = 1 / math.hypot(1, sinh)

@@ -30,8 +30,9 @@ class HeisenbergSpec(OperatorChainSpec):
     weights: FloatArray
     low: int  # its first site, and its last
     high: int
-    # States in which pairs of sites are independent: `(sites, probes, 4, Pauli, 4)`, where the two
-    # outer axes join a pair, and are otherwise used at 0 alone.
+    # The states in which the observable is measured, as `(sites, probes, 4, Pauli, 4)`. Each is a
+    # product of pairs of sites. The two axes of size 4 are a site's left and right bond. They join
+    # the sites of a pair, and between pairs only their entry 0 is used.
     probes: FloatArray
     picks: IntArray  # `(layers, picks)`: the probes to measure after each layer
 
@@ -73,7 +74,7 @@ class Heisenberg(OperatorChain):
         size = starts[-1]
         left = np.zeros((count, 4, size))
         left[:, 0, 0] = 1
-        # One site more closes a probe's pair that the cone's edge divides.
+        # A probe can join the last site of the cone to the next one, so that site is included.
         for site in self._cone(margin=1):
             joined = left.reshape(-1, size) @ dense_site(chain, site).reshape(size, -1)
             left = probes[site].reshape(count, 16, 4).mT @ joined.reshape(count, 16, size)

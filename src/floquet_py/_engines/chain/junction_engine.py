@@ -13,7 +13,7 @@ from .operator_engine import OperatorChain, OperatorChainSpec
 
 @dataclass(frozen=True, kw_only=True)
 class JunctionSpec(OperatorChainSpec):
-    """Its profile is scaled to start at 1 and −1, and a leak is lost spin in that unit."""
+    """The profile is scaled to start at 1 and −1. `leak` is the spin lost, in the same unit."""
 
     engine = "junction"
     support = Support(

@@ -36,7 +36,8 @@ class OperatorChainSpec(ChainSpec):
         backends=ALL_BACKENDS,
         mixed_starts=True,
         on_the_way=("midway_spins",),
-        tilted_starts=True,  # since a tilt is measured against the conserved number of ones
+        # A tilt of the start can be applied at the end, because the number of ones is conserved.
+        tilted_starts=True,
     )
 
     pair_noise: NDArray[Any]  # the map after each gate
@@ -65,7 +66,8 @@ class TiltedChainSpec(OperatorChainSpec):
 
     engine, side_by_side = "tilted_chain", True
 
-    horizon: int  # its last step. After that its tilted observables are reported as 0
+    # The last step of the run. After it, the tilted observables are reported as 0.
+    horizon: int
 
 
 class OperatorChain:

@@ -20,7 +20,8 @@ from ..kernel.sites import Sites
 from ..kernel.symmetry import symmetry_of
 
 MAX_OPEN_STRINGS = 2000
-# A string's beginning, or the spin of those that have ended.
+# What a bond state stands for: the part of a string on the left of the bond, or, for the strings
+# that have already ended, their spin.
 Label = String | int
 _IDENTITY = (1, 0, 0, 0)
 
@@ -113,7 +114,8 @@ def pauli_chain(ladders: Mapping[String, complex], sites: int, reweight: float) 
     passing = np.eye(len(labels[-1]))[:, None] * np.array(_IDENTITY)[:, None]
     for site in range(last + 1, sites):
         store_dense(chain, site, passing)
-    # Leftwards, identity gates make the states orthonormal. Rightwards, they find their weights.
+    # We update each bond with an identity gate. The sweep to the left makes the bond states
+    # orthonormal, and the sweep to the right finds their weights.
     updater = BondUpdater(symmetry, np.eye(16), 2 * MAX_OPEN_STRINGS)
     for site in (*range(last - 1, first - 1, -1), *range(first + 1, min(last + 1, sites - 1))):
         updater.apply(chain, range(site, site + 1), 1e-15, np.inf).finish(chain)

@@ -82,7 +82,7 @@ def leading_states(blocks: Stack, row_norms: FloatArray, counts: IntArray) -> Ca
     overlaps = blocks @ np.ascontiguousarray(adjoint(start))
     basis = np.linalg.qr(adjoint(adjoint(overlaps) @ blocks))[0]
     if (fewest := min(wanted)) < width:
-        # A block must not gain candidates from the company it keeps in a stack.
+        # A block must not get more candidates because it shares a stack with a larger block.
         basis[..., fewest:] *= np.arange(fewest, width) < counts[..., None, None]
     image = blocks @ basis
     try:

@@ -30,7 +30,8 @@ def restore_traces(chain: Sites, first: int, count: int, rightwards: bool) -> No
 
     if not count or chain.storage.capacity[0] == 1:
         return
-    # The trace of all that lies inside each site's outer bond, less state 0 itself.
+    # `excess[n]` is the trace that each state of site n's outer bond has gained. State 0 is the
+    # trace itself, and does not count.
     identity = joined(*views(0))
     excess = identity[:, 0].copy()
     for n in range(len(excess)):

@@ -19,7 +19,8 @@ class Gates:
     def __init__(self, symmetry: Symmetry, superoperators: Stack) -> None:
         self._symmetry = symmetry
         self._actions = superoperators.reshape(-1, 16, 16)
-        # σ⁺σ⁺ mixes with nothing. Unless the gates turn it or differ, one factor does for it.
+        # The channel σ⁺σ⁺ mixes with no other. If no gate gives it a phase, and all gates scale it
+        # alike, we multiply it by that one factor and need no matrix.
         xx = self._actions[:, 5]
         turn = self._actions[:, 6] + self._actions[:, 9]
         factors = xx[:, 5] - xx[:, 10]
@@ -44,7 +45,10 @@ class Factors(NamedTuple):
 
 
 class Pairs:
-    """All views are made here, so that a geometry whose layout is steady pays for them once."""
+    """The buffers for one batch of pairs, and all views into them.
+
+    The infinite chain updates the same layout again and again, and so makes them only once.
+    """
 
     def __init__(self, gate: Gates, storage: Storage, sites: range, *outline: Dims) -> None:
         left, middle, right = outline
@@ -59,7 +63,8 @@ class Pairs:
         )
         self._sites = [np.empty((bonds, site.load.size)) for site in self._forms]
         self._theta = np.empty((bonds, form.to_channels.size))
-        # The channels are spent before the stacks are gathered, and one buffer less stays in cache.
+        # The channels are no longer needed when the stacks are gathered, so the two share one
+        # buffer. More of the data then stays in the cache.
         sizes = form.to_channels.size, form.to_stacks.size
         shared = np.empty(bonds * max(sizes))
         self._channels, self._stacked = (shared[: bonds * n].reshape(bonds, n) for n in sizes)

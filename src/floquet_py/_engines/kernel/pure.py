@@ -70,12 +70,14 @@ def update_pair(
     charges = np.arange(low, min(left.charges[-1], right.charges[-1] + 1) + 1)
     edges = np.arange(low - 1, charges[-1] + 3)
     rows, inner, columns = (bond.charges.searchsorted(edges).tolist() for bond in bonds)
-    # Block k has the rows where the first spin is down, then up, and the columns of up, then down.
+    # In block k, the rows have the first spin down and then up. The columns have the second spin up
+    # and then down.
     spans = [
         (slice(rows[k + 1], rows[k + 3]), slice(columns[k], columns[k + 2]))
         for k in range(len(charges))
     ]
-    # By the first spin: entries with one up spin on the pair are ↓↑ in [0], and ↑↓ in [1].
+    # The first axis is the first spin. So of the entries with one up spin on the pair, ↓↑ is in
+    # `theta[0]`, and ↑↓ in `theta[1]`.
     theta = np.zeros((2, len(left.charges), len(right.charges)), dtype=complex)
     for k, (_, across) in enumerate(spans):
         states = slice(inner[k + 1], inner[k + 2])

@@ -22,7 +22,7 @@ from .populations import TILTED, Meter, Part
 from .to_mps import qubit_tensors
 from .vector import Layout, Steps, Vector
 
-# Which entry of a site's density matrix, row by row, each state of its two qubits is.
+# For each state of a site's two qubits, the entry of its 2 × 2 density matrix, counted by rows.
 _ENTRY = np.array([1, 0, 3, 2])
 
 
@@ -84,7 +84,8 @@ class ExactDensity:
         self._noise = Steps(layout, spec.pair_noise, spec.end_noise, sites, self._schedule)
         self._vector = Vector(layout, sites)
         self._meter = Meter(spec.observables, sites)
-        # On the diagonal a site has one of the ones. The left half lists its ket last.
+        # On the diagonal, exactly one of a site's two qubits is 1. The left half counts its qubits
+        # from the right, so it lists a site's ket last.
         block = middle - self._vector.shares.start
         self._block = self._vector.blocks[block]
         a, b = (half.bits for half in self._vector.halves[block])

@@ -58,8 +58,8 @@ class Draws(NamedTuple):
     """One trajectory's draws."""
 
     start: Bits
-    # By layer with an event: a number for each slot, which is under 1 where it has one, and then
-    # uniform; and last a uniform number that picks the string.
+    # For each layer that has an event: a number for each slot, and last a uniform number that picks
+    # a bitstring. A slot's number is under 1 if its event happens, and is then uniform.
     events: dict[int, FloatArray]
     last_pick: float  # picks the string that a shot reads
 

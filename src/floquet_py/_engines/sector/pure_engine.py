@@ -89,7 +89,7 @@ class SectorChain:
             outer = halves[side].bits[:, inner:]
             counts = outer.sum(axis=1)
             for ones in np.unique(counts).tolist():
-                # Strings in rising order run through all outer ones for each inner one in turn.
+                # The strings are in rising order, so the outer sites' bits change fastest.
                 rows = (block.T if side else block)[counts == ones]
                 size = comb(outer.shape[1], ones)
                 parts[ones].append(np.hstack(rows.reshape(-1, size, rows.shape[1])))

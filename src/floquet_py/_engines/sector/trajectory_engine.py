@@ -124,7 +124,7 @@ class Trajectories:
         sites = len(spec.start)
         self._layout = layout = Layout(sites, sites // 2)
         self._meter = Meter(spec.observables, sites)
-        # What it does to 0 and to 1 that a site did not jump.
+        # `(sites, 2)`: the factors on the amplitudes of 0 and of 1 when a site does not jump.
         self._staying = staying = np.sqrt(1 - spec.rates[::-1].T)
         pairs = np.einsum("na,nb->nab", staying, np.roll(staying, -1, axis=0)).reshape(-1, 4, 1)
         self._schedule = schedule = Schedule(spec)

@@ -23,8 +23,8 @@ from ..schedule import Schedule
 Bits = NDArray[np.bool_]
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
-# A half's operations are one matrix up to so many qubits. Past that they are several, each on a
-# window of at most so many.
+# In a half of up to `_WHOLE_HALF` qubits, all operations are joined into one matrix. In a longer
+# half they make several matrices, each on up to `_WIDEST_WINDOW` neighbouring qubits.
 _WHOLE_HALF, _WIDEST_WINDOW = 8, 7
 # Entries of a tile, which stays in the cache while all of a half's operations act on it.
 _TILE = 32_000
@@ -185,7 +185,7 @@ class Vector:
 
 
 class _Stages:
-    """A half's windows on its strings: a few row permutations, each before some products."""
+    """A half's operations as stages. Each permutes the strings, and then multiplies matrices."""
 
     def __init__(self, half: Half, windows: list[tuple[int, list[NDArray[Any]]]]) -> None:
         self._stages: list[tuple[IntArray, list[tuple[slice, NDArray[Any]]]]] = []
@@ -241,7 +241,8 @@ def _mixtures(layout: Layout, ones: int, operation: Operation) -> list[_Mixture]
     patterns = np.array(list(product((0, 1), repeat=len(located))))
     mixtures = []
     for inside, matrix in enumerate(_by_ones(operation.matrix)):
-        # The ones on the rest of the left half. The rest of the right half has all others.
+        # `rest` is the number of ones on the other qubits of the left half. All remaining ones must
+        # fit on the other qubits of the right half.
         for rest in range(min(ones - inside, layout.lengths[0] - len(places[0])) + 1):
             if ones - inside - rest > layout.lengths[1] - len(places[1]) or (matrix == 1).all():
                 continue
@@ -265,7 +266,8 @@ def _with_plain_crossings(layout: Layout, layer: list[Operation], index: int) ->
         crosses = len({layout.locate(qubit)[0] for qubit in qubits}) == 2
         if crosses and len(qubits) == 2 and abs(factor := matrix[3, 3]) > 0.5:
             undone = np.array([1, 1 / factor, 1, 1 / factor])
-            # The halves' own operations stand between the two layers' crossings.
+            # The operations within each half come after the first layer's gate across the halves,
+            # and before the second layer's.
             matrix = matrix * undone if index else undone[:, None] * matrix
             matrix[3, 3] = 1
             operations.append(Operation(qubits[1:], np.diag([1, factor])))
@@ -274,7 +276,11 @@ def _with_plain_crossings(layout: Layout, layer: list[Operation], index: int) ->
 
 
 class Program:
-    """One layer or two. The first's operations across the halves come first, the second's last."""
+    """One layer or two, in the order in which they are applied.
+
+    The first layer's operations across the halves come first. Both layers' operations within each
+    half follow, and the second layer's operations across the halves come last.
+    """
 
     def __init__(
         self, layout: Layout, layers: list[list[Operation]], dtype: type = complex

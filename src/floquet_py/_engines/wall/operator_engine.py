@@ -18,7 +18,8 @@ from ..whole_state import Tensors, first_order, operator_tensors
 from ..workers import Workers
 from .half_chain import HalfChain, mirrored
 
-# Corrections to linear response are under the last digit here, and no spin flip is needed.
+# A staggered field breaks the spin flip on which exact linear response relies. Such a run takes
+# this polarization instead, at which the corrections to linear response are below rounding.
 _VANISHING = 1e-8
 
 

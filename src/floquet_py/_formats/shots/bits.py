@@ -26,7 +26,8 @@ class Shots(NamedTuple):
     draws: IntArray | None = None  # each row's draw of the start, if the data's shape tells
     is_plain: bool = True  # whether its type says nothing of the order of its bits
     is_text: bool = False
-    parts: str = ""  # what its draws are in a library's result, where they may be experiments
+    # What a library calls the parts that these shots came in, if those may be separate experiments.
+    parts: str = ""
     registers: int = 1  # how many of Qiskit's its strings had
 
 

@@ -20,7 +20,8 @@ _FLIPS = "measurement_flips."
 class Opened(NamedTuple):
     data: Any  # plain, or further containers
     order: str | None = None  # of its bits, if the container fixes it
-    parts: str = ""  # what the entries of its first axis are, if they may be other experiments
+    # What the library calls the entries of the first axis, if those may be separate experiments.
+    parts: str = ""
     has_draws: bool = False  # whether it is an array with such an axis, whatever its shots
 
 

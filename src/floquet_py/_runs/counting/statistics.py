@@ -208,7 +208,8 @@ class FieldCounts(TruncatedCounts):
     def distribution_error(self) -> FloatArray:
         error = super().distribution_error()
         if self.run.period < len(self.run._values):
-            # What lies beyond one period has been folded into it, and is less than its ends hold.
+            # The probability beyond one period has been folded into it. It is less than the
+            # probability of the two outermost values, so we add that to the error.
             distribution = np.nan_to_num(self.main.distribution, nan=1)
             for row, probabilities in zip(error, distribution, strict=True):
                 row += np.abs(np.trim_zeros(probabilities)[[0, -1]]).sum()

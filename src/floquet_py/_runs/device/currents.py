@@ -105,7 +105,8 @@ def _from_one_layer(chain: Chain, before: FloatArray, after: FloatArray, layer: 
     flows = np.where(size[right] > size[left], gains[:, right], -gains[:, left])
     erased = np.maximum(size[left], size[right]) < _ERASED
     if erased.any():
-        # Then no coherence crosses that bond of a line, and spins hop as classical ones do.
+        # Noise that erases a spin also erases all coherence across its bond. Spins then hop there
+        # as classical ones do.
         hops = np.abs(chain._matrices[chain._slots_of(layer), 1, 2]) ** 2
         flows = np.where(erased, hops * (before[:, left] - before[:, right]), flows)
     currents = np.zeros((len(flows), chain._bond_count))

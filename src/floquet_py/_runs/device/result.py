@@ -41,7 +41,8 @@ class DeviceRun(SampledRun):
     start: FloatArray
     method: str
     postselect: bool = False
-    # If it had counting fields on the noise's jumps: their `Phases`, and what checks those.
+    # For a run with counting fields on the noise's jumps: the `Phases` that it used, and the values
+    # that show whether those were enough.
     phases: int = 0
     phase_shift: float = 0.0
     phase_aim: float = 0.0

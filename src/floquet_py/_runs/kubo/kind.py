@@ -126,14 +126,16 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         if settings.dynamics.integrable:
             return None
         ideal = self.checked(settings.circuit, **settings.ideal_options())
-        # A checkpoint of format version 2 has neither of these, in its ideal circuit too.
+        # A run from a checkpoint of format version 2 has no gain and no damping, so its ideal
+        # circuit gets none either.
         return replace(ideal, transverse_gain=1.0, damping=1.0) if settings.damping == 1 else ideal
 
     def traced(self, settings: KuboSettings) -> tuple[str, ...]:
         return ("current",)
 
     def trace(self, settings: KuboSettings, reports: Sequence[Report], record: Record) -> Series:
-        # A checkpoint may hold a run that had broken down, and that stays so.
+        # A checkpoint may hold a run that had broken down. Adding 0 × its last current keeps it
+        # NaN.
         current = stacked(reports, "current") + 0 * record.last("current", 0.0)
         return {"current": current, "drift": drift(reports, record)}
 

@@ -16,7 +16,8 @@ from ..._formats.shots.bits import Bits
 
 # Repeats count as deliberate when they are so many standard deviations above chance.
 _BEYOND_CHANCE = 5.0
-# Strings count as reused if none stands alone, where independent sites would leave so many alone.
+# We count strings as reused if each occurs more than once, although independent sites would have
+# given at least this many strings that occur only once.
 _LONE_BY_CHANCE = 10
 
 
@@ -62,7 +63,8 @@ def draws_in_order(prepared: Bits) -> IntArray | None:
             return np.arange(shots) % period
     if _repeats_after(strings, 1):
         starts = np.append(True, np.diff(strings) != 0)
-        # Two draws in a row may be equal, but then their run is a whole number of blocks.
+        # Two successive draws may be equal by chance. Their run of equal shots is then still a
+        # multiple of the shots per draw.
         repeats = int(np.gcd.reduce(np.flatnonzero(np.append(starts, True))))
         return np.arange(shots) // repeats if repeats > 1 else starts.cumsum() - 1
     independent_sites = np.random.default_rng(0).permuted(prepared, axis=0)

@@ -19,7 +19,7 @@ from ..._model.whole_circuit import WholeCircuit
 from .draws import draws_in_order, stated_draws
 
 _FEW_DRAWS = 10
-# A shorter chain may well turn its start round by itself.
+# In a chain shorter than this, the dynamics itself may well turn the start into its mirror image.
 _MIRRORED_FROM_SITES = 8
 
 Order = str | tuple[str, str] | None

@@ -132,7 +132,8 @@ class Quench(TransportKind[QuenchSettings, QuenchResult]):
         currents = list(map(_total_current, [record.last("profile", wall), *windows], windows))
         if np.isnan(currents[0]):  # an older checkpoint has no profiles at the smaller χ
             currents[0] = _total_current(wall, windows[0]) - record["current"].sum()
-        # The last step's profile is always kept, and gives way later unless it is on the stride.
+        # The latest profile is always kept. Once there is a later one, it stays only if its step is
+        # a multiple of the stride.
         if record.steps % settings.stride:
             record.drop_last("profile")
         kept = [w for t, w in enumerate(windows[:-1], record.steps + 1) if t % settings.stride == 0]

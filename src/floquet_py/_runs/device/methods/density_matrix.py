@@ -45,7 +45,8 @@ def _reweight(job: Job) -> float:
     """The tuned weight of a non-identity operator. Its optimum is flat, and ignores the noise."""
     best = TUNING["chain_reweight"] - TUNING["chain_reweight_per_polarization"] * job.polarization
     if isinstance(job.observable, Counts):
-        # A counting field has its own amplitude, so even in equilibrium strings are weighed down.
+        # A counting field creates Pauli strings even in equilibrium, so they are always weighed
+        # down.
         return min(best, TUNING["counting_reweight"])
     return best
 

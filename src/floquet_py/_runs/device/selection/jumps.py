@@ -26,8 +26,8 @@ from .flips import least_variance
 from .phases import Phases, chosen_phases, phase_aim
 from .tilts import EndTilts
 
-# A term ends once it is sure to be this much smaller than the aim. So a longer chain, which needs
-# more phases, runs no more of them to the end.
+# The run for one phase stops once its term is sure to be below this share of the aim. A longer
+# chain needs more phases, but so runs no more of them to the end.
 _NEGLIGIBLE = 0.01
 
 

@@ -14,14 +14,17 @@ from .flips import gate_share, net_flips
 from .tilts import largest_change
 
 MAX_PHASES = 401
-# The share of wrongly kept shots to aim at: if nothing is truncated, and otherwise at this χ.
+# The share of wrongly kept shots that we aim at. It is `_UNTRUNCATED_AIM` if nothing is truncated,
+# and `_AIM` at the bond dimension `_AT_CHI`.
 _UNTRUNCATED_AIM = 1e-12
 _AIM, _AT_CHI = 2e-4, 128
-# Fewer phases than these cost little, and must do far better than the aim.
+# A run with fewer phases than this is cheap, so we hold it to a much stricter aim.
 _CHEAP_PHASES = 11
-# A larger real part of the field would cost digits. Its steps are coarse, so that it seldom moves.
+# The real part of the field is limited, because a larger one would cost digits. It changes in
+# coarse steps, so that similar runs use the same value.
 _MOST_SHIFT, _SHIFT_STEP = 4.0, 0.125
-# Pairs of flips widen δn's variance from gate errors by so much, and make this share of it.
+# A gate error can flip two spins at once. That widens the variance of δn by the share `_WIDENING`,
+# and such double flips then make up the share `_DOUBLES` of it.
 _WIDENING, _DOUBLES = 0.5, 0.6
 
 
