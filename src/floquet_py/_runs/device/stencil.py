@@ -42,8 +42,8 @@ def _expected_spread(job: Job, cut: int) -> float:
     if chain._noise.changes_ones:
         gained, lost = net_flips(chain, job.start, job.steps)
         from_flips = (gained + lost)[-1] * (chain.sites - cut)
-        # A post-selected shot has a flip on each side of the cut or none, which halves this
-        # variance.
+        # Post-selection keeps a flip only together with an opposite one. That pair counts only if
+        # the cut lies between the two, which halves this variance.
         variance += from_flips / 2 if job.postselect else from_flips
     return math.sqrt(variance)
 
