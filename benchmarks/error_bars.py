@@ -145,6 +145,27 @@ def quenches() -> Iterator[Case]:
                         yield Case(sort, run.transferred_error[t] / fine[t], miss)
 
 
+def random_quenches() -> Iterator[Case]:
+    """`transferred_error` against three times the χ, at four times in each run of a random gate."""
+    random = np.random.default_rng(4703)
+    for index in range(72):
+        if index % 2:
+            circuit = draws.of_any_family(random)
+        else:
+            circuit = draws.of_regime(random, draws.REGIMES[index // 2 % 3])
+        mu = 0.0 if random.random() < 0.25 else random.uniform(0, 3)
+        chi = int(random.choice([32, 48, 64, 64]))
+        steps = _steps(random, 90)
+        run = tebd_quench(circuit, steps=steps, mu=mu, chi=chi)
+        fine = tebd_quench(circuit, steps=steps, mu=mu, chi=3 * chi, estimate_error=False)
+        for t in np.arange(1, 5) * steps // 4:
+            exact = fine.transferred[t]
+            miss = abs(run.transferred[t] / exact - 1)
+            if miss > 1e-9:
+                for sort in ("all", circuit.regime):
+                    yield Case(sort, run.transferred_error[t] / exact, miss, bool(run.warnings))
+
+
 def correlations() -> Iterator[Case]:
     """`correlation_error` at χ = 64 against χ = 256, at steps 25 and 50, where C is over 1e-4."""
     random = np.random.default_rng(2403)
@@ -239,6 +260,7 @@ STUDIES = {
         not_integrable,
         currents,
         quenches,
+        random_quenches,
         correlations,
         dimerized,
         exponents,

@@ -52,6 +52,13 @@ def test_the_error_covers_a_larger_chi_and_warns(mu):
     assert np.isnan(fine.transferred_error).all()
 
 
+def test_the_error_covers_a_gapped_wall_that_converges_slowly():
+    circuit = Circuit.from_fsim(0.87, 2.54)
+    run = tebd_quench(circuit, steps=15, mu=0.7)
+    fine = tebd_quench(circuit, steps=15, mu=0.7, chi=192, estimate_error=False)
+    assert 0.01 < abs(run.transferred[-1] - fine.transferred[-1]) < run.transferred_error[-1]
+
+
 def test_the_smaller_chi_is_a_true_run_at_that_chi():
     run, half = (tebd_quench(1.0, 1.0, steps=15, chi=chi) for chi in (32, 16))
     np.testing.assert_allclose(run.coarse_current[0], half.total_current, atol=1e-11)

@@ -13,8 +13,9 @@ SERIES_WIDENING = 5.0
 # The margins on the infinite chain. A current that no charge carries converges more slowly in χ.
 BALLISTIC_MARGIN = 1.0
 SLOW_MARGIN = 1.5
-# The margins of a wall whose |μ| is up to STRONG_BIAS, and of one whose |μ| is beyond it.
-WALL_MARGIN = 0.85
+# The same two margins for a wall whose |μ| is up to STRONG_BIAS, and the margin beyond that.
+WALL_BALLISTIC_MARGIN = 0.85
+WALL_SLOW_MARGIN = 1.5
 STRONG_BIAS_MARGIN = 1.3
 STRONG_BIAS = 2
 # Below this χ, a wall's margin grows as 1 / χ.

@@ -177,8 +177,12 @@ class QuenchResult(TransportRun, RunWithState):
     @property
     def _margin(self) -> float:
         # The operator chain converges more slowly near full polarization, and unevenly at small χ.
-        weak = self._halves.strongest <= fitted.STRONG_BIAS
-        margin = fitted.WALL_MARGIN if weak else fitted.STRONG_BIAS_MARGIN
+        if self._halves.strongest > fitted.STRONG_BIAS:
+            margin = fitted.STRONG_BIAS_MARGIN
+        elif self.regime == "ballistic":
+            margin = fitted.WALL_BALLISTIC_MARGIN
+        else:
+            margin = fitted.WALL_SLOW_MARGIN
         return margin * max(1, fitted.WALL_SMALL_CHI / self.chi)
 
     @derived
