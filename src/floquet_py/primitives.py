@@ -84,7 +84,8 @@ class Estimator(BaseEstimatorV2):  # type: ignore[misc]
                 for place, value, error in zip(batch, run.values[-1], run.errors[-1], strict=True):
                     evs[place] = value.real
                     stds[place] = error
-                    methods[place], chis[place] = run.method, run.chi
+                    methods[place] = run.method
+                    chis[place] = run.chi
         metadata = {"target_precision": pub.precision, "method": methods, "chi": chis}
         return PubResult(DataBin(evs=evs, stds=stds, shape=evs.shape), metadata)
 

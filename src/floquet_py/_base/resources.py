@@ -13,7 +13,8 @@ from pathlib import Path
 from .checks import whole_number
 
 MAX_THREADS = 1024
-_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_MEMBERSHIP = Path("/proc/self/cgroup")
+_CGROUPS = Path("/sys/fs/cgroup")
 # Where a container states its memory limit, its use, and the part of that use that is only cache.
 # The first row is for cgroups version 2, and the second for version 1.
 _MEMORY_FILES = (

@@ -111,7 +111,8 @@ def serve() -> None:
     workers = Workers(1)
 
     def started(key: int, spec: EngineSpec, state: State) -> tuple[Engine, EngineSpec]:
-        if key in held and isinstance(engine := held[key][0], Trajectories):
+        engine = held[key][0] if key in held else None
+        if isinstance(engine, Trajectories):
             return engine.at(state), spec  # which keeps its tables
         return start_engine(spec, state, workers), spec
 

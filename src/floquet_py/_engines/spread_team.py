@@ -65,7 +65,8 @@ class SpreadTeam(_HelpedTeam):
         reports = {handle: self._advance_here(handle, steps) for handle in own}
         for helper in helpers:
             for handle, (its_reports, state) in helper.outcome().items():
-                reports[handle], self._newer[handle] = its_reports, state
+                reports[handle] = its_reports
+                self._newer[handle] = state
         self._count_saving(started, len(handles))
         return [reports[h] if h in reports else self._advance_here(h, steps) for h in handles]
 

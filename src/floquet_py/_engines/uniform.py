@@ -25,7 +25,8 @@ _STEPS_BETWEEN_TRIMS = 50
 
 @dataclass(frozen=True, kw_only=True)
 class UniformSpec(CircuitSpec):
-    engine, side_by_side = "uniform", True
+    engine = "uniform"
+    side_by_side = True
     support = Support(
         geometries=("uniform",),
         noise=("dephasing",),
@@ -109,7 +110,8 @@ class UniformChain:
             self._cutoff = float(state["cut"][0])
 
     def step(self) -> Report:
-        cell, amplitude = self._cell, self._amplitude
+        cell = self._cell
+        amplitude = self._amplitude
         # A gate conserves its pair's magnetization, so of X it sees only (σᶻ₂ − σᶻ₁) / 2.
         half = amplitude / 2
         current = leak = total = kept = 0.0
@@ -130,8 +132,10 @@ class UniformChain:
             after = cell.add_z(half, -half)
             first = (after[0] - before[0] - half) / amplitude
             second = (after[1] - before[1] + half) / amplitude
-            current, leak = current + first, leak + first + second
-            total, kept = total + update.total_weight, kept + update.kept_weight
+            current += first
+            leak += first + second
+            total += update.total_weight
+            kept += update.kept_weight
             self._cutoff = (
                 noisy_cutoff(update.cutoff, self._cutoff, amplitude)
                 if self._noisy

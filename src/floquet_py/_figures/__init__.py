@@ -85,7 +85,8 @@ class Reproduction:
             "rings": (staggered.neel_ring, {"eta": staggered.fractions(5), "sites": sizes.rings}),
         }
         for name, (function, given) in formulas.items():
-            self._functions[name], self._arguments[name] = function, given
+            self._functions[name] = function
+            self._arguments[name] = given
         self._runs = {name for named in whole.values() for name in named}
         self._preset = preset
         self._folder = folder

@@ -18,7 +18,8 @@ def quasilocality() -> Drawn:
     phi = np.pi / 2 + 0.6j
     orders = [3, 4, 5, 6, 7]
     sites = np.arange(4, 401, 4)
-    norms, misses = [], []
+    norms = []
+    misses = []
     for m, colour in zip(orders, CYCLE, strict=False):
         circuit = Circuit(np.pi / m, 0.75)
         norms.append([remainder_norm_squared(circuit, phi, n) for n in sites.tolist()])

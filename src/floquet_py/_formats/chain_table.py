@@ -28,7 +28,8 @@ from .table_text import Columns, Row, Table, read_table
 
 MAX_TABLE_BYTES = 20_000_000
 _ANGLES = ("theta", "phi", "zeta", "chi", "gamma")
-_READOUT, _TIMES = ("readout_0", "readout_1"), ("t1", "t2")
+_READOUT = ("readout_0", "readout_1")
+_TIMES = ("t1", "t2")
 _MOST = {name: kind.most for kind in KINDS for name in kind.rates} | dict.fromkeys(_TIMES, math.inf)
 _OF_BONDS = (*_ANGLES, *(name for name in PLACES if PLACES[name] == "bond"))
 _OF_SITES = (*(name for name in PLACES if PLACES[name] == "site"), *_READOUT, *_TIMES, "field")

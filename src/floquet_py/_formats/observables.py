@@ -15,7 +15,9 @@ from .._physics.paulis import String, Sum, as_text, collected
 from .matrices import libraries_of, require_qiskit
 from .to_circuits import cirq_qubits
 
-MAX_OBSERVABLES, MAX_TERMS, MAX_TRANSVERSE = 1000, 100_000, 10
+MAX_OBSERVABLES = 1000
+MAX_TERMS = 100_000
+MAX_TRANSVERSE = 10
 # Each X or Y doubles the ladder strings that a term has.
 MAX_LADDER_STRINGS = 1_000_000
 # Under this, no sum of the coefficients can overflow.

@@ -33,7 +33,8 @@ class Columns(NamedTuple):
 
     def name_and_unit(self, header: str) -> tuple[str, str]:
         """A column's name and unit, from a header like `T1 (us)`, `t1_us` or `theta / pi`."""
-        text, unit = header.lower().strip(" \t#\"'"), ""
+        text = header.lower().strip(" \t#\"'")
+        unit = ""
         match = re.fullmatch(r"(.+?)[\s_/(\[]+(?:in )?([^\s_/()\[\]]+)[)\]]?", text)
         if match and plain_unit(match[2]) in _UNITS:
             text = match[1]
@@ -101,7 +102,8 @@ def _data_rows(
     line = first
     blank = 0
     for raw in reader:
-        start, line = line + 1, first + reader.line_num
+        start = line + 1
+        line = first + reader.line_num
         if any(part.count(delimiter) >= width - 1 for c in raw for part in c.split("\n")[1:]):
             raise ValueError(f"row {start} opens a quote that takes in the rows below; close it")
         cells = [cell.strip().lstrip("'") for cell in raw]

@@ -275,8 +275,10 @@ class Circuit:
             >>> Circuit.from_trotter(0.5, 0.1, keep_delta=True).commensurability
             (1, 3)
         """
-        step, anisotropy = real_angle("dt", dt), real_angle("delta", delta)
-        j, blur = step / 4, last_digit(anisotropy) / 2
+        step = real_angle("dt", dt)
+        anisotropy = real_angle("delta", delta)
+        j = step / 4
+        blur = last_digit(anisotropy) / 2
         if flag("keep_delta", keep_delta):
             circuit = cls._from_couplings(j, _coupling_that_keeps(anisotropy, step))
             circuit._warn_if_borderline(blur)
@@ -446,7 +448,8 @@ def circuit_and_argument(
 def circuit_from(values: Mapping[str, object]) -> Circuit:
     """The circuit named by one of the pairs in `CONSTRUCTORS`, or given whole."""
     given = tuple(name for name in CIRCUIT_NAMES if values.get(name) is not None)
-    if len(given) == 1 and isinstance(whole := values[given[0]], Circuit):
+    whole = values[given[0]] if len(given) == 1 else None
+    if isinstance(whole, Circuit):
         return whole
     for pair, constructor in CONSTRUCTORS.items():
         if pair == given:

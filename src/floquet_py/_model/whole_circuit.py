@@ -20,7 +20,8 @@ from .._formats.cycles.reading import read_whole
 from .chain import Chain
 
 # A spin this near to ±z is taken to lie along it. From the second on, that gets a warning.
-_ALONG_Z_WITHIN, _UNSEEN_TILT = 1e-4, 1e-6
+_ALONG_Z_WITHIN = 1e-4
+_UNSEEN_TILT = 1e-6
 
 
 @dataclass(frozen=True, eq=False)

@@ -95,7 +95,8 @@ def phased_fsim(theta: float, phi: float, zeta: float, chi: float, gamma: float)
     hop = -1j * math.sin(theta)
     sizes = [[1, 0, 0, 0], [0, stay, hop, 0], [0, hop, stay, 0], [0, 0, 0, 1]]
     phases = np.diag([0, -zeta - gamma, zeta - gamma, -2 * gamma - phi])
-    phases[1, 2], phases[2, 1] = chi - gamma, -chi - gamma
+    phases[1, 2] = chi - gamma
+    phases[2, 1] = -chi - gamma
     return np.asarray(sizes * np.exp(1j * phases))
 
 

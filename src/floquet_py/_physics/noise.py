@@ -44,7 +44,9 @@ class NoiseKind(ABC):
 
 
 class Dephasing(NoiseKind):
-    rates, most, changes_ones = ("dephasing",), 0.5, False
+    rates = ("dephasing",)
+    most = 0.5
+    changes_ones = False
 
     def maps(self, *rates: FloatArray) -> FloatArray:
         return np.eye(4) - 2 * rates[0][:, None, None] * np.diag([0, 1, 1, 0])
@@ -54,7 +56,8 @@ class Dephasing(NoiseKind):
 
 
 class Damping(NoiseKind):
-    rates, changes_ones = ("relaxation", "excitation"), True
+    rates = ("relaxation", "excitation")
+    changes_ones = True
 
     def maps(self, *rates: FloatArray) -> FloatArray:
         down, up = rates
@@ -72,7 +75,9 @@ class Damping(NoiseKind):
 
 
 class GateError(NoiseKind):
-    rates, place, changes_ones = ("gate_error",), "bond", True
+    rates = ("gate_error",)
+    place = "bond"
+    changes_ones = True
 
     def maps(self, *rates: FloatArray) -> FloatArray:
         return np.eye(16) - PAIR_SHRINKING * rates[0][:, None, None] * np.diag([0] + [1] * 15)

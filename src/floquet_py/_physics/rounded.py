@@ -30,7 +30,8 @@ def last_digit(angle: float) -> float:
 
     The angle may have been typed in radians or in multiples of π.
     """
-    in_radians, in_pi = _decimals(angle), _decimals(angle / math.pi)
+    in_radians = _decimals(angle)
+    in_pi = _decimals(angle / math.pi)
     if in_pi < in_radians:
         return math.pi * 10.0**-in_pi * (in_pi >= 3)
     return 10.0**-in_radians * (in_radians >= 2)

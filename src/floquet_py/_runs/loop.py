@@ -26,7 +26,9 @@ def evolve(
     saved: Checkpoint[S, R] | None,
     progress: bool | None,
 ) -> R:
-    kind, settings, earlier = run.kind, run.settings, run.earlier
+    kind = run.kind
+    settings = run.settings
+    earlier = run.earlier
     share_left = 1 - run.work(run.done) / run.work()
     seconds = {n: share_left * run_seconds(kind, settings, n, threads) for n in ("numpy", "julia")}
     if earlier and backend == "auto":

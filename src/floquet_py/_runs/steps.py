@@ -32,7 +32,9 @@ class Steps(Course[S, R]):
 
     def start(self, team: Team, states: dict[str, State]) -> None:
         super().start(team, states)
-        kind, settings, earlier = self.kind, self.settings, self.earlier
+        kind = self.kind
+        settings = self.settings
+        earlier = self.earlier
         series = kind.series(settings, earlier) if earlier else None
         self.record = kind.record(settings, series, self.done)
         self.crew = start_crew(team, kind.specs(settings), states.get(MAIN))
@@ -54,7 +56,8 @@ class Steps(Course[S, R]):
 
         That is all of them, unless some companions have to catch up with a checkpoint.
         """
-        step, record = self.done, self.record
+        step = self.done
+        record = self.record
         behind = [each for each in self.companions.running if each.record.steps == step]
         main = [self.crew] if record.steps == step else []
         count = most if main else min(most, record.steps - step)

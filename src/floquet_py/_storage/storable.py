@@ -21,7 +21,8 @@ def storable_name(name: str) -> str:
 
 def storable(array: NDArray[Any]) -> NDArray[Any]:
     """The array in a type that HDF5 can store. If it needs no change, it is not copied."""
-    kind, size = array.dtype.kind, array.dtype.itemsize
+    kind = array.dtype.kind
+    size = array.dtype.itemsize
     if kind in "UTO":
         items = array.ravel().tolist()
         clean = [storable_text(item) if isinstance(item, str) else item for item in items]

@@ -141,7 +141,8 @@ def _prepare_all(
     function: Callable[..., Any], grid: Grid
 ) -> tuple[dict[int, Job], dict[int, Outcome]]:
     """The points that can run, and the failures of those that cannot. If none can, raise."""
-    jobs, refusals = {}, {}
+    jobs = {}
+    refusals = {}
     with collecting_warnings() as messages:
         for index, point in enumerate(grid):
             try:

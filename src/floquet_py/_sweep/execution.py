@@ -33,7 +33,8 @@ _SAFE_PATH = "PYTHONSAFEPATH"
 # loky would take an embedded Julia for a leak, and start the worker and its Julia anew.
 _NEVER_RESTART = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 # A pool has 7 descriptors and 7 semaphores. macOS counts both, and at first allows 256.
-_FILES_A_POOL, _FILES_BESIDES = 16, 256
+_FILES_A_POOL = 16
+_FILES_BESIDES = 256
 
 
 def in_process(function: Callable[..., Any], points: dict[int, Point], threads: int) -> Finished:

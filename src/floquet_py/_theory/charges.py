@@ -23,7 +23,8 @@ from .dressing import StringKind
 
 # For a pure start, the Markov chain could get stuck in one load. To prevent that, the start is
 # mixed by `_IMPURITY`, and the rapidities are moved off the axis by `_OFF_AXIS`.
-_IMPURITY, _OFF_AXIS = 1e-15, 1e-13
+_IMPURITY = 1e-15
+_OFF_AXIS = 1e-13
 # Beyond this exponent a density is far under the last digit.
 _NO_OVERFLOW = 150
 
@@ -34,7 +35,8 @@ def _from_below(up: Any, down: Any, two_up: Any, two_down: Any) -> ComplexArray:
     It is Grassmann, Taksar and Heyman's elimination, which subtracts nothing. A Néel state moves
     a long load so rarely that a plain solve loses all digits.
     """
-    leaving, law = np.ones_like(up), np.ones_like(up)
+    leaving = np.ones_like(up)
+    law = np.ones_like(up)
     for k in range(len(up) - 1, 1, -1):
         leaving[k] = down[k] + two_down[k]
         down[k - 1] += up[k - 1] * two_down[k] / leaving[k]

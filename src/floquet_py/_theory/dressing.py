@@ -20,7 +20,8 @@ from .._base.errors import ConvergenceError
 from .._base.types import ComplexArray, FloatArray
 from .strings import levels
 
-_MOST_ROUNDS, _SETTLED = 150, 1e-6
+_MOST_ROUNDS = 150
+_SETTLED = 1e-6
 # Entries of all the rays that are solved at once, so that they stay in the cache.
 _ENTRIES = 2**16
 
@@ -275,7 +276,8 @@ class Dressing:
         source = self._coupling.source
         contrast = (left.holes - right.holes)[:, None]
         size = (len(contrast), len(speeds), len(source))
-        excess, onward = np.zeros(size, complex), np.zeros(size[1:], complex)
+        excess = np.zeros(size, complex)
+        onward = np.zeros(size[1:], complex)
         found = np.full((len(speeds), 3), np.inf)
         changes: list[FloatArray] = []
         for _ in range(_MOST_ROUNDS):

@@ -31,7 +31,8 @@ from .rapidities import (
 )
 
 # Both are relative to half the difference of the halves.
-_AIM, _WARN_ABOVE = 2e-4, 2e-3
+_AIM = 2e-4
+_WARN_ABOVE = 2e-3
 # Between product states, a density's tails are kept down to exp(−_DIGITS).
 _DIGITS = 14
 # An odd number, so that the middle ray is among them.

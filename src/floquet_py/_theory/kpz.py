@@ -23,7 +23,9 @@ KPZ_VARIANCE = 0.510523
 # The range of integration. Below it the Tracy–Widom distribution is under 1e-12, and above it the
 # integrands are negligible.
 _SPAN = (-7.0, 36.0)
-_WIDEST, _NODES, _TAIL = 4.2, 28, 3.5
+_WIDEST = 4.2
+_NODES = 28
+_TAIL = 3.5
 
 
 def kpz_constant(

@@ -20,9 +20,12 @@ from .bound import drude_bound
 from .ensemble import Ensemble, check_solvable
 from .rapidities import Rapidities, free_speed, rapidities_of, too_fine
 
-_AIM, _WARN_ABOVE, _ROUNDING = 1e-6, 1e-3, 1e-10
+_AIM = 1e-6
+_WARN_ABOVE = 1e-3
+_ROUNDING = 1e-10
 # A density's tails are solved down to exp(−_DIGITS), and reported down to exp(−_DIGITS_LISTED).
-_DIGITS, _DIGITS_LISTED = 24, 20
+_DIGITS = 24
+_DIGITS_LISTED = 20
 # By these |λ|, the Drude weight of a Néel state is within about 1e-6 of its limit.
 _CONVERGED_LAMS = (12.0, 14.0)
 

@@ -15,7 +15,8 @@ from .dressing import Grid, StringKind, all_strings
 from .points import read_points
 from .strings import folded
 
-MOST_GRIDS, MOST_ENTRIES = 6, 2**21
+MOST_GRIDS = 6
+MOST_ENTRIES = 2**21
 # The most states of `charges`' Markov chains on one grid, which take a few seconds.
 _MOST_LOADS = 1.2e7
 # The strings of |Δ| ≥ 1 are those of a very small η.

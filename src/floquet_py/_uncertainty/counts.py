@@ -110,7 +110,8 @@ def distribution_of(logs: ComplexArray, mean: FloatArray, values: IntArray) -> F
 
     If there are more values than one period, those outside the period around the mean get 0.
     """
-    period, counts = 2 * logs.shape[1] + 1, values // 2
+    period = 2 * logs.shape[1] + 1
+    counts = values // 2
     folded = np.fft.hfft(np.insert(np.exp(logs), 0, 1, axis=1), period) / period
     slack = counts[-1] - period // 2
     centre = np.clip(np.round(np.nan_to_num(mean) / 2), -slack, slack)[:, None]

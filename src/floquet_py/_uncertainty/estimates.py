@@ -42,11 +42,17 @@ class _Estimate(ReadOnlyArrays):
     # In arithmetic it is its value, as it is in a sweep.
     __add__ = __radd__ = _on_value(operator.add)
     __mul__ = __rmul__ = _on_value(operator.mul)
-    __sub__, __rsub__ = _on_value(operator.sub), _on_value(lambda a, b: b - a)
-    __truediv__, __rtruediv__ = _on_value(operator.truediv), _on_value(lambda a, b: b / a)
-    __pow__, __neg__, __abs__ = _on_value(operator.pow), _on_value(operator.neg), _on_value(abs)
-    __lt__, __le__ = _on_value(operator.lt), _on_value(operator.le)
-    __gt__, __ge__ = _on_value(operator.gt), _on_value(operator.ge)
+    __sub__ = _on_value(operator.sub)
+    __rsub__ = _on_value(lambda a, b: b - a)
+    __truediv__ = _on_value(operator.truediv)
+    __rtruediv__ = _on_value(lambda a, b: b / a)
+    __pow__ = _on_value(operator.pow)
+    __neg__ = _on_value(operator.neg)
+    __abs__ = _on_value(abs)
+    __lt__ = _on_value(operator.lt)
+    __le__ = _on_value(operator.le)
+    __gt__ = _on_value(operator.gt)
+    __ge__ = _on_value(operator.ge)
     __round__ = _on_value(round)
 
 

@@ -95,7 +95,8 @@ class Timescales:
             last, (top, m) = (top, m), (term * top + last[0], term * m + last[1])
             if not rest:
                 return
-            rest, phase = 1 / rest, math.pi * float(m * ratio - top)
+            rest = 1 / rest
+            phase = math.pi * float(m * ratio - top)
             if m > 1:
                 yield Neighbour(top, m, _steps(self.collision_rate * phase**2))
 

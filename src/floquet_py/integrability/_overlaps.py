@@ -92,7 +92,8 @@ def kprime_partial_sums(circuit: Circuit, phi: complex, phi2: complex, terms: in
     series = np.empty(whole_number("terms", terms, 1, _MAX_LENGTH), complex)
     state = first
     for r in range(len(series)):
-        series[r], state = closing @ state / 8, minus @ (plus @ state)
+        series[r] = closing @ state / 8
+        state = minus @ (plus @ state)
     return np.cumsum(series)
 
 
@@ -232,7 +233,8 @@ def remainder_norm_squared(
         ⟨p_N, p_N⟩.
     """
     eta, m, lam = quasilocal(circuit, phi=phi)
-    cells, size = even_sites(sites, _MAX_LENGTH) // 2, m - 1
+    cells = even_sites(sites, _MAX_LENGTH) // 2
+    size = m - 1
     point = julia_circuit(circuit) | {"phi": argument("phi", phi), "sites": 2 * cells}
     if (value := on_julia(backend, "remainder_norm_squared", **point)) is not None:
         return float(value[0])

@@ -19,7 +19,8 @@ from ._phases import Phases
 
 _MAX_SITES = 200
 # Those of 18 half-filled sites, and 1 GB of eigenvectors.
-_MAX_BITSTRINGS, _MAX_ENTRIES = math.comb(18, 9), 2**26
+_MAX_BITSTRINGS = math.comb(18, 9)
+_MAX_ENTRIES = 2**26
 # An eigenvalue this close to the pole of the Cayley transform costs the others their digits.
 _NEAR_THE_POLE = 1e-5
 

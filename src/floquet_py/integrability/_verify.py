@@ -153,7 +153,9 @@ class _Identities:
         )
 
     def complex_spin(self) -> Residuals:
-        circuit, sites, s = self.circuit, self.sites, self.s
+        circuit = self.circuit
+        sites = self.sites
+        s = self.s
         eta, m, lam = commensurate(circuit)
         u, v = self.points(m)
         sz, up, down = spin_generators(eta, s)

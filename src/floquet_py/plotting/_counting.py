@@ -82,7 +82,8 @@ def plot_distribution(
         )
         if measured is not None:
             _warn_if_unlike(run, measured)
-            shares, spreads = measured.distribution, measured.distribution_error
+            shares = measured.distribution
+            spreads = measured.distribution_error
             ax.errorbar(measured.values, shares, [np.minimum(spreads, shares), spreads], **_DOTS)
         ax.set(xlabel="transferred magnetization $M$", ylabel="probability")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[2, 4, 10]))

@@ -15,7 +15,8 @@ from ._names import literal, symbol_of
 from ._overlay import free_colours
 from ._style import CYCLE, MARKERS, axes_or_new, colour_bar
 
-_MAX_CURVES, _MAX_TICKS = 12, 9
+_MAX_CURVES = 12
+_MAX_TICKS = 9
 _TITLES = {
     "tebd_kubo": "TEBD on the infinite chain",
     "tebd_quench": "TEBD of a domain wall",

@@ -55,7 +55,8 @@ class Heisenberg(OperatorChain):
         self._reach = int(state.get("reach", [0])[0])  # how far its light cone has spread
 
     def _cone(self, margin: int = 0) -> range:
-        spec, reach = self._spec, self._reach
+        spec = self._spec
+        reach = self._reach
         return range(max(spec.low - reach, 0), min(spec.high + reach + 1 + margin, self._length))
 
     def step(self) -> Report:

@@ -36,7 +36,8 @@ class Junction(OperatorChain):
 
     def _fronts(self) -> tuple[int, int]:
         """The first and last sites that differ from their halves, or else the two in the middle."""
-        chain, spec = self._chain, self._spec
+        chain = self._chain
+        spec = self._spec
         entangled = (chain.dims != chain.symmetry.pinned).any(axis=1)
         moved = np.abs(self.measure_spins() - spec.start) * spec.reweight > self._layers.floor
         moved[self._length // 2 - 1 : self._length // 2 + 1] = True

@@ -48,7 +48,8 @@ class OperatorChainSpec(ChainSpec):
 
 @dataclass(frozen=True, kw_only=True)
 class CountingChainSpec(Counted, OperatorChainSpec):
-    engine, side_by_side = "counting_chain", True
+    engine = "counting_chain"
+    side_by_side = True
     support = Support(
         geometries=("line",),
         noise=("dephasing",),
@@ -64,7 +65,8 @@ class CountingChainSpec(Counted, OperatorChainSpec):
 class TiltedChainSpec(OperatorChainSpec):
     """Its maps have counting fields on their jumps, and so change the trace."""
 
-    engine, side_by_side = "tilted_chain", True
+    engine = "tilted_chain"
+    side_by_side = True
 
     # The last step of the run. After it, the tilted observables are reported as 0.
     horizon: int

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from ..._base.types import FloatArray, IntArray
 from ..tuning import TUNING
 
-_PERCENT, _EXTRA = int(TUNING["candidate_percent"]), int(TUNING["candidate_extra"])
+_PERCENT = int(TUNING["candidate_percent"])
+_EXTRA = int(TUNING["candidate_extra"])
 
 Stack = NDArray[Any]  # real or complex matrices, shaped (bonds, sectors, rows, columns)
 

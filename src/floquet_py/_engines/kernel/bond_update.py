@@ -271,7 +271,8 @@ def _factorize(
         kept = marks[..., : weights.shape[-1] - slots]
         width = kept.shape[-1]
         free = slice(slots, slots + width)
-        shrunk, grown = kept / right, kept * right
+        shrunk = kept / right
+        grown = kept * right
         if states.rotation is None:
             np.multiply(states.image[..., :width], shrunk[..., None, :], out=first[..., free])
             basis = adjoint(states.basis[..., :width])

@@ -56,7 +56,8 @@ def _sources(storage: Storage) -> tuple[IntArray, FloatArray]:
     sources = np.zeros((size, 4, size), np.intp)
     factors = np.zeros((size, 4, size))
     for block, place, factor, _ in _couplings(storage, capacity, capacity):
-        sources[place], factors[place] = block, factor
+        sources[place] = block
+        factors[place] = factor
     return sources, factors
 
 

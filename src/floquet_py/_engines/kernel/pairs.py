@@ -89,7 +89,9 @@ class Pairs:
 
         Each stack has the shape `(bonds, sectors, rows, columns)`.
         """
-        form, theta, channels = self.form, self._theta, self._channels
+        form = self.form
+        theta = self._theta
+        channels = self._channels
         self._forms[0].load(first, self._sites[0])
         self._forms[1].load(second, self._sites[1])
         for operands in self._products:

@@ -28,7 +28,8 @@ class Sites:
 
     def append(self, count: int, z_entry: float | FloatArray) -> None:
         """Add sites that no gate has touched."""
-        storage, symmetry = self.storage, self.symmetry
+        storage = self.storage
+        symmetry = self.symmetry
         tensors = np.zeros((count, storage.size))
         weights = np.zeros((count, self.weights.shape[1]))
         for sector, pinned in enumerate(symmetry.pinned):
@@ -100,7 +101,8 @@ class Sites:
 
     def restore_sites(self, sites: range, state: State) -> None:
         """The reverse of `export_sites`, once `dims` is set and the storage is wide enough."""
-        tensors, weights = state["tensors"], state["weights"]
+        tensors = state["tensors"]
+        weights = state["weights"]
         for n, in_site, in_bond in self._entries(sites):
             self.tensors[n, in_site], tensors = np.split(tensors, [len(in_site)])
             self.weights[n, in_bond], weights = np.split(weights, [len(in_bond)])

@@ -171,7 +171,8 @@ class Symmetry:
 
         The table is `(pairs, 16)`. Its product with a flattened 4×4 map gives each pair's factor.
         """
-        pairs, factors = [], []
+        pairs = []
+        factors = []
         for (source, old), (target, new) in itertools.product(enumerate(self.pieces), repeat=2):
             if (new.left, new.right) == (old.left, old.right):
                 pairs.append((target, source))

@@ -322,7 +322,8 @@ class WarmStart:
     def remember(self) -> None:
         memory = self._memory
         widths = self._counts.max(axis=0).tolist()
-        memory.counts[self._bonds], memory.left[self._bonds] = self._counts, self._left
+        memory.counts[self._bonds] = self._counts
+        memory.left[self._bonds] = self._left
         for stack, images in self._found:
             for place, sector in enumerate(stack.sectors):
                 height = len(_rows(memory.symmetry, sector, self._outline, self._outline))

@@ -75,7 +75,8 @@ def draw_plan(
 
     With `first`, the trajectory's first event is forced into that slot of `chances_of_run`.
     """
-    sites, depth = len(start), len(chances)
+    sites = len(start)
+    depth = len(chances)
     picks = numbers[2 + sites :][:depth]
     of_slots = numbers[2 + sites + depth :]
     with np.errstate(divide="ignore", invalid="ignore"):

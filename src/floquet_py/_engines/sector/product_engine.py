@@ -51,7 +51,8 @@ class _Product(ABC):
     def __init__(self, spec: ProductVectorSpec, state: State | None, workers: Workers) -> None:
         self._workers = workers
         self._sites = len(spec.start)
-        width, middle = spec.amplitudes.shape[1] // 2, self._sites // 2
+        width = spec.amplitudes.shape[1] // 2
+        middle = self._sites // 2
         self._layout = layout = Layout(width * self._sites, width * middle)
         idle = getattr(spec, "end_noise", None)
         self._schedule = Schedule(spec, state)

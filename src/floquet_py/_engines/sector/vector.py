@@ -25,7 +25,8 @@ Map = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
 # In a half of up to `_WHOLE_HALF` qubits, all operations are joined into one matrix. In a longer
 # half they make several matrices, each on up to `_WIDEST_WINDOW` neighbouring qubits.
-_WHOLE_HALF, _WIDEST_WINDOW = 8, 7
+_WHOLE_HALF = 8
+_WIDEST_WINDOW = 7
 # Entries of a tile, which stays in the cache while all of a half's operations act on it.
 _TILE = 32_000
 
@@ -66,7 +67,8 @@ def _strings(sites: int, ones: int) -> Bits:
     for site in range(sites):
         with_zero = np.array([min(comb(sites - site - 1, k), 2**62) for k in range(ones + 1)])[left]
         bits[:, site] = one = ranks >= with_zero
-        ranks, left = ranks - one * with_zero, left - one
+        ranks = ranks - one * with_zero
+        left = left - one
     return bits
 
 
@@ -264,7 +266,8 @@ def _with_plain_crossings(layout: Layout, layer: list[Operation], index: int) ->
     operations = []
     for qubits, matrix in layer:
         crosses = len({layout.locate(qubit)[0] for qubit in qubits}) == 2
-        if crosses and len(qubits) == 2 and abs(factor := matrix[3, 3]) > 0.5:
+        if crosses and len(qubits) == 2 and abs(matrix[3, 3]) > 0.5:
+            factor = matrix[3, 3]
             undone = np.array([1, 1 / factor, 1, 1 / factor])
             # The operations within each half come after the first layer's gate across the halves,
             # and before the second layer's.

@@ -20,7 +20,8 @@ from .half_chain import HalfChain
 
 @dataclass(frozen=True, kw_only=True)
 class CountingWallSpec(Counted, CircuitSpec):
-    engine, side_by_side = "counting_wall", True
+    engine = "counting_wall"
+    side_by_side = True
     support = Support(
         geometries=("wall",),
         noise=("dephasing",),

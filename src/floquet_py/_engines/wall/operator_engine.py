@@ -48,7 +48,8 @@ class OperatorWall:
         self._spec = spec
         self._half = spec.sites // 2
         self._chain = HalfChain(symmetry, spec.reweight * (polarization or 1.0))
-        field, dephasing = spec.staggered_field, spec.dephasing
+        field = spec.staggered_field
+        dephasing = spec.dephasing
         gates = layer_gates([spec.gate] * (2 if field else 1), field)
         actions = [pauli_superoperator(gate, spec.reweight, dephasing) for gate in gates]
         self._updaters = [

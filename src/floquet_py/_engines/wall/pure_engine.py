@@ -81,7 +81,8 @@ class PureWall:
         return mirrored(profile_between(self._bonds[1:]))
 
     def _apply_layer(self, gate: ComplexArray, start: int) -> float:
-        tensors, bonds = self._tensors, self._bonds
+        tensors = self._tensors
+        bonds = self._bonds
         if start == 0:
             # A mirrored state with q down spins has q up spins to its right, less the ghost's own.
             tensors[0] = tensors[1].T @ self._centre

@@ -81,7 +81,8 @@ class _Solutions:
         for name in ("first", "now"):
             own, added = getattr(self, name), getattr(other, name)
             both = np.zeros((len(self.rows), 3, count + added.shape[2]))
-            both[:sites, :, :count], both[sites:, :, count:] = own, added
+            both[:sites, :, :count] = own
+            both[sites:, :, count:] = added
             setattr(self, name, both)
 
     def apply(self, sites: tuple[int, int], image: FloatArray, tolerance: float) -> bool:
@@ -175,7 +176,8 @@ def in_frames(bricks: Sequence[Brick], axes: FloatArray) -> Framed:
     axes = axes.copy()
     first_turns = np.array(list(map(turn_to_z, axes)))
     turns = first_turns.copy()
-    gates, defects = [], []
+    gates = []
+    defects = []
     for brick, image in zip(bricks, spin_images(bricks), strict=True):
         pair = [brick.bond, (brick.bond + 1) % len(axes)]
         leaving = (image[_ON_ONE] @ axes[pair].ravel()).reshape(2, 3)

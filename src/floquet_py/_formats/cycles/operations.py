@@ -57,7 +57,8 @@ def _from_cirq(operations: Iterable[Any]) -> Iterator[_Instruction]:
     for tagged in operations:
         operation = tagged.untagged
         name = shorten(str(tagged), 160)
-        gate, wires = operation.gate, operation.qubits
+        gate = operation.gate
+        wires = operation.qubits
         if isinstance(operation, cirq.CircuitOperation):
             yield from _from_cirq(operation.mapped_circuit(deep=True).all_operations())
         elif isinstance(gate, cirq.MeasurementGate):

@@ -46,7 +46,8 @@ def _through_circuit(
         frames[wires[1]] = _frame_of(pair[row])
         local = on_both(frames[wires[0]], frames[wires[1]]).conj().T @ moved
         right, left = local[1:3, 1:3] @ [amplitudes.get(w, 0) for w in wires[::-1]] / local[0, 0]
-        amplitudes[wires[0]], amplitudes[wires[1]] = left, right
+        amplitudes[wires[0]] = left
+        amplitudes[wires[1]] = right
 
 
 def mismatch(

@@ -118,7 +118,8 @@ class Route:
         self._apply(f"swap on qubits {left_content}, {right_content}", bond, SWAP)
         self._contents[bond] = right_content
         self._contents[right] = left_content
-        self._site[left_content], self._site[right_content] = right, bond
+        self._site[left_content] = right
+        self._site[right_content] = bond
 
     def _add(self, block: Operation) -> None:
         for wire in block.wires:

@@ -36,7 +36,8 @@ def site_order(name: str, labels: list[Any], chosen: bool) -> list[int]:
     If the user has not `chosen` the order of the columns, it is only the order of Cirq's
     measurements.
     """
-    texts, given = list(map(str, labels)), list(range(len(labels)))
+    texts = list(map(str, labels))
+    given = list(range(len(labels)))
     cells = [re.fullmatch(r"q?\((-?\d{1,9}), (-?\d{1,9})\)", text) for text in texts]
     if all(cells):
         return _on_a_grid(name, labels, [(int(cell[1]), int(cell[2])) for cell in cells if cell])

@@ -34,7 +34,8 @@ def _unrolled(job: Job, spins: Spins) -> Iterator[Job]:
     That is so until a site's light cone closes round the ring. Post-selection, correlations,
     entanglement and the final state depend on the whole ring.
     """
-    chain, depth = job.chain, job.depth
+    chain = job.chain
+    depth = job.depth
     if (
         chain.ring
         and 2 * depth < chain.sites

@@ -40,7 +40,8 @@ def _by_trajectories(team: Team, job: Job, spec: TrajectorySpec, show: Show) -> 
     for first in range(0, job.trajectories, spec.batch):
         ((report,),) = team.advance([handle], 1)
         rows = slice(first, first + spec.batch)
-        before[rows], after[rows] = report["prepared"], report["found"]
+        before[rows] = report["prepared"]
+        after[rows] = report["found"]
         show(spec.batch, "shots")
     return before, after
 

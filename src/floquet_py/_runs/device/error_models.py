@@ -125,7 +125,9 @@ class ErrorModel:
 class Sampled(ErrorModel):
     """Two standard errors, from a jackknife over the groups of trajectories."""
 
-    cause, cure, bars = "sampling", "trajectories", "two standard errors"
+    cause = "sampling"
+    cure = "trajectories"
+    bars = "two standard errors"
 
     @property
     def description(self) -> str:
@@ -160,7 +162,9 @@ class Sampled(ErrorModel):
 class Truncated(ErrorModel):
     """From the difference to a run at half the bond dimension. NaN if there was no such run."""
 
-    cause, cure, bars = "truncation", "chi", "truncation error"
+    cause = "truncation"
+    cure = "chi"
+    bars = "truncation error"
     margins: ClassVar[tuple[float, float] | None] = None  # of `profile_error`, if not its own
     least_sound_chi: ClassVar[int] = fitted.LEAST_SOUND_CHI
 

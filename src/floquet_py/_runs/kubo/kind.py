@@ -99,7 +99,8 @@ class Kubo(TransportKind[KuboSettings, KuboResult]):
         return self.fresh_settings(settings, settings.chi)
 
     def fresh_settings(self, settings: KuboSettings, chi: int) -> KuboSettings:
-        dynamics, given = settings.dynamics, settings.given_weights
+        dynamics = settings.dynamics
+        given = settings.given_weights
         tuned_reweight, tuned_damping = _tuned_weights(dynamics, chi)
         reweight = given.reweight or tuned_reweight
         return replace(

@@ -38,7 +38,8 @@ def beside_theory(run: TransportRun, measured: float, exact: float) -> str:
 
 
 def _ballistic(run: TransportRun) -> Rows:
-    estimate, dynamics = run.drude_weight, run._dynamics
+    estimate = run.drude_weight
+    dynamics = run._dynamics
     rows = [("Drude weight", str(estimate))]
     if dynamics.integrable:
         name = "hydrodynamics" if dynamics.magnetization else "Mazur bound"

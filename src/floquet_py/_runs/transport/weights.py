@@ -45,5 +45,6 @@ class GivenWeights(NamedTuple):
             return True
         if self.damping is None:
             return False
-        loss, tuned_loss = 1 - self.damping, 1 - damping
+        loss = 1 - self.damping
+        tuned_loss = 1 - damping
         return abs(loss - tuned_loss) > fitted.LOSS_LEEWAY * tuned_loss + 1e-12

@@ -45,7 +45,8 @@ def able_methods(forms: Sequence[Job], wanted: str = AUTO) -> dict[Method, Job]:
     `forms` are jobs that have the same answer, such as a ring and the line that it unrolls into.
     Each method gets the first of them that it can serve.
     """
-    able, obstacles = {}, {}
+    able = {}
+    obstacles = {}
     for method in _methods_for(type(forms[0].observable)):
         found = [method.obstacles(job) for job in forms]
         if all(found):

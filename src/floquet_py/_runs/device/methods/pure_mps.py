@@ -26,7 +26,9 @@ from .truncation import foreseen_error, reachable_chi, row_bytes
 _FEW_WALLS = 8
 _CLEARLY_GAPPED = 1.1
 # For Pauli strings, `auto` tries so many layers at this χ, which may discard this much weight.
-_TRIAL_LAYERS, _TRIAL_CHI, _TRIAL_LOSS = 80, 16, 1e-5
+_TRIAL_LAYERS = 80
+_TRIAL_CHI = 16
+_TRIAL_LOSS = 1e-5
 
 
 def _stays_weakly_entangled(job: Job) -> bool:

@@ -17,15 +17,18 @@ MAX_PHASES = 401
 # The share of wrongly kept shots that we aim at. It is `_UNTRUNCATED_AIM` if nothing is truncated,
 # and `_AIM` at the bond dimension `_AT_CHI`.
 _UNTRUNCATED_AIM = 1e-12
-_AIM, _AT_CHI = 2e-4, 128
+_AIM = 2e-4
+_AT_CHI = 128
 # A run with fewer phases than this is cheap, so we hold it to a much stricter aim.
 _CHEAP_PHASES = 11
 # The real part of the field is limited, because a larger one would cost digits. It changes in
 # coarse steps, so that similar runs use the same value.
-_MOST_SHIFT, _SHIFT_STEP = 4.0, 0.125
+_MOST_SHIFT = 4.0
+_SHIFT_STEP = 0.125
 # A gate error can flip two spins at once. That widens the variance of δn by the share `_WIDENING`,
 # and such double flips then make up the share `_DOUBLES` of it.
-_WIDENING, _DOUBLES = 0.5, 0.6
+_WIDENING = 0.5
+_DOUBLES = 0.6
 
 
 class Phases(NamedTuple):
@@ -65,7 +68,9 @@ def chosen_phases(job: Job, aim: float) -> Phases:
     P phases cannot tell δn = ±P from 0, so this rests on the spread that δn is expected to have.
     The result later checks that expectation against the spread that the run has measured.
     """
-    chain, start, steps = job.chain, job.start, job.steps
+    chain = job.chain
+    start = job.start
+    steps = job.steps
     gained, lost = net_flips(chain, start, steps)
     balance = math.log((lost[-1] + 1e-300) / (gained[-1] + 1e-300)) / 2
     shift = _SHIFT_STEP * round(np.clip(balance, -_MOST_SHIFT, _MOST_SHIFT) / _SHIFT_STEP)
