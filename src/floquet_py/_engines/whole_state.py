@@ -52,5 +52,13 @@ def first_order(pauli_site: FloatArray, small: float) -> FloatArray:
     return site
 
 
+def with_one_more_site(
+    left: ComplexArray, tensor: ComplexArray, operator: NDArray[Any]
+) -> ComplexArray:
+    """Extend `left`, a pure state's sites contracted as `(bra, ket)`, by one with this operator."""
+    ket = operator @ np.tensordot(left, tensor, 1)
+    return np.tensordot(tensor.conj(), ket, ((0, 1), (0, 1)))
+
+
 def with_spins_flipped(tensors: Tensors) -> Tensors:
     return [np.flip(tensor, axis=tuple(range(1, tensor.ndim - 1))) for tensor in tensors]

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base.frozen import read_only
 from .._base.types import ComplexArray
+from .._engines.whole_state import with_one_more_site
 from .._formats.observables import is_one_observable, read_observables
 from .._physics.gates import PAULI
 from .._physics.paulis import String
@@ -64,8 +65,7 @@ class FinalState:
         For an operator `left` is a vector. For a pure state it is a matrix `(bra, ket)`.
         """
         if self.kind == "pure state":
-            ket = _MATRICES[letter] @ np.tensordot(left, tensor, 1)
-            return np.tensordot(tensor.conj(), ket, ((0, 1), (0, 1)))
+            return with_one_more_site(left, tensor, _MATRICES[letter])
         return np.tensordot(_MATRICES[letter].T, np.tensordot(left, tensor, 1), 2)
 
     @cached_property

@@ -12,6 +12,7 @@ from ..interface import ChainSpec, Report, State, Support, truncation
 from ..kernel.pure import EMPTY, export_pure, restore_pure, update_layer
 from ..schedule import Schedule
 from ..strings import letters_of
+from ..whole_state import with_one_more_site
 from ..workers import Workers
 
 # The identity, σᶻ, σ⁺ and σ⁻, as a table of strings numbers them.
@@ -39,9 +40,7 @@ class TiltedPureSpec(ChainSpec):
 
 
 def _carried(left: ComplexArray, tensor: ComplexArray, letter: int = 0) -> ComplexArray:
-    """`(bra, ket)`: the sites on the left contracted, and then one more with this operator."""
-    ket = _LADDERS[letter] @ np.tensordot(left, tensor, 1)
-    return np.tensordot(tensor.conj(), ket, ((0, 1), (0, 1)))
+    return with_one_more_site(left, tensor, _LADDERS[letter])
 
 
 class TiltedPureChain:

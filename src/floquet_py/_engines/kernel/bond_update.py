@@ -124,26 +124,13 @@ class BondUpdater:
         stacks = pairs.form.stacks
         thetas = pairs.after_gate(chain.tensors[firsts] * row_weights, chain.tensors[seconds])
         trace = 1.0 if symmetry.linear else _normalize(stacks, thetas)
-        ranks = np.minimum(bonds[0] @ self._block_sizes, bonds[2] @ self._block_sizes)
-        counts = candidate_counts(ranks, symmetry.multiplicity, self.chi)
-        exact = exact_rank and (ranks @ symmetry.multiplicity).max() <= exact_rank * self.chi
         warm = WarmStart(memory, firsts, bonds[0], left) if memory else None
-        candidates = []
-        pinned = []
-        norms = []
-        for stack, blocks in zip(stacks, thetas, strict=True):
-            pinned.append(self._split_off_traces(blocks, stack.sectors))
-            row_norms = squared_row_norms(blocks)
-            wanted = counts.take(stack.sectors, 1)
-            norms.append(row_norms)
-            if warm and not exact_rank:
-                candidates.append(warm.leading_states(stack, blocks, row_norms, wanted))
-                continue
-            states = (
-                all_states(blocks, wanted) if exact else leading_states(blocks, row_norms, wanted)
-            )
-            candidates.append(warm.in_line(stack, states, wanted) if warm else states)
-        total_weight = float(np.concatenate(norms, axis=None).sum())
+        pinned = [
+            self._split_off_traces(blocks, stack.sectors)
+            for stack, blocks in zip(stacks, thetas, strict=True)
+        ]
+        ranks = np.minimum(bonds[0] @ self._block_sizes, bonds[2] @ self._block_sizes)
+        candidates, total_weight = self._propose(stacks, thetas, ranks, exact_rank, warm)
         keep, dims, kept_weight, cutoff = self._select(stacks, candidates, floor)
         middle = chain.outline(dims)
         room = np.subtract(middle, symmetry.pinned).tolist()
@@ -156,6 +143,37 @@ class BondUpdater:
         if chain.fits(middle):
             update.store(chain, factors.buffer, row_weights)
         return update
+
+    def _propose(
+        self,
+        stacks: tuple[Stacked, ...],
+        thetas: list[Stack],
+        ranks: IntArray,
+        exact_rank: float,
+        warm: WarmStart | None,
+    ) -> tuple[list[Candidates], float]:
+        """The candidate states of each stack, and the total weight of all blocks.
+
+        `ranks` is `(bonds, sectors)`, and holds the largest possible rank of each block.
+        """
+        multiplicity = self.symmetry.multiplicity
+        counts = candidate_counts(ranks, multiplicity, self.chi)
+        needs_full_svd = exact_rank > 0 and (ranks @ multiplicity).max() <= exact_rank * self.chi
+        candidates = []
+        norms = []
+        for stack, blocks in zip(stacks, thetas, strict=True):
+            row_norms = squared_row_norms(blocks)
+            norms.append(row_norms)
+            wanted = counts.take(stack.sectors, 1)
+            if warm and exact_rank == 0:
+                candidates.append(warm.leading_states(stack, blocks, row_norms, wanted))
+                continue
+            if needs_full_svd:
+                states = all_states(blocks, wanted)
+            else:
+                states = leading_states(blocks, row_norms, wanted)
+            candidates.append(warm.in_line(stack, states, wanted) if warm else states)
+        return candidates, float(np.concatenate(norms, axis=None).sum())
 
     def _scales(self, pinned: list[_Pinned]) -> tuple[Any, Any]:
         """What the new states are measured against, on the left and on the right.
