@@ -19,8 +19,9 @@ from .._formats.cycles.operations import Flat, is_circuit
 from .._formats.cycles.reading import read_whole
 from .chain import Chain
 
-# A spin this near to ±z is taken to lie along it. From the second on, that gets a warning.
+# A spin this near to ±z is taken to lie along it.
 _ALONG_Z_WITHIN = 1e-4
+# If its tilt is larger than this, that gets a warning.
 _UNSEEN_TILT = 1e-6
 
 
