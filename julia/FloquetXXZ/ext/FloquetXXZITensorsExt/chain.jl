@@ -6,6 +6,7 @@ const SITE_CHARGES = [0, 0, 1, -1]
 const SITE_KEEPS_CHARGE = SITE_CHARGES .== SITE_CHARGES'
 const PAIR_KEEPS_CHARGE = [a + b == c + d for a in SITE_CHARGES, b in SITE_CHARGES, c in SITE_CHARGES, d in SITE_CHARGES]
 
+"The ranges over which neighbouring charges are equal."
 function runs_of(charges::Vector{Int})
     stops = [i for i in eachindex(charges) if i == length(charges) || charges[i] != charges[i + 1]]
     return UnitRange{Int}[(before + 1):stop for (before, stop) in zip([0; stops], stops)]
@@ -44,8 +45,11 @@ mutable struct Chain
     ballast::Vector{UInt8}
 end
 
-Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping, warm_rounds::WarmRounds=NO_WARM_START) =
-    Chain([action .* PAIR_KEEPS_CHARGE for action in actions], chi, pinned, amplitude, damping, warm_rounds, Index[], ITensor[], [trivial_link(pinned)], ballast())
+"A chain that has no sites yet."
+function Chain(actions::Vector{Array{ComplexF64,4}}, chi, pinned::Int, amplitude, damping, warm_rounds::WarmRounds=NO_WARM_START)
+    cleaned = [action .* PAIR_KEEPS_CHARGE for action in actions]
+    return Chain(cleaned, chi, pinned, amplitude, damping, warm_rounds, Index[], ITensor[], [trivial_link(pinned)], ballast())
+end
 
 function Chain(gates, chi, reweight, damping, dephasing, magnetization, polarization, warm_rounds::WarmRounds; gain=1.0)
     action(gate) = FloquetXXZ.superoperator(gate, BASIS, Float64(reweight), Float64(dephasing), Float64(magnetization), Float64(gain))
@@ -78,7 +82,10 @@ function add_site!(chain::Chain, add!, z::Real)
 end
 
 "Add an untouched site at each end."
-widen!(chain::Chain, left::Real=1, right::Real=-1) = (add_site!(chain, pushfirst!, left); add_site!(chain, push!, right))
+function widen!(chain::Chain, left::Real=1, right::Real=-1)
+    add_site!(chain, pushfirst!, left)
+    add_site!(chain, push!, right)
+end
 
 "Where a site's own σᶻ term is."
 z_entry(chain::Chain, n::Int) = (chain.links[n].index => 1, chain.legs[n] => 2, chain.links[n + 1].index => chain.pinned)
@@ -93,6 +100,7 @@ z_terms(chain::Chain) = [real(chain.tensors[n][z_entry(chain, n)...]) / chain.am
 
 largest_bond(chain::Chain) = maximum(length(link.charges) for link in chain.links) - chain.pinned + 1
 
+"Which entries of a site, as `[left, operator, right]`, conserve the charge. Only these are stored."
 conserving(left::Link, right::Link) = [a == q + b for a in left.charges, q in SITE_CHARGES, b in right.charges]
 
 function export_chain(chain::Chain)

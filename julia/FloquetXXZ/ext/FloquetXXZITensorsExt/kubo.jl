@@ -15,6 +15,7 @@ function FloquetXXZ.itensors_kubo(
     return ITensorsKubo(chain)
 end
 
+"Add `sign` times (σᶻ₂ − σᶻ₁) / 2, which is all that a gate sees of the gradient."
 function add_gradient!(chain::Chain, sign::Int)
     for (n, z) in enumerate((-0.5, 0.5))
         chain.tensors[n][z_entry(chain, n)...] += sign * z * chain.amplitude
@@ -38,11 +39,13 @@ function FloquetXXZ.step!(kubo::ITensorsKubo)
     for layer in 0:1
         before = z_terms(chain)
         add_gradient!(chain, 1)
-        bond_total, bond_kept = update_bond!(chain, 1, layer + 1)
+        truncation = update_bond!(chain, 1, layer + 1)
         add_gradient!(chain, -1)
         change = z_terms(chain) - before
-        current, leak = current + change[1], leak + sum(change)
-        total, kept = total + bond_total, kept + bond_kept
+        current += change[1]
+        leak += sum(change)
+        total += truncation.total_weight
+        kept += truncation.kept_weight
         shift!(chain)
     end
     return truncation_readings(discarded_share(total, kept, chain.amplitude), largest_bond(chain), :current => current, :leak => leak)
@@ -50,4 +53,8 @@ end
 
 FloquetXXZ.window_names(::ITensorsKubo) = (:current,)
 FloquetXXZ.export_state(kubo::ITensorsKubo) = export_chain(kubo.chain)
-FloquetXXZ.restore_state!(kubo::ITensorsKubo, state::State) = (restore_chain!(kubo.chain, state); kubo)
+
+function FloquetXXZ.restore_state!(kubo::ITensorsKubo, state::State)
+    restore_chain!(kubo.chain, state)
+    return kubo
+end

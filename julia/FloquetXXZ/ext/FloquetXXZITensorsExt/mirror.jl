@@ -8,23 +8,30 @@ image_order(chain::Chain, states::Int) = [(chain.pinned):-1:1; (chain.pinned + 1
 "The entries of tensor `n`, reflected and spin-flipped, with its left link last."
 function image_entries(chain::Chain, n::Int)
     entries = permutedims(site_entries(chain, n), (3, 2, 1))
-    return entries[image_order(chain, size(entries, 1)), [1, 2, 4, 3], image_order(chain, size(entries, 3))] .* [1 -1 1 1]
+    left = image_order(chain, size(entries, 1))
+    right = image_order(chain, size(entries, 3))
+    # Spin flip exchanges σ⁺ and σ⁻, and reverses σᶻ.
+    return entries[left, [1, 2, 4, 3], right] .* [1 -1 1 1]
 end
 
 as_matrix(entries::Array{ComplexF64,3}) = reshape(entries, :, size(entries, 3))
 
 function build_ghost!(chain::Chain, centre::Matrix{ComplexF64})
-    charges, image = chain.links[3].charges, image_entries(chain, 2)
+    charges = chain.links[3].charges
+    image = image_entries(chain, 2)
     chain.links[1] = Link(charges, ones(length(charges)))
     chain.tensors[1] = site_tensor(reshape(as_matrix(image) * centre, size(image)), chain.links[1], chain.legs[1], chain.links[2])
     return nothing
 end
 
-"From the `overlaps` of the images with the left half's states, and with each other. Pinned states are their own images."
+"The centre, from the `overlaps` of the images with the left half's states and their `gram` matrix. Pinned states are their own images."
 function centre_of(chain::Chain, overlaps::Matrix{ComplexF64}, gram::Matrix{ComplexF64}, charges::Vector{Int})
     centre = Matrix{ComplexF64}(I, size(gram))
     free = (chain.pinned + 1):length(charges)
-    isempty(free) || (centre[free, free] = (gram[free, free] \ overlaps[free, free]) .* (charges[free] .== charges[free]'))
+    if !isempty(free)
+        same_charge = charges[free] .== charges[free]'
+        centre[free, free] = (gram[free, free] \ overlaps[free, free]) .* same_charge
+    end
     return centre
 end
 

@@ -14,7 +14,7 @@ function FloquetXXZ.itensors_chain(
 )
     schedule = FloquetXXZ.Schedule(offset, layers, layers_per_step)
     checked = FloquetXXZ.check_chain(gates, start, schedule)
-    ends, actions = FloquetXXZ.noisy_actions(checked, length(start) - 1, BASIS, Float64(reweight); noise...)
+    (; ends, actions) = FloquetXXZ.noisy_actions(checked, length(start) - 1, BASIS, Float64(reweight); noise...)
     chain = Chain([reshape(action, 4, 4, 4, 4) for action in actions], chi, 1, reweight, damping)
     foreach(z -> add_site!(chain, push!, z), start)
     return ITensorsChain(chain, ends, schedule, threads, (0.0, 0.0))
@@ -24,17 +24,20 @@ function FloquetXXZ.apply_layer!(open::ITensorsChain, layer::Int, low::Int, high
     chain = open.chain
     firsts = FloquetXXZ.layer_bonds(length(chain.legs), open.schedule, layer)
     earlier_gates = (FloquetXXZ.row_of(layer) - 1) * (length(chain.legs) - 1)
-    total, kept, trace = update_layer!(n -> earlier_gates + n, chain, FloquetXXZ.within(firsts, low, high), open.threads)
-    open.weights = open.weights .+ (total, kept)
+    truncation = update_layer!(n -> earlier_gates + n, chain, FloquetXXZ.within(firsts, low, high), open.threads)
+    open.weights = open.weights .+ (truncation.total_weight, truncation.kept_weight)
     foreach(n -> apply_on_site!(chain, n, open.end_noise[min(n, 2)]), FloquetXXZ.idle_ends(length(chain.legs), firsts))
-    return trace
+    return truncation.trace
 end
 
 function FloquetXXZ.restore_traces!(open::ITensorsChain, first::Int, count::Int; rightwards::Bool)
-    chain, way = open.chain, rightwards ? 1 : -1
+    chain = open.chain
+    way = rightwards ? 1 : -1
     for n in range(first; step=way, length=count)
         1 <= n + way <= length(chain.legs) || return
-        inner, outer = (dag(chain.links[n].index), chain.links[n + 1].index)[rightwards ? [1, 2] : [2, 1]]
+        left = dag(chain.links[n].index)
+        right = chain.links[n + 1].index
+        inner, outer = rightwards ? (left, right) : (right, left)
         tensor = chain.tensors[n]
         traced = tensor * onehot(dag(inner) => 1) * onehot(dag(chain.legs[n]) => 1)
         excess = traced / traced[outer => 1] - onehot(outer => 1)

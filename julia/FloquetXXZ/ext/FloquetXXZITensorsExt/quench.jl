@@ -38,17 +38,27 @@ function FloquetXXZ.step!(quench::ITensorsQuench)
         # The chain's first layer starts on its first site, which fixes where the centre falls.
         first = 1 + (quench.half + layer + 1) % 2
         reach = length(chain.legs) - 1
-        reach < quench.half && isodd(reach - first) && add_site!(chain, push!, -1)
-        first == 1 && build_ghost!(chain, quench.centre)
-        midway, last_cutoff = z_terms(chain), quench.largest_dropped
+        has_central_gate = first == 1
+        if reach < quench.half && isodd(reach - first)
+            add_site!(chain, push!, -1)
+        end
+        has_central_gate && build_ghost!(chain, quench.centre)
+        midway = z_terms(chain)
+        last_cutoff = quench.largest_dropped
         firsts = Int[n for n in first:2:(length(chain.legs) - 1) if !is_still(chain, n, midway, last_cutoff)]
-        layer_total, layer_kept, _, quench.largest_dropped = update_layer!(Returns(layer + 1), chain, firsts, quench.threads, last_cutoff)
-        first == 1 && (quench.centre = absorbed_ghost(chain))
-        layer == 1 && length(chain.legs) > quench.half && apply_on_site!(chain, quench.half + 1, quench.idle)
+        truncation = update_layer!(Returns(layer + 1), chain, firsts, quench.threads, last_cutoff)
+        quench.largest_dropped = truncation.cutoff
+        if has_central_gate
+            quench.centre = absorbed_ghost(chain)
+        end
+        if layer == 1 && length(chain.legs) > quench.half
+            apply_on_site!(chain, quench.half + 1, quench.idle)
+        end
         profile = z_terms(chain)
-        total = total + layer_total
-        kept = kept + layer_kept
-        leak = leak + sum((profile - midway)[(4 - first):end])
+        total += truncation.total_weight
+        kept += truncation.kept_weight
+        # The ghost does not count toward the leak, nor does the site that the central gate has joined to it.
+        leak += sum((profile - midway)[(has_central_gate ? 3 : 2):end])
     end
     return truncation_readings(
         discarded_share(total, kept, chain.amplitude), largest_bond(chain), :leak => leak,
@@ -63,7 +73,11 @@ FloquetXXZ.export_state(quench::ITensorsQuench) =
 
 function FloquetXXZ.restore_state!(quench::ITensorsQuench, state::State)
     chain = restore_chain!(quench.chain, state)
-    quench.centre = haskey(state, "mirror_centre") ? reshape(state["mirror_centre"], length(chain.links[2].charges), :) : fold!(chain)
+    if haskey(state, "mirror_centre")
+        quench.centre = reshape(state["mirror_centre"], length(chain.links[2].charges), :)
+    else
+        quench.centre = fold!(chain)
+    end
     quench.largest_dropped = get(state, "cut", [0.0])[1]
     return quench
 end

@@ -2,10 +2,11 @@
 # joined into one matrix for each middle charge here, since `svd` and slicing by `onehot` spend five
 # times as long on their bookkeeping as on arithmetic.
 
-"Where each pair of a link's and a leg's blocks lies along one side of its middle charge's matrix."
+"The layout of the rows, or of the columns, of the matrices of all middle charges."
 struct Side
+    # For a block of the outer link and a block of the site's leg: the middle charge, and the rows or columns in its matrix.
     places::Dict{Tuple{Int,Int},Tuple{Int,UnitRange{Int}}}
-    weights::Dict{Int,Vector{Float64}}
+    weights::Dict{Int,Vector{Float64}}  # for each middle charge, the link's weight on each row or column
 end
 
 "`sign` is -1 on the left, and 1 on the right. The pinned states come first in the neutral matrix."
@@ -22,11 +23,12 @@ end
 
 const Matrices = Dict{Int,Matrix{ComplexF64}}
 
-"`theta` has the indices left link, right link, right leg, left leg, as the contraction leaves them."
+"The matrix of each middle charge. `theta` has the indices left link, right link, right leg, left leg, as the contraction leaves them."
 function matrices_of(theta::ITensor, rows::Side, columns::Side)
     matrices = Matrices()
     for block in nzblocks(theta)
-        (charge, down), (_, across) = rows.places[block[1], block[4]], columns.places[block[2], block[3]]
+        charge, down = rows.places[block[1], block[4]]
+        _, across = columns.places[block[2], block[3]]
         matrix = get!(() -> zeros(ComplexF64, length(rows.weights[charge]), length(columns.weights[charge])), matrices, charge)
         place!(view(matrix, down, across), array(theta[block]))
     end
@@ -93,15 +95,20 @@ end
 "For each charge, the candidates above `least`, as far as `chi` goes. Also the largest size that did not fit."
 function heaviest_states(found::Dict, chi::Int, least::Float64)
     # A charge keeps its first states, so each state claims the largest size from itself on.
-    ranked = sort!([(claim, q) for (q, (sizes, _)) in found for claim in accumulate(max, reverse(sizes))]; rev=true)
-    kept = Int[q for (claim, q) in ranked[1:min(end, chi - 1)] if claim > least]
-    return Dict(q => (sizes[1:count(==(q), kept)], vectors[:, 1:count(==(q), kept)]) for (q, (sizes, vectors)) in found),
-        length(ranked) < chi ? 0.0 : ranked[chi][1]
+    claims = [(claim, charge) for (charge, (sizes, _)) in found for claim in accumulate(max, reverse(sizes))]
+    sort!(claims; rev=true)
+    kept_charges = Int[charge for (claim, charge) in claims[1:min(end, chi - 1)] if claim > least]
+    kept = empty(found)
+    for (charge, (sizes, vectors)) in found
+        width = count(==(charge), kept_charges)
+        kept[charge] = sizes[1:width], vectors[:, 1:width]
+    end
+    cutoff = length(claims) < chi ? 0.0 : claims[chi][1]
+    return kept, cutoff
 end
 
 """
-Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below the `last_cutoff`. Returns
-the straddling weight before and after, the factor on the trace, and the cutoff.
+Apply one of the `actions` to sites `n` and `n + 1`, dropping what is far below the `last_cutoff`. Returns a `Truncation`.
 """
 function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.0)
     left = chain.links[n]
@@ -113,7 +120,8 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     pinned = 1:(chain.pinned)
     gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
     theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, r, prime(t), prime(s); allow_alias=true)
-    rows, columns = Side(left, -1), Side(right, 1)
+    rows = Side(left, -1)
+    columns = Side(right, 1)
     matrices = matrices_of(theta, rows, columns)
     trace = matrices[0][1, 1]
     abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
@@ -136,23 +144,25 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     states, cutoff = heaviest_states(found, chain.chi, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
     for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
         sizes, vectors = states[q]
-        first[q], second[q] = rmul!(matrices[q] * vectors, 1 / right_scale), conj.(vectors) .* right_scale
+        first[q] = rmul!(matrices[q] * vectors, 1 / right_scale)
+        second[q] = conj.(vectors) .* right_scale
         append!(charges, fill(q, length(sizes)))
         append!(weights, sizes / (left_scale * right_scale))
         kept += sum(abs2, sizes)
     end
-    first[0], second[0] = hcat(left_trace, first[0]), hcat(permutedims(right_trace), second[0])
+    first[0] = hcat(left_trace, first[0])
+    second[0] = hcat(permutedims(right_trace), second[0])
     middle = chain.links[n + 1] = Link(charges, weights, memory)
     chain.tensors[n] = factor_of(first, rows, l, s, middle.index)
     chain.tensors[n + 1] = factor_of(second, columns, r, t, dag(middle.index))
-    return total, kept, trace, cutoff
+    return Truncation(total, kept, cutoff, trace)
 end
 
-"`update_bond!` on the pairs that start on `firsts`, side by side. `action` gives each pair's number in `actions`."
+"Update the pairs that start on `firsts`, in parallel. `action(n)` is the number in `actions` for pair `n`. Returns the layer's `Truncation`."
 function update_layer!(action, chain::Chain, firsts::AbstractVector{Int}, threads::Int, last_cutoff::Float64=0.0)
-    outcomes = Vector{Tuple{Float64,Float64,ComplexF64,Float64}}(undef, length(firsts))
+    outcomes = Vector{Truncation}(undef, length(firsts))
     FloquetXXZ.each_in_lanes(length(firsts), threads) do index, _
         outcomes[index] = update_bond!(chain, firsts[index], action(firsts[index]), last_cutoff)
     end
-    return reduce((a, b) -> (a[1] + b[1], a[2] + b[2], a[3] * b[3], max(a[4], b[4])), outcomes; init=(0.0, 0.0, complex(1.0), 0.0))
+    return foldl(FloquetXXZ.combined, outcomes; init=FloquetXXZ.NO_TRUNCATION)
 end

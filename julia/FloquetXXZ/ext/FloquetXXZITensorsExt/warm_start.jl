@@ -21,7 +21,8 @@ end
 
 "The first `count` remembered images, on the rows that the matrix has now, and how many there were. The rest is zero."
 function recall(memory::Memory, parts::Vector, height::Int, count::Int)
-    image, known = zeros(ComplexF64, height, count), 0
+    image = zeros(ComplexF64, height, count)
+    known = 0
     for (link_charge, run, down) in parts
         haskey(memory, (link_charge, run)) || continue
         old = memory[link_charge, run]
@@ -75,7 +76,8 @@ end
 
 "The links' memories end to end. A column of `link_memory_shapes` is a link's number, a key, and an array's shape."
 function with_memories!(state::State, links::Vector{Link})
-    shapes, entries = Int64[], ComplexF64[]
+    shapes = Int64[]
+    entries = ComplexF64[]
     for (n, link) in enumerate(links), (key, part) in link.memory
         append!(shapes, (n, key..., size(part)...))
         append!(entries, part)

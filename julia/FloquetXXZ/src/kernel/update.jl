@@ -72,6 +72,13 @@ struct Truncation
     trace::ComplexF64  # the factor that a counting field put on the trace, and that has been divided out
 end
 
+const NO_TRUNCATION = Truncation(0.0, 0.0, 0.0, 1.0)
+
+"The cost of two updates together."
+function combined(a::Truncation, b::Truncation)
+    return Truncation(a.total_weight + b.total_weight, a.kept_weight + b.kept_weight, max(a.cutoff, b.cutoff), a.trace * b.trace)
+end
+
 "Fill `work.theta` with the blocks of (weights of the `left` bond) × `first` × `second`, and note their layout."
 function contract!(work::Workspace, symmetry::Symmetry, first::SiteView, second::SiteView, left::Bond)
     for block in eachindex(symmetry.sectors)

@@ -65,16 +65,12 @@ function apply_layer!(row::Row, gates::Vector{Vector{ChannelGate}}, firsts::Step
             warm_rounds=row.warm_rounds,
         )
     end
-    cutoff = isempty(truncations) ? row.largest_dropped : 0.0
-    trace = complex(1.0)
-    for truncation in truncations
-        row.total += truncation.total_weight
-        row.kept += truncation.kept_weight
-        cutoff = max(cutoff, truncation.cutoff)
-        trace = trace * truncation.trace
-    end
+    layer = foldl(combined, truncations; init=NO_TRUNCATION)
+    row.total += layer.total_weight
+    row.kept += layer.kept_weight
+    cutoff = isempty(truncations) ? row.largest_dropped : layer.cutoff
     row.largest_dropped = row.noisy ? noisy_cutoff(cutoff, row.largest_dropped, row.amplitude) : cutoff
-    return trace
+    return layer.trace
 end
 
 "Make bond state 0 the trace again on `count` sites, outwards from a counting gate's own site `first`."
