@@ -1,6 +1,6 @@
-# One gate and truncation on one bond. ITensors contracts the pair and its gate. Its blocks are then
-# joined into one matrix for each middle charge here, since `svd` and slicing by `onehot` spend five
-# times as long on their bookkeeping as on arithmetic.
+# One gate and truncation on one bond. ITensors contracts the pair. Its blocks are then joined into one matrix for each
+# middle charge, and the gate is applied on the way. For that, ITensors' own `svd`, slicing and contraction would spend
+# most of their time on bookkeeping and on permuting indices.
 
 "The layout of the rows, or of the columns, of the matrices of all middle charges."
 struct Side
@@ -23,33 +23,79 @@ end
 
 const Matrices = Dict{Int,Matrix{ComplexF64}}
 
-"The matrix of each middle charge. `theta` has the indices left link, right link, right leg, left leg, as the contraction leaves them."
-function matrices_of(theta::ITensor, rows::Side, columns::Side)
-    matrices = Matrices()
-    for block in nzblocks(theta)
-        charge, down = rows.places[block[1], block[4]]
-        _, across = columns.places[block[2], block[3]]
-        matrix = get!(() -> zeros(ComplexF64, length(rows.weights[charge]), length(columns.weights[charge])), matrices, charge)
-        place!(view(matrix, down, across), array(theta[block]))
+const OPERATOR_RUNS = runs_of(SITE_CHARGES)
+
+"The rows, or the columns, of one operator of a site and one block of its outer link. Returns the middle charge too."
+function place_of(side::Side, link_block::Int, operator::Int)
+    run = findfirst(operators -> operator in operators, OPERATOR_RUNS)
+    charge, range = side.places[link_block, run]
+    states = length(range) ÷ length(OPERATOR_RUNS[run])
+    return charge, first(range) + (operator - first(OPERATOR_RUNS[run])) * states .+ (0:(states - 1))
+end
+
+"""
+The matrix of each middle charge after the gate.
+
+`pair` has the indices left link, left leg, right link, right leg. `action` has the indices right and left operator
+after the gate, and right and left operator before it.
+"""
+function matrices_after_gate(pair::NDTensors.Tensor, action::Array{ComplexF64,4}, rows::Side, columns::Side)
+    matrices = Matrices(
+        charge => zeros(ComplexF64, length(weights), length(columns.weights[charge]))
+        for (charge, weights) in rows.weights if haskey(columns.weights, charge)
+    )
+    for block in nzblocks(pair)
+        left_block, left_run, right_block, right_run = Int.(Tuple(block))
+        add_after_gate!(matrices, array(pair[block]), action, rows, columns, left_block, left_run, right_block, right_run)
     end
     return matrices
 end
 
-function place!(target::AbstractMatrix, block::AbstractArray{ComplexF64,4})
-    lefts, rights, seconds, firsts = size(block)
-    for s in 1:firsts, t in 1:seconds, r in 1:rights, l in 1:lefts
-        @inbounds target[l + (s - 1) * lefts, r + (t - 1) * rights] = block[l, r, t, s]
+"Add what the gate makes of one block of the pair, whose `entries` are `[left state, left operator, right state, right operator]`."
+function add_after_gate!(
+    matrices::Matrices, entries::AbstractArray{ComplexF64,4}, action::Array{ComplexF64,4}, rows::Side, columns::Side,
+    left_block::Int, left_run::Int, right_block::Int, right_run::Int,
+)
+    lefts = OPERATOR_RUNS[left_run]
+    rights = OPERATOR_RUNS[right_run]
+    for new_left in 1:4, new_right in 1:4
+        PAIR_KEEPS_CHARGE[new_right, new_left, first(rights), first(lefts)] || continue
+        charge, down = place_of(rows, left_block, new_left)
+        _, across = place_of(columns, right_block, new_right)
+        target = view(matrices[charge], down, across)
+        for (s, left) in enumerate(lefts), (t, right) in enumerate(rights)
+            factor = action[new_right, new_left, right, left]
+            factor == 0 && continue
+            @inbounds for column in axes(target, 2)
+                @simd ivdep for row in axes(target, 1)
+                    target[row, column] = muladd(factor, entries[row, s, column, t], target[row, column])
+                end
+            end
+        end
     end
 end
 
-"One site's ITensor from its `matrices`, which have the states of the `middle` link as their columns."
+"""
+One site's ITensor from its `matrices`, which have the states of the `middle` link as their columns.
+
+The next layer contracts the site over its `outer` link. With that index first and the leg last, nothing needs to be permuted then.
+"""
 function factor_of(matrices::Matrices, side::Side, outer::Index, leg::Index, middle::Index)
-    tensor = ITensor(ComplexF64, QN(), outer, leg, middle)
-    for block in nzblocks(tensor)
-        charge, down = side.places[block[1], block[2]]
-        copyto!(array(tensor[block]), view(matrices[charge], down, :))
+    site = ITensor(ComplexF64, QN(), outer, middle, leg)
+    fill_blocks!(ITensors.tensor(site), matrices, side)
+    return site
+end
+
+function fill_blocks!(site::NDTensors.Tensor, matrices::Matrices, side::Side)
+    for block in nzblocks(site)
+        charge, down = side.places[Int(block[1]), Int(block[3])]
+        matrix = matrices[charge]
+        entries = array(site[block])
+        states = size(entries, 1)
+        for operator in axes(entries, 3), column in axes(entries, 2), state in 1:states
+            entries[state, column, operator] = matrix[down[(operator - 1) * states + state], column]
+        end
     end
-    return tensor
 end
 
 heaviest_rows(matrix::Matrix{ComplexF64}) = sortperm(vec(sum(abs2, matrix; dims=2)); rev=true)
@@ -118,11 +164,10 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     l = dag(left.index)
     r = right.index
     pinned = 1:(chain.pinned)
-    gate = ITensor(chain.actions[action], prime(t), prime(s), dag(t), dag(s); tol=0.0)
-    theta = permute((chain.tensors[n] * chain.tensors[n + 1]) * gate, l, r, prime(t), prime(s); allow_alias=true)
+    pair = permute(chain.tensors[n] * chain.tensors[n + 1], l, s, r, t; allow_alias=true)
     rows = Side(left, -1)
     columns = Side(right, 1)
-    matrices = matrices_of(theta, rows, columns)
+    matrices = matrices_after_gate(ITensors.tensor(pair), chain.actions[action], rows, columns)
     trace = matrices[0][1, 1]
     abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.

@@ -7,7 +7,7 @@ function row_parts(link::Link, rows::Side, charge::Int)
     return [(link.charges[link_runs[a][1]], b, down) for ((a, b), (own, down)) in rows.places if own == charge]
 end
 
-const OPERATORS_IN_RUN = length.(runs_of(SITE_CHARGES))
+const OPERATORS_IN_RUN = length.(OPERATOR_RUNS)
 
 "The rows `down` of `image` as `[link state, operator, candidate]`."
 rows_by_state(image::Matrix{ComplexF64}, down::UnitRange{Int}, run::Int) =
