@@ -113,44 +113,48 @@ function singular_pairs(matrix::Matrix{ComplexF64}, count::Int)
     return sqrt.(max.(-squares, 0)), basis * rotation
 end
 
+"A matrix's candidate states: their singular values, their right `vectors`, and `image = matrix * vectors`."
+struct States
+    sizes::Vector{Float64}
+    vectors::Matrix{ComplexF64}
+    image::Matrix{ComplexF64}
+end
+
 """
-For each charge, the sizes of its candidate states and their right vectors. Also what the middle link
-is to remember of them. `left` is the link on the pair's left, and `memory` what the middle one remembers now.
+The `States` of each charge, and what the middle link is to remember of them.
+
+`left` is the link on the pair's left, and `memory` what the middle one remembers now.
 """
 function candidates(chain::Chain, weighted::Matrices, left::Link, rows::Side, memory::Memory)
     rank = sum(matrix -> minimum(size(matrix)), values(weighted))
     is_exact = rank <= EXACT_UP_TO_RANK * chain.chi
     share = is_exact ? 1.0 : CANDIDATE_PERCENT / 100 * chain.chi / rank
-    found = Dict{Int,Tuple{Vector{Float64},Matrix{ComplexF64}}}()
+    found = Dict{Int,States}()
     next_memory = Memory()
     for (charge, matrix) in weighted
         count = min(floor(Int, share * minimum(size(matrix))) + CANDIDATE_EXTRA, size(matrix)...)
         if chain.warm_rounds.most == 0
-            found[charge] = singular_pairs(matrix, count)
+            sizes, vectors = singular_pairs(matrix, count)
+            found[charge] = States(sizes, vectors, matrix * vectors)
             continue
         end
         parts = row_parts(left, rows, charge)
         remembered, known = recall(memory, parts, size(matrix, 1), count)
         vectors, image = is_exact ? aligned_pairs(matrix, remembered) : warm_pairs(matrix, remembered, known, chain.warm_rounds)
-        found[charge] = sqrt.(vec(sum(abs2, image; dims=1))), vectors
+        found[charge] = States(sqrt.(vec(sum(abs2, image; dims=1))), vectors, image)
         remember!(next_memory, parts, image)
     end
     return found, next_memory
 end
 
-"For each charge, the candidates above `least`, as far as `chi` goes. Also the largest size that did not fit."
-function heaviest_states(found::Dict, chi::Int, least::Float64)
+"The charge of each candidate that is above `least` and fits into `chi`, and the largest size that did not fit."
+function kept_charges(found::Dict{Int,States}, chi::Int, least::Float64)
     # A charge keeps its first states, so each state claims the largest size from itself on.
-    claims = [(claim, charge) for (charge, (sizes, _)) in found for claim in accumulate(max, reverse(sizes))]
+    claims = [(claim, charge) for (charge, states) in found for claim in accumulate(max, reverse(states.sizes))]
     sort!(claims; rev=true)
-    kept_charges = Int[charge for (claim, charge) in claims[1:min(end, chi - 1)] if claim > least]
-    kept = empty(found)
-    for (charge, (sizes, vectors)) in found
-        width = count(==(charge), kept_charges)
-        kept[charge] = sizes[1:width], vectors[:, 1:width]
-    end
+    charges = Int[charge for (claim, charge) in claims[1:min(end, chi - 1)] if claim > least]
     cutoff = length(claims) < chi ? 0.0 : claims[chi][1]
-    return kept, cutoff
+    return charges, cutoff
 end
 
 """
@@ -174,8 +178,10 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     left_trace = matrices[0][:, pinned]
     right_trace = matrices[0][pinned, :]
     mul!(matrices[0], left_trace, right_trace, -1, 1)
-    weighted = Matrices(q => rows.weights[q] .* matrix for (q, matrix) in matrices)
-    total = sum(matrix -> sum(abs2, matrix), values(weighted))
+    for (charge, matrix) in matrices
+        matrix .*= rows.weights[charge]
+    end
+    total = sum(matrix -> real(dot(matrix, matrix)), values(matrices))
     isfinite(total) || throw(FloquetXXZ.BREAKDOWN)
     # At finite bias, states are measured against the reduced operators, as in `trace_norms`.
     norms = chain.pinned == 2 ? (1.0, 1.0) : (norm(rows.weights[0] .* left_trace), norm(right_trace))
@@ -185,12 +191,14 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     first = Matrices()
     second = Matrices()
     kept = 0.0
-    found, memory = candidates(chain, weighted, left, rows, chain.links[n + 1].memory)
-    states, cutoff = heaviest_states(found, chain.chi, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
-    for q in sort!(collect(keys(states)); by=q -> (abs(q), q))
-        sizes, vectors = states[q]
-        first[q] = rmul!(matrices[q] * vectors, 1 / right_scale)
-        second[q] = conj.(vectors) .* right_scale
+    found, memory = candidates(chain, matrices, left, rows, chain.links[n + 1].memory)
+    chosen, cutoff = kept_charges(found, chain.chi, max(ROUNDING_FLOOR * chain.amplitude, FLOOR_PER_CUTOFF * last_cutoff))
+    for q in sort!(collect(keys(found)); by=q -> (abs(q), q))
+        states = 1:count(==(q), chosen)
+        sizes = found[q].sizes[states]
+        # Rows were only ever scaled by their weights, so dividing them out loses no precision.
+        first[q] = view(found[q].image, :, states) .* (1 ./ (right_scale .* rows.weights[q]))
+        second[q] = conj.(view(found[q].vectors, :, states)) .* right_scale
         append!(charges, fill(q, length(sizes)))
         append!(weights, sizes / (left_scale * right_scale))
         kept += sum(abs2, sizes)
