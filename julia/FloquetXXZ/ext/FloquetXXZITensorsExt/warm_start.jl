@@ -66,11 +66,19 @@ function warm_pairs(matrix::Matrix{ComplexF64}, remembered::Matrix{ComplexF64}, 
     return rounds.gives_up ? aligned_pairs(matrix, remembered) : (vectors, image)
 end
 
-"The `singular_pairs`' vectors and their image, with the phases that are nearest to the `remembered` image's."
+"""
+The `singular_pairs`' vectors and their image, with the phases that are nearest to those of the `remembered` image.
+
+A state that is not remembered gets the phase that makes the sum of its image positive, so that no result depends on the solver's choice.
+"""
 function aligned_pairs(matrix::Matrix{ComplexF64}, remembered::Matrix{ComplexF64})
     _, vectors = singular_pairs(matrix, size(remembered, 2))
     image = matrix * vectors
-    phases = transpose(unit_phase.(dot.(eachcol(image), eachcol(remembered))))
+    phases = ones(ComplexF64, 1, size(image, 2))
+    for (state, column) in enumerate(eachcol(image))
+        overlap = dot(column, view(remembered, :, state))
+        phases[state] = unit_phase(overlap == 0 ? conj(sum(column)) : overlap)
+    end
     return vectors .* phases, image .* phases
 end
 
