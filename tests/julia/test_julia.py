@@ -276,6 +276,14 @@ def test_itensors_truncated(itensors, circuit, mu):
     assert np.abs(theirs.profile.sum(axis=1)).max() < 1e-10
 
 
+def test_a_long_wall_on_itensors_does_not_amplify_rounding(itensors):
+    # An error that doubled with every update would reach order 1 by step 50.
+    circuit = Circuit.from_couplings(0.4, 0.45)
+    options = {"steps": 70, "chi": 24, "estimate_error": False}
+    expected, run = (tebd_quench(circuit, backend=b, **options) for b in ("julia", "itensors"))
+    np.testing.assert_allclose(run.total_current[20:], expected.total_current[20:], rtol=0.05)
+
+
 def test_itensors_on_the_infinite_chain(itensors, tmp_path):
     assert_exact_currents("itensors")
     options = {"eta": "pi/3", "lam": 1.0, "chi": 48, "backend": "itensors"}

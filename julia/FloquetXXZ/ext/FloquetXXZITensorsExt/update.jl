@@ -174,6 +174,8 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     matrices = matrices_after_gate(ITensors.tensor(pair), chain.actions[action], rows, columns)
     trace = matrices[0][1, 1]
     abs(trace - 1) > 1e-14 && foreach(matrix -> matrix ./= trace, values(matrices))
+    # This corner is the identity but for rounding. Both factors below contain it, so every update would double that rounding.
+    matrices[0][pinned, pinned] = I(chain.pinned)
     # What is left after these rank-one parts is traceless, so truncation keeps every magnetization.
     left_trace = matrices[0][:, pinned]
     right_trace = matrices[0][pinned, :]
