@@ -199,7 +199,9 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
         states = 1:count(==(q), chosen)
         sizes = found[q].sizes[states]
         # Rows were only ever scaled by their weights, so dividing them out loses no precision.
-        first[q] = view(found[q].image, :, states) .* (1 ./ (right_scale .* rows.weights[q]))
+        # A state of weight 0 is kept if a later one is heavier, and its row stays 0.
+        inverse_weights = 1 ./ (right_scale .* max.(rows.weights[q], 1e-150))
+        first[q] = view(found[q].image, :, states) .* inverse_weights
         second[q] = conj.(view(found[q].vectors, :, states)) .* right_scale
         append!(charges, fill(q, length(sizes)))
         append!(weights, sizes / (left_scale * right_scale))
