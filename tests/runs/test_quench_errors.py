@@ -59,6 +59,13 @@ def test_the_error_covers_a_gapped_wall_that_converges_slowly():
     assert 0.01 < abs(run.transferred[-1] - fine.transferred[-1]) < run.transferred_error[-1]
 
 
+def test_a_slow_gate_with_subnormal_weights_does_not_break_down():
+    circuit = Circuit.from_couplings(0.01632852668609049, 0.02703207775255749)
+    options = {"steps": 12, "mu": 2.128364006366818, "estimate_error": False, "backend": "numpy"}
+    run, coarse = (tebd_quench(circuit, chi=chi, **options) for chi in (96, 48))
+    np.testing.assert_allclose(run.transferred, coarse.transferred, atol=1e-7)
+
+
 def test_the_smaller_chi_is_a_true_run_at_that_chi():
     run, half = (tebd_quench(1.0, 1.0, steps=15, chi=chi) for chi in (32, 16))
     np.testing.assert_allclose(run.coarse_current[0], half.total_current, atol=1e-11)

@@ -6,7 +6,7 @@ module FloquetXXZITensorsExt
 
 using FloquetXXZ
 using FloquetXXZ: CANDIDATE_EXTRA, CANDIDATE_PERCENT, EXACT_UP_TO_RANK, FLOOR_PER_CUTOFF, ROUNDING_FLOOR, NO_WARM_START
-using FloquetXXZ: ArrayReader, State, Truncation, WarmRounds, discarded_share, read_next!, truncation_readings
+using FloquetXXZ: ArrayReader, State, Truncation, WarmRounds, discarded_share, has_phase, read_next!, truncation_readings
 using ITensors
 using ITensors: NDTensors
 using LinearAlgebra

@@ -34,7 +34,7 @@ function recall(memory::Memory, parts::Vector, height::Int, count::Int)
     return image, known
 end
 
-unit_phase(z::ComplexF64) = z == 0 ? one(z) : sign(z)
+unit_phase(z::ComplexF64) = has_phase(z) ? sign(z) : one(z)
 
 "The Q of `A = Q R` with a positive diagonal in R, and the skew of the columns of `A`."
 function ordered_basis(A::Matrix{ComplexF64})
@@ -77,7 +77,7 @@ function aligned_pairs(matrix::Matrix{ComplexF64}, remembered::Matrix{ComplexF64
     phases = ones(ComplexF64, 1, size(image, 2))
     for (state, column) in enumerate(eachcol(image))
         overlap = dot(column, view(remembered, :, state))
-        phases[state] = unit_phase(overlap == 0 ? conj(sum(column)) : overlap)
+        phases[state] = unit_phase(has_phase(overlap) ? overlap : conj(sum(column)))
     end
     return vectors .* phases, image .* phases
 end

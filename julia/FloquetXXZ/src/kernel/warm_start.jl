@@ -54,6 +54,9 @@ function recall(arena::Arena, memory::BondMemory, symmetry::Symmetry, block::Int
     return image
 end
 
+"Whether a number is large enough to have a phase. A subnormal one, divided by its size, is not of size 1."
+has_phase(z::ComplexF64) = abs(z) > 1e-300
+
 "Multiply each column of `Q` by the phase that makes its overlap with the same column of `A` positive."
 function align_phases!(Q::Mat, A::Mat)
     for j in 0:(Q.columns - 1)
@@ -61,7 +64,7 @@ function align_phases!(Q::Mat, A::Mat)
         for i in 0:(Q.rows - 1)
             overlap += conj(entry(Q, i, j)) * entry(A, i, j)
         end
-        if overlap != 0
+        if has_phase(overlap)
             rescale!(columns_of(Q, j, 1), overlap / abs(overlap))
         end
     end
@@ -82,12 +85,12 @@ function follow_memory!(basis::Mat, image::Mat, remembered::Mat)
                 overlap += conj(entry(remembered, state, j)) * entry(image, state, j)
             end
         end
-        if overlap == 0
+        if !has_phase(overlap)
             for j in 0:(image.columns - 1)
                 overlap += entry(image, state, j)
             end
         end
-        overlap == 0 && continue
+        has_phase(overlap) || continue
         phase = overlap / abs(overlap)
         rescale!(columns_of(basis, state, 1), phase)
         for j in 0:(image.columns - 1)

@@ -29,6 +29,8 @@ _CHOLESKY_UP_TO_SKEW = TUNING["cholesky_up_to_skew"]
 _GRAM_SHIFT = 4e-15
 # With fewer matrices than this, a call for each row costs more than it saves.
 _SUBSTITUTION_FROM = 12
+# A smaller number may be subnormal. Dividing it by its size then gives no phase, and can overflow.
+_LEAST_WITH_PHASE = 1e-300
 
 
 class Rounds(NamedTuple):
@@ -166,9 +168,10 @@ def _with_phases_of(remembered: Stack, states: Candidates) -> Candidates:
     width = min(remembered.shape[-1], image.shape[-1])
     overlaps = np.zeros(states.weights.shape, dtype=image.dtype)
     overlaps[..., :width] = np.vecdot(image[..., :width].mT, remembered[..., :width].mT)
-    overlaps = np.where(overlaps != 0, overlaps, image.sum(axis=-2).conj())
+    overlaps = np.where(np.abs(overlaps) > _LEAST_WITH_PHASE, overlaps, image.sum(axis=-2).conj())
     phases = np.ones_like(overlaps)
-    np.divide(overlaps, np.abs(overlaps), out=phases, where=overlaps != 0)
+    sizes = np.abs(overlaps)
+    np.divide(overlaps, sizes, out=phases, where=sizes > _LEAST_WITH_PHASE)
     turn = phases[..., None, :]
     return states._replace(basis=basis * turn, image=image * turn, rotation=None)
 
