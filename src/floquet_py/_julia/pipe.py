@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
+import os
+
 from .._base.child import Child, blas_limits
 from .._base.errors import JuliaError
+from .._base.resources import allowed_cores
 from .locate import JULIA_PACKAGE, Installation, check_version, writable_depot
+
+# Each of these threads takes its own memory.
+_MOST_COMPILING_THREADS = 8
 
 
 class PipeTransport:
@@ -17,6 +23,10 @@ class PipeTransport:
         script = JULIA_PACKAGE / "bin" / "serve.jl"
         settings = dict.fromkeys(("JULIA_NUM_THREADS", "JULIA_NUM_GC_THREADS"), str(threads))
         settings |= blas_limits(1) | writable_depot()
+        # By default Julia compiles on only half of the cores.
+        settings["JULIA_IMAGE_THREADS"] = os.environ.get(
+            "JULIA_IMAGE_THREADS", str(min(allowed_cores(), _MOST_COMPILING_THREADS))
+        )
         command = [installation.executable, "--startup-file=no", *project, str(script)]
         try:
             self._child = Child(command, settings)
