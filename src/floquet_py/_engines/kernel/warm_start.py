@@ -25,7 +25,8 @@ from .layout import Dims, Stacked
 from .symmetry import Symmetry
 
 _CHOLESKY_UP_TO_SKEW = TUNING["cholesky_up_to_skew"]
-# Added to the unit diagonal of a Gram matrix. NumPy fails a whole stack for one singular matrix.
+# A Gram matrix's diagonal is raised by this share, since NumPy fails a whole stack for one singular
+# matrix.
 _GRAM_SHIFT = 4e-15
 # With fewer matrices than this, a call for each row costs more than it saves.
 _SUBSTITUTION_FROM = 12
@@ -106,16 +107,16 @@ def _ordered_basis(columns: Stack, counts: IntArray, needs_all: bool) -> tuple[S
     unused = np.arange(width) >= counts[..., None]
     grams = adjoint(columns) @ columns
     diagonals = grams.reshape(*counts.shape, -1)[..., :: width + 1]
-    diagonals += unused
-    scales = np.maximum(diagonals.real, 1e-300) ** -0.5
-    grams *= scales[..., None] * scales[..., None, :]
-    diagonals += _GRAM_SHIFT
+    squared_lengths = diagonals.real + unused
+    has_empty_column = (squared_lengths < 1e-300).any(axis=-1)
+    diagonals[...] = np.maximum(squared_lengths, 1e-300) * (1 + _GRAM_SHIFT)
     inverses = _inverse_cholesky(grams)
-    entries = inverses.reshape(*counts.shape, -1).view(np.float64)
-    skews = (np.vecdot(entries, entries) - (width - counts)) / np.maximum(counts, 1)
+    # The skew is that of columns of unit length, whose inverses are these times the lengths.
+    column_sums = np.vecdot(inverses.mT, inverses.mT).real
+    skews = (np.vecdot(column_sums, squared_lengths) - (width - counts)) / np.maximum(counts, 1)
+    skews[has_empty_column] = np.inf
     too_skew = ~(skews < _CHOLESKY_UP_TO_SKEW)
     inverses[too_skew] = 0.0
-    inverses *= scales[..., None, :]
     # Computed as rows, which is faster, and is how the second site stores them.
     basis = adjoint(inverses @ adjoint(columns))
     if not (needs_all and too_skew.any()):
@@ -292,8 +293,8 @@ class WarmStart:
             numbers = np.arange(width)
             new = (known[..., None] <= numbers) & (numbers < counts[..., None])
             bond, place, state = new.nonzero()
-            heaviest = (-row_norms).argsort(kind="stable")
-            start[bond, place, heaviest[bond, place, state], state] = 1.0
+            heaviest = (-row_norms[bond, place]).argsort(kind="stable")
+            start[bond, place, heaviest[np.arange(len(state)), state], state] = 1.0
         states, unsettled = _iterate_from(blocks, start, counts, self._memory.rounds)
         if not (self._memory.rounds.gives_up and unsettled.any()):
             return self._note(stack, states, counts)
