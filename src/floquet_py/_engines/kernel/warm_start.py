@@ -12,6 +12,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -189,6 +190,16 @@ def _rows(symmetry: Symmetry, sector: int, outline: Dims, left: Dims) -> IntArra
     return np.concatenate(rows)
 
 
+@lru_cache(maxsize=512)
+def _row_runs(
+    symmetry: Symmetry, sector: int, outline: Dims, left: Dims
+) -> list[tuple[slice, slice]]:
+    """The same rows as runs. Each run is given in the padded block, and in the unpadded one."""
+    rows = _rows(symmetry, sector, outline, left)
+    edges = [0, *(np.flatnonzero(np.diff(rows) != 1) + 1).tolist(), len(rows)]
+    return [(slice(rows[a], rows[b - 1] + 1), slice(a, b)) for a, b in pairwise(edges) if a < b]
+
+
 class Memory:
     """What a row of bonds remembers of its last updates. Bond n is that of the pair from site n.
 
@@ -246,7 +257,8 @@ class Memory:
         self.widen(sector, width)
         if left != self.outline:
             self.images[sector][bonds] = 0.0
-        self.images[sector][bonds, self.rows(sector, left), :width] = images
+        for padded, own in _row_runs(self.symmetry, sector, self.outline, left):
+            self.images[sector][bonds, padded, :width] = images[:, own]
 
 
 class WarmStart:
@@ -270,9 +282,9 @@ class WarmStart:
         memory = self._memory
         start = np.zeros((*blocks.shape[:3], width), dtype=blocks.dtype)
         for place, sector in enumerate(stack.sectors):
-            rows = memory.rows(sector, self._outline)
-            images = memory.images[sector][self._bonds, rows, :width]
-            start[:, place, : images.shape[1], : images.shape[2]] = images
+            images = memory.images[sector][self._bonds, :, :width]
+            for padded, own in _row_runs(memory.symmetry, sector, memory.outline, self._outline):
+                start[:, place, own, : images.shape[2]] = images[:, padded]
         bond, place, state = (np.arange(width) >= counts[..., None]).nonzero()
         start[bond, place, :, state] = 0.0
         return start
@@ -330,8 +342,7 @@ class WarmStart:
         memory.left[self._bonds] = self._left
         for stack, images in self._found:
             for place, sector in enumerate(stack.sectors):
-                height = len(_rows(memory.symmetry, sector, self._outline, self._outline))
-                own = images[:, place, :height, : widths[sector]]
+                own = images[:, place, :, : widths[sector]]
                 memory.write(self._bonds, sector, self._outline, own)
 
 
