@@ -13,20 +13,24 @@ const CANDIDATE_PERCENT = Int(TUNING["candidate_percent"])
 const CANDIDATE_EXTRA = Int(TUNING["candidate_extra"])
 const CHOLESKY_UP_TO_SKEW = TUNING["cholesky_up_to_skew"]
 
-"""
-How a geometry uses the warm start. It iterates until the skew is below `settled_skew`, for at `most` so many rounds.
-A block that is still unsettled is solved afresh if `gives_up`. A solver's states under `least_weight` are not remembered.
-"""
-struct WarmRounds
-    most::Int
-    settled_skew::Float64
-    gives_up::Bool
-    least_weight::Float64
+"How a geometry uses the warm start."
+Base.@kwdef struct WarmRounds
+    most::Int  # rounds of iteration in one update
+    settled_skew::Float64  # a block whose skew is below this needs no further round
+    gives_up::Bool  # whether a block that is still unsettled is solved afresh
+    least_weight::Float64  # a solver's states with less weight are rounding, and are not remembered
 end
 
-const NO_WARM_START = WarmRounds(0, Inf, false, 0.0)
-const ROUNDS_ON_INFINITE_CHAIN = WarmRounds(TUNING["most_warm_rounds"], TUNING["settled_below_skew"], false, TUNING["least_remembered_weight"])
-rounds_on_wall(amplitude::Real) = WarmRounds(1, TUNING["cold_from_skew_on_wall"], true, TUNING["least_remembered_weight"] * amplitude^2)
+const NO_WARM_START = WarmRounds(most=0, settled_skew=Inf, gives_up=false, least_weight=0.0)
+const ROUNDS_ON_INFINITE_CHAIN = WarmRounds(
+    most=TUNING["most_warm_rounds"], settled_skew=TUNING["settled_below_skew"],
+    gives_up=false, least_weight=TUNING["least_remembered_weight"],
+)
+
+rounds_on_wall(amplitude::Real) = WarmRounds(
+    most=1, settled_skew=TUNING["cold_from_skew_on_wall"],
+    gives_up=true, least_weight=TUNING["least_remembered_weight"] * amplitude^2,
+)
 
 # Defaults for use without Python, which passes each run's weights in. Its tests compare the two.
 default_reweight(polarization::Real) = TUNING["wall_reweight"] - TUNING["reweight_per_polarization"] * polarization

@@ -26,7 +26,8 @@ struct Link
     memory::Memory
 end
 
-Link(charges::Vector{Int}, weights::Vector{Float64}, memory::Memory=Memory()) = Link(charged_index(charges, "Link"), charges, weights, memory)
+Link(charges::Vector{Int}, weights::Vector{Float64}, memory::Memory=Memory()) =
+    Link(charged_index(charges, "Link"), charges, weights, memory)
 
 """
 Sites with a link on either side of each. A link's first `pinned` states are never truncated: the

@@ -215,7 +215,10 @@ function update_bond!(chain::Chain, n::Int, action::Int, last_cutoff::Float64=0.
     return Truncation(total, kept, cutoff, trace)
 end
 
-"Update the pairs that start on `firsts`, in parallel. `action(n)` is the number in `actions` for pair `n`. Returns the layer's `Truncation`."
+"""
+Update the pairs that start on `firsts`, in parallel, and return the layer's `Truncation`.
+`action(n)` is the number in `actions` for pair `n`.
+"""
 function update_layer!(action, chain::Chain, firsts::AbstractVector{Int}, threads::Int, last_cutoff::Float64=0.0)
     outcomes = Vector{Truncation}(undef, length(firsts))
     FloquetXXZ.each_in_lanes(length(firsts), threads) do index, _

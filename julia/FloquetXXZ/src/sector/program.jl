@@ -84,7 +84,10 @@ struct Stage{T}
     strings::Matrix{Int32}
 end
 
-"Apply the stages to a tile. Its first string has `LANES` real parts at `re` and imaginary parts at `im`. The next string lies `stride` bytes further."
+"""
+Apply the stages to a tile. Its first string has `LANES` real parts at `re`, and as many imaginary parts at `im`.
+Each further string lies `stride` bytes after the one before.
+"""
 function apply!(stages::Vector{Stage{T}}, re::Ptr{T}, im::Ptr{T}, stride::Int) where {T}
     for (; matrix, strings) in stages
         with_size(matrix) do U, order

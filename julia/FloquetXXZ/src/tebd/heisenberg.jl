@@ -1,6 +1,9 @@
 # Measuring Pauli strings on a chain's density matrix, and evolving an observable backwards in time.
 
-"Where each sector begins in the list of all of a bond's states, counted from 0, and last their total number. A doublet's two states are adjacent."
+"""
+Where each sector begins in the list of all of a bond's states, counted from 0. The last entry is their total number.
+A doublet's two states are adjacent in that list.
+"""
 sector_starts(symmetry::Symmetry, dims::Dims) = cumsum([0; multiplicity.(symmetry.sectors) .* dims])
 
 "A Hermitian operator's site as `[right state, Pauli, left state]`."
