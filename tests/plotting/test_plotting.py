@@ -81,7 +81,7 @@ def test_reproduce_draws_everything_and_resumes(tmp_path, capsys):
         assert list(tmp_path.glob(f"figure-{name}-*.csv"))
     scan = load(tmp_path / "figure-4-peaks.h5")
     assert scan.drude_weight.sel(eta=np.pi / 2) == pytest.approx(drude_bound("pi/2", 1.0), rel=0.05)
-    capsys.readouterr()
+    assert "a CSV has one row" not in capsys.readouterr().err
     assert main(["reproduce", "--dry-run", *options]) == 0
     assert " 0 to run" in capsys.readouterr().out
     assert main(["plot", str(tmp_path / "figure-5-lams.h5")]) == 0

@@ -144,5 +144,7 @@ class Reproduction:
             for label, data in (inputs | own_data).items():
                 path = self._folder / f"figure-{name}-{label}.h5"
                 save(data, path)
-                to_csv(data, path.with_suffix(".csv"))
+                # The arrays that a CSV leaves out are in the file beside it, so it need not warn.
+                with collecting_warnings():
+                    to_csv(data, path.with_suffix(".csv"))
                 yield from (path, path.with_suffix(".csv"))
