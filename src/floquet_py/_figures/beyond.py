@@ -90,7 +90,7 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         part = gapped.isel(circuit=index)
         colour = CYCLE[index]
         theory = diffusion_constant(circuit)
-        late = part.sel(t=slice(4, int(part.trusted_steps)))
+        late = part.sel(t=slice(11, int(part.trusted_steps)))
         ratio = late.total_current / 2 / theory
         error = late.current_error / 2 / theory
         right.plot(late.t**-0.5, ratio, color=colour, linewidth=1, label=f"Δ = {circuit.delta:.3g}")
@@ -100,9 +100,7 @@ def exact(magnetized: xr.Dataset, gapped: xr.Dataset) -> Drawn:
         limit = (part.diffusion_constant / theory, part.diffusion_constant_error / theory)
         right.errorbar(0.004 * (index - 1), *limit, fmt=MARKERS[index], color=colour, capsize=3)
     right.axhline(1, color="black", linestyle="--", linewidth=1)
-    right.set(
-        xlabel=r"$1/\sqrt{t}$", ylabel="$I/2$ over the formula", xlim=(-0.015, 0.3), ylim=(0.7, 1.1)
-    )
+    right.set(xlabel=r"$1/\sqrt{t}$", ylabel="$I/2$ over the formula", xlim=(-0.015, 0.31))
     for ax in (left, right):
         ax.legend(fontsize=8)
     caption(
