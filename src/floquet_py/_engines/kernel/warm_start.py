@@ -285,8 +285,8 @@ class WarmStart:
             images = memory.images[sector][self._bonds, :, :width]
             for padded, own in _row_runs(memory.symmetry, sector, memory.outline, self._outline):
                 start[:, place, own, : images.shape[2]] = images[:, padded]
-        bond, place, state = (np.arange(width) >= counts[..., None]).nonzero()
-        start[bond, place, :, state] = 0.0
+        bonds, places, states = (np.arange(width) >= counts[..., None]).nonzero()
+        start[bonds, places, :, states] = 0.0
         return start
 
     def _note(self, stack: Stacked, states: Candidates, counts: IntArray) -> Candidates:
