@@ -2,6 +2,8 @@
 # middle charge, and the gate is applied on the way. For that, ITensors' own `svd`, slicing and contraction would spend
 # most of their time on bookkeeping and on permuting indices.
 
+const OPERATOR_RUNS = runs_of(SITE_CHARGES)
+
 "The layout of the rows, or of the columns, of the matrices of all middle charges."
 struct Side
     # For a block of the outer link and a block of the site's leg: the middle charge, and the rows or columns in its matrix.
@@ -12,7 +14,7 @@ end
 "`sign` is -1 on the left, and 1 on the right. The pinned states come first in the neutral matrix."
 function Side(link::Link, sign::Int)
     side = Side(Dict(), Dict())
-    for (a, states) in enumerate(runs_of(link.charges)), (b, operators) in enumerate(runs_of(SITE_CHARGES))
+    for (a, states) in enumerate(runs_of(link.charges)), (b, operators) in enumerate(OPERATOR_RUNS)
         charge = link.charges[states[1]] + sign * SITE_CHARGES[operators[1]]
         weights = get!(side.weights, charge, Float64[])
         side.places[a, b] = charge, length(weights) .+ (1:(length(states) * length(operators)))
@@ -22,8 +24,6 @@ function Side(link::Link, sign::Int)
 end
 
 const Matrices = Dict{Int,Matrix{ComplexF64}}
-
-const OPERATOR_RUNS = runs_of(SITE_CHARGES)
 
 "The rows, or the columns, of one operator of a site and one block of its outer link. Returns the middle charge too."
 function place_of(side::Side, link_block::Int, operator::Int)
